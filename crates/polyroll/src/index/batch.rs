@@ -1,0 +1,59 @@
+//! Many queries at once. On a large text each query waits for memory, unless it is asked for early.
+
+use core::ops::Range;
+
+use super::Index;
+use crate::kernel::{prefetch, row_len};
+use crate::{Fingerprint, Symbol};
+
+/// How many queries ahead to ask for memory: enough to keep a core's miss buffers full.
+const AHEAD: usize = 12;
+
+impl<S: Symbol, const N: usize> Index<'_, S, N> {
+    /// Returns the fingerprint of each range, in order.
+    ///
+    /// On a text larger than the cache this is several times quicker than a loop over
+    /// [`hash`](Self::hash).
+    ///
+    /// ```
+    /// let index = polyroll::Scheme::random().index(b"banana");
+    /// let found: Vec<_> = index.hash_many(&[1..4, 3..6]).collect();
+    /// assert_eq!(found[0], found[1]);
+    /// ```
+    pub fn hash_many(
+        &self,
+        ranges: &[Range<usize>],
+    ) -> impl ExactSizeIterator<Item = Fingerprint<N>> {
+        ranges.iter().enumerate().map(|(i, range)| {
+            if let Some(soon) = ranges.get(i + AHEAD) {
+                self.prefetch_prefix(soon.start);
+                self.prefetch_prefix(soon.end);
+            }
+            self.hash(range.clone())
+        })
+    }
+
+    /// Returns the [`lce`](Self::lce) of each pair of positions, in order.
+    pub fn lce_many(&self, pairs: &[(usize, usize)]) -> impl ExactSizeIterator<Item = usize> {
+        pairs.iter().enumerate().map(|(i, &(a, b))| {
+            if let Some(&(a, b)) = pairs.get(i + AHEAD) {
+                prefetch(self.text, a);
+                prefetch(self.text, b);
+            }
+            self.lce(a, b)
+        })
+    }
+
+    #[inline(always)]
+    fn prefetch_prefix(&self, end: usize) {
+        if self.dense {
+            self.prefixes.iter().for_each(|table| prefetch(table, end));
+        } else {
+            let row = end / row_len::<S>();
+            self.prefixes.iter().for_each(|table| prefetch(table, row));
+            // A row may lie across two cache lines.
+            prefetch(self.text, row * row_len::<S>());
+            prefetch(self.text, end);
+        }
+    }
+}

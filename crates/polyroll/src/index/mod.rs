@@ -1,0 +1,194 @@
+//! The fingerprint of any range of a text.
+
+mod batch;
+mod extend;
+
+use alloc::vec::Vec;
+use core::ops::{Bound, Range, RangeBounds};
+use core::{array, fmt};
+
+use crate::field::{self, MODULUS, mul_add};
+use crate::kernel::row_len;
+use crate::powers::Powers;
+use crate::{Fingerprint, Scheme, Symbol};
+
+/// Texts up to this many symbols keep every prefix. A query is then several times quicker, and the
+/// table (8 MiB at most) still fits a cache.
+const DENSE_LIMIT: usize = 1 << 20;
+
+/// A text, prepared to give the fingerprint of any range in O(1) time. Made by [`Scheme::index`].
+///
+/// ```
+/// let index = polyroll::Scheme::random().index(b"abracadabra");
+/// assert!(index.equal(0..4, 7..11));
+/// assert_eq!(index.lce(0, 7), 4);
+/// assert_eq!(index.get(7..12), None);
+/// ```
+///
+/// # Panics
+///
+/// A range or position out of bounds panics, as in slicing, except in [`get`](Self::get).
+#[derive(Clone)]
+pub struct Index<'a, S = u8, const N: usize = 1> {
+    scheme: Scheme<N>,
+    text: &'a [S],
+    /// At each base, the value of every prefix if `dense`, else of those that are whole rows.
+    prefixes: [Vec<u64>; N],
+    dense: bool,
+    powers: [Powers; N],
+}
+
+impl<const N: usize> Scheme<N> {
+    /// Prepares a text for range queries, in one pass.
+    ///
+    /// For each base, the index takes an eighth of the text's size; up to 2^20 symbols it takes
+    /// 8 bytes a symbol instead, for quicker queries.
+    pub fn index<'a, S: Symbol>(&self, text: &'a [S]) -> Index<'a, S, N> {
+        Index::new(self, text, text.len() <= DENSE_LIMIT)
+    }
+}
+
+impl<'a, S: Symbol, const N: usize> Index<'a, S, N> {
+    pub(crate) fn new(scheme: &Scheme<N>, text: &'a [S], dense: bool) -> Self {
+        let bases = &scheme.bases;
+        Self {
+            scheme: scheme.clone(),
+            text,
+            prefixes: array::from_fn(|i| {
+                if dense { bases[i].all_prefixes(text) } else { bases[i].row_prefixes(text) }
+            }),
+            dense,
+            powers: array::from_fn(|i| Powers::new(bases[i].value(), text.len())),
+        }
+    }
+
+    /// Returns the text.
+    pub fn text(&self) -> &'a [S] {
+        self.text
+    }
+
+    /// Returns the scheme that made this index.
+    pub fn scheme(&self) -> &Scheme<N> {
+        &self.scheme
+    }
+
+    /// Returns the number of symbols in the text.
+    pub fn len(&self) -> usize {
+        self.text.len()
+    }
+
+    /// Returns whether the text has no symbols.
+    pub fn is_empty(&self) -> bool {
+        self.text.is_empty()
+    }
+
+    /// Returns the bytes of heap that the index takes, besides the text and the scheme.
+    pub fn memory_usage(&self) -> usize {
+        let prefixes = self.prefixes.iter().map(|table| table.capacity() * size_of::<u64>());
+        prefixes.chain(self.powers.iter().map(Powers::memory_usage)).sum()
+    }
+
+    /// Returns a bound on the chance that one query which rests on fingerprints is wrong.
+    ///
+    /// It is the [collision bound](Scheme::collision_bound) for four times the text's length, which is
+    /// more than any query compares on its way to the right answer.
+    pub fn error_bound(&self) -> f64 {
+        self.scheme.collision_bound(4 * self.len() as u64)
+    }
+
+    /// Returns the fingerprint of a range, in O(1) time.
+    #[inline]
+    #[track_caller]
+    pub fn hash(&self, range: impl RangeBounds<usize>) -> Fingerprint<N> {
+        let range = self.checked(range);
+        self.fingerprint(range)
+    }
+
+    /// Returns the fingerprint of a range, or `None` if it is reversed or out of bounds.
+    #[inline]
+    pub fn get(&self, range: impl RangeBounds<usize>) -> Option<Fingerprint<N>> {
+        self.bounded(&range).map(|range| self.fingerprint(range))
+    }
+
+    /// Returns whether two ranges hold the same symbols, in O(1) time.
+    ///
+    /// `false` is certain. `true` is wrong with probability at most [`error_bound`](Self::error_bound).
+    #[inline]
+    #[track_caller]
+    pub fn equal(&self, a: impl RangeBounds<usize>, b: impl RangeBounds<usize>) -> bool {
+        self.hash(a) == self.hash(b)
+    }
+
+    /// As [`equal`](Self::equal), with `b` a range of another text.
+    ///
+    /// Indexes of different schemes have no fingerprints in common, so their symbols are compared,
+    /// in linear time. That holds for every method that takes another index.
+    ///
+    /// ```
+    /// let scheme = polyroll::Scheme::random();
+    /// assert!(scheme.index(b"banana").equal_with(1..4, &scheme.index(b"canal"), 1..4));
+    /// ```
+    #[track_caller]
+    pub fn equal_with(
+        &self,
+        a: impl RangeBounds<usize>,
+        other: &Index<'_, S, N>,
+        b: impl RangeBounds<usize>,
+    ) -> bool {
+        if self.scheme == other.scheme {
+            self.hash(a) == other.hash(b)
+        } else {
+            self.text[self.checked(a)] == other.text[other.checked(b)]
+        }
+    }
+
+    #[inline(always)]
+    fn bounded(&self, range: &impl RangeBounds<usize>) -> Option<Range<usize>> {
+        let start = match range.start_bound() {
+            Bound::Included(&start) => start,
+            Bound::Excluded(&start) => start.checked_add(1)?,
+            Bound::Unbounded => 0,
+        };
+        let end = match range.end_bound() {
+            Bound::Included(&end) => end.checked_add(1)?,
+            Bound::Excluded(&end) => end,
+            Bound::Unbounded => self.len(),
+        };
+        (start <= end && end <= self.len()).then_some(start..end)
+    }
+
+    /// The range in plain form. Panics as slicing the text would.
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn checked(&self, range: impl RangeBounds<usize>) -> Range<usize> {
+        self.bounded(&range).unwrap_or_else(|| {
+            let _ = &self.text[(range.start_bound().cloned(), range.end_bound().cloned())];
+            unreachable!("slicing accepted a range that is out of bounds")
+        })
+    }
+
+    #[inline(always)]
+    fn fingerprint(&self, Range { start, end }: Range<usize>) -> Fingerprint<N> {
+        let values = array::from_fn(|i| {
+            let (before, through) = if self.dense {
+                (self.prefixes[i][start], self.prefixes[i][end])
+            } else {
+                (self.sparse_prefix(i, start), self.sparse_prefix(i, end))
+            };
+            field::mul_add(MODULUS - before, self.powers[i].get(end - start), through)
+        });
+        Fingerprint { len: (end - start) as u64, values }
+    }
+
+    fn sparse_prefix(&self, i: usize, end: usize) -> u64 {
+        let (base, rest) = (&self.scheme.bases[i], end % row_len::<S>());
+        let rows = self.prefixes[i][end / row_len::<S>()];
+        mul_add(rows, base.pow(rest as u64), base.hash_row(&self.text[end - rest..end]))
+    }
+}
+
+impl<S, const N: usize> fmt::Debug for Index<'_, S, N> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Index").field("len", &self.text.len()).finish_non_exhaustive()
+    }
+}

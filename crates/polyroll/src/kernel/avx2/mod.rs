@@ -1,0 +1,20 @@
+//! The kernels for AVX2.
+
+mod dot;
+mod lanes;
+
+pub(super) use dot::Weights;
+use lanes::Avx2;
+
+use super::{Minimizer, Roller};
+use crate::Symbol;
+
+#[target_feature(enable = "avx2")]
+pub(super) fn roll<S: Symbol>(roller: &Roller, values: &mut [u64; 8], text: &[S], out: &mut [u64]) {
+    super::roll::tile::<S, _, 4, 2>(Avx2::new(), roller, values, text, out);
+}
+
+#[target_feature(enable = "avx2")]
+pub(super) fn minimize(minimizer: &mut Minimizer, text: &[u8]) {
+    minimizer.minimize(Avx2::new(), text);
+}

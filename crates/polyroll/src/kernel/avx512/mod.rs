@@ -1,0 +1,25 @@
+//! The kernels for AVX-512 with VNNI.
+
+mod dot;
+mod lanes;
+
+pub(super) use dot::Weights;
+use lanes::Avx512;
+
+use super::{Minimizer, Roller};
+use crate::Symbol;
+
+#[target_feature(enable = "avx512f,avx512bw,avx512vnni")]
+pub(super) fn roll<S: Symbol>(
+    roller: &Roller,
+    values: &mut [u64; 32],
+    text: &[S],
+    out: &mut [u64],
+) {
+    super::roll::tile::<S, _, 8, 4>(Avx512::new(), roller, values, text, out);
+}
+
+#[target_feature(enable = "avx512f,avx512bw,avx512vnni")]
+pub(super) fn minimize(minimizer: &mut Minimizer, text: &[u8]) {
+    minimizer.minimize(Avx512::new(), text);
+}

@@ -1,0 +1,195 @@
+//! The inner loops, for each instruction set, and the choice among them.
+//!
+//! | Work | Written once in | Instructions in |
+//! | --- | --- | --- |
+//! | Whole inputs and prefixes | `dot` | `portable`, `avx2::dot`, `avx512::dot` |
+//! | Every window | `roll` | `avx2::lanes`, `avx512::lanes` |
+//! | The anchors of `repeats` | `minimize` | `portable`, `avx2::lanes`, `avx512::lanes` |
+//!
+//! A [`Kernel`] exists only if the processor can run it, which is what makes each call into an
+//! instruction set sound.
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
+mod base;
+mod dot;
+mod minimize;
+mod portable;
+mod roll;
+
+use alloc::string::{String, ToString};
+use core::fmt;
+use core::str::FromStr;
+
+pub(crate) use base::Base;
+pub(crate) use dot::row_len;
+pub(crate) use minimize::{MAX_MINIMIZED_LEN, Minimizer};
+pub(crate) use roll::{ROLL_BATCH, Roller};
+
+use crate::Symbol;
+
+/// An instruction set that this processor can run. All kernels give the same values.
+///
+/// The default is the one that `POLYROLL_KERNEL` names (`portable`, `avx2` or `avx512`), or else
+/// the fastest. Without the `std` feature, only what the build's target features promise is seen.
+///
+/// ```
+/// use polyroll::{Kernel, Scheme};
+///
+/// let scheme = Scheme::random();
+/// for kernel in Kernel::available() {
+///     assert_eq!(scheme.with_kernel(kernel).hash(b"abc"), scheme.hash(b"abc"));
+/// }
+/// ```
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Kernel(Isa);
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Isa {
+    Portable,
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
+}
+
+/// A name that is not a kernel, or a kernel that this processor cannot run.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum KernelError {
+    /// No kernel has this name.
+    #[error("unknown kernel {0:?}: use portable, avx2 or avx512")]
+    Unknown(String),
+    /// The processor lacks the instructions.
+    #[error("this processor cannot run the {0} kernel")]
+    Unsupported(String),
+}
+
+#[cfg(target_arch = "x86_64")]
+macro_rules! has {
+    ($($feature:tt),*) => {{
+        #[cfg(feature = "std")]
+        let found = $(std::arch::is_x86_feature_detected!($feature))&&*;
+        #[cfg(not(feature = "std"))]
+        let found = cfg!(all($(target_feature = $feature),*));
+        found
+    }};
+}
+
+impl Kernel {
+    /// Plain Rust, which runs anywhere.
+    pub const PORTABLE: Self = Self(Isa::Portable);
+
+    /// Returns the kernels that this processor can run, slowest first.
+    pub fn available() -> impl Iterator<Item = Self> {
+        let all = [
+            (Isa::Portable, true),
+            #[cfg(target_arch = "x86_64")]
+            (Isa::Avx2, has!("avx2")),
+            #[cfg(target_arch = "x86_64")]
+            (Isa::Avx512, has!("avx512f", "avx512bw", "avx512vnni")),
+        ];
+        all.into_iter().filter_map(|(isa, runs)| runs.then_some(Self(isa)))
+    }
+
+    fn fastest() -> Self {
+        Self::available().last().unwrap_or(Self::PORTABLE)
+    }
+
+    /// Returns the kernel that `POLYROLL_KERNEL` names, or the fastest if it is unset or empty.
+    ///
+    /// # Errors
+    ///
+    /// If the variable names no kernel that runs here. [`Kernel::default`] takes the fastest then.
+    #[cfg(feature = "std")]
+    pub fn from_env() -> Result<Self, KernelError> {
+        match std::env::var_os("POLYROLL_KERNEL") {
+            Some(name) if !name.is_empty() => name.to_string_lossy().parse(),
+            _ => Ok(Self::fastest()),
+        }
+    }
+
+    /// Returns `"portable"`, `"avx2"` or `"avx512"`.
+    pub fn name(self) -> &'static str {
+        match self.0 {
+            Isa::Portable => "portable",
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2 => "avx2",
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512 => "avx512",
+        }
+    }
+}
+
+impl Default for Kernel {
+    #[cfg(feature = "std")]
+    fn default() -> Self {
+        static CHOSEN: std::sync::OnceLock<Kernel> = std::sync::OnceLock::new();
+        *CHOSEN.get_or_init(|| Self::from_env().unwrap_or_else(|_| Self::fastest()))
+    }
+
+    #[cfg(not(feature = "std"))]
+    fn default() -> Self {
+        Self::fastest()
+    }
+}
+
+impl FromStr for Kernel {
+    type Err = KernelError;
+
+    fn from_str(name: &str) -> Result<Self, KernelError> {
+        Self::available().find(|kernel| kernel.name() == name).ok_or_else(|| match name {
+            "avx2" | "avx512" => KernelError::Unsupported(name.to_string()),
+            _ => KernelError::Unknown(name.to_string()),
+        })
+    }
+}
+
+impl fmt::Display for Kernel {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl fmt::Debug for Kernel {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+/// The symbols as they lie in memory.
+#[inline(always)]
+pub(crate) fn as_bytes<S: Symbol>(text: &[S]) -> &[u8] {
+    // SAFETY: `Symbol` is sealed to types without padding, so every byte is initialised.
+    unsafe { core::slice::from_raw_parts(text.as_ptr().cast(), size_of_val(text)) }
+}
+
+/// Asks for `items[at]` to be brought into the cache. `at` may be out of bounds.
+#[inline(always)]
+pub(crate) fn prefetch<T>(items: &[T], at: usize) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SSE is part of x86-64, and a prefetch neither faults nor reads at any address.
+    unsafe {
+        use core::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(items.as_ptr().wrapping_add(at).cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (items, at);
+}
+
+/// Defines trait methods that are register operations of an instruction set which `self` proves.
+#[cfg(target_arch = "x86_64")]
+macro_rules! register_methods {
+    ($(fn $name:ident($($argument:ident: $type:ty),*) -> $result:ty $body:block)*) => {$(
+        #[inline(always)]
+        fn $name(self, $($argument: $type),*) -> $result {
+            // SAFETY: `self` exists only where the instructions do, and the body touches no memory
+            // but its arguments.
+            unsafe { $body }
+        }
+    )*};
+}
+#[cfg(target_arch = "x86_64")]
+use register_methods;
