@@ -65,6 +65,12 @@ mod stream;
 mod symbol;
 mod windows;
 
+pub mod grid;
+pub mod repeats;
+pub mod search;
+pub mod strings;
+pub mod textbook;
+
 pub use field::MODULUS;
 pub use fingerprint::{Fingerprint, ParseFingerprintError};
 pub use index::Index;

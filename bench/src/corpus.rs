@@ -1,0 +1,5 @@
+//! corpus.
+
+pub fn run(_: &crate::harness::Bench) -> anyhow::Result<()> {
+    anyhow::bail!("not built yet")
+}

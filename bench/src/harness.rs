@@ -1,0 +1,122 @@
+//! Timing, and the rows of the table.
+
+use std::fs::{self, File};
+use std::hint::black_box;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use anyhow::{Context, Result, ensure};
+
+/// What a group of benchmarks needs.
+pub struct Bench {
+    corpora: PathBuf,
+    filter: String,
+    /// Removed at the end of the group.
+    pub scratch: tempfile::TempDir,
+}
+
+/// What a ratio should be.
+#[derive(Clone, Copy)]
+pub enum Target {
+    AtLeast(f64),
+    AtMost(f64),
+    None,
+}
+
+/// The cost of a whole process.
+#[derive(Clone, Copy)]
+pub struct Usage {
+    pub seconds: f64,
+    /// The most resident memory, in bytes.
+    pub peak: u64,
+}
+
+impl Bench {
+    pub fn new(corpora: &str, filter: &str) -> Result<Self> {
+        let corpora = fs::canonicalize(corpora).with_context(|| corpora.to_string())?;
+        Ok(Self { scratch: tempfile::tempdir_in(&corpora)?, corpora, filter: filter.into() })
+    }
+
+    /// Whether the command line asks for the work with this name.
+    pub fn wants(&self, work: &str) -> bool {
+        work.contains(&self.filter)
+    }
+
+    pub fn corpus(&self, name: &str) -> PathBuf {
+        self.corpora.join(name)
+    }
+
+    pub fn read(&self, name: &str) -> Result<Vec<u8>> {
+        fs::read(self.corpus(name)).with_context(|| format!("{name}: run bench/fetch-corpora"))
+    }
+
+    /// The release binary, which lies beside this one.
+    pub fn polyroll(&self) -> Result<Command> {
+        Ok(Command::new(std::env::current_exe()?.with_file_name("polyroll")))
+    }
+
+    /// Runs a command `runs` times with its output going to `output`, and returns the quickest run.
+    /// Status 1, which is how a search says that it found nothing, counts as success.
+    pub fn process(&self, command: &Command, output: &Path, runs: usize) -> Result<Usage> {
+        let peak_file = self.scratch.path().join("peak");
+        let mut best = Usage { seconds: f64::INFINITY, peak: 0 };
+        for _ in 0..runs {
+            let mut timed = Command::new("/usr/bin/time");
+            timed.args(["-q", "-f", "%M", "-o"]).arg(&peak_file);
+            timed.arg(command.get_program()).args(command.get_args());
+            timed.envs(command.get_envs().filter_map(|(name, value)| Some((name, value?))));
+            timed.stdin(Stdio::null()).stdout(File::create(output)?);
+            let start = Instant::now();
+            let run = timed.output().context("GNU time is needed")?;
+            let seconds = start.elapsed().as_secs_f64();
+            let message = String::from_utf8_lossy(&run.stderr);
+            ensure!(matches!(run.status.code(), Some(0 | 1)), "{command:?} failed: {message}");
+            if seconds < best.seconds {
+                let kibibytes: u64 = fs::read_to_string(&peak_file)?.trim().parse()?;
+                best = Usage { seconds, peak: kibibytes << 10 };
+            }
+        }
+        Ok(best)
+    }
+}
+
+/// Calls `work` `runs` times, and returns the least time in seconds with the last answer.
+pub fn best_of<T>(runs: usize, mut work: impl FnMut() -> T) -> (f64, T) {
+    let mut timed = || {
+        let start = Instant::now();
+        let answer = black_box(work());
+        (start.elapsed().as_secs_f64(), answer)
+    };
+    let earlier = (1..runs).map(|_| timed().0).fold(f64::INFINITY, f64::min);
+    let (last, answer) = timed();
+    (earlier.min(last), answer)
+}
+
+/// Prints a row for two times in seconds. The ratio is how many times as fast polyroll is.
+pub fn speed_row(work: &str, ours: f64, peer: &str, theirs: f64, target: Target) {
+    row(work, &duration(ours), peer, &duration(theirs), theirs / ours, target);
+}
+
+pub fn row(work: &str, ours: &str, peer: &str, theirs: &str, ratio: f64, target: Target) {
+    let verdict = |met| if met { "" } else { ", missed" };
+    let target = match target {
+        Target::AtLeast(least) => format!("≥ {least}{}", verdict(ratio >= least)),
+        Target::AtMost(most) => format!("≤ {most}{}", verdict(ratio <= most)),
+        Target::None => String::new(),
+    };
+    let digits = if ratio < 10.0 { 2 } else { 1 };
+    println!("| {work} | {ours} | {peer} | {theirs} | {ratio:.digits$}× | {target} |");
+}
+
+pub fn duration(seconds: f64) -> String {
+    let units = [(1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")];
+    let (scale, unit) = units.into_iter().find(|unit| seconds >= unit.0).unwrap_or(units[3]);
+    let value = seconds / scale;
+    let digits = usize::from(value < 100.0) + usize::from(value < 10.0);
+    format!("{value:.digits$} {unit}")
+}
+
+pub fn megabytes(bytes: u64) -> String {
+    format!("{:.1} MB", bytes as f64 / 1e6)
+}

@@ -1,0 +1,53 @@
+//! Runs polyroll beside its peers, compares the answers and prints the ratios.
+
+mod corpus;
+mod fingerprints;
+mod grid;
+mod harness;
+mod lines;
+mod python;
+mod repeats;
+mod strings;
+
+use anyhow::{Context, Result, bail};
+
+use harness::Bench;
+
+type Group = fn(&Bench) -> Result<()>;
+
+const GROUPS: [(&str, Group); 7] = [
+    ("fingerprints", fingerprints::run),
+    ("repeats", repeats::run),
+    ("corpus", corpus::run),
+    ("strings", strings::run),
+    ("lines", lines::run),
+    ("grid", grid::run),
+    ("python", python::run),
+];
+
+fn main() -> Result<()> {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    // A peer that is a library runs as a process of its own when whole processes are compared.
+    match arguments.split_first() {
+        Some((first, rest)) if first == "--repeats-peer" => return repeats::peer(rest),
+        Some((first, rest)) if first == "--lines-peer" => return lines::peer(rest),
+        Some((first, rest)) if first == "--strings-child" => return strings::child(rest),
+        _ => {}
+    }
+    let (corpora, chosen) =
+        arguments.split_first().context("usage: polyroll-bench CORPORA [GROUP[:WORD]]...")?;
+    let mut chosen: Vec<_> =
+        chosen.iter().map(|name| name.split_once(':').unwrap_or((name, ""))).collect();
+    if chosen.is_empty() {
+        chosen = GROUPS.map(|(name, _)| (name, "")).into();
+    }
+    for (name, filter) in chosen {
+        let Some((_, run)) = GROUPS.iter().find(|group| group.0 == name) else {
+            bail!("no group {name:?}: use {}", GROUPS.map(|group| group.0).join(", "));
+        };
+        println!("\n## {name}\n\n| Work | polyroll | Peer | Peer's | Ratio | Target |");
+        println!("| --- | --- | --- | --- | --- | --- |");
+        run(&Bench::new(corpora, filter)?).with_context(|| name.to_string())?;
+    }
+    Ok(())
+}

@@ -1,0 +1,10 @@
+//! `polyroll audit`.
+
+use crate::{Global, Status};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn run(_: Args, _: &Global) -> anyhow::Result<Status> {
+    anyhow::bail!("audit is not built yet")
+}

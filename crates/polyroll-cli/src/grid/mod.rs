@@ -1,0 +1,10 @@
+//! `polyroll grid`.
+
+use crate::{Global, Status};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn run(_: Args, _: &Global) -> anyhow::Result<Status> {
+    anyhow::bail!("grid is not built yet")
+}

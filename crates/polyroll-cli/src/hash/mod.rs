@@ -1,0 +1,10 @@
+//! `polyroll hash`.
+
+use crate::{Global, Status};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn run(_: Args, _: &Global) -> anyhow::Result<Status> {
+    anyhow::bail!("hash is not built yet")
+}

@@ -1,0 +1,143 @@
+//! The `polyroll` command, as a function, so that the Python package can offer it too.
+
+mod audit;
+mod dedup;
+mod find;
+mod grid;
+mod hash;
+mod repeats;
+mod string;
+mod terminal;
+mod uniq;
+
+use std::ffi::OsString;
+use std::io;
+use std::num::NonZeroUsize;
+
+use anyhow::{Context, Result};
+use clap::{CommandFactory, Parser, Subcommand};
+use polyroll::{Kernel, Scheme};
+
+/// More threads than this are a typing error, and would exhaust the process's stacks.
+const MAX_THREADS: usize = 1024;
+
+/// Find and cut repeated text, search for millions of patterns, and fingerprint strings and grids
+#[derive(Parser)]
+#[command(name = "polyroll", version, max_term_width = 100)]
+#[command(after_help = "Example:\n  polyroll repeats docs/ -l 50")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    global: Global,
+}
+
+/// The options of every command.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Options of every command", next_display_order = 900)]
+struct Global {
+    /// Print JSON Lines
+    #[arg(long, global = true)]
+    json: bool,
+    /// Use N threads [default: one for each core]
+    #[arg(long, global = true, value_name = "N", value_parser = threads)]
+    threads: Option<usize>,
+    /// Derive the base from N [default: a random base, but 0 for `hash`]
+    #[arg(long, global = true, value_name = "N")]
+    seed: Option<u64>,
+}
+
+impl Global {
+    fn scheme(&self) -> Scheme {
+        self.seed.map_or_else(Scheme::random, Scheme::from_seed)
+    }
+}
+
+fn threads(text: &str) -> Result<usize, String> {
+    let count = text.parse().ok().filter(|count| (1..=MAX_THREADS).contains(count));
+    count.ok_or_else(|| format!("use a number from 1 to {MAX_THREADS}"))
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Repeats(repeats::Args),
+    Dedup(dedup::Args),
+    Find(find::Args),
+    Uniq(uniq::Args),
+    String(string::Args),
+    Hash(hash::Args),
+    Audit(audit::Args),
+    Grid(grid::Args),
+    /// Print a script that completes polyroll's arguments in a shell
+    #[command(after_help = "Example:\n  source <(polyroll completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Write a manual page for each command
+    #[command(after_help = "Example:\n  polyroll man ~/.local/share/man/man1")]
+    Man {
+        /// The directory to write them in
+        dir: std::path::PathBuf,
+    },
+}
+
+/// How a command ended, unless with an error.
+#[derive(Clone, Copy)]
+enum Status {
+    Success = 0,
+    NothingFound = 1,
+    /// The command went on after errors, which it has printed.
+    Failed = 2,
+}
+
+/// Runs the command with these arguments, the first being its name, and returns its exit status.
+pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let cli = match Cli::try_parse_from(arguments) {
+        Ok(cli) => cli,
+        Err(error) => {
+            // There is nowhere left to report a failure to print.
+            let _ = error.print();
+            return error.exit_code() as u8;
+        }
+    };
+    let status = match execute(cli) {
+        Ok(status) => status,
+        Err(error) if terminal::is_closed_pipe(&error) => Status::Success,
+        Err(error) => {
+            terminal::error(format_args!("{error:#}"));
+            Status::Failed
+        }
+    };
+    status as u8
+}
+
+fn execute(Cli { command, global }: Cli) -> Result<Status> {
+    Kernel::from_env().context("POLYROLL_KERNEL")?;
+    let cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(global.threads.unwrap_or_else(cores));
+    pool.build().context("cannot start the threads: try fewer --threads")?.install(|| match command
+    {
+        Command::Repeats(args) => repeats::run(args, &global),
+        Command::Dedup(args) => dedup::run(args, &global),
+        Command::Find(args) => find::run(args, &global),
+        Command::Uniq(args) => uniq::run(args, &global),
+        Command::String(args) => string::run(args, &global),
+        Command::Hash(args) => hash::run(args, &global),
+        Command::Audit(args) => audit::run(args, &global),
+        Command::Grid(args) => grid::run(args, &global),
+        Command::Completions { shell } => {
+            // The generator panics if a write fails, so it gets a buffer.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "polyroll", &mut script);
+            io::Write::write_all(&mut io::stdout(), &script)?;
+            Ok(Status::Success)
+        }
+        Command::Man { dir } => {
+            std::fs::create_dir_all(&dir)
+                .and_then(|()| clap_mangen::generate_to(Cli::command(), &dir))
+                .with_context(|| dir.display().to_string())?;
+            Ok(Status::Success)
+        }
+    })
+}

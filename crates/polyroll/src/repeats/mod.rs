@@ -1,0 +1,1 @@
+//! The repeats module.
