@@ -1,0 +1,147 @@
+//! Byte-order marks, UTF-16 and legacy encodings.
+
+use std::io::{self, BufRead, BufReader, Read};
+use std::str::FromStr;
+
+use encoding_rs::{DecoderResult, UTF_8, UTF_16BE, UTF_16LE};
+
+use super::peek::Peek;
+use crate::Error;
+
+/// How bytes become text.
+///
+/// The default follows a byte-order mark, and takes bytes without one as they are. `FromStr` takes
+/// a label of the WHATWG Encoding Standard for the files that have no mark, or `none` to take
+/// every byte as it is. Text that is malformed in UTF-16 or a legacy encoding is an error.
+///
+/// ```
+/// use polyroll_corpus::input::Encoding;
+///
+/// assert_eq!("utf-8".parse::<Encoding>()?, Encoding::default());
+/// assert!("klingon".parse::<Encoding>().is_err());
+/// # Ok::<(), polyroll_corpus::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Encoding(Option<&'static encoding_rs::Encoding>);
+
+impl Default for Encoding {
+    fn default() -> Self {
+        Self(Some(UTF_8))
+    }
+}
+
+impl FromStr for Encoding {
+    type Err = Error;
+
+    fn from_str(label: &str) -> Result<Self, Error> {
+        if label.eq_ignore_ascii_case("none") {
+            return Ok(Self(None));
+        }
+        let find = |label: &str| encoding_rs::Encoding::for_label_no_replacement(label.as_bytes());
+        // Python's spellings, such as latin-1, utf_16_le and cp932, are common too.
+        let plain = label.to_ascii_lowercase().replace(['-', '_'], "");
+        let alias = match plain.as_str() {
+            "utf8sig" => "utf-8",
+            "utf16" | "utf16le" => "utf-16le",
+            "utf16be" => "utf-16be",
+            "cp932" => "shift_jis",
+            "cp936" => "gbk",
+            "cp949" => "euc-kr",
+            "macroman" => "macintosh",
+            other => other,
+        };
+        let found = find(label).or_else(|| find(&label.replace('_', "-"))).or_else(|| find(alias));
+        found.map(|encoding| Self(Some(encoding))).ok_or_else(|| {
+            Error::usage(format_args!(
+                "unknown encoding {label:?}: use a label such as utf-16le, windows-1252 or \
+                 shift_jis, or none"
+            ))
+        })
+    }
+}
+
+/// The encoding that one input turned out to have.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Charset {
+    /// `None` if the bytes are the text.
+    pub(crate) foreign: Option<&'static encoding_rs::Encoding>,
+    pub(crate) mark: &'static [u8],
+}
+
+impl Encoding {
+    pub(super) fn detect(self, head: &mut Peek<impl Read>) -> io::Result<Charset> {
+        let Some(named) = self.0 else { return Ok(Charset { foreign: None, mark: b"" }) };
+        if named == UTF_8 && (head.has(0, b"\xff\xfe\0\0")? || head.has(0, b"\0\0\xfe\xff")?) {
+            let advice = "convert it to UTF-8, or use --encoding none for raw bytes";
+            return Err(Error::data(format_args!("UTF-32 is not supported: {advice}")).into());
+        }
+        let marks: [(&[u8], _); 3] =
+            [(b"\xef\xbb\xbf", None), (b"\xff\xfe", Some(UTF_16LE)), (b"\xfe\xff", Some(UTF_16BE))];
+        for (mark, foreign) in marks {
+            if head.has(0, mark)? {
+                head.skip(mark.len());
+                return Ok(Charset { foreign, mark });
+            }
+        }
+        Ok(Charset { foreign: (named != UTF_8).then_some(named), mark: b"" })
+    }
+}
+
+/// Reads another encoding as UTF-8. Everything before a malformed sequence is delivered first.
+pub(super) struct Decoder<R> {
+    inner: BufReader<R>,
+    decoder: encoding_rs::Decoder,
+    text: Box<[u8]>,
+    unread: std::ops::Range<usize>,
+    state: State,
+}
+
+enum State {
+    Open,
+    Malformed,
+    Ended,
+}
+
+impl<R: Read> Decoder<R> {
+    pub(super) fn new(inner: R, encoding: &'static encoding_rs::Encoding) -> Self {
+        Self {
+            inner: BufReader::with_capacity(1 << 15, inner),
+            decoder: encoding.new_decoder_without_bom_handling(),
+            text: vec![0; 1 << 15].into(),
+            unread: 0..0,
+            state: State::Open,
+        }
+    }
+}
+
+impl<R: Read> Read for Decoder<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.unread.is_empty() {
+            match self.state {
+                State::Open => {}
+                State::Ended => return Ok(0),
+                State::Malformed => {
+                    return Err(Error::data(format_args!(
+                        "not valid {}: name the right --encoding, or none for raw bytes",
+                        self.decoder.encoding().name()
+                    ))
+                    .into());
+                }
+            }
+            let bytes = self.inner.fill_buf()?;
+            let last = bytes.is_empty();
+            let (result, read, written) =
+                self.decoder.decode_to_utf8_without_replacement(bytes, &mut self.text, last);
+            self.inner.consume(read);
+            self.unread = 0..written;
+            self.state = match result {
+                DecoderResult::Malformed(..) => State::Malformed,
+                DecoderResult::InputEmpty if last => State::Ended,
+                _ => State::Open,
+            };
+        }
+        let count = (&self.text[self.unread.clone()]).read(buffer)?;
+        self.unread.start += count;
+        Ok(count)
+    }
+}

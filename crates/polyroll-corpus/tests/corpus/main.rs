@@ -1,0 +1,3 @@
+//! The library's behaviour on files and on documents in memory.
+
+mod input;
