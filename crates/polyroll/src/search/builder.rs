@@ -1,0 +1,163 @@
+//! Collects patterns, and sorts them into classes.
+
+use alloc::vec::Vec;
+use core::ops::Range;
+
+use hashbrown::hash_table::{self, HashTable};
+
+use super::filter::MAX_WIDTH;
+use super::sieve::Sieve;
+use super::text::Text;
+use super::trie::{Entry, Trie};
+use super::{Class, Searcher};
+use crate::Scheme;
+use crate::seed::mix;
+
+/// From this length on, a pattern's first bytes are rare enough for one filter to serve all.
+const LONG: usize = 16;
+
+/// Up to this many patterns, aho-corasick searches with vector instructions.
+const FEW: usize = 32;
+
+/// Up to this many short patterns, one automaton is quicker than a filter for each class.
+const AUTOMATON_PATTERNS: usize = 20_000;
+
+/// Collects the patterns of a [`Searcher`] one at a time.
+///
+/// ```
+/// let mut builder = polyroll::search::SearcherBuilder::cyclic();
+/// builder.push(b"abc")?;
+/// let searcher = builder.build(&polyroll::Scheme::random());
+/// assert_eq!(searcher.find_iter(b"bcab").map(|m| m.start).collect::<Vec<_>>(), [0, 1]);
+/// # Ok::<(), polyroll::search::PatternError>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct SearcherBuilder {
+    arena: Vec<u8>,
+    bounds: Vec<u32>,
+    cyclic: bool,
+}
+
+/// A pattern that cannot be added.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum PatternError {
+    /// The pattern with this number has no bytes.
+    #[error("pattern {0} is empty")]
+    Empty(usize),
+    /// The patterns take too many bytes together.
+    #[error("the patterns must total less than 4 GiB, or 2 GiB in a cyclic search")]
+    TooLarge,
+}
+
+impl SearcherBuilder {
+    /// Starts a set of patterns that match as they are.
+    pub fn new() -> Self {
+        Self { arena: Vec::new(), bounds: alloc::vec![0], cyclic: false }
+    }
+
+    /// Starts a set of patterns that match in any rotation, each at most once a position.
+    ///
+    /// A rotation never splits a UTF-8 character; any other byte is a character of its own. The
+    /// searcher keeps as much for each character as it otherwise would for each pattern.
+    pub fn cyclic() -> Self {
+        Self { cyclic: true, ..Self::new() }
+    }
+
+    /// Adds a pattern, whose number is the count of those added before.
+    ///
+    /// # Errors
+    ///
+    /// If it is empty, or brings the total to 4 GiB (2 GiB if cyclic). It is not added then.
+    pub fn push(&mut self, pattern: &[u8]) -> Result<(), PatternError> {
+        if pattern.is_empty() {
+            return Err(PatternError::Empty(self.bounds.len() - 1));
+        }
+        // Every rotation is a stretch of the pattern written twice.
+        let copies = 1 + u64::from(self.cyclic);
+        let end = self.arena.len() as u64 + copies * pattern.len() as u64;
+        if end >= u64::from(u32::MAX) {
+            return Err(PatternError::TooLarge);
+        }
+        self.bounds.push(end as u32);
+        (0..copies).for_each(|_| self.arena.extend_from_slice(pattern));
+        Ok(())
+    }
+
+    /// Prepares the search, in time about proportional to the patterns' total length.
+    pub fn build(mut self, scheme: &Scheme) -> Searcher {
+        self.arena.shrink_to_fit();
+        self.bounds.shrink_to_fit();
+        let entries = if self.cyclic { self.rotations(scheme) } else { self.patterns().collect() };
+        let plan = plan(&entries);
+        let mut trie = Trie::new(entries, self.cyclic);
+        let mut text = Text::new(scheme, &self.arena, &self.arena);
+        let classes = plan.into_iter().map(|(lengths, automaton)| {
+            let members = trie.entries().iter().filter(|entry| lengths.contains(&entry.len));
+            let members = members.map(|entry| entry.bytes(&self.arena));
+            let (shortest, longest) = (lengths.start as usize, lengths.end as usize - 1);
+            let width = shortest.min(MAX_WIDTH);
+            let sieve = Sieve::new(members, width, automaton, scheme.base());
+            let root = trie.add_class(lengths, (!automaton).then_some(width as u32), &mut text);
+            Class { shortest, longest, sieve, root }
+        });
+        let classes = classes.collect();
+        let Self { arena, bounds, cyclic } = self;
+        Searcher { scheme: scheme.clone(), arena, bounds, cyclic, trie, classes }
+    }
+
+    fn patterns(&self) -> impl Iterator<Item = Entry> {
+        self.bounds.windows(2).enumerate().map(|(number, ends)| {
+            Entry::new(number as u32, ends[0], (ends[1] - ends[0]) >> u32::from(self.cyclic))
+        })
+    }
+
+    /// An entry for each character of each distinct pattern.
+    fn rotations(&self, scheme: &Scheme) -> Vec<Entry> {
+        let key = |bytes: &&[u8]| mix(scheme.bases[0].key(bytes));
+        let mut seen = HashTable::new();
+        let mut entries = Vec::new();
+        for pattern in self.patterns() {
+            let bytes = pattern.bytes(&self.arena);
+            match seen.entry(key(&bytes), |&other| other == bytes, key) {
+                hash_table::Entry::Occupied(_) => continue,
+                hash_table::Entry::Vacant(place) => place.insert(bytes),
+            };
+            let mut start = pattern.start;
+            for chunk in bytes.utf8_chunks() {
+                let characters = chunk.valid().chars().map(char::len_utf8);
+                for len in characters.chain(chunk.invalid().iter().map(|_| 1)) {
+                    entries.push(Entry::new(pattern.pattern, start, pattern.len));
+                    start += len as u32;
+                }
+            }
+        }
+        entries
+    }
+}
+
+impl Default for SearcherBuilder {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// The lengths of each class, ascending, and whether an automaton is to be its sieve.
+fn plan(entries: &[Entry]) -> Vec<(Range<u32>, bool)> {
+    let lengths = || entries.iter().map(|entry| entry.len);
+    let short = lengths().filter(|&len| (len as usize) < LONG).count();
+    let mut classes = Vec::new();
+    let mut from = 0;
+    while let Some(shortest) = lengths().filter(|&len| len >= from).min() {
+        let (limit, automaton) = match shortest as usize {
+            LONG.. => (u32::MAX, false),
+            _ if entries.len() <= FEW => (u32::MAX, true),
+            _ if short <= AUTOMATON_PATTERNS => (LONG as u32 - 1, true),
+            _ => ((2 * shortest).min(LONG as u32) - 1, false),
+        };
+        let longest = lengths().filter(|&len| len <= limit).max().unwrap_or(shortest);
+        from = longest + 1;
+        classes.push((shortest..from, automaton));
+    }
+    classes
+}

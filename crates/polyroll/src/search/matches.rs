@@ -1,0 +1,149 @@
+//! Merges what the classes find into one ordered sequence.
+
+use alloc::vec::Vec;
+use core::fmt;
+use core::iter::FusedIterator;
+
+use super::sieve::Block;
+use super::text::Text;
+use super::trie::Entry;
+use super::{Class, Match, Searcher};
+use crate::scan::common_prefix;
+
+/// The occurrences in a text, by start and then by end. Made by [`Searcher::find_iter`].
+pub struct Matches<'a> {
+    searcher: &'a Searcher,
+    text: Text<'a>,
+    cursors: Vec<Cursor<'a>>,
+    /// No occurrence that starts before this is wanted.
+    from: usize,
+    /// What occurs at `from` and has not been given out, longest first.
+    pending: Vec<&'a Entry>,
+}
+
+/// How far one class has come.
+struct Cursor<'a> {
+    class: &'a Class,
+    block: Block,
+    /// No pattern starts between the last lookup and this position.
+    next: usize,
+    /// Whether the sieve has passed `next`.
+    sieved: bool,
+    /// The position after the last lookup, and the longest entry that it found.
+    last: Option<(usize, Option<u32>)>,
+    /// Where the latest run of one byte ends.
+    run_end: usize,
+}
+
+impl<'a> Matches<'a> {
+    pub(super) fn new(searcher: &'a Searcher, text: &'a [u8]) -> Self {
+        let cursors = searcher.classes.iter().map(|class| Cursor {
+            class,
+            block: Block::default(),
+            next: 0,
+            sieved: false,
+            last: None,
+            run_end: 0,
+        });
+        let (text, cursors) = (searcher.text(text), cursors.collect());
+        Self { searcher, text, cursors, from: 0, pending: Vec::new() }
+    }
+
+    /// Leaves out the occurrences that start before `offset`, without paying for them.
+    ///
+    /// This finds one occurrence a line, or occurrences that do not overlap:
+    ///
+    /// ```
+    /// let searcher = polyroll::search::Searcher::new(&polyroll::Scheme::random(), ["aa"])?;
+    /// let mut matches = searcher.find_iter(b"aaaaa");
+    /// let mut starts = Vec::new();
+    /// while let Some(found) = matches.next() {
+    ///     starts.push(found.start);
+    ///     matches.skip_to(found.end);
+    /// }
+    /// assert_eq!(starts, [0, 2]);
+    /// # Ok::<(), polyroll::search::PatternError>(())
+    /// ```
+    #[inline]
+    pub fn skip_to(&mut self, offset: usize) {
+        if offset > self.from {
+            self.from = offset.min(self.text.bytes.len());
+            self.pending.clear();
+        }
+    }
+
+    /// Moves on to the next position and class with an occurrence, and fills `pending` from it.
+    fn advance(&mut self) -> Option<()> {
+        let bytes = self.text.bytes;
+        while self.pending.is_empty() {
+            // Of equal positions this takes the first, which is the class of the shortest patterns.
+            let from = self.from;
+            let cursor = self.cursors.iter_mut().min_by_key(|cursor| cursor.next.max(from))?;
+            let at = cursor.next.max(from);
+            if at >= bytes.len() {
+                return None;
+            }
+            if at > cursor.next || !cursor.sieved {
+                cursor.next = cursor.class.sieve.next(bytes, at, &mut cursor.block);
+                cursor.sieved = true;
+                continue;
+            }
+            self.from = at;
+            let longest = cursor.look_up(self.searcher, &mut self.text);
+            self.pending.extend(self.searcher.trie.prefixes(longest));
+        }
+        Some(())
+    }
+}
+
+impl Cursor<'_> {
+    /// Returns the longest entry at `next`, and steps past it.
+    #[inline]
+    fn look_up(&mut self, searcher: &Searcher, text: &mut Text) -> Option<u32> {
+        let (at, bytes) = (self.next, text.bytes);
+        (self.next, self.sieved) = (at + 1, false);
+        let last = self.last;
+        let longest = match last {
+            // Padding looks the same from every position until its end comes within reach.
+            Some((after, longest)) if after == at && self.is_deep_in_run(bytes, at) => {
+                if longest.is_none() {
+                    self.next = self.run_end - self.class.longest + 1;
+                }
+                longest
+            }
+            _ => searcher.trie.longest(self.class.root, text, at),
+        };
+        self.last = Some((at + 1, longest));
+        longest
+    }
+
+    /// Whether the byte before `at` repeats for as far as any pattern reaches.
+    #[inline]
+    fn is_deep_in_run(&mut self, bytes: &[u8], at: usize) -> bool {
+        if at >= self.run_end && bytes[at - 1] == bytes[at] {
+            self.run_end = at + common_prefix(&bytes[at - 1..], &bytes[at..]);
+        }
+        at + self.class.longest <= self.run_end
+    }
+}
+
+impl Iterator for Matches<'_> {
+    type Item = Match;
+
+    #[inline]
+    fn next(&mut self) -> Option<Match> {
+        if self.pending.is_empty() {
+            self.advance()?;
+        }
+        let (entry, start) = (self.pending.pop()?, self.from);
+        Some(Match { pattern: entry.pattern as usize, start, end: start + entry.len as usize })
+    }
+}
+
+impl FusedIterator for Matches<'_> {}
+
+impl fmt::Debug for Matches<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Matches").field("from", &self.from).finish_non_exhaustive()
+    }
+}
