@@ -1,10 +1,192 @@
 //! `polyroll find`.
 
-use crate::{Global, Status};
+pub(crate) mod output;
+pub(crate) mod sources;
 
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use polyroll_corpus::input::{Encoding, Input};
+use polyroll_corpus::lines::{FindEvent, FindOptions, FinderBuilder, Report};
+
+use crate::{Global, Status, terminal};
+use output::Output;
+use sources::Sources;
+
+/// Print the lines that hold any of some fixed patterns, or of millions
+///
+/// Prints and exits as `grep -raF` does: with status 0 if a line was selected, 1 if none was, and 2
+/// after an error. LF and CRLF both end a line.
 #[derive(clap::Args)]
-pub(crate) struct Args {}
+#[command(args_override_self = true)]
+#[command(override_usage = "polyroll find [OPTIONS] PATTERN [PATH]...
+       polyroll find [OPTIONS] (-e PATTERN | -f FILE)... [PATH]...")]
+#[command(after_help = "Example:\n  polyroll find -n -f blocked-hosts.txt logs/")]
+pub(crate) struct Args {
+    /// The pattern, unless -e or -f is given; then files, directories or - [default: standard input]
+    #[arg(value_name = "PATTERN|PATH")]
+    operands: Vec<OsString>,
+    /// Look for PATTERN; may be repeated
+    #[arg(short = 'e', long = "pattern", value_name = "PATTERN", allow_hyphen_values = true)]
+    patterns: Vec<OsString>,
+    /// Look for each line of FILE; may be repeated
+    #[arg(short = 'f', long = "file", value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Ignore letter case
+    #[arg(short, long)]
+    ignore_case: bool,
+    /// Match whole lines only
+    #[arg(short = 'x', long)]
+    whole_line: bool,
+    /// Match any rotation of a pattern's characters
+    #[arg(long)]
+    cyclic: bool,
+    /// Select the lines that do not match
+    #[arg(short = 'v', long)]
+    invert_match: bool,
+    /// Print only how many lines of each file are selected
+    #[arg(short, long)]
+    count: bool,
+    /// Print only the names of the files with a selected line
+    #[arg(short = 'l', long)]
+    files_with_matches: bool,
+    /// Print each line's number before it
+    #[arg(short = 'n', long)]
+    line_number: bool,
+    #[command(flatten)]
+    sources: Sources,
+}
 
-pub(crate) fn run(_: Args, _: &Global) -> anyhow::Result<Status> {
-    anyhow::bail!("find is not built yet")
+pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
+    let report = args.report(global.json)?;
+    let mut operands = args.operands.iter();
+    let mut patterns = args.patterns.iter().collect::<Vec<_>>();
+    if patterns.is_empty() && args.files.is_empty() {
+        patterns.push(operands.next().context("no pattern: give one, or use -e or -f")?);
+    }
+    let builder = args.read_patterns(&patterns, args.sources.encoding())?;
+    let paths: Vec<PathBuf> = operands.map(PathBuf::from).collect();
+    let (inputs, failed) = args.sources.inputs(&paths)?;
+    let finder = builder.build(&global.scheme());
+
+    let named = paths.len() > 1 || paths.iter().any(|path| path.is_dir());
+    let mut printer = Printer { output: Output::new(), report, named, found: false, failed };
+    // Like grep, this does not even print counts when nothing can be selected.
+    if args.invert_match || !finder.is_empty() {
+        let print = |input: &Input, event: FindEvent| printer.print(input, event);
+        finder.run(&inputs, args.sources.encoding(), report, print).context("standard output")?;
+    }
+    Ok(match printer {
+        Printer { failed: true, .. } => Status::Failed,
+        Printer { found: true, .. } => Status::Success,
+        _ => Status::NothingFound,
+    })
+}
+
+impl Args {
+    fn report(&self, json: bool) -> Result<Report> {
+        let invert = self.invert_match;
+        if json {
+            let flags = [(self.count, "-c"), (invert, "-v"), (self.files_with_matches, "-l")];
+            if let Some((_, flag)) = flags.into_iter().find(|flag| flag.0) {
+                anyhow::bail!("--json lists occurrences, and does not combine with {flag}");
+            }
+            return Ok(Report::Occurrences);
+        }
+        Ok(match self {
+            Self { files_with_matches: true, .. } => Report::Any { invert },
+            Self { count: true, .. } => Report::Count { invert },
+            _ => Report::Lines { invert, numbered: self.line_number },
+        })
+    }
+
+    fn read_patterns(&self, patterns: &[&OsString], encoding: Encoding) -> Result<FinderBuilder> {
+        let mut options = FindOptions::default();
+        options.ignore_case = self.ignore_case;
+        options.whole_line = self.whole_line;
+        options.cyclic = self.cyclic;
+        let mut builder = FinderBuilder::new(options);
+        patterns.iter().try_for_each(|pattern| builder.add(pattern.as_encoded_bytes()))?;
+        for input in self.files.iter().map(Input::new) {
+            let skipped = match builder.add_file(&input, encoding)?[..] {
+                [] => continue,
+                [line] => format!("line {line}: skipped a blank line"),
+                ref lines => format!("line {}: skipped {} blank lines", lines[0], lines.len()),
+            };
+            terminal::warn(format_args!("{}: {skipped}", String::from_utf8_lossy(name(&input))));
+        }
+        Ok(builder)
+    }
+}
+
+struct Printer {
+    output: Output,
+    report: Report,
+    /// Whether lines and counts follow their file's name.
+    named: bool,
+    found: bool,
+    failed: bool,
+}
+
+impl Printer {
+    fn print(&mut self, input: &Input, event: FindEvent) -> io::Result<()> {
+        match event {
+            FindEvent::Line { number, text } => {
+                self.label(input)?;
+                if let Some(number) = number {
+                    self.output.number(number)?;
+                    self.output.write_all(b":")?;
+                }
+                self.output.lines(text)
+            }
+            FindEvent::Occurrence { range, pattern } => {
+                let output = &mut self.output;
+                output.write_all(b"{\"path\":")?;
+                output.json_string(input.path().as_os_str().as_encoded_bytes())?;
+                output.write_all(b",\"start\":")?;
+                output.number(range.start)?;
+                output.write_all(b",\"end\":")?;
+                output.number(range.end)?;
+                output.write_all(b",\"pattern\":")?;
+                output.json_string(pattern)?;
+                output.write_all(b"}\n")
+            }
+            FindEvent::End { count } => {
+                self.found |= count > 0;
+                match self.report {
+                    Report::Count { .. } => {
+                        self.label(input)?;
+                        writeln!(self.output, "{count}")
+                    }
+                    Report::Any { .. } if count > 0 => {
+                        self.output.text(name(input))?;
+                        writeln!(self.output)
+                    }
+                    _ => Ok(()),
+                }
+            }
+            FindEvent::Failed(error) => {
+                self.failed = true;
+                self.output.flush()?;
+                terminal::error(error);
+                Ok(())
+            }
+            _ => self.output.flush(),
+        }
+    }
+
+    fn label(&mut self, input: &Input) -> io::Result<()> {
+        if self.named {
+            self.output.text(name(input))?;
+            self.output.write_all(b":")?;
+        }
+        Ok(())
+    }
+}
+
+/// What grep calls the input.
+fn name(input: &Input) -> &[u8] {
+    if input.is_stdin() { b"(standard input)" } else { input.path().as_os_str().as_encoded_bytes() }
 }

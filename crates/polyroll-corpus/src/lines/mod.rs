@@ -1,1 +1,38 @@
-//! Lines.
+//! Searches the lines of files, and tells equal lines apart, on every thread of the current
+//! [`rayon`] pool and with results in the order of the input.
+//!
+//! LF and CRLF both end a line, and the last line needs neither. All other bytes are data.
+
+mod chunks;
+mod find;
+mod fold;
+mod patterns;
+mod pipeline;
+mod set;
+mod uniq;
+
+pub use find::{FindEvent, Finder, Report};
+pub use patterns::{FindOptions, FinderBuilder};
+pub use uniq::{Group, Tally, UniqEvent, uniq};
+
+use std::ops::Range;
+
+/// Returns `line` without its LF or CRLF.
+///
+/// ```
+/// assert_eq!(polyroll_corpus::lines::content(b"text\r\n"), b"text");
+/// ```
+#[inline]
+pub fn content(line: &[u8]) -> &[u8] {
+    match line {
+        [content @ .., b'\r', b'\n'] | [content @ .., b'\n'] => content,
+        _ => line,
+    }
+}
+
+/// The range of each line, with its end.
+fn ranges(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
+    let unended = text.last().filter(|&&last| last != b'\n').map(|_| text.len());
+    let ends = memchr::memchr_iter(b'\n', text).map(|at| at + 1).chain(unended);
+    ends.scan(0, |start, end| Some(std::mem::replace(start, end)..end))
+}
