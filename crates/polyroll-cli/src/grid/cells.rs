@@ -1,0 +1,110 @@
+//! A grid that owns its cells, and the widening that lets two pixel formats compare by colour.
+
+use polyroll::Symbol;
+use polyroll::grid::{Grid, GridError};
+
+#[derive(Clone)]
+pub(super) struct Cells {
+    pub(super) rows: usize,
+    pub(super) cols: usize,
+    /// 1 is grey or text, 2 is grey and alpha, 3 is RGB and 4 is RGBA.
+    pub(super) channels: usize,
+    pub(super) samples: Samples,
+}
+
+#[derive(Clone)]
+pub(super) enum Samples {
+    Eight(Vec<u8>),
+    Sixteen(Vec<u16>),
+    /// The bits of `f32` values, of which 1 is the full intensity.
+    Float(Vec<u32>),
+    /// A number for each character or field.
+    Text(Vec<u32>),
+}
+
+/// Evaluates an expression with the cells as a `Grid` of whichever symbol they have.
+macro_rules! with_grid {
+    ($cells:expr, $grid:ident => $body:expr) => {
+        match &$cells.samples {
+            Samples::Eight(samples) => with_grid!(@ $cells, samples, $grid => $body),
+            Samples::Sixteen(samples) => with_grid!(@ $cells, samples, $grid => $body),
+            Samples::Float(samples) | Samples::Text(samples) => {
+                with_grid!(@ $cells, samples, $grid => $body)
+            }
+        }
+    };
+    (@ $cells:expr, $samples:ident, $grid:ident => $body:expr) => {{
+        let $grid = $cells.grid($samples)?;
+        $body
+    }};
+}
+pub(super) use with_grid;
+
+/// Brings two images to the narrowest pixel format that holds both without loss.
+pub(super) fn alike(a: Cells, b: Cells) -> (Cells, Cells) {
+    let a = a.with_channels(b.has_colour(), b.has_alpha()).deepened_to(&b.samples);
+    let b = b.with_channels(a.has_colour(), a.has_alpha()).deepened_to(&a.samples);
+    (a, b)
+}
+
+impl Cells {
+    pub(super) fn is_text(&self) -> bool {
+        matches!(self.samples, Samples::Text(_))
+    }
+
+    fn has_colour(&self) -> bool {
+        self.channels >= 3
+    }
+
+    pub(super) fn has_alpha(&self) -> bool {
+        self.channels.is_multiple_of(2)
+    }
+
+    /// Views `samples`, which are those of `self`.
+    pub(super) fn grid<'a, S: Symbol>(&self, samples: &'a [S]) -> Result<Grid<'a, S>, GridError> {
+        Grid::with_channels(samples, self.rows, self.cols, self.channels)
+    }
+
+    /// Adds whichever of colour and an opaque alpha is asked for and missing.
+    pub(super) fn with_channels(self, colour: bool, alpha: bool) -> Self {
+        let from = self.channels;
+        let to = 1
+            + 2 * usize::from(colour || self.has_colour())
+            + usize::from(alpha || self.has_alpha());
+        let samples = match &self.samples {
+            _ if from == to => return self,
+            Samples::Eight(samples) => Samples::Eight(spread(samples, from, to, u8::MAX)),
+            Samples::Sixteen(samples) => Samples::Sixteen(spread(samples, from, to, u16::MAX)),
+            Samples::Float(samples) => Samples::Float(spread(samples, from, to, 1f32.to_bits())),
+            Samples::Text(_) => return self,
+        };
+        Self { channels: to, samples, ..self }
+    }
+
+    fn deepened_to(self, other: &Samples) -> Self {
+        let samples = match (&self.samples, other) {
+            (Samples::Eight(samples), Samples::Sixteen(_) | Samples::Float(_)) => {
+                Samples::Sixteen(samples.iter().map(|&sample| u16::from(sample) * 257).collect())
+            }
+            (Samples::Sixteen(samples), Samples::Float(_)) => Samples::Float(
+                samples.iter().map(|&sample| (f32::from(sample) / 65535.0).to_bits()).collect(),
+            ),
+            _ => return self,
+        };
+        Self { samples, ..self }.deepened_to(other)
+    }
+}
+
+fn spread<S: Copy>(samples: &[S], from: usize, to: usize, opaque: S) -> Vec<S> {
+    let mut wider = vec![opaque; samples.len() / from * to];
+    let colours = if to >= 3 { 3 } else { 1 };
+    for (old, new) in samples.chunks_exact(from).zip(wider.chunks_exact_mut(to)) {
+        for (channel, sample) in new[..colours].iter_mut().enumerate() {
+            *sample = old[if from >= 3 { channel } else { 0 }];
+        }
+        if from.is_multiple_of(2) {
+            new[to - 1] = old[from - 1];
+        }
+    }
+    wider
+}

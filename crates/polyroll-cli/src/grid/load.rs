@@ -1,0 +1,112 @@
+//! Reads an input, and tells an image from text.
+
+use std::ffi::OsStr;
+use std::io::{BufRead, BufReader, Cursor, Read, Seek};
+
+use anyhow::{Context, Result, bail};
+use image::ImageFormat;
+use polyroll_corpus::Error;
+use polyroll_corpus::input::{Encoding, Input};
+
+use super::Options;
+use super::cells::{Cells, Samples};
+use super::picture::{self, Header};
+use super::text::{Parser, Split};
+use crate::terminal;
+
+/// Bytes from which the kind of a file is told.
+const HEAD: u64 = 4096;
+
+trait Source: BufRead + Seek {}
+
+impl<T: BufRead + Seek> Source for T {}
+
+pub(super) struct Loader<'a> {
+    options: &'a Options,
+    parser: Parser,
+}
+
+/// What messages call an input.
+pub(super) fn name(input: &Input) -> String {
+    if input.is_stdin() { "standard input".into() } else { input.path().display().to_string() }
+}
+
+impl<'a> Loader<'a> {
+    pub(super) fn new(options: &'a Options) -> Self {
+        let raw = options
+            .encoding
+            .is_some_and(|named| "none".parse().is_ok_and(|none: Encoding| none == named));
+        Self { options, parser: Parser::new(options.cells.unwrap_or(Split::Chars), raw) }
+    }
+
+    pub(super) fn load(&mut self, input: &Input) -> Result<Cells> {
+        let failed = |error| Error::io(input.path(), error);
+        let mut reader = input.open(self.options.encoding.unwrap_or_default())?;
+        // A file is decoded as it is read, so one that is too large is refused after its header.
+        let mut source: Box<dyn Source> = match reader.as_file() {
+            Some((file, range)) if range.start == 0 => {
+                Box::new(BufReader::with_capacity(1 << 16, file.try_clone().map_err(failed)?))
+            }
+            _ => {
+                let mut bytes = Vec::new();
+                reader.read_to_end(&mut bytes).map_err(failed)?;
+                Box::new(Cursor::new(bytes))
+            }
+        };
+        self.read(&mut *source, input).with_context(|| name(input))
+    }
+
+    fn read(&mut self, source: &mut dyn Source, input: &Input) -> Result<Cells> {
+        let mut head = Vec::new();
+        source.rewind()?;
+        source.take(HEAD).read_to_end(&mut head)?;
+        source.rewind()?;
+
+        let by_content = image::guess_format(&head).ok().filter(ImageFormat::reading_enabled);
+        let by_name =
+            ImageFormat::from_path(input.path()).ok().filter(ImageFormat::reading_enabled);
+        // A text grid can begin with "BM" or "P1", as images do.
+        let could_be_text = !head.contains(&0)
+            && str::from_utf8(&head).map_or_else(|error| error.error_len().is_none(), |_| true);
+        if !(could_be_text && self.options.cells.is_some()) {
+            if let Some(format) = by_content {
+                match Header::read(&mut *source, format) {
+                    Ok(header) => {
+                        let cells = header.decode(self.options.max_pixels)?;
+                        if picture::is_lossy(format, &head) {
+                            terminal::warn(format_args!(
+                                "{}: a {} is lossy, and lossy images seldom match exactly",
+                                name(input),
+                                if format == ImageFormat::Jpeg { "JPEG" } else { "WebP like this" }
+                            ));
+                        }
+                        return Ok(cells);
+                    }
+                    Err(error) if !could_be_text || by_name.is_some() => return Err(error),
+                    Err(_) => {}
+                }
+                source.rewind()?;
+            } else if let Some(format) = by_name {
+                let cause = match self.options.encoding {
+                    _ if head.is_empty() => "the file is empty",
+                    Some(named) if named != Encoding::default() => "--encoding is for text grids",
+                    _ => "it lacks that format's signature",
+                };
+                bail!("cannot read this as a {} image: {cause}", picture::label(format));
+            }
+        }
+        self.read_text(source, input)
+    }
+
+    fn read_text(&mut self, source: &mut dyn Source, input: &Input) -> Result<Cells> {
+        let extension = input.path().extension().map(OsStr::to_ascii_lowercase);
+        if self.options.cells.is_none() && extension.is_some_and(|it| it == "csv" || it == "tsv") {
+            let advice = "each character is a cell: use --cells fields for the values";
+            terminal::warn(format_args!("{}: {advice}", name(input)));
+        }
+        let mut text = Vec::new();
+        source.read_to_end(&mut text)?;
+        let (symbols, cols) = self.parser.parse(&text)?;
+        Ok(Cells { rows: symbols.len() / cols, cols, channels: 1, samples: Samples::Text(symbols) })
+    }
+}
