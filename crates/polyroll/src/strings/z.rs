@@ -4,6 +4,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::ops::{Range, RangeBounds};
 
+use crate::kernel::as_bytes;
 use crate::scan::common_prefix;
 use crate::{Index, Symbol};
 
@@ -15,17 +16,19 @@ use crate::{Index, Symbol};
 /// assert_eq!(polyroll::strings::z_array(b"aabaaab"), [7, 1, 0, 2, 3, 1, 0]);
 /// ```
 pub fn z_array<S: Symbol>(text: &[S]) -> Vec<usize> {
-    let Some(&first) = text.first() else { return Vec::new() };
+    if text.is_empty() {
+        return Vec::new();
+    }
     let mut z = vec![0; text.len()];
     z[0] = text.len();
     // `text[at..at + known]` is a prefix of the text.
     let (mut at, mut known) = (1, 0);
     loop {
         if known == 0 {
-            let Some(skipped) = text[at..].iter().position(|&symbol| symbol == first) else {
-                return z;
-            };
-            at += skipped;
+            at += fill_short(text, at, &mut z[at..]);
+        }
+        if at == text.len() {
+            return z;
         }
         let len = known + common_prefix(&text[known..], &text[at + known..]);
         z[at] = len;
@@ -36,8 +39,25 @@ pub fn z_array<S: Symbol>(text: &[S]) -> Vec<usize> {
             z[at + step] = z[step].min(len - step);
             step += 1;
         }
-        (at, known) = (at + step, len - step);
+        (at, known) = (at + step, len.saturating_sub(step));
     }
+}
+
+/// Writes the Z values from `at` on for as long as they show within eight bytes, and returns how
+/// many. Most do in ordinary text, and this way their lengths steer no branch.
+#[inline]
+fn fill_short<S: Symbol>(text: &[S], at: usize, z: &mut [usize]) -> usize {
+    let word = |symbols: &[S]| as_bytes(symbols).first_chunk().copied().map(u64::from_le_bytes);
+    let Some(head) = word(text) else { return 0 };
+    let mut count = 0;
+    for (value, window) in z.iter_mut().zip(text[at..].windows(8 / size_of::<S>())) {
+        match word(window).map(|word| word ^ head) {
+            None | Some(0) => break,
+            Some(difference) => *value = difference.trailing_zeros() as usize / 8 / size_of::<S>(),
+        }
+        count += 1;
+    }
+    count
 }
 
 /// Measures how far a pattern matches at rising positions of one text. It compares no symbol of the
