@@ -38,7 +38,7 @@ pub struct Collision {
 pub enum Method {
     /// A power of the base is zero, so the symbol with that weight does not count.
     IgnoredSymbol,
-    /// A Thue–Morse string and its complement, for a modulus that is a power of two.
+    /// A Thue–Morse string and its complement, for a power of two. They collide at every odd base.
     ThueMorse,
     /// Hashing short strings until two agree, for a small modulus.
     Birthday,
@@ -148,14 +148,15 @@ fn ignored_symbol(base: u64, modulus: Modulus) -> Option<Vec<i8>> {
     Some(signs)
 }
 
-/// Expands (1 − x)(1 − x²)(1 − x⁴)…, where each factor has one more 2 in it than the last.
+/// Expands (1 − x)(1 − x²)(1 − x⁴)…, where each factor has more 2s in it than the last.
 fn thue_morse(base: u64, modulus: Modulus) -> Option<Vec<i8>> {
     if !modulus.get().is_power_of_two() || base.is_multiple_of(2) {
         return None;
     }
+    // No odd base has fewer 2s in any factor than 3 has, so what serves for 3 serves for all.
     let (mut len, mut product) = (1, 1);
     while product != 0 {
-        product = modulus.mul(product, modulus.sub(1, modulus.pow(base, len)));
+        product = modulus.mul(product, modulus.sub(1, modulus.pow(3, len)));
         len *= 2;
     }
     Some((0..len).map(|i| if i.count_ones() % 2 == 0 { 1 } else { -1 }).collect())

@@ -16,7 +16,7 @@
 //! For anything but reproducing a value, use [`polyroll::Scheme`](crate::Scheme).
 //!
 //! - **A power of two**, such as the wrapping of a 32- or 64-bit integer. A Thue–Morse string of
-//!   2,048 letters collides with its complement at every odd base, and an even base forgets all but
+//!   1,024 letters collides with its complement at every odd base, and an even base forgets all but
 //!   64 symbols. No choice of base helps.
 //! - **Any other composite modulus** has no proven bound.
 //! - **One modulus near 10^9.** Among 40,000 strings, two probably collide by chance.

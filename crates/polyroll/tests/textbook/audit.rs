@@ -37,6 +37,16 @@ fn the_method_fits_the_modulus() {
 }
 
 #[test]
+fn one_thue_morse_pair_serves_for_every_odd_base() {
+    let collision = Scheme::new(1, Modulus::WRAPPING_64, Order::Descending).collision().unwrap();
+    let mut rng = fastrand::Rng::with_seed(7);
+    for (base, order) in (0..100).map(|i| (rng.u64(..) | 1, ORDERS[i % 2])) {
+        let value = |text: &String| oracle(text.as_bytes(), (base, Modulus::WRAPPING_64), order);
+        assert_eq!(value(&collision.strings[0]), value(&collision.strings[1]));
+    }
+}
+
+#[test]
 fn the_usual_double_hashes_have_a_real_collision() {
     let others =
         [Modulus::BILLION_7, Modulus::BILLION_9, Modulus::MERSENNE_61, Modulus::WRAPPING_64];
