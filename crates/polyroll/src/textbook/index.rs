@@ -1,7 +1,7 @@
 //! The textbook value of any range of a text.
 
 use alloc::vec::Vec;
-use core::ops::{Bound, Range, RangeBounds};
+use core::ops::{Bound, RangeBounds};
 use core::{array, fmt};
 
 use super::{Fingerprint, Modulus, Order, Scheme};
@@ -79,24 +79,25 @@ impl<const N: usize> Index<N> {
     #[track_caller]
     pub fn hash(&self, range: impl RangeBounds<usize>) -> Fingerprint<N> {
         let bounds = (range.start_bound().cloned(), range.end_bound().cloned());
-        match self.get(bounds) {
-            Some(fingerprint) => fingerprint,
-            None => panic!("the range {bounds:?} is out of bounds for a length of {}", self.len),
-        }
+        let _ = &units(self.len)[bounds];
+        self.get(bounds).expect("slicing accepted the range")
     }
 
     /// Returns the fingerprint of a range, or `None` if it is reversed or out of bounds.
     pub fn get(&self, range: impl RangeBounds<usize>) -> Option<Fingerprint<N>> {
-        let Range { start, end } = bounded(&range, self.len)?;
+        let from_start = units(self.len).get((range.start_bound().cloned(), Bound::Unbounded))?;
+        let start = self.len - from_start.len();
+        let end = units(self.len).get((Bound::Unbounded, range.end_bound().cloned()))?.len();
+        let len = end.checked_sub(start)?;
         let (from, to) = match self.order {
             Order::Descending => (start, end),
             Order::Ascending => (self.len - end, self.len - start),
         };
         let values = array::from_fn(|i| {
             let Table { modulus, values, powers } = &self.tables[i];
-            modulus.sub(values[to], modulus.mul(values[from], powers[to - from]))
+            modulus.sub(values[to], modulus.mul(values[from], powers[len]))
         });
-        Some(Fingerprint { len: (end - start) as u64, values })
+        Some(Fingerprint { len: len as u64, values })
     }
 
     /// Returns whether two ranges have one fingerprint.
@@ -109,13 +110,9 @@ impl<const N: usize> Index<N> {
     }
 }
 
-/// The range in plain form, if a slice of `len` elements would take it.
-fn bounded(range: &impl RangeBounds<usize>, len: usize) -> Option<Range<usize>> {
-    let units = &[(); usize::MAX][..len];
-    let from_start = units.get((range.start_bound().cloned(), Bound::Unbounded))?;
-    let inside = units.get((range.start_bound().cloned(), range.end_bound().cloned()))?;
-    let start = len - from_start.len();
-    Some(start..start + inside.len())
+/// A slice that takes no memory, to check a range as slicing the text would.
+fn units(len: usize) -> &'static [()] {
+    &[(); usize::MAX][..len]
 }
 
 impl<const N: usize> fmt::Debug for Index<N> {
