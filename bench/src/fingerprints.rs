@@ -1,5 +1,0 @@
-//! fingerprints.
-
-pub fn run(_: &crate::harness::Bench) -> anyhow::Result<()> {
-    anyhow::bail!("not built yet")
-}
