@@ -4,16 +4,26 @@
 /// The prime 2^61 − 1, modulo which every [`Scheme`](crate::Scheme) computes.
 pub const MODULUS: u64 = (1 << 61) - 1;
 
+/// What [`shrink`] gives is below this.
+pub(crate) const SHRUNK_LIMIT: u64 = MODULUS + (u64::MAX >> 61) + 1;
+
 /// Reduces a number below twice the modulus.
 #[inline(always)]
-fn settle(value: u64) -> u64 {
+pub(crate) fn settle(value: u64) -> u64 {
+    debug_assert!(value < 2 * MODULUS);
     value.min(value.wrapping_sub(MODULUS))
+}
+
+/// Returns a number congruent to any `u64`, below [`SHRUNK_LIMIT`].
+#[inline(always)]
+pub(crate) fn shrink(value: u64) -> u64 {
+    (value & MODULUS) + (value >> 61)
 }
 
 /// Reduces any `u64`.
 #[inline(always)]
 pub(crate) fn reduce(value: u64) -> u64 {
-    settle((value & MODULUS) + (value >> 61))
+    settle(shrink(value))
 }
 
 /// Returns a congruent number, below 2^61 + `value` / 2^61. `value` must be below 2^124.
@@ -48,6 +58,19 @@ pub(crate) fn sub(a: u64, b: u64) -> u64 {
 #[inline(always)]
 pub(crate) fn mul(a: u64, b: u64) -> u64 {
     settle(fold(widening_mul(a, b)))
+}
+
+/// Returns a number congruent to a·b and below `a` + 2^61, for `a` below 2^63 and `b` below 2^61.
+#[inline(always)]
+pub(crate) fn mul_lazy(a: u64, b: u64) -> u64 {
+    debug_assert!(a >> 63 == 0 && b >> 61 == 0);
+    fold_scaled(widening_mul(a, b << 3))
+}
+
+/// As [`fold`] of an eighth of `value`. Bit 61 of that starts a word, which saves a wide shift.
+#[inline(always)]
+pub(crate) fn fold_scaled(value: u128) -> u64 {
+    (value >> 64) as u64 + (value as u64 >> 3)
 }
 
 /// Returns a·b + c, for any `c`.
@@ -89,6 +112,10 @@ mod tests {
             assert_eq!(u128::from(add(a, b)), (x + y) % p);
             assert_eq!(u128::from(sub(a, b)), (x + p - y) % p);
             assert_eq!(u128::from(mul(a, b)), x * y % p);
+            for a in [a, SHRUNK_LIMIT - 1, u64::MAX >> 1] {
+                assert!(mul_lazy(a, b) < a + (1 << 61));
+                assert_eq!(u128::from(mul_lazy(a, b)) % p, u128::from(a) * y % p);
+            }
             for c in [0, MODULUS, u64::MAX] {
                 assert_eq!(u128::from(mul_add(a, b, c)), (x * y + u128::from(c)) % p);
             }

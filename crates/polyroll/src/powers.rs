@@ -3,7 +3,8 @@
 use alloc::vec::Vec;
 use core::iter;
 
-use crate::field::{mul, pow};
+use crate::field::{mul, mul_lazy, pow, settle};
+use crate::kernel::prefetch;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Powers {
@@ -26,7 +27,17 @@ impl Powers {
 
     #[inline(always)]
     pub(crate) fn get(&self, exponent: usize) -> u64 {
-        mul(self.low[exponent & (self.low.len() - 1)], self.high[exponent >> self.shift])
+        settle(mul_lazy(
+            self.low[exponent & (self.low.len() - 1)],
+            self.high[exponent >> self.shift],
+        ))
+    }
+
+    /// Asks for the memory that [`get`](Self::get) will read. `exponent` may be out of bounds.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, exponent: usize) {
+        prefetch(&self.low, exponent & (self.low.len() - 1));
+        prefetch(&self.high, exponent >> self.shift);
     }
 
     pub(crate) fn memory_usage(&self) -> usize {

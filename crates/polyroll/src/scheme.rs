@@ -114,6 +114,7 @@ impl WideScheme {
 
 impl<const N: usize> Scheme<N> {
     fn new(bases: [u64; N], kernel: Kernel) -> Self {
+        const { assert!(N > 0, "a scheme needs a base") };
         Self { bases: Arc::new(bases.map(|base| Base::new(base, kernel))) }
     }
 
@@ -136,7 +137,12 @@ impl<const N: usize> Scheme<N> {
     /// Computes one number for each base, which comes with its place.
     #[inline(always)]
     pub(crate) fn each(&self, mut value: impl FnMut(usize, &Base) -> u64) -> [u64; N] {
-        array::from_fn(|i| value(i, &self.bases[i]))
+        // `array::from_fn` would leave a long closure as a call.
+        let mut values = [0; N];
+        for (i, base) in self.bases.iter().enumerate() {
+            values[i] = value(i, base);
+        }
+        values
     }
 
     /// Returns the same scheme, computed by another kernel. No value changes.
@@ -172,7 +178,16 @@ impl<const N: usize> Scheme<N> {
     }
 
     /// Returns the fingerprint of a text, in one pass.
+    ///
+    /// Equal texts have equal fingerprints. For different ones, see
+    /// [`collision_bound`](Self::collision_bound).
+    ///
+    /// ```
+    /// assert_eq!(polyroll::Scheme::with_base(10)?.hash(&[1u8, 2, 3]).value(), 123);
+    /// # Ok::<(), polyroll::BaseError>(())
+    /// ```
     #[inline]
+    #[must_use]
     pub fn hash<S: Symbol>(&self, text: &[S]) -> Fingerprint<N> {
         Fingerprint { len: text.len() as u64, values: self.each(|_, base| base.hash(text)) }
     }
@@ -184,9 +199,15 @@ impl<const N: usize> Scheme<N> {
 
     /// Returns the fingerprint of one string followed by another, in O(log n) time.
     ///
+    /// ```
+    /// let scheme = polyroll::Scheme::random();
+    /// assert_eq!(scheme.concat(scheme.hash(b"ab"), scheme.hash(b"c")), scheme.hash(b"abc"));
+    /// ```
+    ///
     /// # Panics
     ///
     /// If the total length overflows a `u64`.
+    #[must_use]
     pub fn concat(&self, head: Fingerprint<N>, tail: Fingerprint<N>) -> Fingerprint<N> {
         Fingerprint {
             len: head.len.checked_add(tail.len).expect("a fingerprint's length overflowed"),
@@ -199,6 +220,13 @@ impl<const N: usize> Scheme<N> {
     ///
     /// A fingerprint cannot tell what its string starts with: that is the caller's knowledge. The
     /// result is `None` only if `prefix` is longer than `whole`, or as long and different.
+    ///
+    /// ```
+    /// let scheme = polyroll::Scheme::random();
+    /// let (whole, prefix) = (scheme.hash(b"abc"), scheme.hash(b"a"));
+    /// assert_eq!(scheme.strip_prefix(whole, prefix), Some(scheme.hash(b"bc")));
+    /// ```
+    #[must_use]
     pub fn strip_prefix(
         &self,
         whole: Fingerprint<N>,
@@ -212,6 +240,7 @@ impl<const N: usize> Scheme<N> {
 
     /// Returns the fingerprint of what precedes `suffix` in `whole`, as
     /// [`strip_prefix`](Self::strip_prefix) does at the other end.
+    #[must_use]
     pub fn strip_suffix(
         &self,
         whole: Fingerprint<N>,
@@ -231,6 +260,7 @@ impl<const N: usize> Scheme<N> {
     /// let scheme = polyroll::Scheme::random();
     /// assert_eq!(scheme.repeat(scheme.hash(b"ab"), 3), Some(scheme.hash(b"ababab")));
     /// ```
+    #[must_use]
     pub fn repeat(&self, unit: Fingerprint<N>, times: u64) -> Option<Fingerprint<N>> {
         let len = unit.len.checked_mul(times)?;
         // Doubling, as the closed form of the geometric series divides by zero when x^len = 1.
@@ -258,6 +288,7 @@ impl<const N: usize> Scheme<N> {
     /// # Panics
     ///
     /// If the length overflows a `u64`.
+    #[must_use]
     pub fn push_back<S: Symbol>(&self, fingerprint: Fingerprint<N>, symbol: S) -> Fingerprint<N> {
         self.concat(fingerprint, single(symbol))
     }
@@ -267,12 +298,14 @@ impl<const N: usize> Scheme<N> {
     /// # Panics
     ///
     /// If the length overflows a `u64`.
+    #[must_use]
     pub fn push_front<S: Symbol>(&self, fingerprint: Fingerprint<N>, symbol: S) -> Fingerprint<N> {
         self.concat(single(symbol), fingerprint)
     }
 
     /// Returns the fingerprint without its last symbol, which the caller supplies, in O(1) time.
     /// It is `None` as for [`strip_suffix`](Self::strip_suffix).
+    #[must_use]
     pub fn pop_back<S: Symbol>(
         &self,
         fingerprint: Fingerprint<N>,
@@ -283,6 +316,7 @@ impl<const N: usize> Scheme<N> {
 
     /// Returns the fingerprint without its first symbol, which the caller supplies, in O(log n)
     /// time. It is `None` as for [`strip_prefix`](Self::strip_prefix).
+    #[must_use]
     pub fn pop_front<S: Symbol>(
         &self,
         fingerprint: Fingerprint<N>,

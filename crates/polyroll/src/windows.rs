@@ -1,14 +1,15 @@
 //! The fingerprint of every window of a text.
 
 use alloc::vec::Vec;
-use core::array;
 use core::iter::FusedIterator;
+use core::{array, fmt};
 
 use crate::kernel::{ROLL_BATCH, Roller};
 use crate::{Fingerprint, Scheme, Symbol};
 
 /// The fingerprints of a text's windows, in order. Made by [`Scheme::windows`].
-#[derive(Clone, Debug)]
+#[derive(Clone)]
+#[must_use = "iterators are lazy and do nothing unless consumed"]
 pub struct Windows<'a, S, const N: usize = 1> {
     scheme: Scheme<N>,
     rollers: [Roller; N],
@@ -122,6 +123,13 @@ impl<S: Symbol, const N: usize> Iterator for Windows<'_, S, N> {
                 return total;
             }
         }
+    }
+}
+
+/// Leaves the rollers out, since they hold the bases.
+impl<S, const N: usize> fmt::Debug for Windows<'_, S, N> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Windows").field("len", &self.len).finish_non_exhaustive()
     }
 }
 

@@ -3,7 +3,7 @@
 use core::cmp::Ordering;
 use core::ops::{Range, RangeBounds};
 
-use super::Index;
+use super::{Index, Prefixes};
 use crate::{Symbol, scan};
 
 impl<S: Symbol, const N: usize> Index<'_, S, N> {
@@ -52,6 +52,10 @@ impl<S: Symbol, const N: usize> Index<'_, S, N> {
 
     /// Returns the length of the longest common prefix of two ranges, with the cost and the error
     /// of [`lce`](Self::lce).
+    ///
+    /// ```
+    /// assert_eq!(polyroll::Scheme::random().index(b"banana").common_prefix(1..3, 3..), 2);
+    /// ```
     #[inline]
     #[track_caller]
     pub fn common_prefix(&self, a: impl RangeBounds<usize>, b: impl RangeBounds<usize>) -> usize {
@@ -86,7 +90,7 @@ impl<S: Symbol, const N: usize> Index<'_, S, N> {
 
     /// Symbols that are quicker to compare than to halve the search among by fingerprints.
     fn scan_len(&self) -> usize {
-        (if self.dense { 512 } else { 4096 }) / size_of::<S>()
+        (if let [Prefixes::Dense(_), ..] = self.prefixes[..] { 512 } else { 4096 }) / size_of::<S>()
     }
 
     /// How many symbols agree from the ranges' starts if `FORWARD`, else from their ends.

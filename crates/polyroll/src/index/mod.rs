@@ -2,13 +2,14 @@
 
 mod batch;
 mod extend;
+mod prefixes;
 
-use alloc::vec::Vec;
 use core::ops::{Bound, Range, RangeBounds};
 use core::{array, fmt};
 
-use crate::field::{self, MODULUS, mul_add};
-use crate::kernel::row_len;
+use prefixes::Prefixes;
+
+use crate::field::{MODULUS, mul_lazy, reduce};
 use crate::powers::Powers;
 use crate::{Fingerprint, Scheme, Symbol};
 
@@ -32,9 +33,7 @@ const DENSE_LIMIT: usize = 1 << 20;
 pub struct Index<'a, S = u8, const N: usize = 1> {
     scheme: Scheme<N>,
     text: &'a [S],
-    /// At each base, the value of every prefix if `dense`, else of those that are whole rows.
-    prefixes: [Vec<u64>; N],
-    dense: bool,
+    prefixes: [Prefixes; N],
     powers: [Powers; N],
 }
 
@@ -43,6 +42,12 @@ impl<const N: usize> Scheme<N> {
     ///
     /// For each base, the index takes an eighth of the text's size; up to 2^20 symbols it takes
     /// 8 bytes a symbol instead, for quicker queries.
+    ///
+    /// ```
+    /// let text: Vec<char> = "шалаш шалаш".chars().collect();
+    /// assert!(polyroll::Scheme::random().index(&text).equal(..5, 6..));
+    /// ```
+    #[must_use]
     pub fn index<'a, S: Symbol>(&self, text: &'a [S]) -> Index<'a, S, N> {
         Index::new(self, text, text.len() <= DENSE_LIMIT)
     }
@@ -54,10 +59,7 @@ impl<'a, S: Symbol, const N: usize> Index<'a, S, N> {
         Self {
             scheme: scheme.clone(),
             text,
-            prefixes: array::from_fn(|i| {
-                if dense { bases[i].all_prefixes(text) } else { bases[i].row_prefixes(text) }
-            }),
-            dense,
+            prefixes: array::from_fn(|i| Prefixes::new(&bases[i], text, dense)),
             powers: array::from_fn(|i| Powers::new(bases[i].value(), text.len())),
         }
     }
@@ -84,7 +86,7 @@ impl<'a, S: Symbol, const N: usize> Index<'a, S, N> {
 
     /// Returns the bytes of heap that the index takes, besides the text and the scheme.
     pub fn memory_usage(&self) -> usize {
-        let prefixes = self.prefixes.iter().map(|table| table.capacity() * size_of::<u64>());
+        let prefixes = self.prefixes.iter().map(Prefixes::memory_usage);
         prefixes.chain(self.powers.iter().map(Powers::memory_usage)).sum()
     }
 
@@ -97,6 +99,11 @@ impl<'a, S: Symbol, const N: usize> Index<'a, S, N> {
     }
 
     /// Returns the fingerprint of a range, in O(1) time.
+    ///
+    /// ```
+    /// let scheme = polyroll::Scheme::random();
+    /// assert_eq!(scheme.index(b"banana").hash(2..5), scheme.hash(b"nan"));
+    /// ```
     #[inline]
     #[track_caller]
     pub fn hash(&self, range: impl RangeBounds<usize>) -> Fingerprint<N> {
@@ -161,29 +168,28 @@ impl<'a, S: Symbol, const N: usize> Index<'a, S, N> {
     #[inline(always)]
     #[track_caller]
     pub(crate) fn checked(&self, range: impl RangeBounds<usize>) -> Range<usize> {
-        self.bounded(&range).unwrap_or_else(|| {
+        // Not a closure, which would hide the caller from the panic.
+        let Some(plain) = self.bounded(&range) else {
             let _ = &self.text[(range.start_bound().cloned(), range.end_bound().cloned())];
             unreachable!("slicing accepted a range that is out of bounds")
-        })
+        };
+        plain
     }
 
     #[inline(always)]
     fn fingerprint(&self, Range { start, end }: Range<usize>) -> Fingerprint<N> {
-        let values = array::from_fn(|i| {
-            let (before, through) = if self.dense {
-                (self.prefixes[i][start], self.prefixes[i][end])
-            } else {
-                (self.sparse_prefix(i, start), self.sparse_prefix(i, end))
-            };
-            field::mul_add(MODULUS - before, self.powers[i].get(end - start), through)
-        });
+        let values = self.scheme.each(
+            #[inline(always)]
+            |i, base| {
+                let prefix = |end| self.prefixes[i].get(base, self.text, end);
+                // The sum is below three times 2^61.
+                reduce(
+                    mul_lazy(MODULUS - prefix(start), self.powers[i].get(end - start))
+                        + prefix(end),
+                )
+            },
+        );
         Fingerprint { len: (end - start) as u64, values }
-    }
-
-    fn sparse_prefix(&self, i: usize, end: usize) -> u64 {
-        let (base, rest) = (&self.scheme.bases[i], end % row_len::<S>());
-        let rows = self.prefixes[i][end / row_len::<S>()];
-        mul_add(rows, base.pow(rest as u64), base.hash_row(&self.text[end - rest..end]))
     }
 }
 

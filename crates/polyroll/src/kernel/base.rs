@@ -6,11 +6,11 @@ use core::array;
 
 use once_cell::race::OnceBox;
 
-use super::{Isa, Kernel, dot, portable, row_len};
+use super::{Isa, Kernel, dot, portable, row_len, tables, zeroed_table};
 #[cfg(target_arch = "x86_64")]
 use super::{avx2, avx512};
 use crate::Symbol;
-use crate::field::{MODULUS, fold, inverse, mul, reduce, reduce_wide, widening_mul};
+use crate::field::{MODULUS, inverse, mul, reduce, settle};
 use crate::symbol::number;
 
 pub(crate) struct Base {
@@ -20,6 +20,7 @@ pub(crate) struct Base {
     squares: OnceBox<Squares>,
     inverse_squares: OnceBox<Squares>,
     /// For symbols of one, two and four bytes.
+    tables: [OnceBox<tables::Weights>; 3],
     #[cfg(target_arch = "x86_64")]
     avx2: [OnceBox<avx2::Weights>; 3],
     #[cfg(target_arch = "x86_64")]
@@ -48,22 +49,29 @@ impl Squares {
     }
 }
 
-/// Runs `$vector` with the weights of the base's vector kernel, or else `$portable`.
+/// Calls a method of the kernel's `Weights` for a symbol type. Every kernel has the same four:
+///
+/// - `dot` gives a number congruent to the hash of at most a row, below `DOT_LIMIT`.
+/// - `dot_start` gives the same for the first symbols of a text that it may read further.
+/// - `hash` and `row_prefixes` are those of [`Base`].
 macro_rules! dispatch {
-    ($base:ident, $symbol:ty, $weights:ident => $vector:expr, $portable:expr) => {
+    ($base:ident, $symbol:ty, $($call:tt)*) => {
         match $base.kernel.0 {
-            Isa::Portable => $portable,
+            Isa::Portable => weights!(tables, $base, $symbol).$($call)*,
+            // SAFETY: the kernel's existence shows that the processor has these instructions.
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx2 => dispatch!(@ avx2, $base, $symbol, $weights => $vector),
+            Isa::Avx2 => unsafe { weights!(avx2, $base, $symbol).$($call)* },
+            // SAFETY: as above.
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx512 => dispatch!(@ avx512, $base, $symbol, $weights => $vector),
+            Isa::Avx512 => unsafe { weights!(avx512, $base, $symbol).$($call)* },
         }
     };
-    (@ $isa:ident, $base:ident, $symbol:ty, $weights:ident => $vector:expr) => {{
+}
+
+macro_rules! weights {
+    ($kernel:ident, $base:ident, $symbol:ty) => {{
         let width = size_of::<$symbol>();
-        let $weights = $base.$isa[width / 2].get_or_init(|| $isa::Weights::new($base.value(), width));
-        // SAFETY: the kernel's existence shows that the processor has these instructions.
-        unsafe { $vector }
+        $base.$kernel[width / 2].get_or_init(|| $kernel::Weights::new($base.value(), width))
     }};
 }
 
@@ -81,6 +89,7 @@ impl Base {
             powers,
             squares: OnceBox::new(),
             inverse_squares: OnceBox::new(),
+            tables: Default::default(),
             #[cfg(target_arch = "x86_64")]
             avx2: Default::default(),
             #[cfg(target_arch = "x86_64")]
@@ -91,6 +100,12 @@ impl Base {
     #[inline(always)]
     pub(crate) fn value(&self) -> u64 {
         self.powers[1]
+    }
+
+    /// x^0 to x^64.
+    #[inline(always)]
+    pub(super) fn powers(&self) -> &[u64; dot::ROW + 1] {
+        &self.powers
     }
 
     pub(crate) fn kernel(&self) -> Kernel {
@@ -116,43 +131,58 @@ impl Base {
         if text.len() <= row_len::<S>() {
             return reduce(self.hash_row(text));
         }
-        dispatch!(self, S, weights => weights.hash(self, text), {
-            dot::by_rows(self, text, |row| self.scalar_row(row))
-        })
+        self.hash_long(text)
+    }
+
+    #[inline(never)]
+    fn hash_long<S: Symbol>(&self, text: &[S]) -> u64 {
+        dispatch!(self, S, hash(self, text))
     }
 
     /// A number congruent to the hash of at most one row.
     #[inline]
     pub(crate) fn hash_row<S: Symbol>(&self, row: &[S]) -> u64 {
-        dispatch!(self, S, weights => weights.dot(self, row), self.scalar_row(row))
+        dispatch!(self, S, dot(self, row))
     }
 
-    /// As `hash_row`, without vectors.
+    /// Numbers congruent to the hash of `text[..start]`, and of every prefix that is a whole number
+    /// of rows longer.
+    pub(crate) fn row_prefixes<S: Symbol>(&self, text: &[S], start: usize) -> Vec<u64> {
+        dispatch!(self, S, row_prefixes(self, text, start))
+    }
+
+    /// The hash of one of [`row_prefixes`](Self::row_prefixes) followed by `text[..len]`, which is
+    /// at most a row. It is quickest if `text` goes on for the whole row.
     #[inline(always)]
-    pub(super) fn scalar_row<S: Symbol>(&self, row: &[S]) -> u64 {
-        portable::dot(&self.powers, row)
-    }
-
-    /// The hash of every prefix that is a whole number of rows.
-    pub(crate) fn row_prefixes<S: Symbol>(&self, text: &[S]) -> Vec<u64> {
-        dispatch!(self, S, weights => weights.row_prefixes(self, text), {
-            dot::row_prefixes(self, text, |row| self.scalar_row(row))
-        })
+    pub(crate) fn extend<S: Symbol>(&self, prefix: u64, text: &[S], len: usize) -> u64 {
+        let tail = dispatch!(self, S, dot_start(self, text, len));
+        settle(dot::step(prefix, self.powers[len], tail))
     }
 
     /// The hash of every prefix.
     pub(crate) fn all_prefixes<S: Symbol>(&self, text: &[S]) -> Vec<u64> {
-        let mut prefixes = alloc::vec![0; text.len() + 1];
-        // Four prefixes come from one value, so only every fourth multiplication waits for the last.
-        let mut value = 0;
-        for (out, symbols) in prefixes[1..].chunks_mut(4).zip(text.chunks(4)) {
-            let (start, mut part) = (value, 0);
-            for (i, (out, &symbol)) in out.iter_mut().zip(symbols).enumerate() {
-                part = fold(widening_mul(part, self.value())) + number(symbol);
-                value = reduce_wide(widening_mul(start, self.powers[i + 1]) + u128::from(part));
-                *out = value;
-                part = fold(u128::from(part));
-            }
+        let mut prefixes = zeroed_table(text.len() + 1);
+        let advance = |value: &mut u64, symbol: S| {
+            *value = dot::step(*value, self.value(), number(symbol));
+            settle(*value)
+        };
+        // Each prefix waits for the one before, so a text of some length goes in three stretches at once.
+        let len = if text.len() < 1024 { 0 } else { text.len() / 3 };
+        let [a, b, c] = [0, 1, 2].map(|i| &text[i * len..][..len]);
+        let (out_a, out) = prefixes[1..].split_at_mut(len);
+        let (out_b, out) = out.split_at_mut(len);
+        let (out_c, out) = out.split_at_mut(len);
+        let [mut x, mut y, mut z] = [0; 3];
+        if len > 0 {
+            (y, z) = (self.hash(a), self.hash(&text[..2 * len]));
+        }
+        for at in 0..len {
+            out_a[at] = advance(&mut x, a[at]);
+            out_b[at] = advance(&mut y, b[at]);
+            out_c[at] = advance(&mut z, c[at]);
+        }
+        for (out, &symbol) in out.iter_mut().zip(&text[3 * len..]) {
+            *out = advance(&mut z, symbol);
         }
         prefixes
     }
@@ -160,7 +190,7 @@ impl Base {
     /// A fingerprint of `bytes` and their number that takes seven bytes for a symbol, and so is
     /// quicker than [`hash`](Self::hash) on short keys. It is below 2^61 + 8 and not fully reduced.
     ///
-    /// Different keys of up to n bytes collide with probability at most ⌈n/7⌉/(p−1).
+    /// Different keys of up to n bytes collide with probability at most (⌈n/7⌉ + 31)/(p−1).
     #[inline]
     pub(crate) fn key(&self, bytes: &[u8]) -> u64 {
         portable::packed(&self.powers, bytes)

@@ -1,16 +1,25 @@
 //! Hashing as dot products: symbols against a fixed table of powers, joined by Horner's rule.
 //!
-//! The vector kernels see only bytes. Byte j of a wider symbol weighs 256^j times that symbol's
-//! power, so one loop serves every symbol type, with a table for each width.
+//! The kernels see only bytes. Byte j of a wider symbol weighs 256^j times that symbol's power, so
+//! one loop serves every symbol type, with a table for each width.
 
 use alloc::vec::Vec;
+use core::iter;
 
-use super::{Base, prefetch};
+use super::{Base, as_bytes, prefetch, zeroed_table};
 use crate::Symbol;
-use crate::field::{fold, mul_add, reduce, widening_mul};
+use crate::field::{SHRUNK_LIMIT, mul, mul_lazy, shrink};
 
 /// Bytes in a row: what one short dot product takes, and the spacing of an index's prefixes.
 pub(super) const ROW: usize = 64;
+
+/// Bytes that a vector kernel sums before a reduction. Their weights take 16 KiB of the first cache.
+#[cfg(target_arch = "x86_64")]
+pub(super) const BLOCK: usize = 2048;
+
+/// Every kernel's dot products are below this, which leaves room to add a lazy product.
+pub(super) const DOT_LIMIT: u64 = 5 << 61;
+const _: () = assert!(DOT_LIMIT.checked_add(SHRUNK_LIMIT + (1 << 61)).is_some());
 
 /// How far ahead of a pass over memory to prefetch, in bytes.
 pub(super) const PREFETCH_DISTANCE: usize = 4096;
@@ -21,48 +30,64 @@ pub(crate) const fn row_len<S>() -> usize {
     ROW / size_of::<S>()
 }
 
-/// The weight of each of `len` bytes that hold symbols of `width` bytes, last byte first.
+/// The weights of the bytes in memory that hold symbols of `width` bytes, last byte first.
+pub(super) fn byte_weights(base: u64, width: usize) -> impl Iterator<Item = u64> {
+    let rank = move |i| if cfg!(target_endian = "little") { width - 1 - i } else { i };
+    iter::successors(Some(1), move |&power| Some(mul(power, base)))
+        .flat_map(move |power| (0..width).map(move |i| mul(power, 1 << (8 * rank(i)))))
+}
+
+/// Hashes a text, given the dot product of up to one block and those of two whole blocks.
 #[cfg(target_arch = "x86_64")]
-pub(super) fn byte_weights(base: u64, width: usize, len: usize) -> impl Iterator<Item = u64> {
-    use crate::field::mul;
-    core::iter::successors(Some(1), move |&power| Some(mul(power, base)))
-        .flat_map(move |power| (0..width).rev().map(move |byte| mul(power, 1 << (8 * byte))))
-        .take(len)
-}
-
-/// Hashes a text a row at a time. `dot` gives a number congruent to the hash of up to one row.
 #[inline(always)]
-pub(super) fn by_rows<S: Symbol>(base: &Base, text: &[S], dot: impl Fn(&[S]) -> u64) -> u64 {
-    let (head, rows) = text.split_at(text.len() % row_len::<S>());
-    let shift = base.pow(row_len::<S>() as u64);
-    let mut value = reduce(dot(head));
-    for row in rows.chunks_exact(row_len::<S>()) {
-        value = step(value, shift, dot(row));
+pub(super) fn by_blocks<S: Symbol>(
+    base: &Base,
+    text: &[S],
+    dot: impl Fn(&[S]) -> u64,
+    dot_pair: impl Fn([&[u8; BLOCK]; 2]) -> [u64; 2],
+) -> u64 {
+    use crate::field::{mul_add, reduce};
+    let block_len = BLOCK / size_of::<S>();
+    if text.len() <= block_len {
+        return reduce(dot(text));
     }
-    reduce(value)
+    let shift = base.pow(block_len as u64);
+    let (head, pairs) = text.split_at(text.len() % (2 * block_len));
+    let head = head.rchunks(block_len).rev().fold(0, |value, part| step(value, shift, dot(part)));
+    // The two halves go side by side: a core fetches two streams from memory faster than one.
+    let (left, right) = pairs.split_at(pairs.len() / 2);
+    let (mut first, mut second) = (head, 0);
+    for (a, b) in as_bytes(left).as_chunks().0.iter().zip(as_bytes(right).as_chunks().0) {
+        let [a, b] = dot_pair([a, b]);
+        (first, second) = (step(first, shift, a), step(second, shift, b));
+    }
+    mul_add(reduce(first), base.pow(right.len() as u64), second)
 }
 
-/// The hash of every prefix that is a whole number of rows, the empty one included.
+/// As [`Base::row_prefixes`], given the dot product of a whole row.
 #[inline(always)]
 pub(super) fn row_prefixes<S: Symbol>(
     base: &Base,
     text: &[S],
-    dot: impl Fn(&[S]) -> u64,
+    start: usize,
+    dot: impl Fn(&[u8; ROW]) -> u64,
 ) -> Vec<u64> {
     let shift = base.pow(row_len::<S>() as u64);
-    let mut prefixes = alloc::vec![0; text.len() / row_len::<S>() + 1];
-    let mut value = 0;
-    for (prefix, row) in prefixes[1..].iter_mut().zip(text.chunks_exact(row_len::<S>())) {
-        prefetch(row, PREFETCH_DISTANCE / size_of::<S>());
-        value = mul_add(value, shift, dot(row));
+    let rows = as_bytes(&text[start..]).as_chunks().0;
+    let mut value = base.hash(&text[..start]);
+    let mut prefixes = zeroed_table(rows.len() + 1);
+    prefixes[0] = value;
+    for (prefix, row) in prefixes[1..].iter_mut().zip(rows) {
+        prefetch(row, PREFETCH_DISTANCE);
+        value = step(value, shift, dot(row));
         *prefix = value;
     }
     prefixes
 }
 
-/// One step of Horner's rule that stays below 2^61 + 8 without reducing fully.
+/// One step of Horner's rule. `value` and the result are below [`SHRUNK_LIMIT`].
 #[inline(always)]
-fn step(value: u64, shift: u64, term: u64) -> u64 {
-    let sum = fold(widening_mul(value, shift) + u128::from(term));
-    fold(u128::from(sum))
+pub(super) fn step(value: u64, shift: u64, term: u64) -> u64 {
+    debug_assert!(value < SHRUNK_LIMIT && term < DOT_LIMIT);
+    shrink(mul_lazy(value, shift) + term)
 }

@@ -2,8 +2,8 @@
 //!
 //! | Work | Written once in | Instructions in |
 //! | --- | --- | --- |
-//! | Whole inputs and prefixes | `dot` | `portable`, `avx2::dot`, `avx512::dot` |
-//! | Every window | `roll` | `avx2::lanes`, `avx512::lanes` |
+//! | Whole inputs and prefixes | `dot` | `tables`, `avx2::dot`, `avx512::dot` |
+//! | Every window | `roll`, `lanes` | `avx2::lanes`, `avx512::lanes` |
 //! | The anchors of `repeats` | `minimize` | `portable`, `avx2::lanes`, `avx512::lanes` |
 //!
 //! A [`Kernel`] exists only if the processor can run it, which is what makes each call into an
@@ -15,9 +15,15 @@ mod avx2;
 mod avx512;
 mod base;
 mod dot;
+#[cfg(all(test, unix))]
+mod edges;
+#[cfg(target_arch = "x86_64")]
+mod lanes;
+mod memory;
 mod minimize;
 mod portable;
 mod roll;
+mod tables;
 
 use alloc::string::{String, ToString};
 use core::fmt;
@@ -25,10 +31,10 @@ use core::str::FromStr;
 
 pub(crate) use base::Base;
 pub(crate) use dot::row_len;
+use memory::zeroed_table;
+pub(crate) use memory::{as_bytes, prefetch};
 pub(crate) use minimize::{MAX_MINIMIZED_LEN, Minimizer};
 pub(crate) use roll::{ROLL_BATCH, Roller};
-
-use crate::Symbol;
 
 /// An instruction set that this processor can run. All kernels give the same values.
 ///
@@ -157,26 +163,6 @@ impl fmt::Debug for Kernel {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, f)
     }
-}
-
-/// The symbols as they lie in memory.
-#[inline(always)]
-pub(crate) fn as_bytes<S: Symbol>(text: &[S]) -> &[u8] {
-    // SAFETY: `Symbol` is sealed to types without padding, so every byte is initialised.
-    unsafe { core::slice::from_raw_parts(text.as_ptr().cast(), size_of_val(text)) }
-}
-
-/// Asks for `items[at]` to be brought into the cache. `at` may be out of bounds.
-#[inline(always)]
-pub(crate) fn prefetch<T>(items: &[T], at: usize) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: SSE is part of x86-64, and a prefetch neither faults nor reads at any address.
-    unsafe {
-        use core::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(items.as_ptr().wrapping_add(at).cast());
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = (items, at);
 }
 
 /// Defines trait methods that are register operations of an instruction set which `self` proves.

@@ -4,19 +4,7 @@ use core::array;
 
 use super::dot::ROW;
 use super::minimize::Words;
-use crate::Symbol;
 use crate::field::{fold, widening_mul};
-use crate::symbol::number;
-
-/// Each product is below 2^93, so a row's sum can be folded.
-const _: () = assert!(ROW.ilog2() + 93 < 124);
-
-/// A number congruent to the hash of at most one row, given x^0 to x^64.
-#[inline(always)]
-pub(super) fn dot<S: Symbol>(powers: &[u64; ROW + 1], row: &[S]) -> u64 {
-    let terms = row.iter().rev().zip(powers);
-    fold(terms.map(|(&symbol, &power)| widening_mul(number(symbol), power)).sum())
-}
 
 /// Words summed before a fold. Each product is below 2^117, and the carried value adds 2^123.
 const PACKED_WORDS: usize = 32;
@@ -104,5 +92,31 @@ impl Words for Portable {
     #[inline(always)]
     fn differ(self, a: [u32; 8], b: [u32; 8]) -> u64 {
         (0..8).fold(0, |mask, i| mask | u32::from(a[i] != b[i]) << i).into()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use num_bigint::BigUint;
+
+    use crate::kernel::Base;
+    use crate::{Kernel, MODULUS};
+
+    #[test]
+    fn a_key_of_all_ones_is_its_polynomial_under_the_largest_powers() {
+        let (word, ones) = (BigUint::from(u64::MAX >> 8), [0xff; 800]);
+        for x in [MODULUS - 1, MODULUS - 2, 0x1f12_3456_789a_bcde] {
+            let base = Base::new(x, Kernel::PORTABLE);
+            for len in 7..ones.len() {
+                // Each run of 32 words takes x^2 to x^33, and moves the runs before it up by x^32.
+                let words = (len as u32 - 1) / 7;
+                let exponents =
+                    (0..words).map(|i| 2 + i % 32 + (words - 1 - i / 32 * 32) / 32 * 32);
+                let powers: BigUint = exponents.chain([1]).map(|e| BigUint::from(x).pow(e)).sum();
+                let key = base.key(&ones[..len]);
+                assert!(key < (1 << 61) + 8);
+                assert_eq!(BigUint::from(key % MODULUS), (powers * &word + len) % MODULUS, "{len}");
+            }
+        }
     }
 }

@@ -19,6 +19,16 @@ fn random_schemes_differ() {
 }
 
 #[test]
+fn debug_output_does_not_give_the_base_away() {
+    let scheme = Scheme::from_seed(4);
+    let shown = format!(
+        "{:?}",
+        (&scheme, scheme.stream(), scheme.index(b"abc"), scheme.windows(b"abc", 2))
+    );
+    assert!(!shown.contains(&scheme.base().to_string()), "{shown}");
+}
+
+#[test]
 fn a_base_out_of_range_is_named() {
     for base in [0, MODULUS, u64::MAX] {
         assert!(Scheme::with_base(base).unwrap_err().to_string().ends_with(&base.to_string()));

@@ -33,7 +33,7 @@ macro_rules! for_each_text {
 }
 
 #[test]
-fn every_length_up_to_three_blocks_hashes_to_the_polynomial() {
+fn every_length_up_to_four_blocks_hashes_to_the_polynomial() {
     fn check<S: Symbol>(text: &[S]) {
         let text = &text[..text.len() / size_of::<S>()];
         for base in BASES {
@@ -49,7 +49,7 @@ fn every_length_up_to_three_blocks_hashes_to_the_polynomial() {
             }
         }
     }
-    for_each_text!(3 * 2048 + 130, check);
+    for_each_text!(4 * 2048 + 130, check);
 }
 
 #[test]
@@ -77,6 +77,19 @@ fn windows_of_every_symbol_type_are_the_polynomial() {
         }
     }
     for_each_text!(10_000, check);
+}
+
+#[test]
+fn windows_of_zeros_after_other_text_are_fully_reduced() {
+    // Their unreduced values are multiples of the modulus, which random text never gives.
+    let mut text = random_bytes(5, 10_000);
+    text.chunks_mut(90).for_each(|run| run.iter_mut().skip(9).for_each(|byte| *byte = 0));
+    for base in BASES {
+        let expected = windows(&text, 20, base);
+        for scheme in under_every_kernel(base) {
+            assert!(scheme.windows(&text, 20).map(|w| w.value()).eq(expected.iter().copied()));
+        }
+    }
 }
 
 #[test]
@@ -111,6 +124,23 @@ fn stepping_filling_and_folding_windows_can_be_mixed() {
         assert!(found == expected);
     }
     assert_eq!(Scheme::random().windows(b"abc", usize::MAX).next(), None);
+}
+
+#[test]
+fn a_small_index_gives_the_polynomial_of_every_prefix() {
+    fn check<S: Symbol>(text: &[S]) {
+        for base in BASES {
+            let expected = prefixes(text, base);
+            for scheme in under_every_kernel(base) {
+                for len in (1022..1028).chain([text.len()]) {
+                    let index = scheme.index(&text[..len]);
+                    let found: Vec<u64> = (0..=len).map(|end| index.hash(..end).value()).collect();
+                    assert!(found == expected[..=len], "{scheme:?} {base} {len}");
+                }
+            }
+        }
+    }
+    for_each_text!(3500, check);
 }
 
 #[test]

@@ -3,10 +3,9 @@
 use core::arch::x86_64::*;
 use core::mem::transmute;
 
-use crate::MODULUS;
+use crate::kernel::lanes::Lanes;
 use crate::kernel::minimize::Words;
 use crate::kernel::register_methods;
-use crate::kernel::roll::Lanes;
 
 /// Proof that the processor has AVX2.
 #[derive(Clone, Copy)]
@@ -30,10 +29,11 @@ impl Lanes<4> for Avx2 {
         fn mul(a: __m256i, b: __m256i) -> __m256i { _mm256_mul_epu32(a, b) }
         fn shl(a: __m256i, bits: u32) -> __m256i { _mm256_sll_epi64(a, _mm_cvtsi32_si128(bits as i32)) }
         fn shr(a: __m256i, bits: u32) -> __m256i { _mm256_srl_epi64(a, _mm_cvtsi32_si128(bits as i32)) }
+        fn shuffle(a: __m256i, order: __m256i) -> __m256i { _mm256_shuffle_epi8(a, order) }
 
-        fn settle(a: __m256i) -> __m256i {
+        fn settle(a: __m256i, modulus: __m256i) -> __m256i {
             // The sign of the difference picks: there is no 64-bit minimum.
-            let less = _mm256_castsi256_pd(_mm256_sub_epi64(a, _mm256_set1_epi64x(MODULUS as i64)));
+            let less = _mm256_castsi256_pd(_mm256_sub_epi64(a, modulus));
             _mm256_castpd_si256(_mm256_blendv_pd(less, _mm256_castsi256_pd(a), less))
         }
 

@@ -11,7 +11,7 @@ use crate::Symbol;
 
 #[target_feature(enable = "avx2")]
 pub(super) fn roll<S: Symbol>(roller: &Roller, values: &mut [u64; 8], text: &[S], out: &mut [u64]) {
-    super::roll::tile::<S, _, 4, 2>(Avx2::new(), roller, values, text, out);
+    super::lanes::tile::<S, _, 4, 2>(Avx2::new(), roller, values, text, out);
 }
 
 #[target_feature(enable = "avx2")]

@@ -3,10 +3,9 @@
 use core::arch::x86_64::*;
 use core::mem::transmute;
 
-use crate::MODULUS;
+use crate::kernel::lanes::Lanes;
 use crate::kernel::minimize::Words;
 use crate::kernel::register_methods;
-use crate::kernel::roll::Lanes;
 
 /// Proof that the processor has AVX-512.
 #[derive(Clone, Copy)]
@@ -30,9 +29,10 @@ impl Lanes<8> for Avx512 {
         fn mul(a: __m512i, b: __m512i) -> __m512i { _mm512_mul_epu32(a, b) }
         fn shl(a: __m512i, bits: u32) -> __m512i { _mm512_sll_epi64(a, _mm_cvtsi32_si128(bits as i32)) }
         fn shr(a: __m512i, bits: u32) -> __m512i { _mm512_srl_epi64(a, _mm_cvtsi32_si128(bits as i32)) }
+        fn shuffle(a: __m512i, order: __m512i) -> __m512i { _mm512_shuffle_epi8(a, order) }
 
-        fn settle(a: __m512i) -> __m512i {
-            _mm512_min_epu64(a, _mm512_sub_epi64(a, _mm512_set1_epi64(MODULUS as i64)))
+        fn settle(a: __m512i, modulus: __m512i) -> __m512i {
+            _mm512_min_epu64(a, _mm512_sub_epi64(a, modulus))
         }
 
         fn transpose(rows: [__m512i; 8]) -> [__m512i; 8] {

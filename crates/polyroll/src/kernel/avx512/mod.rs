@@ -16,7 +16,7 @@ pub(super) fn roll<S: Symbol>(
     text: &[S],
     out: &mut [u64],
 ) {
-    super::roll::tile::<S, _, 8, 4>(Avx512::new(), roller, values, text, out);
+    super::lanes::tile::<S, _, 8, 4>(Avx512::new(), roller, values, text, out);
 }
 
 #[target_feature(enable = "avx512f,avx512bw,avx512vnni")]
