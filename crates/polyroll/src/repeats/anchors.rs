@@ -1,0 +1,113 @@
+//! The anchor of each window: the leftmost of its grams with the least hash.
+
+use alloc::collections::VecDeque;
+use core::ops::Range;
+
+use super::plan::Plan;
+use crate::Windows;
+use crate::kernel::{MAX_MINIMIZED_LEN, Minimizer};
+use crate::seed::mix;
+
+/// Answers for the windows of one shard, in ascending order, with any gaps.
+pub(super) trait Anchors<'a> {
+    /// Returns the anchor of the window at `at`, and the first later window that has another.
+    /// `text` starts with the shard and ends with the window's document.
+    fn find(&mut self, text: &'a [u8], at: usize) -> (usize, usize);
+}
+
+/// Anchors from the vector kernels, a tile at a time.
+pub(super) struct Tiled {
+    minimizer: Minimizer,
+    min_len: usize,
+    tile: Range<usize>,
+}
+
+impl Tiled {
+    /// Returns `None` if the windows are too long for a tile.
+    pub(super) fn new(plan: &Plan) -> Option<Self> {
+        let (kernel, seed) = (plan.scheme.kernel(), plan.scheme.base());
+        (plan.min_len <= MAX_MINIMIZED_LEN).then(|| Self {
+            minimizer: Minimizer::new(kernel, seed, plan.min_len, plan.gram),
+            min_len: plan.min_len,
+            tile: 0..0,
+        })
+    }
+
+    #[inline(always)]
+    fn loaded(&self, at: usize) -> (usize, usize) {
+        let (anchor, end) = self.minimizer.anchor(at - self.tile.start);
+        (self.tile.start + anchor, self.tile.start + end)
+    }
+}
+
+impl Anchors<'_> for Tiled {
+    #[inline(always)]
+    fn find(&mut self, text: &[u8], at: usize) -> (usize, usize) {
+        if at < self.tile.end {
+            let (anchor, end) = self.loaded(at);
+            // A segment that the tile cuts short starts the next tile instead.
+            if end < self.tile.end || end + self.min_len > text.len() {
+                return (anchor, end);
+            }
+        }
+        self.tile = at..at + self.minimizer.load(&text[at..]);
+        self.loaded(at)
+    }
+}
+
+/// Anchors of windows of any length, from the grams' fingerprints.
+pub(super) struct Rolled<'a> {
+    plan: &'a Plan,
+    grams: Windows<'a, u8>,
+    /// The position of the next of `grams`.
+    next: usize,
+    document_end: usize,
+    /// The last answer. The minima have moved on past it.
+    last: (usize, usize),
+    /// The hash and position of each gram that no later one is below. The first is the anchor.
+    minima: VecDeque<(u32, u32)>,
+}
+
+impl<'a> Rolled<'a> {
+    pub(super) fn new(plan: &'a Plan) -> Self {
+        let grams = plan.scheme.windows(&[], plan.gram);
+        Self { plan, grams, next: 0, document_end: 0, last: (0, 0), minima: VecDeque::new() }
+    }
+
+    #[inline(always)]
+    fn advance(&mut self) -> Option<()> {
+        let hash = mix(self.grams.next()?.value()) as u32;
+        while self.minima.back().is_some_and(|&(last, _)| last > hash) {
+            self.minima.pop_back();
+        }
+        self.minima.push_back((hash, self.next as u32));
+        self.next += 1;
+        Some(())
+    }
+}
+
+impl<'a> Anchors<'a> for Rolled<'a> {
+    fn find(&mut self, text: &'a [u8], at: usize) -> (usize, usize) {
+        if at < self.last.1 {
+            return self.last;
+        }
+        let offsets = self.plan.offsets() as usize;
+        // Rolling on is cheaper than starting afresh, unless the gap is long or the document new.
+        if self.document_end != text.len() || at > self.next + self.plan.min_len {
+            self.document_end = text.len();
+            (self.grams, self.next) = (self.plan.scheme.windows(&text[at..], self.plan.gram), at);
+            self.minima.clear();
+        }
+        while self.next < at + offsets && self.advance().is_some() {}
+        while self.minima[0].1 < at as u32 {
+            self.minima.pop_front();
+        }
+        let anchor = self.minima[0];
+        let mut end = at + 1;
+        while end <= anchor.1 as usize && self.advance().is_some() && self.minima[0] == anchor {
+            end += 1;
+        }
+        self.last = (anchor.1 as usize, end);
+        self.last
+    }
+}

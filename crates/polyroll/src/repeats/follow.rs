@@ -1,0 +1,172 @@
+//! Settles a copy of text from the same shard by comparing along it, with no segments.
+//!
+//! A window that is not the first of its kind is of no use to any other, so it can be dropped once
+//! its own fate is known. This is what keeps periodic text, which has an anchor in every period,
+//! from costing a window's length at each.
+
+use alloc::vec::Vec;
+use core::ops::Range;
+
+use super::marks::Marks;
+use super::plan::{Plan, Rule, Side};
+use super::shard::Shard;
+use crate::scan::{common_prefix, common_suffix};
+
+/// The most anchors remembered. The table stays in the second cache.
+const MAX_ENTRIES: usize = 1 << 15;
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Entry {
+    /// Bits of the key; never zero in a used entry.
+    tag: u32,
+    /// The latest anchor finds a period. The earliest finds long copies in self-similar text.
+    anchors: [u32; 2],
+}
+
+/// Windows that each equal the one `distance` bytes before.
+pub(super) struct Copied {
+    pub(super) windows: Range<usize>,
+    distance: usize,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Follower {
+    entries: Vec<Entry>,
+    /// The rule for this shard's windows; `None` for theirs, which never count.
+    rule: Option<Rule>,
+    /// Copies from further back are of no use.
+    reach: usize,
+}
+
+impl Follower {
+    pub(super) fn reset(&mut self, plan: &Plan, len: usize, side: Side) {
+        self.rule = (side == Side::Ours).then_some(plan.rule);
+        let against = self.rule == Some(Rule::Against);
+        self.reach = if against { plan.min_len / 2 } else { usize::MAX };
+        let entries = (len.min(self.reach) / plan.segment_windows()).clamp(64, MAX_ENTRIES);
+        self.entries.clear();
+        self.entries.resize(entries.next_power_of_two(), Entry::default());
+    }
+
+    /// Remembers an anchor, and looks for a copy that takes in the last of its windows.
+    #[inline(always)]
+    pub(super) fn find(
+        &mut self,
+        plan: &Plan,
+        shard: Shard<'_>,
+        document: &Range<usize>,
+        key: u64,
+        anchor: usize,
+        windows: Range<usize>,
+    ) -> Option<Copied> {
+        let slot = key as usize & (self.entries.len() - 1);
+        let (entry, tag) = (&mut self.entries[slot], (key >> 32) as u32 | 1);
+        if entry.tag != tag {
+            *entry = Entry { tag, anchors: [anchor as u32; 2] };
+            return None;
+        }
+        let [earliest, latest] = entry.anchors.map(|earlier| anchor - earlier as usize);
+        entry.anchors[1] = anchor as u32;
+        let attempt = |distance| {
+            let useful = (1..=self.reach).contains(&distance);
+            useful.then(|| extend(plan, shard, document, &windows, distance)).flatten()
+        };
+        // A period goes first: a long run would otherwise be matched with a short one, piece by piece.
+        let (first, second) =
+            if latest < plan.min_len / 4 { (latest, earliest) } else { (earliest, latest) };
+        attempt(first).or_else(|| if first == second { None } else { attempt(second) })
+    }
+
+    /// Marks what the copy proves, and lists those of its windows that still need segments.
+    pub(super) fn settle(
+        &self,
+        plan: &Plan,
+        shard: Shard<'_>,
+        document: &Range<usize>,
+        Copied { windows, distance }: &Copied,
+        marks: &mut Marks,
+        unsettled: &mut Vec<Range<usize>>,
+    ) {
+        let (len, Range { start, end }) = (plan.min_len, windows.clone());
+        let mut mark = |from: usize, to: usize| {
+            marks.add(plan, (from - shard.layout.lookback as usize) as u32, (to - from) as u32, 0);
+        };
+        match self.rule {
+            None => {}
+            Some(Rule::All) => {
+                mark(start - distance, end - distance);
+                mark(start, end);
+            }
+            Some(Rule::Later) if *distance >= len => mark(start, end),
+            Some(Rule::Later) => {
+                let period = root_len(&shard.text[start - distance..start]);
+                let before = &shard.text[document.start.max(start.saturating_sub(2 * len))..start];
+                let run = start - period - common_suffix(&before[..before.len() - period], before);
+                // From here on a window has a whole copy before it in this run.
+                let sure = run + len.next_multiple_of(period);
+                if sure < end {
+                    mark(sure.max(start), end);
+                }
+                // Before that it counts only by a copy outside the run, which overlaps at most the
+                // first period. Then its likes in the second period and at the end cover its bytes.
+                let head = (run + 2 * period).min(sure).clamp(start, end);
+                unsettled.push(start..head);
+                if sure >= end {
+                    unsettled.push(end.saturating_sub(period).max(head)..end);
+                }
+            }
+            // If a window counts, so do its likes; and those within a window's length of each other
+            // cover the bytes of the ones between.
+            Some(Rule::Against) => {
+                let last = end.saturating_sub(*distance).max(start);
+                let periods = (start..last).step_by(len - len % distance);
+                unsettled.extend(periods.map(|from| from..last.min(from + distance)));
+                unsettled.push(last..end);
+            }
+        }
+    }
+}
+
+/// The copy at this distance that takes in the last of `windows`, if there is one.
+fn extend(
+    plan: &Plan,
+    shard: Shard<'_>,
+    document: &Range<usize>,
+    windows: &Range<usize>,
+    distance: usize,
+) -> Option<Copied> {
+    let (text, len, last) = (shard.text, plan.min_len, windows.end - 1);
+    let lookback = shard.layout.lookback as usize;
+    let source = last.checked_sub(distance).filter(|&source| source >= lookback)?;
+    if common_prefix(&text[source..source + len], &text[last..]) < len {
+        return None;
+    }
+    let bounds = match source >= document.start {
+        true => document.clone(),
+        false => shard.layout.document_around(source),
+    };
+    let after = text.get(source + len..bounds.end)?;
+    let ahead = common_prefix(after, &text[last + len..document.end]);
+    let behind =
+        common_suffix(&text[bounds.start.max(lookback)..source], &text[windows.start..last]);
+    Some(Copied { windows: last - behind..last + ahead + 1, distance })
+}
+
+/// The length of the shortest string of which `block` is a power.
+fn root_len(block: &[u8]) -> usize {
+    let (mut root, mut rest, mut factor) = (block.len(), block.len(), 2);
+    while rest > 1 {
+        if factor * factor > rest {
+            factor = rest;
+        }
+        if rest % factor != 0 {
+            factor += 1;
+            continue;
+        }
+        rest /= factor;
+        if block[root / factor..root] == block[..root - root / factor] {
+            root /= factor;
+        }
+    }
+    root
+}

@@ -1,0 +1,139 @@
+//! A segment with its bytes, and how such members are grouped.
+
+use alloc::vec;
+use alloc::vec::Vec;
+use core::ops::Range;
+
+use super::partition::spread;
+use super::plan::Plan;
+use super::sample::Segment;
+use crate::kernel::prefetch;
+use crate::scan::{common_prefix, common_suffix};
+use crate::seed::mix;
+
+/// Some windows of a segment, named by the *offset* of the anchor in them.
+///
+/// Equal windows have their anchors at one offset, so only windows of one offset are compared.
+#[derive(Clone, Copy, Debug)]
+pub struct Member<'a> {
+    /// Members with different keys share no window.
+    pub key: u64,
+    /// The anchor's position in the corpus.
+    pub anchor: u64,
+    /// The offset in the first window.
+    pub far: u32,
+    /// The offset in the last window.
+    pub near: u32,
+    /// The bytes of all its windows.
+    pub text: &'a [u8],
+}
+
+impl<'a> Member<'a> {
+    /// Finds a segment's bytes in the text that starts with its shard's first window.
+    #[inline(always)]
+    pub fn new(plan: &Plan, segment: Segment, rank: u64, text: &'a [u8]) -> Self {
+        let (near, far) = segment.offsets(plan);
+        let at = segment.anchor() as usize;
+        let text = &text[at - far as usize..at - near as usize + plan.min_len];
+        let anchor = rank * plan.stride as u64 + at as u64;
+        Self { key: segment.key(plan), anchor, far, near, text }
+    }
+
+    #[inline(always)]
+    pub(super) fn offsets(&self) -> Range<u32> {
+        self.near..self.far + 1
+    }
+
+    /// Keeps the windows of these offsets, if it has any.
+    #[inline(always)]
+    pub(super) fn clip(self, offsets: Range<u32>) -> Option<Self> {
+        let (near, end) = (self.near.max(offsets.start), offsets.end.min(self.far + 1));
+        (near < end).then(|| {
+            let (from, to) = (self.far + 1 - end, self.text.len() - (near - self.near) as usize);
+            Self { near, far: end - 1, text: &self.text[from as usize..to], ..self }
+        })
+    }
+
+    /// The offsets at which the two have equal windows. They are one range, since every window
+    /// takes in the anchor.
+    #[inline(always)]
+    pub(super) fn shared(&self, other: &Self, min_len: usize) -> Option<Range<u32>> {
+        let near = self.near.max(other.near);
+        if near > self.far.min(other.far) {
+            return None;
+        }
+        let (a, b) =
+            (self.text.split_at(self.far as usize), other.text.split_at(other.far as usize));
+        let behind = common_suffix(a.0, b.0) as u32;
+        if behind < near {
+            return None;
+        }
+        let near = (min_len - common_prefix(a.1, b.1)) as u32;
+        (near <= behind).then_some(near..behind + 1)
+    }
+
+    /// Narrows a member from `offsets` to one of their [`halves`], if it has windows there.
+    ///
+    /// All windows of fewer offsets have more bytes in common, and those go into the key.
+    #[inline]
+    pub fn narrow(self, plan: &Plan, offsets: &Range<u32>, half: &Range<u32>) -> Option<Self> {
+        let member = self.clip(half.clone())?;
+        let anchor = member.far as usize;
+        let gained = if half.start == offsets.start {
+            let end = |offsets: &Range<u32>| anchor + plan.min_len + 1 - offsets.end as usize;
+            end(offsets)..end(half)
+        } else {
+            anchor - half.start as usize..anchor - offsets.start as usize
+        };
+        Some(Self { key: mix(member.key ^ plan.key(&member.text[gained])), ..member })
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch(&self) {
+        let anchor = self.far as usize;
+        for at in [anchor.saturating_sub(64), anchor, anchor + 64] {
+            prefetch(self.text, at.min(self.text.len() - 1));
+        }
+    }
+}
+
+/// Splits offsets in two. The second half of a single offset is empty.
+pub fn halves(offsets: &Range<u32>) -> [Range<u32>; 2] {
+    let middle = offsets.start + (offsets.end - offsets.start).div_ceil(2);
+    [offsets.start..middle, middle..offsets.end]
+}
+
+/// Returns the members with those of one key together, in the order in which they came.
+pub(super) fn group<'a>(
+    members: &[Member<'a>],
+    key: impl Fn(&Member<'a>) -> u64,
+) -> (Vec<Member<'a>>, Vec<u32>) {
+    const VACANT: u32 = u32::MAX;
+    assert!(members.len() < VACANT as usize);
+    let bits = (2 * members.len()).max(2).next_power_of_two().ilog2();
+    let mut table = vec![VACANT; 1 << bits];
+    let (mut keys, mut ends) = (Vec::with_capacity(members.len()), Vec::new());
+    let find_group = |member| {
+        let key = key(member);
+        let mut slot = (spread(key) >> (64 - bits)) as usize;
+        while table[slot] != VACANT && keys[table[slot] as usize] != key {
+            slot = (slot + 1) & (table.len() - 1);
+        }
+        if table[slot] == VACANT {
+            table[slot] = keys.len() as u32;
+            keys.push(key);
+            ends.push(0);
+        }
+        ends[table[slot] as usize] += 1;
+        table[slot]
+    };
+    let groups: Vec<u32> = members.iter().map(find_group).collect();
+    // Each count becomes its group's start, and moves on to the end as the group is filled.
+    ends.iter_mut().fold(0, |start, count| start + core::mem::replace(count, start));
+    let mut grouped = members.to_vec();
+    for (member, &group) in members.iter().zip(&groups) {
+        grouped[ends[group as usize] as usize] = *member;
+        ends[group as usize] += 1;
+    }
+    (grouped, ends)
+}
