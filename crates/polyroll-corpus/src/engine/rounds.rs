@@ -1,0 +1,273 @@
+//! The work on one bucket in each round of a run that does not fit in memory.
+//!
+//! | Round | Reads | Sends | By |
+//! | --- | --- | --- | --- |
+//! | [`send_keys`] | a shard's segments | each with the shard's name | key |
+//! | [`sift`] | a range of keys | the segments that are not alone | rank |
+//! | [`carry`] | those, and the shards' text | members: segments with their bytes | key |
+//! | [`resolve`] | a range of members | runs | rank |
+//! | [`mark`] | the runs of some shards | | |
+//!
+//! Text is only ever read in order, and only the bytes that may repeat are moved.
+
+use std::ops::Range;
+
+use polyroll::repeats::stages::{
+    Marks, Member, Partitioned, Plan, Resolver, Rule, Segment, Side, Sieve, halves,
+};
+
+use super::blob::{Blob, Fields};
+use super::budget::MEMBER_COST;
+use super::entry::Entry;
+use super::exchange::Outbox;
+use super::{Fault, Job};
+
+/// A segment and a shard's number.
+const KEY_LEN: usize = 16;
+
+/// Set in the shard's number of a key of theirs.
+const THEIRS: u32 = 1 << 31;
+
+/// A member without its text.
+const HEADER_LEN: usize = 24;
+
+/// The buckets for each half of the offsets when a bucket is split.
+const FAN_OUT: usize = 16;
+
+fn put_key(outbox: &mut Outbox, bucket: usize, segment: Segment, shard: u32) -> Result<(), Fault> {
+    let record = outbox.record(bucket, KEY_LEN)?;
+    record.extend_from_slice(&segment.to_bytes());
+    record.extend_from_slice(&shard.to_le_bytes());
+    Ok(())
+}
+
+fn keys(block: &[u8]) -> impl Iterator<Item = (Segment, u32)> {
+    Fields(block).records(|fields| (Segment::from_bytes(fields.array()), fields.u32()))
+}
+
+fn put_member(record: &mut Vec<u8>, member: &Member<'_>) {
+    record.extend_from_slice(&member.key.to_le_bytes());
+    record.extend_from_slice(&member.anchor.to_le_bytes());
+    record.extend_from_slice(&member.far.to_le_bytes());
+    record.extend_from_slice(&member.near.to_le_bytes());
+    record.extend_from_slice(member.text);
+}
+
+fn members<'a>(plan: &Plan, block: &'a [u8]) -> impl Iterator<Item = Member<'a>> {
+    let min_len = plan.min_len();
+    Fields(block).records(move |f| {
+        let (key, anchor, far, near) = (f.u64(), f.u64(), f.u32(), f.u32());
+        Member { key, anchor, far, near, text: f.bytes((far - near) as usize + min_len) }
+    })
+}
+
+fn total_len(blocks: &[Blob]) -> usize {
+    blocks.iter().fold(0, |total, block| total.saturating_add(block.len()))
+}
+
+pub(super) fn send_keys(
+    segments: &Partitioned,
+    shard: u32,
+    side: Side,
+    outbox: &mut Outbox,
+) -> Result<(), Fault> {
+    let (shard, buckets) =
+        (if side == Side::Theirs { shard | THEIRS } else { shard }, outbox.buckets());
+    segments.all().iter().try_for_each(|&s| put_key(outbox, s.bucket(buckets), s, shard))
+}
+
+/// `route` gives the rank and the bucket for a shard's number in `send_keys`.
+pub(super) fn sift(
+    job: &Job,
+    blocks: &[Blob],
+    route: impl Fn(u32) -> (u32, usize),
+    outbox: &mut Outbox,
+) -> Result<(), Fault> {
+    let (plan, mut buffer) = (&job.plan, Vec::new());
+    let mut sieve = Sieve::new(plan, total_len(blocks) / KEY_LEN, job.budget.working());
+    for block in blocks {
+        for (segment, shard) in keys(block.load(&mut buffer)?) {
+            sieve.add(
+                segment.key(plan),
+                if shard & THEIRS == 0 { Side::Ours } else { Side::Theirs },
+            );
+        }
+    }
+    for block in blocks {
+        for (segment, shard) in keys(block.load(&mut buffer)?) {
+            if sieve.passes(segment.key(plan)) {
+                let (rank, bucket) = route(shard & !THEIRS);
+                put_key(outbox, bucket, segment, rank)?;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Sends the sifted segments of `entries`, whose ranks start at `first_rank`.
+pub(super) fn carry(
+    job: &Job,
+    blocks: &[Blob],
+    (entries, first_rank): (&[Entry], usize),
+    outbox: &mut Outbox,
+) -> Result<(), Fault> {
+    let (mut buffer, buckets) = (Vec::new(), outbox.buckets());
+    // A vector may have twice the room that it needs.
+    let passes = total_len(blocks).div_ceil(job.budget.working() / 2).max(1);
+    let mut ranks = first_rank..first_rank;
+    for entries in entries.chunks(entries.len().div_ceil(passes).max(1)) {
+        ranks = ranks.end..ranks.end + entries.len();
+        let mut segments = vec![Vec::new(); entries.len()];
+        for block in blocks {
+            for (segment, rank) in keys(block.load(&mut buffer)?) {
+                if ranks.contains(&(rank as usize)) {
+                    segments[rank as usize - ranks.start].push(segment);
+                }
+            }
+        }
+        let shards = entries.iter().zip(ranks.clone()).zip(segments);
+        for ((entry, rank), segments) in shards.filter(|(_, segments)| !segments.is_empty()) {
+            job.check()?;
+            let text = entry.text.part(entry.lookback..entry.text.len(), &mut buffer)?;
+            for segment in segments {
+                let member = Member::new(&job.plan, segment, rank as u64, text);
+                let len = HEADER_LEN + member.text.len();
+                put_member(outbox.record(segment.bucket(buckets), len)?, &member);
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Resolves a bucket in which theirs come first. `route` gives the bucket for a rank.
+pub(super) fn resolve(
+    job: &Job,
+    blocks: &[Blob],
+    their_shards: usize,
+    route: &dyn Fn(usize) -> usize,
+    outbox: &mut Outbox,
+) -> Result<(), Fault> {
+    let resolver = Resolver::new(&job.plan, their_shards as u64);
+    Resolution { job, resolver, route, outbox }.bucket(blocks, 0..job.plan.offsets())
+}
+
+struct Resolution<'a> {
+    job: &'a Job,
+    resolver: Resolver<'a>,
+    route: &'a dyn Fn(usize) -> usize,
+    outbox: &'a mut Outbox,
+}
+
+impl Resolution<'_> {
+    /// Whenever memory fills, keeps only the members that later ones may need. If even those are
+    /// too many, splits the bucket.
+    fn bucket(&mut self, blocks: &[Blob], offsets: Range<u32>) -> Result<(), Fault> {
+        let plan = &self.job.plan;
+        let record = HEADER_LEN + plan.min_len() + plan.segment_windows();
+        // Splitting cannot make a window shorter, so there must be room for a fair number.
+        let count = (self.job.budget.working() / (2 * record + MEMBER_COST)).max(128);
+        let mut limit = count.saturating_mul(record);
+        let mut buffer = Vec::new();
+        let mut held = Vec::with_capacity(total_len(blocks).min(limit));
+        for (index, block) in blocks.iter().enumerate() {
+            if held.len() + block.len() > limit && !held.is_empty() {
+                self.job.check()?;
+                held = self.thin(&held)?;
+                let first = members(plan, &held).next().map(|member| member.key);
+                let alike = || members(plan, &held).all(|member| Some(member.key) == first);
+                if held.len() > limit / 2 && (offsets.len() > 1 || !alike()) {
+                    return self.split(Blob::Heap(held), &blocks[index..], offsets);
+                }
+                // Only colliding fingerprints can fill memory with one offset and one key.
+                limit = limit.max(2 * held.len());
+            }
+            held.extend_from_slice(block.load(&mut buffer)?);
+        }
+        self.resolver.resolve(&members(plan, &held).collect::<Vec<_>>());
+        self.send_runs()
+    }
+
+    fn thin(&mut self, held: &[u8]) -> Result<Vec<u8>, Fault> {
+        let mut members: Vec<_> = members(&self.job.plan, held).collect();
+        if members.iter().all(|member| self.resolver.is_source(member)) {
+            members = self.resolver.drop_identical(&members);
+        } else {
+            self.resolver.resolve(&members);
+            members.retain(|member| self.resolver.is_source(member));
+        }
+        self.send_runs()?;
+        let mut kept = Vec::with_capacity(held.len());
+        members.iter().for_each(|member| put_member(&mut kept, member));
+        Ok(kept)
+    }
+
+    fn split(&mut self, held: Blob, rest: &[Blob], offsets: Range<u32>) -> Result<(), Fault> {
+        let (plan, halves) = (&self.job.plan, halves(&offsets));
+        let (mut parts, mut buffer) = (Outbox::on_disk(self.job, 2 * FAN_OUT), Vec::new());
+        for block in [&held].into_iter().chain(rest) {
+            self.job.check()?;
+            for member in members(plan, block.load(&mut buffer)?) {
+                for (side, half) in halves.iter().enumerate() {
+                    if let Some(member) = member.narrow(plan, &offsets, half) {
+                        let bucket = side * FAN_OUT + member.key as usize % FAN_OUT;
+                        put_member(parts.record(bucket, HEADER_LEN + member.text.len())?, &member);
+                    }
+                }
+            }
+        }
+        drop((held, buffer));
+        let mut parts = parts.finish()?.into_iter().enumerate();
+        parts
+            .try_for_each(|(bucket, blocks)| self.bucket(&blocks, halves[bucket / FAN_OUT].clone()))
+    }
+
+    fn send_runs(&mut self) -> Result<(), Fault> {
+        let plan = &self.job.plan;
+        for run in self.resolver.runs.drain(..) {
+            let (rank, start) = plan.split(run.start);
+            let record = self.outbox.record((self.route)(rank), 20)?;
+            for number in [rank as u32, start, run.len] {
+                record.extend_from_slice(&number.to_le_bytes());
+            }
+            if plan.rule() == Rule::Against {
+                record.extend_from_slice(&run.source.to_le_bytes());
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Finishes the marks of `entries`, whose ranks start at `first_rank`.
+pub(super) fn mark(
+    job: &Job,
+    blocks: &[Blob],
+    (entries, first_rank): (&mut [Entry], usize),
+) -> Result<(), Fault> {
+    let (plan, mut buffer) = (&job.plan, Vec::new());
+    let against = plan.rule() == Rule::Against;
+    // A bitmap and the list before it; or a list of 16-byte marks that may have doubled twice.
+    let cost = if against { 64 * plan.stride() / plan.min_len() } else { plan.stride() / 4 };
+    let mut ranks = first_rank..first_rank;
+    for entries in entries.chunks_mut((job.budget.working() / cost).max(1)) {
+        job.check()?;
+        ranks = ranks.end..ranks.end + entries.len();
+        let mut marks = vec![Marks::default(); entries.len()];
+        for block in blocks {
+            let run = |f: &mut Fields<'_>| {
+                (f.u32() as usize, f.u32(), f.u32(), if against { f.u64() } else { 0 })
+            };
+            for (rank, start, len, source) in Fields(block.load(&mut buffer)?).records(run) {
+                if ranks.contains(&rank) {
+                    marks[rank - ranks.start].add(plan, start, len, source);
+                }
+            }
+        }
+        for (entry, mut marks) in entries.iter_mut().zip(marks) {
+            for mark in entry.marks()? {
+                marks.add(plan, mark.start, mark.end - mark.start, mark.source);
+            }
+            entry.set_marks(plan, marks, &job.results)?;
+        }
+    }
+    Ok(())
+}
