@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind, Read};
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, ensure};
 use polyroll::Symbol;
 use polyroll::strings::TextRange;
 use polyroll_corpus::input::Input;
@@ -47,11 +47,16 @@ impl<H: Hashing> Job<'_, H> {
         }
         let file = File::open(input.path())?;
         let metadata = file.metadata()?;
-        if self.symbols == Symbols::Bytes && metadata.is_file() && metadata.len() > PART {
+        if !metadata.is_file() {
+            return self.stream(file, buffer);
+        }
+        let fingerprint = if self.symbols == Symbols::Bytes && metadata.len() > PART {
             self.in_parts(&file, self.range.within(metadata.len())?)
         } else {
-            self.stream(file, buffer)
-        }
+            self.stream(&file, buffer)
+        };
+        ensure!(file.metadata()?.len() >= metadata.len(), "the file shrank while it was read");
+        fingerprint
     }
 
     fn in_parts(&self, file: &File, range: Range<u64>) -> Result<H::Fingerprint> {
@@ -61,10 +66,7 @@ impl<H: Hashing> Job<'_, H> {
             let end = range.end.min(start + PART);
             (start..end).step_by(BUFFER).try_fold(H::Fingerprint::default(), |head, offset| {
                 let piece = &mut buffer[..BUFFER.min((end - offset) as usize)];
-                file.read_exact_at(piece, offset).map_err(|error| match error.kind() {
-                    ErrorKind::UnexpectedEof => anyhow!("the file shrank while it was read"),
-                    _ => error.into(),
-                })?;
+                file.read_exact_at(piece, offset)?;
                 Ok(self.scheme.concat(head, self.scheme.hash(piece)))
             })
         };
