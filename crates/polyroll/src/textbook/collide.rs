@@ -14,8 +14,8 @@ use super::scheme::Part;
 use super::{Modulus, Order, Scheme};
 use crate::seed::{SplitMix, mix};
 
-/// The largest modulus for a birthday search, which then tries about a million strings.
-const BIRTHDAY_LIMIT: u128 = 1 << 40;
+/// The largest modulus for a birthday search, which then tries some 300,000 strings.
+const BIRTHDAY_LIMIT: u128 = 1 << 36;
 
 /// The longest strings worth printing. One modulus needs a few thousand letters.
 const MAX_LEN: usize = 1 << 22;
@@ -106,7 +106,7 @@ impl<const N: usize> Scheme<N> {
 /// Two words of one length that collide. Their number exceeds the modulus, so some must.
 fn birthday(part: &Part) -> Pair {
     let len = part.modulus.get().ilog(26) as usize + 2;
-    let word = |mut code: u64| -> [u8; 13] {
+    let word = |mut code: u64| -> [u8; BIRTHDAY_LIMIT.ilog(26) as usize + 2] {
         array::from_fn(|_| {
             let letter = b'a' + (code % 26) as u8;
             code /= 26;
