@@ -13,6 +13,10 @@ use super::view::same_cell;
 use super::{Grid, GridIndex, Rect};
 use crate::Symbol;
 
+/// The side of the corner that is compared before fingerprints are. Nine cells stop all but 1 in 512
+/// squares of two-colour noise.
+const SIFTED_SIDE: usize = 3;
+
 /// A way in which a rectangle can equal its own image.
 ///
 /// It prints and parses as `both`, `left-right`, `top-bottom` or `half-turn`.
@@ -53,6 +57,26 @@ impl Symmetry {
             Self::LeftRight => &[COLS],
             Self::TopBottom => &[ROWS],
             Self::HalfTurn => &[Flip { rows: true, cols: true }],
+        }
+    }
+
+    /// Compares a corner of every square of `size` that starts in row `top` with its image, and
+    /// sets `alive` to whether they agree, for each square and channel.
+    ///
+    /// Whole rows are compared at once, in a small part of the time that fingerprints would take.
+    fn sift<S: Symbol>(self, grid: Grid<'_, S>, top: usize, size: usize, alive: &mut Vec<bool>) {
+        alive.clear();
+        alive.resize((grid.cols() - size + 1) * grid.channels(), true);
+        let corner = SIFTED_SIDE.min(size.div_ceil(2));
+        let along = |row, col| &grid.row(top + row)[col * grid.channels()..];
+        let image = |at, flipped| if flipped { size - 1 - at } else { at };
+        for flip in self.flips() {
+            for (row, col) in (0..corner * corner).map(|at| (at / corner, at % corner)) {
+                let images = along(image(row, flip.rows), image(col, flip.cols));
+                for (alive, (a, b)) in alive.iter_mut().zip(along(row, col).iter().zip(images)) {
+                    *alive &= a == b;
+                }
+            }
         }
     }
 
@@ -162,20 +186,22 @@ impl<S: Symbol, const N: usize> GridIndex<'_, S, N> {
         }
         let mirror = self.mirror(0, symmetry);
         let mut best = Rect::square(0, 0, 1);
+        let mut alive = Vec::new();
         for core in [1, 0] {
             // Each centre is asked only to beat the best, so all but one of its tests raise that.
             let mut radius = (best.rows + 2 - core) / 2;
             for row in 0..grid.rows() {
                 let row_room = room(row, core, grid.rows());
-                let mut col = radius;
-                while radius <= row_room && col + core + radius <= grid.cols() {
-                    let square = around(row, col, core, radius);
-                    if mirror.accepts(square) {
-                        best = square;
+                if radius > row_room || core + 2 * radius > grid.cols() {
+                    continue;
+                }
+                symmetry.sift(grid, row - radius, core + 2 * radius, &mut alive);
+                let centres = (radius..).zip(alive.chunks_exact(grid.channels()));
+                for (col, _) in centres.filter(|(_, cell)| !cell.contains(&false)) {
+                    let limit = row_room.min(room(col, core, grid.cols()));
+                    while radius <= limit && mirror.accepts(around(row, col, core, radius)) {
+                        best = around(row, col, core, radius);
                         radius += 1;
-                        col = col.max(radius);
-                    } else {
-                        col += 1;
                     }
                 }
             }
