@@ -62,7 +62,7 @@ impl<'a> Loader<'a> {
         source.take(HEAD).read_to_end(&mut head)?;
         source.rewind()?;
 
-        let by_content = image::guess_format(&head).ok().filter(ImageFormat::reading_enabled);
+        let by_content = picture::format_of(&head);
         let by_name =
             ImageFormat::from_path(input.path()).ok().filter(ImageFormat::reading_enabled);
         // A text grid can begin with "BM" or "P1", as images do.
@@ -74,11 +74,9 @@ impl<'a> Loader<'a> {
                     Ok(header) => {
                         let cells = header.decode(self.options.max_pixels)?;
                         if picture::is_lossy(format, &head) {
-                            terminal::warn(format_args!(
-                                "{}: a {} is lossy, and lossy images seldom match exactly",
-                                name(input),
-                                if format == ImageFormat::Jpeg { "JPEG" } else { "WebP like this" }
-                            ));
+                            let advice = "lossy images seldom match exactly";
+                            let (name, label) = (name(input), picture::label(format));
+                            terminal::warn(format_args!("{name}: a lossy {label} image; {advice}"));
                         }
                         return Ok(cells);
                     }

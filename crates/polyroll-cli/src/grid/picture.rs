@@ -62,6 +62,15 @@ impl<'a> Header<'a> {
     }
 }
 
+/// The readable format whose signature `head` begins with.
+pub(super) fn format_of(head: &[u8]) -> Option<ImageFormat> {
+    // The image crate decodes BigTIFF, but does not know its signatures.
+    if head.starts_with(b"II+\0") || head.starts_with(b"MM\0+") {
+        return Some(ImageFormat::Tiff);
+    }
+    image::guess_format(head).ok().filter(ImageFormat::reading_enabled)
+}
+
 /// Whether the image that begins with `head` was stored with loss.
 pub(super) fn is_lossy(format: ImageFormat, head: &[u8]) -> bool {
     match format {
@@ -79,7 +88,9 @@ pub(super) fn label(format: ImageFormat) -> String {
 fn explain(error: ImageError, format: ImageFormat) -> anyhow::Error {
     let label = label(format);
     match error {
-        ImageError::Unsupported(_) => anyhow!("cannot read this {label} image: {error}"),
+        ImageError::Unsupported(_) => {
+            anyhow!("cannot read this kind of {label} image; convert it to PNG: {error}")
+        }
         ImageError::Limits(_) => anyhow!("the {label} image is too large to decode: {error}"),
         _ => anyhow!("corrupt {label} image: {error}"),
     }

@@ -40,7 +40,8 @@ impl Parser {
         // Without this, a file whose lines end in CR alone would pass for one long row.
         let mut lines: Vec<&str> =
             if text.contains('\n') { text.lines().collect() } else { text.split('\r').collect() };
-        while lines.last().is_some_and(|line| self.is_blank(line)) {
+        let width = lines.first().map_or(0, |line| line.chars().count());
+        while lines.last().is_some_and(|line| self.is_blank(line, width)) {
             lines.pop();
         }
         ensure!(!lines.is_empty(), "the grid is empty");
@@ -75,9 +76,10 @@ impl Parser {
         Ok((symbols, cols))
     }
 
-    fn is_blank(&self, line: &str) -> bool {
+    /// Whether a line holds no row. Spaces are cells too, if they fill the first line's `width`.
+    fn is_blank(&self, line: &str, width: usize) -> bool {
         match self.split {
-            Split::Chars => line.is_empty(),
+            Split::Chars => line.is_empty() || line.trim_ascii().is_empty() && line.len() != width,
             Split::Fields => self.fields_of(line).all(str::is_empty),
         }
     }
@@ -87,8 +89,8 @@ impl Parser {
         // A raw byte above 127 is part of some character, and never a space.
         let raw = self.raw;
         let is_space = move |c: char| c.is_whitespace() && (c.is_ascii() || !raw);
-        let parts = line.split(SEPARATORS).filter(move |_| !line.chars().all(is_space));
-        let fields = parts.flat_map(move |part| {
+        let parts = (!line.chars().all(is_space)).then(|| line.split(SEPARATORS));
+        let fields = parts.into_iter().flatten().flat_map(move |part| {
             let mut words = part.split(is_space).filter(|word| !word.is_empty());
             std::iter::once(words.next().unwrap_or_default()).chain(words)
         });

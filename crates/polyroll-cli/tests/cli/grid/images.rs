@@ -18,6 +18,21 @@ fn every_lossless_format_is_read_by_its_content() {
     assert_eq!(find(&sandbox, &["n", "h"]), [(1, 0)]);
 }
 
+#[test]
+fn a_big_tiff_is_read() {
+    // Two grey pixels in one strip, which lies after the header and before the directory.
+    let mut tiff = b"II+\0\x08\0\0\0\x12\0\0\0\0\0\0\0\x07\xff".to_vec();
+    let tags = [(256u16, 2u64), (257, 1), (258, 8), (262, 1), (273, 16), (278, 1), (279, 2)];
+    tiff.extend((tags.len() as u64).to_le_bytes());
+    for (tag, value) in tags {
+        let one_short = [3, 0, 1, 0, 0, 0, 0, 0, 0, 0];
+        tiff.extend([&tag.to_le_bytes()[..], &one_short, &value.to_le_bytes()].concat());
+    }
+    tiff.extend([0; 8]);
+    let sandbox = Sandbox::new();
+    assert_eq!(find(sandbox.write("n", "P1 1 1 0").write("h", tiff), &["n", "h"]), [(0, 1)]);
+}
+
 /// Every shade of grey from `first` on, 16 to a row, in each pixel format.
 fn greys(first: u32, side: u32) -> Vec<Vec<u8>> {
     let eight = |x, y| (first + 16 * y + x) as u8;

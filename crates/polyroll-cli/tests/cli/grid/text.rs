@@ -49,6 +49,13 @@ fn line_ends_and_encodings_do_not_change_the_cells() {
 }
 
 #[test]
+fn a_last_line_of_spaces_is_a_row_only_if_it_is_as_wide_as_the_others() {
+    let sandbox = Sandbox::new();
+    sandbox.write("n", " ").write("h", "ab\n  \n   \n \n");
+    assert_eq!(find(&sandbox, &["n", "h"]), [(1, 0), (1, 1)]);
+}
+
+#[test]
 fn fields_are_found_whatever_separates_them() {
     let sandbox = Sandbox::new();
     sandbox.write("n", "20 3\n50 6\n");
