@@ -31,8 +31,11 @@ pub fn content(line: &[u8]) -> &[u8] {
 }
 
 /// The range of each line, with its end.
+#[inline]
 fn ranges(text: &[u8]) -> impl Iterator<Item = Range<usize>> {
-    let unended = text.last().filter(|&&last| last != b'\n').map(|_| text.len());
-    let ends = memchr::memchr_iter(b'\n', text).map(|at| at + 1).chain(unended);
-    ends.scan(0, |start, end| Some(std::mem::replace(start, end)..end))
+    let (mut ends, mut start) = (memchr::memchr_iter(b'\n', text), 0);
+    std::iter::from_fn(move || {
+        let end = ends.next().map_or(text.len(), |at| at + 1);
+        (start < end).then(|| std::mem::replace(&mut start, end)..end)
+    })
 }

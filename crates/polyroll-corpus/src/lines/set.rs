@@ -1,6 +1,6 @@
 //! A set of lines that compares their bytes, in eight bytes a slot beyond the lines themselves.
 
-use std::hint::black_box;
+use std::hint::{black_box, select_unpredictable};
 use std::io;
 
 use memmap2::MmapMut;
@@ -53,10 +53,26 @@ impl<const N: usize> LineSet<N> {
     /// depend on each other, so they wait for memory together.
     #[inline]
     pub(super) fn warm(&self, hashes: impl Iterator<Item = u32> + Clone) {
-        let home = |hash| self.table.get(self.table.home(hash));
-        black_box(hashes.clone().fold(0, |all, hash| all ^ home(hash)));
-        let known = hashes.filter_map(|hash| self.table.probe(hash, |_| true).ok());
-        black_box(known.fold(0, |all, place| all ^ self.record(place)[0]));
+        if self.blocks.is_empty() {
+            return;
+        }
+        let slots =
+            |hash| self.table.slots.as_chunks::<8>().0[self.table.home(hash)..].first_chunk();
+        let mut sum = 0;
+        for slots @ [_, _, _, _] in hashes.clone().filter_map(slots) {
+            sum ^= slots[0][0] ^ slots[3][0];
+        }
+        for hash in hashes {
+            // Without a branch to mispredict, as that would end the overlap. Few lines lie
+            // further from their home.
+            let Some(slots) = slots(hash) else { continue };
+            let places = slots.map(|slot| u64::from_ne_bytes(slot) ^ u64::from(hash) << PLACE_BITS);
+            let place = places.into_iter().fold(u64::MAX, u64::min);
+            let is_known = (1 << OFFSET_BITS..1 << PLACE_BITS).contains(&place);
+            let record = self.record(select_unpredictable(is_known, place, 1 << OFFSET_BITS));
+            sum ^= record[0] ^ record.get(48).unwrap_or(&0);
+        }
+        black_box(sum);
     }
 
     /// Adds `line` with `note`, or else returns the note that it has.
@@ -79,7 +95,7 @@ impl<const N: usize> LineSet<N> {
         self.table.set(free, u64::from(hash) << PLACE_BITS | place);
         let count = &mut self.counts[(hash >> TAG_BITS) as usize];
         *count += 1;
-        if *count > 3 << (self.table.bits - 2) {
+        if *count > 5 << (self.table.bits - 3) {
             self.table = self.table.doubled()?;
         }
         Ok(None)

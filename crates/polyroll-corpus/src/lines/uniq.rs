@@ -28,7 +28,7 @@ pub enum UniqEvent<'a> {
 /// Gives `sink` the first copy of each line of `inputs`, in order, as soon as it has been read.
 ///
 /// Lines are equal if their bytes are, line ends aside. Memory holds each distinct line once, with
-/// 12 to 33 bytes more.
+/// 14 to 40 bytes more.
 ///
 /// # Errors
 ///
@@ -210,10 +210,10 @@ impl Job {
         self.chunk.load(inputs);
         let text = self.chunk.text();
         self.lines.clear();
-        ranges(text).for_each(|line| {
+        for line in ranges(text) {
             let (end, hash) = (line.end, set::hash(scheme, content(&text[line])));
             self.lines.push(Line { end, hash, new: false });
-        });
+        }
     }
 
     /// Calls `insert` with each line and its text, once the set has its part in the cache.

@@ -8,9 +8,9 @@ use crate::seed::SplitMix;
 pub(super) const MAX_WIDTH: usize = 32;
 
 /// The most positions that are tested at a time.
-pub(super) const BLOCK: usize = 2048;
+const BLOCK: usize = 2048;
 
-/// Bytes that a block's tests may read past its positions: a stride, and then a window.
+/// Bytes that a block's tests need past its positions: two strides, and then a window.
 const MARGIN: usize = 2 * MAX_WIDTH;
 
 /// The most grams worth keeping. A larger filter misses the cache too often to repay its stride.
@@ -27,16 +27,22 @@ pub(super) struct Filter {
     stride: usize,
 }
 
-/// The offsets in a block that passed a test.
-#[derive(Clone, Default)]
-pub(super) struct Passed {
-    offsets: Vec<u16>,
-    len: usize,
-}
+/// A bit for each position of a block, with room for the stride that ends it.
+#[derive(Clone)]
+pub(super) struct Passed([u64; BLOCK / 64 + 2]);
 
 impl Passed {
-    pub(super) fn as_slice(&self) -> &[u16] {
-        &self.offsets[..self.len]
+    pub(super) const NONE: Self = Self([0; BLOCK / 64 + 2]);
+
+    /// The first offset from `from` on that passed.
+    #[inline]
+    pub(super) fn next(&self, from: usize) -> Option<usize> {
+        let (mut word, mut bits) = (from / 64, self.0.get(from / 64)? & u64::MAX << (from % 64));
+        while bits == 0 {
+            word += 1;
+            bits = *self.0.get(word)?;
+        }
+        Some(64 * word + bits.trailing_zeros() as usize)
     }
 }
 
@@ -83,7 +89,7 @@ impl Filter {
     }
 
     /// Tests the first positions of `text`, and returns how many. The last may lie past its end.
-    pub(super) fn scan(&self, text: &[u8], passed: &mut Passed, scratch: &mut Passed) -> usize {
+    pub(super) fn scan(&self, text: &[u8], passed: &mut Passed) -> usize {
         let mut padded = [0; 2 * MARGIN];
         let (text, count) = if text.len() > MARGIN {
             (text, BLOCK.min(text.len() - MARGIN))
@@ -92,17 +98,19 @@ impl Filter {
             (&padded[..], text.len())
         };
         let (windows, stride) = (&self.windows, self.stride);
+        *passed = Passed::NONE;
         let Some(grams) = &self.grams else {
             by_words!(windows.test_each(text, count, 1, passed));
             return count;
         };
-        by_words!(grams.test_each(&text[stride - 1..], count, stride, scratch));
-        by_words!(windows.test_runs(text, scratch.as_slice(), stride, passed));
-        count.next_multiple_of(stride)
+        let (steps, mut strides) = (count.div_ceil(stride), Passed::NONE);
+        by_words!(grams.test_each(&text[stride - 1..], steps, stride, &mut strides));
+        by_words!(windows.test_strides(text, &strides, stride, passed));
+        steps * stride
     }
 }
 
-/// A set of strings of one width, as two bits of one word each.
+/// A set of strings of one width, as three bits of one word each.
 #[derive(Clone)]
 struct Bloom {
     words: Vec<u64>,
@@ -110,39 +118,49 @@ struct Bloom {
     hash: Hash,
 }
 
+/// The bits that a string may set in its word. Looking them up is quicker than shifting them.
+static BITS: [u64; 1024] = {
+    let (mut table, mut i) = ([0; 1024], 0);
+    while i < table.len() {
+        let (first, turn) = (i % 64, i / 64);
+        table[i] = (1u64 | 2 << turn | 1 << (20 + turn * 11 % 41)).rotate_left(first as u32);
+        i += 1;
+    }
+    table
+};
+
 /// A seeded dot product: all that a filter needs, for a multiplication every eight bytes.
 #[derive(Clone, Copy)]
 struct Hash {
     factors: [u64; MAX_WIDTH / 8],
     /// Keeps the bytes of the last word that belong to the string.
     mask: u64,
-    /// Leaves the bits that choose a word and two bits in it.
+    /// Leaves the bits that choose a word.
     shift: u32,
 }
 
 impl Hash {
-    /// The word and the bits for the string at `at`.
+    /// The word and the bits for the string that `text` starts with.
     #[inline(always)]
-    fn place<const WORDS: usize>(&self, text: &[u8], at: usize) -> (usize, u32, u32) {
-        let words = text[at..at + 8 * WORDS].as_chunks::<8>().0;
+    fn place<const WORDS: usize>(&self, text: &[u8]) -> (usize, u64) {
+        let words = text[..8 * WORDS].as_chunks::<8>().0;
         let mut sum = 0u64;
         for (i, (word, factor)) in words.iter().zip(self.factors).enumerate() {
             let mask = if i == WORDS - 1 { self.mask } else { u64::MAX };
             sum = sum.wrapping_add((u64::from_le_bytes(*word) & mask).wrapping_mul(factor));
         }
-        let top = sum >> self.shift;
-        ((top >> 12) as usize, top as u32 & 63, (top >> 6) as u32 & 63)
+        ((sum >> self.shift) as usize, BITS[(sum >> 32) as usize % BITS.len()])
     }
 }
 
 impl Bloom {
     fn new(width: usize, count: usize, seeds: &mut SplitMix) -> Self {
-        // Generous while it fits the nearest caches, and then at least 16 bits a string.
-        let len = (count / 4).max(count.min(1 << 15)).max(64).next_power_of_two();
+        // Generous while it fits the nearest caches, and then at least 8 bits a string.
+        let len = (count / 8).max((count / 2).min(1 << 15)).max(64).next_power_of_two();
         let hash = Hash {
             factors: [(); MAX_WIDTH / 8].map(|()| seeds.draw() | 1),
             mask: u64::MAX >> (8 * (width.next_multiple_of(8) - width)),
-            shift: 64 - 12 - len.ilog2(),
+            shift: 64 - len.ilog2(),
         };
         Self { words: alloc::vec![0; len], width, hash }
     }
@@ -150,12 +168,12 @@ impl Bloom {
     /// Adds the first `count` strings of `text`.
     fn insert<const WORDS: usize>(&mut self, text: &[u8], count: usize) {
         for at in 0..count {
-            let (word, a, b) = self.hash.place::<WORDS>(text, at);
-            self.words[word] |= 1 << a | 1 << b;
+            let (word, bits) = self.hash.place::<WORDS>(&text[at..]);
+            self.words[word] |= bits;
         }
     }
 
-    /// Tests every `stride`th offset below `count`.
+    /// Tests `count` strings, `stride` apart.
     fn test_each<const WORDS: usize>(
         &self,
         text: &[u8],
@@ -163,39 +181,42 @@ impl Bloom {
         stride: usize,
         passed: &mut Passed,
     ) {
-        let steps = count.div_ceil(stride);
-        self.test::<WORDS>(text, (0..steps).map(|step| step * stride), steps, passed);
-    }
-
-    /// Tests `len` offsets from each of `starts`.
-    fn test_runs<const WORDS: usize>(
-        &self,
-        text: &[u8],
-        starts: &[u16],
-        len: usize,
-        passed: &mut Passed,
-    ) {
-        let offsets = starts.iter().flat_map(|&start| usize::from(start)..usize::from(start) + len);
-        self.test::<WORDS>(text, offsets, starts.len() * len, passed);
-    }
-
-    /// No branch depends on the filter, so its cache misses overlap.
-    #[inline(always)]
-    fn test<const WORDS: usize>(
-        &self,
-        text: &[u8],
-        offsets: impl Iterator<Item = usize>,
-        count: usize,
-        passed: &mut Passed,
-    ) {
-        if passed.offsets.len() < count {
-            passed.offsets.resize(count, 0);
+        for (bits, first) in passed.0.iter_mut().zip((0..count).step_by(64)) {
+            *bits = self.test::<WORDS>(text, first * stride, (count - first).min(64), stride);
         }
-        let (hash, words, out) = (self.hash, &*self.words, &mut *passed.offsets);
-        passed.len = offsets.fold(0, |len, at| {
-            let (word, a, b) = hash.place::<WORDS>(text, at);
-            out[len] = at as u16;
-            len + (words[word] >> a & words[word] >> b & 1) as usize
-        });
+    }
+
+    /// Tests every position of the chosen strides.
+    fn test_strides<const WORDS: usize>(
+        &self,
+        text: &[u8],
+        chosen: &Passed,
+        stride: usize,
+        passed: &mut Passed,
+    ) {
+        for (word, mut bits) in chosen.0.into_iter().enumerate() {
+            while bits != 0 {
+                let at = (64 * word + bits.trailing_zeros() as usize) * stride;
+                bits &= bits - 1;
+                let found = self.test::<WORDS>(text, at, stride, 1);
+                passed.0[at / 64] |= found << (at % 64);
+                passed.0[at / 64 + 1] |= found >> 1 >> (63 - at % 64);
+            }
+        }
+    }
+
+    /// A bit for each of up to 64 strings. Neither a branch nor the address of a store depends on
+    /// the filter, so its cache misses overlap.
+    #[inline(always)]
+    fn test<const WORDS: usize>(&self, text: &[u8], at: usize, count: usize, stride: usize) -> u64 {
+        let (hash, words) = (self.hash, &*self.words);
+        let mut text = &text[at..at + count * stride + 8 * WORDS];
+        let mut passed = 0u64;
+        while text.len() >= stride + 8 * WORDS {
+            let (word, bits) = hash.place::<WORDS>(text);
+            passed = 2 * passed + u64::from(bits & !words[word] == 0);
+            text = &text[stride..];
+        }
+        passed.reverse_bits() >> (64 - count)
     }
 }

@@ -39,7 +39,7 @@ impl<'a> Matches<'a> {
     pub(super) fn new(searcher: &'a Searcher, text: &'a [u8]) -> Self {
         let cursors = searcher.classes.iter().map(|class| Cursor {
             class,
-            block: Block::default(),
+            block: Block::EMPTY,
             next: 0,
             sieved: false,
             last: None,

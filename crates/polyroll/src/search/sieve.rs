@@ -17,14 +17,10 @@ pub(super) enum Sieve {
 }
 
 /// What a filter has found in the block of text that it tested last.
-#[derive(Clone, Default)]
 pub(super) struct Block {
     start: usize,
     end: usize,
     passed: Passed,
-    /// How many of those that passed lie behind.
-    taken: usize,
-    scratch: Passed,
 }
 
 impl Sieve {
@@ -75,21 +71,20 @@ impl Sieve {
 }
 
 impl Block {
+    pub(super) const EMPTY: Self = Self { start: 0, end: 0, passed: Passed::NONE };
+
     #[inline]
-    fn next(&mut self, filter: &Filter, text: &[u8], from: usize) -> usize {
-        loop {
-            for &offset in &self.passed.as_slice()[self.taken..] {
-                if self.start + usize::from(offset) >= from {
-                    return self.start + usize::from(offset);
-                }
-                self.taken += 1;
+    fn next(&mut self, filter: &Filter, text: &[u8], mut from: usize) -> usize {
+        while from < text.len() {
+            if from >= self.end {
+                (self.start, self.end) =
+                    (from, from + filter.scan(&text[from..], &mut self.passed));
             }
-            let start = self.end.max(from);
-            if start >= text.len() {
-                return text.len();
+            match self.passed.next(from - self.start) {
+                Some(offset) => return self.start + offset,
+                None => from = self.end,
             }
-            let count = filter.scan(&text[start..], &mut self.passed, &mut self.scratch);
-            (self.start, self.end, self.taken) = (start, start + count, 0);
         }
+        from
     }
 }
