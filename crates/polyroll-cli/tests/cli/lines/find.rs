@@ -1,0 +1,156 @@
+//! `polyroll find`, against GNU grep and brute force.
+
+use std::io::Write;
+use std::process::Command;
+
+use fastrand::Rng;
+use serde_json::json;
+
+use super::{PATIENCE, gzip, random_lines, utf16};
+use crate::Sandbox;
+
+/// The status and output of `grep -raF`.
+fn grep(sandbox: &Sandbox, arguments: &[&str]) -> (i32, Vec<u8>) {
+    let mut grep = Command::new("grep");
+    grep.arg("-raF").args(arguments).env("LC_ALL", "C.UTF-8").current_dir(sandbox.path());
+    let output = grep.output().expect("these tests need GNU grep");
+    (output.status.code().unwrap(), output.stdout)
+}
+
+#[track_caller]
+fn agrees_with_grep(sandbox: &Sandbox, arguments: &[&str]) {
+    let run = sandbox.run(&[&["find"], arguments].concat());
+    assert!((run.status, run.stdout) == grep(sandbox, arguments), "{arguments:?}");
+}
+
+/// The start, end and pattern of each occurrence.
+fn occurrences(sandbox: &Sandbox, arguments: &[&str]) -> Vec<(usize, usize, String)> {
+    let rows = sandbox.run(&[&["find", "--json"], arguments].concat()).json();
+    let fields = rows.iter().map(|row| json!([row["start"], row["end"], row["pattern"]]));
+    fields.map(|fields| serde_json::from_value(fields).unwrap()).collect()
+}
+
+#[test]
+fn every_combination_of_flags_agrees_with_grep() {
+    let (sandbox, mut rng) = (Sandbox::new(), Rng::with_seed(1));
+    let letters = ["s", "S", "ſ", "я", "Я", "ɐ", "Ɐ", "\0"];
+    sandbox.write("a", random_lines(&mut rng, &letters, 400, 6));
+    sandbox.write("dir/b", random_lines(&mut rng, &letters, 300, 3) + "sя").write("empty", "");
+    sandbox.write("p", "sя\nЯɐs\nſſſ\nsя\nⱯⱯ");
+    for chosen in 0..64 {
+        let flags = ["-c", "-v", "-x", "-n", "-l", "-i"].into_iter().enumerate();
+        let flags: Vec<_> = flags.filter(|(i, _)| chosen >> i & 1 == 1).map(|f| f.1).collect();
+        for rest in [&["-f", "p", "a"][..], &["-e", "S", "-f", "p", "a", "empty", "dir"]] {
+            agrees_with_grep(&sandbox, &[&flags, rest].concat());
+        }
+        agrees_with_grep(&sandbox, &[&flags[..], &["-f", "empty", "dir"]].concat());
+    }
+    agrees_with_grep(&sandbox, &["ss\nяя", "a"]);
+    agrees_with_grep(&sandbox, &["-ii", "-i", "-e", "-s", "-c", "a", "-"]);
+}
+
+#[test]
+fn letters_have_the_cases_that_grep_gives_them() {
+    let sandbox = Sandbox::new();
+    let letters = "kK\u{212a}ßẞİiIıσςΣµμΜǅǆǄᾀᾈᾳᾼθϑϴωΩ\u{2126}𐐀𐐨";
+    sandbox.write("t", letters.chars().flat_map(|c| [c, '\n']).collect::<String>());
+    letters.chars().for_each(|c| agrees_with_grep(&sandbox, &["-i", &c.to_string(), "t"]));
+}
+
+#[test]
+fn large_inputs_agree_with_grep_however_they_are_read() {
+    let (sandbox, mut rng) = (Sandbox::new(), Rng::with_seed(2));
+    // Lines that end on, just before and just after every multiple of a chunk's size.
+    let edges =
+        [1 << 18, (1 << 18) - 1, (1 << 18) + 2, 3 << 18].map(|n| "a".repeat(n - 3) + "bb\n");
+    let mut text = (edges.concat() + &random_lines(&mut rng, &["a", "b"], 60_000, 30)).into_bytes();
+    text.extend(b"\xff\xc3 abb \0 \xe2\x82");
+    sandbox.write("t", &text).write("t.gz", gzip(&text));
+    for flags in ["-n", "-nv", "-c", "-in"] {
+        let expected = grep(&sandbox, &[flags, "abb", "t"]).1;
+        for (path, threads) in [("t", "1"), ("t", "5"), ("t.gz", "2"), ("-", "3")] {
+            let run = sandbox.pipe(&["find", flags, "abb", path, "--threads", threads], &text);
+            assert!(run.stdout == expected, "{flags} {path} {threads}");
+        }
+    }
+}
+
+#[test]
+fn json_has_every_occurrence_even_where_they_crowd() {
+    let (sandbox, mut rng) = (Sandbox::new(), Rng::with_seed(3));
+    let text = "a".repeat(180_000) + &random_lines(&mut rng, &["a", "b", "c"], 9000, 40);
+    let patterns = ["a", "aa", "aaa", "abc"];
+    sandbox.write("t", &text).write("p", "aaa\na\nabc\naa\na\n");
+    let mut expected = String::new();
+    for start in 0..text.len() {
+        for pattern in patterns.iter().filter(|&pattern| text[start..].starts_with(pattern)) {
+            let end = start + pattern.len();
+            expected +=
+                &format!(r#"{{"path":"t","start":{start},"end":{end},"pattern":"{pattern}"}}"#);
+            expected.push('\n');
+        }
+    }
+    assert!(sandbox.run(&["find", "--json", "-f", "p", "t"]).text() == expected);
+}
+
+#[test]
+fn json_gives_original_offsets_and_each_spelling() {
+    let sandbox = Sandbox::new();
+    sandbox.write("t", "\u{feff}ɐſı Si\r\nsi\r\n");
+    let found = occurrences(&sandbox, &["-i", "-e", "si", "-e", "SI", "-e", "si", "t"]);
+    let expected = [(2, 6), (7, 9), (11, 13)].map(|(a, b)| ["si", "SI"].map(|p| (a, b, p.into())));
+    assert_eq!(found, expected.concat());
+    assert_eq!(occurrences(&sandbox, &["-x", "si", "t"]), [(11, 13, "si".into())]);
+}
+
+#[test]
+fn rotations_are_of_characters_and_count_once_for_each_pattern() {
+    let sandbox = Sandbox::new();
+    sandbox.write("t", "отк\nкто\nОТКО\n");
+    let found = occurrences(&sandbox, &["--cyclic", "-e", "кот", "-e", "тко", "t"]);
+    assert_eq!(found, [(0, 6, "кот".into()), (0, 6, "тко".into())]);
+    assert_eq!(sandbox.run(&["find", "--cyclic", "-in", "кот", "t"]).text(), "1:отк\n3:ОТКО\n");
+    assert_eq!(sandbox.run(&["find", "--cyclic", "-ix", "кот", "t"]).text(), "отк\n");
+}
+
+#[test]
+fn crlf_ends_a_line_and_is_printed_as_it_came() {
+    let sandbox = Sandbox::new();
+    sandbox.write("t", "a\r\na\rb\nab\r\n");
+    assert_eq!(sandbox.run(&["find", "-x", "a", "t"]).text(), "a\r\n");
+    assert_eq!(sandbox.run(&["find", "a\r", "t"]).text(), "a\rb\n");
+}
+
+#[test]
+fn pattern_files_are_decoded_and_their_blank_lines_skipped() {
+    let sandbox = Sandbox::new();
+    sandbox.write("t", utf16("ёж\nа б\nкот\n")).write("p.gz", gzip(utf16("кот\r\n\r\n \r\nёж")));
+    let run = sandbox.run(&["find", "-f", "p.gz", "t"]);
+    assert_eq!(run.text(), "ёж\nкот\n");
+    assert_eq!(run.stderr, "polyroll: warning: p.gz: line 2: skipped 2 blank lines\n");
+    sandbox.write("latin", b"caf\xe9\ntea\n");
+    assert_eq!(sandbox.run(&["find", "é", "latin", "--encoding", "latin1"]).text(), "café\n");
+}
+
+#[test]
+fn bad_arguments_are_named() {
+    let sandbox = Sandbox::new();
+    sandbox.run(&["find"]).fails_with(&["no pattern", "-f"]);
+    sandbox.run(&["find", ""]).fails_with(&["empty"]);
+    sandbox.run(&["find", "-e", "a\n\nb"]).fails_with(&["empty"]);
+    sandbox.run(&["find", "-f", "missing"]).fails_with(&["missing"]);
+    for flag in ["-c", "-v", "-l"] {
+        sandbox.run(&["find", "--json", flag, "a"]).fails_with(&["--json", flag]);
+    }
+}
+
+#[test]
+fn listing_a_pipe_ends_at_its_first_match() {
+    let sandbox = Sandbox::new();
+    let mut child = sandbox.command(&["find", "-l", "match"]).spawn().unwrap();
+    let mut stdin = child.stdin.take().unwrap();
+    stdin.write_all(b"a match\n").unwrap();
+    let (sender, ended) = std::sync::mpsc::channel();
+    std::thread::spawn(move || sender.send(child.wait_with_output().unwrap()));
+    assert_eq!(ended.recv_timeout(PATIENCE).unwrap().stdout, b"(standard input)\n");
+}
