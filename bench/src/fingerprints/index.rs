@@ -3,7 +3,7 @@
 use std::hint::black_box;
 use std::ops::Range;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use competitive_programming_rs::string::rolling_hash::rolling_hash::RollingHash;
 use polyroll::{Index, Scheme};
 
@@ -49,10 +49,7 @@ pub fn run(bench: &Bench, schemes: &[Scheme], text: &[u8]) -> Result<()> {
         let ours = schemes.iter().map(|scheme| best_of(5, || scheme.index(text)));
         let mut times = Times { ours: Vec::new(), peers: [theirs] };
         for (seconds, index) in ours {
-            anyhow::ensure!(
-                index.hash(..).value() == peer.get_hash(0, text.len()),
-                "{build} differs"
-            );
+            ensure!(index.hash(..).value() == peer.get_hash(0, text.len()), "{build} differs");
             times.ours.push(seconds);
         }
         times.print(build, schemes, [(PEER, Target::AtLeast(100.0))]);

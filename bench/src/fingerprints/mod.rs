@@ -21,7 +21,7 @@ pub fn run(bench: &Bench) -> Result<()> {
     index::run(bench, &schemes, text)?;
     windows::run(bench, &schemes, text)?;
     if !schemes.iter().any(has_targets) {
-        eprintln!("The fingerprint targets are for AVX-512, which this processor lacks.");
+        eprintln!("The speed targets of fingerprints are for AVX-512, which this processor lacks.");
     }
     Ok(())
 }

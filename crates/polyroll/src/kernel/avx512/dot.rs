@@ -68,6 +68,8 @@ impl Weights {
         dot_row(self, load_end(as_bytes(row)))
     }
 
+    /// Takes the whole row if it is there: a load that ends at `len` would reach into the cache
+    /// line before.
     #[inline]
     #[target_feature(enable = "avx512f,avx512bw,avx512vnni")]
     pub(in crate::kernel) fn dot_start<S: Symbol>(
@@ -76,7 +78,10 @@ impl Weights {
         text: &[S],
         len: usize,
     ) -> u64 {
-        self.dot(base, &text[..len])
+        match as_bytes(text).first_chunk() {
+            Some(row) => dot_row(self, move_up(load(row), ROW - size_of_val(&text[..len]))),
+            None => self.dot(base, &text[..len]),
+        }
     }
 
     #[target_feature(enable = "avx512f,avx512bw,avx512vnni")]
@@ -119,6 +124,22 @@ fn load_end(bytes: &[u8]) -> __m512i {
     unsafe { _mm512_maskz_loadu_epi8(mask, bytes.as_ptr_range().end.wrapping_sub(ROW).cast()) }
 }
 
+/// Moves the bytes `count` places towards the end, at most a row, with zeros in front.
+#[inline]
+#[target_feature(enable = "avx512f")]
+fn move_up(data: __m512i, count: usize) -> __m512i {
+    // Words 0 to 7 of the permutation are the zeros, and 8 to 15 are the data.
+    let moved = |words: usize| {
+        let places = _mm512_setr_epi64(8, 9, 10, 11, 12, 13, 14, 15);
+        let from = _mm512_sub_epi64(places, _mm512_set1_epi64(words as i64));
+        _mm512_permutex2var_epi64(_mm512_setzero_si512(), from, data)
+    };
+    let bits = (count % 8 * 8) as i64;
+    let own = _mm512_sllv_epi64(moved(count / 8), _mm512_set1_epi64(bits));
+    _mm512_or_si512(own, _mm512_srlv_epi64(moved(count / 8 + 1), _mm512_set1_epi64(64 - bits)))
+}
+
+/// A number congruent to the hash of the row in `data`.
 #[inline]
 #[target_feature(enable = "avx512f,avx512bw,avx512vnni")]
 fn dot_row(weights: &Weights, data: __m512i) -> u64 {
