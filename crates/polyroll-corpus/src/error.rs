@@ -1,5 +1,6 @@
 //! The one error type of this crate.
 
+use std::collections::TryReserveError;
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
@@ -68,6 +69,12 @@ impl Error {
         self
     }
 
+    /// Adds advice to the message.
+    pub(crate) fn advise(mut self, advice: &str) -> Self {
+        self.0.message = format!("{}: {advice}", self.0.message);
+        self
+    }
+
     /// Returns the class of this error.
     pub fn kind(&self) -> ErrorKind {
         self.0.kind
@@ -114,6 +121,12 @@ impl From<io::Error> for Error {
             this.0.io = Some(error);
             this
         })
+    }
+}
+
+impl From<TryReserveError> for Error {
+    fn from(_: TryReserveError) -> Self {
+        Self::new(ErrorKind::Memory, "out of memory: a smaller --memory leaves more for records")
     }
 }
 

@@ -1,8 +1,39 @@
 //! Finds and cuts what repeats in files, and searches their lines.
+//!
+//! | To | Use |
+//! | --- | --- |
+//! | list the spans of files, or report on them | [`repeats`] |
+//! | write files again without their spans | [`dedup`] |
+//! | do either with documents in memory | [`documents`] |
+//! | search or count lines | [`lines`] |
+//! | read files as text | [`input`] |
+//!
+//! A *document* is a plain file, or the text of one record of JSON Lines or Parquet. A *window* is
+//! [`Options::min_len`] consecutive bytes of a document, and counts if they also occur elsewhere.
+//! A *span* is a maximal run of bytes that counting windows cover.
+//!
+//! A first pass decodes each input and feeds its documents to the engine, which keeps within the
+//! memory budget and knows nothing of files. A second pass reads just the inputs whose text is
+//! needed again. All work runs on the current rayon pool.
 
+mod corpus;
+mod dedup;
+pub mod documents;
 mod engine;
 mod error;
+mod format;
 pub mod input;
+mod job;
 pub mod lines;
+mod marks;
+mod options;
+mod parallel;
+mod repeats;
+pub mod report;
+mod source;
+mod text;
 
+pub use dedup::{Amount, Output, Summary, dedup};
 pub use error::{Error, ErrorKind};
+pub use options::{Action, Cleaning, Copies, Fold, Format, Monitor, Options, Stage, parse_size};
+pub use repeats::{Repeats, Span, repeats};

@@ -44,9 +44,9 @@ impl Compression {
         Ok(valid.then_some(Self::Zstd))
     }
 
-    pub(super) fn reader(self, raw: impl Read + Send + 'static) -> io::Result<impl Read + Send> {
+    pub(super) fn reader<'a>(self, raw: impl Read + Send + 'a) -> io::Result<impl Read + Send> {
         let raw = BufReader::with_capacity(1 << 16, raw);
-        let inner: Box<dyn Read + Send> = match self {
+        let inner: Box<dyn Read + Send + 'a> = match self {
             Self::Gzip => Box::new(Members(Some(GzDecoder::new(raw)))),
             Self::Zstd => {
                 let mut decoder = zstd::Decoder::with_buffer(raw)?;

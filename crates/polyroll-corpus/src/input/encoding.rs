@@ -35,7 +35,7 @@ impl FromStr for Encoding {
 
     fn from_str(label: &str) -> Result<Self, Error> {
         if label.eq_ignore_ascii_case("none") {
-            return Ok(Self(None));
+            return Ok(Self::NONE);
         }
         let find = |label: &str| encoding_rs::Encoding::for_label_no_replacement(label.as_bytes());
         // Python's spellings, such as latin-1, utf_16_le and cp932, are common too.
@@ -61,7 +61,7 @@ impl FromStr for Encoding {
 }
 
 /// The encoding that one input turned out to have.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Charset {
     /// `None` if the bytes are the text.
     pub(crate) foreign: Option<&'static encoding_rs::Encoding>,
@@ -69,6 +69,8 @@ pub(crate) struct Charset {
 }
 
 impl Encoding {
+    pub(crate) const NONE: Self = Self(None);
+
     pub(super) fn detect(self, head: &mut Peek<impl Read>) -> io::Result<Charset> {
         let Some(named) = self.0 else { return Ok(Charset { foreign: None, mark: b"" }) };
         if named == UTF_8 && (head.has(0, b"\xff\xfe\0\0")? || head.has(0, b"\0\0\xfe\xff")?) {

@@ -25,6 +25,10 @@ pub use encoding::Encoding;
 pub use reader::Reader;
 pub use walk::walk;
 
+pub(crate) use compression::Compression;
+pub(crate) use reader::{Decoded, Form};
+pub(crate) use walk::{Entry, Identity, Stamp, entries};
+
 use crate::Error;
 
 /// A file, or standard input.

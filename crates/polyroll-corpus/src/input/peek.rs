@@ -2,7 +2,8 @@
 
 use std::io::{self, Read};
 
-const STEP: usize = 4096;
+/// Bytes asked for at a time.
+pub(super) const STEP: usize = 4096;
 
 /// A reader whose first bytes can be looked at before they are read.
 pub(super) struct Peek<R> {
@@ -42,9 +43,9 @@ impl<R: Read> Peek<R> {
         Ok(true)
     }
 
-    /// Returns whether the bytes seen so far fit a file of this size. Those of `/proc` do not.
-    pub(super) fn fits(&self, size: u64) -> bool {
-        self.head.len() as u64 == size.min(STEP as u64)
+    /// Returns how many bytes have been read ahead.
+    pub(super) fn seen(&self) -> usize {
+        self.head.len()
     }
 
     /// Drops bytes that have been looked at.

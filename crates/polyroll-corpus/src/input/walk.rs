@@ -21,14 +21,7 @@ use crate::Error;
 /// another with its path, whole or below the directory. One that starts with `!` excludes files
 /// and directories.
 pub fn walk(paths: &[PathBuf], globs: &[String]) -> Result<Vec<Result<Input, Error>>, Error> {
-    if paths.is_empty() {
-        return entries(&["-".into()], globs, None).map(inputs);
-    }
-    entries(paths, globs, None).map(inputs)
-}
-
-fn inputs(entries: Vec<Result<Entry, Error>>) -> Vec<Result<Input, Error>> {
-    entries.into_iter().map(|entry| Ok(entry?.input)).collect()
+    Ok(entries(paths, globs, None)?.into_iter().map(|entry| Ok(entry?.input)).collect())
 }
 
 /// The device and inode of a file.
@@ -41,19 +34,47 @@ impl Identity {
     }
 }
 
+/// What tells a regular file from a later state of it. A program can set the time of modification
+/// back, but not that of the change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Stamp {
+    pub(crate) size: u64,
+    pub(crate) mode: u32,
+    identity: Identity,
+    times: [i64; 4],
+}
+
+impl Stamp {
+    pub(crate) fn of(file: &Metadata) -> Self {
+        let times = [file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec()];
+        Self { size: file.len(), mode: file.mode(), identity: Identity::of(file), times }
+    }
+}
+
 /// An input as the walk found it.
 pub(crate) struct Entry {
     pub(crate) input: Input,
     pub(crate) identity: Identity,
+    /// `None` if the input can be read once only.
+    pub(crate) stamp: Option<Stamp>,
+    /// How many of the path's last components lie below the directory that was named.
+    depth: usize,
 }
 
 impl Entry {
-    fn new(input: Input, metadata: &Metadata) -> Self {
-        Self { input, identity: Identity::of(metadata) }
+    fn new(input: Input, metadata: &Metadata, depth: usize) -> Self {
+        let stamp = (metadata.is_file() && !input.is_stdin()).then(|| Stamp::of(metadata));
+        Self { input, identity: Identity::of(metadata), stamp, depth }
+    }
+
+    /// Returns the path below the directory that was named, or else the file's name.
+    pub(crate) fn name(&self) -> PathBuf {
+        let components = self.input.path().components();
+        components.clone().skip(components.count().saturating_sub(self.depth)).collect()
     }
 }
 
-/// Walks as [`walk`] does, but stays out of the directory `avoid`.
+/// Walks as [`walk`] does, but passes over the file or directory `avoid` within directories.
 pub(crate) fn entries(
     paths: &[PathBuf],
     globs: &[String],
@@ -61,7 +82,8 @@ pub(crate) fn entries(
 ) -> Result<Vec<Result<Entry, Error>>, Error> {
     let filter = Filter::new(globs)?;
     let mut found = Vec::new();
-    for path in paths {
+    let stdin = [PathBuf::from("-")];
+    for path in if paths.is_empty() { &stdin } else { paths } {
         let input = Input::new(path);
         // A named pipe must not be opened yet: that would wait for its writer, and then hang up.
         let metadata = if input.is_stdin() {
@@ -73,7 +95,7 @@ pub(crate) fn entries(
             Ok(metadata) if metadata.is_dir() && !input.is_stdin() => {
                 found.extend(directory(path, &filter, avoid));
             }
-            Ok(metadata) => found.push(Ok(Entry::new(input, &metadata))),
+            Ok(metadata) => found.push(Ok(Entry::new(input, &metadata, 1))),
             Err(error) => found.push(Err(error.in_file(path))),
         }
     }
@@ -101,13 +123,14 @@ fn directory(root: &Path, filter: &Filter, avoid: Option<Identity>) -> Vec<Resul
         match entry {
             Ok(entry) if entry.file_type().is_file() && included(entry.path()) => {
                 let metadata = entry.metadata().map_err(explain);
-                let input = Input::new(entry.into_path());
-                found.push(metadata.map(|metadata| Entry::new(input, &metadata)));
+                let (depth, input) = (entry.depth(), Input::new(entry.into_path()));
+                found.push(metadata.map(|metadata| Entry::new(input, &metadata, depth)));
             }
             Ok(_) => {}
             Err(error) => found.push(Err(explain(error))),
         }
     }
+    found.retain(|entry| !entry.as_ref().is_ok_and(|entry| Some(entry.identity) == avoid));
     fn bytes(entry: &Result<Entry, Error>) -> Option<&[u8]> {
         let path = entry.as_ref().map_or_else(Error::path, |entry| Some(entry.input.path()));
         path.map(|path| path.as_os_str().as_encoded_bytes())
