@@ -1,10 +1,96 @@
 //! `polyroll dedup`.
 
-use crate::{Global, Status};
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
 
+use anyhow::Result;
+use polyroll_corpus::{Action, Amount, Cleaning, Output, Summary};
+use serde_json::json;
+
+use crate::repeats::figures::{count, share, size};
+use crate::repeats::progress::Progress;
+use crate::repeats::search::{Search, one_of, unwrap_closed_pipe};
+use crate::{Global, Status, terminal};
+
+/// Write a corpus again without what repeats
+///
+/// The first copy of each passage stays. Each input is written in the format, encoding and
+/// compression that it came in, and is never overwritten. A cut can join text into a new repeat.
 #[derive(clap::Args)]
-pub(crate) struct Args {}
+#[command(after_help = "Example:\n  polyroll dedup shards/ -o clean/ --words --min-remaining 200")]
+pub(crate) struct Args {
+    /// The directory to write to, or - to write a single input to standard output
+    #[arg(short, long, value_name = "DIR")]
+    output: PathBuf,
+    /// Cut the spans out, drop each document that has one, or list them in each record
+    #[arg(long, default_value = "cut", value_parser = one_of::<Action>(&["cut", "drop", "annotate"]))]
+    action: Action,
+    /// Shrink each cut so that it neither splits a word nor joins two
+    #[arg(long)]
+    words: bool,
+    /// Leave out documents with under N bytes left, white space at the ends aside
+    #[arg(long, value_name = "N", default_value = "0", allow_negative_numbers = true)]
+    min_remaining: u64,
+    /// Replace outputs that exist
+    #[arg(long)]
+    force: bool,
+    #[command(flatten)]
+    search: Search,
+}
 
-pub(crate) fn run(_: Args, _: &Global) -> anyhow::Result<Status> {
-    anyhow::bail!("dedup is not built yet")
+pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
+    let Args { output, action, words, min_remaining, force, search } = args;
+    let mut cleaning = Cleaning::default();
+    (cleaning.action, cleaning.words, cleaning.min_remaining) = (action, words, min_remaining);
+    let (progress, mut stdout) = (Progress::new(), io::stdout());
+    let options = search.options(global, &progress);
+    let streamed = output == Path::new("-");
+    if streamed && stdout.is_terminal() {
+        progress.clear();
+    }
+    let output = if streamed {
+        Output::Stream(&mut stdout)
+    } else {
+        Output::Directory { path: &output, force }
+    };
+    let summary =
+        polyroll_corpus::dedup(&search.paths, &search.against, &options, cleaning, output);
+    progress.clear();
+    let summary = summary.map_err(unwrap_closed_pipe)?;
+
+    let text = if global.json { as_json(&summary) } else { as_text(&summary, action) };
+    if global.json && !streamed {
+        let mut out = terminal::stdout();
+        writeln!(out, "{text}").and_then(|()| out.flush())?;
+    } else {
+        // The work is done, and there is nowhere left to report a failure to print.
+        let _ = writeln!(io::stderr(), "{text}");
+    }
+    Ok(Status::Success)
+}
+
+fn as_json(summary: &Summary) -> String {
+    let amount = |amount: Amount| json!({"documents": amount.documents, "bytes": amount.bytes});
+    let object = json!({
+        "files": summary.files,
+        "input": amount(summary.input),
+        "cut": amount(summary.cut),
+        "dropped": amount(summary.dropped),
+        "annotated": amount(summary.annotated),
+        "output": amount(summary.output()),
+    });
+    object.to_string()
+}
+
+fn as_text(summary: &Summary, action: Action) -> String {
+    let row = |label: &str, amount: Amount| {
+        let (bytes, part) = (size(amount.bytes), share(amount.bytes, summary.input.bytes));
+        format!("{label:<9} {bytes:>7} {part:>6}  in {}", count(amount.documents, "document"))
+    };
+    let change = match action {
+        Action::Annotate => row("annotated", summary.annotated),
+        _ => row("cut", summary.cut),
+    };
+    let written = format!("{}, {}", row("written", summary.output()), count(summary.files, "file"));
+    [row("read", summary.input), change, row("dropped", summary.dropped), written].join("\n")
 }

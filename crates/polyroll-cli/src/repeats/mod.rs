@@ -1,10 +1,107 @@
 //! `polyroll repeats`.
 
-use crate::{Global, Status};
+pub(crate) mod figures;
+mod page;
+pub(crate) mod progress;
+pub(crate) mod search;
+mod text;
 
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use polyroll_corpus::report::Detail;
+use polyroll_corpus::{Repeats, Span};
+
+use crate::{Global, Status, terminal};
+use page::Page;
+use progress::Progress;
+use search::Search;
+
+/// Find every passage that occurs more than once
+///
+/// A window of N bytes counts if it also occurs elsewhere, and a span is a run of bytes that such
+/// windows cover. The result is exact. With --json, each span is printed as a line.
 #[derive(clap::Args)]
-pub(crate) struct Args {}
+#[command(
+    after_help = "Example:\n  polyroll repeats train/ --against test.jsonl -l 50 --html report.html"
+)]
+pub(crate) struct Args {
+    /// Also write the report as one web page
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+    /// List N files and N passages in the report [default: 10, and 25 on the page]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1000))]
+    top: Option<u16>,
+    #[command(flatten)]
+    search: Search,
+}
 
-pub(crate) fn run(_: Args, _: &Global) -> anyhow::Result<Status> {
-    anyhow::bail!("repeats is not built yet")
+pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
+    let Args { html, top, search } = args;
+    let progress = Progress::new();
+    let mut options = search.options(global, &progress);
+    let page = html.map(|path| Page::prepare(path, &search)).transpose()?;
+    options.spans_only = global.json && page.is_none();
+    options.ignore = page.as_ref().map(|page| page.path.clone());
+    let repeats = polyroll_corpus::repeats(&search.paths, &search.against, &options);
+    progress.clear();
+    let repeats = repeats?;
+
+    let mut out = terminal::stdout();
+    if !options.spans_only {
+        let (listed, mut detail) = (top.map_or(10, usize::from), Detail::default());
+        detail.files = if page.is_some() { top.map_or(25, usize::from) } else { listed };
+        detail.passages = detail.files;
+        detail.map_cells = if page.is_some() { page::MAP_CELLS } else { 0 };
+        let report = repeats.report(detail)?;
+        if let Some(page) = page {
+            page.write(&report, &search)?;
+        }
+        if !global.json {
+            text::print(&report, &search, listed, &mut out)?;
+        }
+    }
+    if global.json {
+        print_spans(&repeats, &mut out).map_err(search::unwrap_closed_pipe)?;
+    }
+    out.flush()?;
+    Ok(Status::Success)
+}
+
+fn print_spans(repeats: &Repeats, out: &mut impl Write) -> Result<(), polyroll_corpus::Error> {
+    let (mut ours, mut theirs) = (Opening::default(), Opening::default());
+    repeats.for_each_span(|Span { path, record, start, end, source, .. }| {
+        ours.write(path, record, out)?;
+        number(",\"start\":", start, out)?;
+        number(",\"end\":", end, out)?;
+        if let Some((path, record)) = source {
+            out.write_all(b",\"source\":")?;
+            theirs.write(path, record, out)?;
+            out.write_all(b"}")?;
+        }
+        out.write_all(b"}\n")
+    })
+}
+
+fn number(before: &str, value: u64, out: &mut impl Write) -> io::Result<()> {
+    out.write_all(before.as_bytes())?;
+    out.write_all(itoa::Buffer::new().format(value).as_bytes())
+}
+
+/// The start of an object with a path and a record. The last path is kept in its escaped form.
+#[derive(Default)]
+struct Opening<'a> {
+    path: Option<&'a Path>,
+    json: String,
+}
+
+impl<'a> Opening<'a> {
+    fn write(&mut self, path: &'a Path, record: u64, out: &mut impl Write) -> io::Result<()> {
+        if !self.path.replace(path).is_some_and(|last| std::ptr::eq(last, path)) {
+            let path = serde_json::to_string(&path.to_string_lossy())?;
+            self.json = format!("{{\"path\":{path},\"record\":");
+        }
+        number(&self.json, record, out)
+    }
 }

@@ -1,0 +1,49 @@
+//! Numbers as a person reads them.
+
+/// Returns `1,234,567`.
+pub(crate) fn grouped(number: u64) -> String {
+    indicatif::HumanCount(number).to_string()
+}
+
+/// Returns `1 file` or `2,000 files`.
+pub(crate) fn count(number: u64, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
+}
+
+/// Returns an exact size below 10,000 bytes, and three digits from there on.
+pub(crate) fn size(bytes: u64) -> String {
+    if bytes < 10_000 {
+        return format!("{} B", grouped(bytes));
+    }
+    let (mut value, mut units) = (bytes as f64 / 1e3, ["MB", "GB", "TB", "PB", "EB"].into_iter());
+    let mut unit = "kB";
+    while value >= 999.5
+        && let Some(next) = units.next()
+    {
+        (value, unit) = (value / 1e3, next);
+    }
+    format!("{value:.*} {unit}", usize::from(value < 99.95) + usize::from(value < 9.995))
+}
+
+/// Returns a percentage that is 0 or 100 only if the share is.
+pub(crate) fn share(part: u64, whole: u64) -> String {
+    match 100.0 * part as f64 / whole as f64 {
+        _ if part == 0 => "0%".into(),
+        _ if part == whole => "100%".into(),
+        ..0.05 => "<0.1%".into(),
+        percent => format!("{:.1}%", percent.min(99.9)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rounding_never_misleads() {
+        let sizes = [9_999, 10_000, 999_499, 999_500, 1_370_000_000, u64::MAX].map(size);
+        assert_eq!(sizes, ["9,999 B", "10.0 kB", "999 kB", "1.00 MB", "1.37 GB", "18.4 EB"]);
+        let shares = [0, 1, 33_333, 99_999, 100_000].map(|part| share(part, 100_000));
+        assert_eq!(shares, ["0%", "<0.1%", "33.3%", "99.9%", "100%"]);
+    }
+}
