@@ -1,43 +1,64 @@
 //! How far two texts agree, by looking at them.
 
 use crate::Symbol;
-use crate::kernel::as_bytes;
+use crate::kernel::{as_bytes, differing};
 
 /// The length of the longest common prefix.
-#[inline]
+#[inline(always)]
 pub(crate) fn common_prefix<S: Symbol>(a: &[S], b: &[S]) -> usize {
     let len = a.len().min(b.len());
-    let (a, b) = (as_bytes(&a[..len]), as_bytes(&b[..len]));
-    let blocks = a.as_chunks::<32>().0.iter().zip(b.as_chunks::<32>().0);
-    let mut done = 32 * blocks.take_while(|(a, b)| a == b).count();
-    for (a, b) in a[done..].as_chunks::<8>().0.iter().zip(b[done..].as_chunks::<8>().0) {
-        let difference = u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b);
-        if difference != 0 {
-            return (done + difference.trailing_zeros() as usize / 8) / size_of::<S>();
-        }
-        done += 8;
-    }
-    done += a[done..].iter().zip(&b[done..]).take_while(|(a, b)| a == b).count();
-    done / size_of::<S>()
+    agreement::<false>(as_bytes(&a[..len]), as_bytes(&b[..len])) / size_of::<S>()
 }
 
 /// The length of the longest common suffix.
-#[inline]
+#[inline(always)]
 pub(crate) fn common_suffix<S: Symbol>(a: &[S], b: &[S]) -> usize {
     let len = a.len().min(b.len());
-    let (a, b) = (as_bytes(&a[a.len() - len..]), as_bytes(&b[b.len() - len..]));
-    let blocks = a.as_rchunks::<32>().1.iter().rev().zip(b.as_rchunks::<32>().1.iter().rev());
-    let mut left = a.len() - 32 * blocks.take_while(|(a, b)| a == b).count();
-    let (words_a, words_b) = (a[..left].as_rchunks::<8>().1, b[..left].as_rchunks::<8>().1);
-    for (x, y) in words_a.iter().rev().zip(words_b.iter().rev()) {
-        let difference = u64::from_le_bytes(*x) ^ u64::from_le_bytes(*y);
-        if difference != 0 {
-            return (a.len() - left + difference.leading_zeros() as usize / 8) / size_of::<S>();
-        }
-        left -= 8;
+    agreement::<true>(as_bytes(&a[a.len() - len..]), as_bytes(&b[b.len() - len..])) / size_of::<S>()
+}
+
+/// How many bytes of two texts of one length agree, from the start or from the `END`.
+#[inline(always)]
+fn agreement<const END: bool>(a: &[u8], b: &[u8]) -> usize {
+    match a.len() {
+        32.. => by_blocks::<END, 32>(a, b, |a, b| differing(a, b).into()),
+        16.. => by_blocks::<END, 16>(a, b, |a, b| differing(a, b).into()),
+        8.. => by_blocks::<END, 8>(a, b, |a, b| u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b)),
+        _ if END => a.iter().rev().zip(b.iter().rev()).take_while(|(a, b)| a == b).count(),
+        _ => a.iter().zip(b).take_while(|(a, b)| a == b).count(),
     }
-    left -= a[..left].iter().rev().zip(b[..left].iter().rev()).take_while(|(a, b)| a == b).count();
-    (a.len() - left) / size_of::<S>()
+}
+
+/// The last block overlaps the one before, so that there is no tail to branch on.
+#[inline(always)]
+fn by_blocks<const END: bool, const N: usize>(
+    a: &[u8],
+    b: &[u8],
+    difference: impl Fn(&[u8; N], &[u8; N]) -> u64,
+) -> usize {
+    let bits_per_byte = if N == 8 { 8 } else { 1 };
+    let compare = |a: &[u8; N], b: &[u8; N]| match difference(a, b) {
+        bits if END => (bits.leading_zeros() as usize + N * bits_per_byte - 64) / bits_per_byte,
+        bits => (bits.trailing_zeros() as usize / bits_per_byte).min(N),
+    };
+    let ends = |text| {
+        if END {
+            <[u8]>::split_last_chunk(text).map(|(r, b)| (b, r))
+        } else {
+            text.split_first_chunk()
+        }
+    };
+    let (mut rest_a, mut rest_b) = (a, b);
+    while let (Some((x, more_a)), Some((y, more_b))) = (ends(rest_a), ends(rest_b))
+        && !more_a.is_empty()
+    {
+        if difference(x, y) != 0 {
+            return a.len() - rest_a.len() + compare(x, y);
+        }
+        (rest_a, rest_b) = (more_a, more_b);
+    }
+    let last = |text| if END { <[u8]>::first_chunk(text) } else { text.last_chunk() };
+    last(a).zip(last(b)).map_or(0, |(x, y)| a.len() - N + compare(x, y))
 }
 
 #[cfg(test)]

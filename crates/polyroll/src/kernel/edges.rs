@@ -158,10 +158,9 @@ fn rolling_stays_within_the_text_and_the_buffer() {
 #[test]
 fn minimizing_stays_within_the_text() {
     let (mut memory, text) = (Guarded::new(), random(|rng| rng.u8(..)));
-    let anchors = |minimizer: &mut Minimizer, text: &[u8]| -> Vec<_> {
-        (0..minimizer.load(text)).map(|window| minimizer.anchor(window)).collect()
-    };
-    for (window, gram) in [(1, 1), (20, 12), (100, 32), (4096, 64)] {
+    let anchors =
+        |minimizer: &mut Minimizer, text: &[u8]| -> Vec<_> { minimizer.load(text).to_vec() };
+    for (window, gram) in [(9, 8), (20, 12), (100, 32), (4096, 64)] {
         let new = |kernel| Minimizer::new(kernel, 7, window, gram);
         let mut minimizers: Vec<_> = Kernel::available().map(new).collect();
         for extra in (0..70).chain(4094..4098) {

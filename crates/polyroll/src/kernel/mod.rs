@@ -4,7 +4,7 @@
 //! | --- | --- | --- |
 //! | Whole inputs and prefixes | `dot` | `tables`, `avx2::dot`, `avx512::dot` |
 //! | Every window | `roll`, `lanes` | `avx2::lanes`, `avx512::lanes` |
-//! | The anchors of `repeats` | `minimize` | `portable`, `avx2::lanes`, `avx512::lanes` |
+//! | The anchors of `repeats` | `minimize` | `portable`, `avx2::words`, `avx512::words` |
 //!
 //! A [`Kernel`] exists only if the processor can run it, which is what makes each call into an
 //! instruction set sound.
@@ -14,6 +14,7 @@ mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 mod base;
+mod compare;
 mod dot;
 #[cfg(all(test, unix))]
 mod edges;
@@ -30,10 +31,11 @@ use core::fmt;
 use core::str::FromStr;
 
 pub(crate) use base::Base;
+pub(crate) use compare::differing;
 pub(crate) use dot::row_len;
 use memory::zeroed_table;
 pub(crate) use memory::{as_bytes, prefetch};
-pub(crate) use minimize::{MAX_MINIMIZED_LEN, Minimizer};
+pub(crate) use minimize::{MAX_MINIMIZED_LEN, MIN_GRAM_LEN, Minimizer};
 pub(crate) use roll::{ROLL_BATCH, Roller};
 
 /// An instruction set that this processor can run. All kernels give the same values.
@@ -93,9 +95,9 @@ impl Kernel {
         let all = [
             (Isa::Portable, true),
             #[cfg(target_arch = "x86_64")]
-            (Isa::Avx2, has!("avx2")),
+            (Isa::Avx2, has!("avx2", "bmi1", "popcnt")),
             #[cfg(target_arch = "x86_64")]
-            (Isa::Avx512, has!("avx512f", "avx512bw", "avx512vnni")),
+            (Isa::Avx512, has!("avx512f", "avx512bw", "avx512vnni", "bmi1", "popcnt")),
         ];
         all.into_iter().filter_map(|(isa, runs)| runs.then_some(Self(isa)))
     }

@@ -1,9 +1,8 @@
 //! The kernels in plain Rust.
 
-use core::array;
-
+use super::differing;
 use super::dot::ROW;
-use super::minimize::Words;
+use super::minimize::{LANES, Words};
 use crate::field::{fold, widening_mul};
 
 /// Words summed before a fold. Each product is below 2^117, and the carried value adds 2^123.
@@ -34,89 +33,79 @@ pub(super) fn packed(powers: &[u64; ROW + 1], bytes: &[u8]) -> u64 {
     fold(u128::from(fold(sum + widening_mul(last, powers[1]) + bytes.len() as u128)))
 }
 
-/// Eight words, which compilers map to whatever vectors the target always has.
+/// Arrays, which compilers map to whatever vectors the target always has.
 #[derive(Clone, Copy)]
 pub(super) struct Portable;
 
-impl Words for Portable {
-    const LANES: usize = 8;
-    type Vector = [u32; 8];
+type Vector = [u16; LANES];
 
-    #[inline(always)]
-    fn splat(self, word: u32) -> [u32; 8] {
-        [word; 8]
+#[inline(always)]
+fn each(mut lane: impl FnMut(usize) -> u16) -> Vector {
+    let mut words = [0; LANES];
+    for (i, word) in words.iter_mut().enumerate() {
+        *word = lane(i);
     }
-
-    #[inline(always)]
-    unsafe fn load(self, from: *const u32) -> [u32; 8] {
-        // SAFETY: the caller vouches for eight words.
-        unsafe { from.cast::<[u32; 8]>().read() }
-    }
-
-    #[inline(always)]
-    unsafe fn store(self, to: *mut u32, words: [u32; 8]) {
-        // SAFETY: the caller vouches for eight words.
-        unsafe { to.cast::<[u32; 8]>().write(words) }
-    }
-
-    #[inline(always)]
-    fn quads(self, bytes: &[u8; 32]) -> [u32; 8] {
-        array::from_fn(|i| u32::from_le_bytes([bytes[i], bytes[i + 1], bytes[i + 2], bytes[i + 3]]))
-    }
-
-    #[inline(always)]
-    fn add(self, a: [u32; 8], b: [u32; 8]) -> [u32; 8] {
-        array::from_fn(|i| a[i].wrapping_add(b[i]))
-    }
-
-    #[inline(always)]
-    fn mul(self, a: [u32; 8], b: [u32; 8]) -> [u32; 8] {
-        array::from_fn(|i| a[i].wrapping_mul(b[i]))
-    }
-
-    #[inline(always)]
-    fn and(self, a: [u32; 8], b: [u32; 8]) -> [u32; 8] {
-        array::from_fn(|i| a[i] & b[i])
-    }
-
-    #[inline(always)]
-    fn xor_high_half(self, a: [u32; 8]) -> [u32; 8] {
-        a.map(|word| word ^ word >> 16)
-    }
-
-    #[inline(always)]
-    fn min(self, a: [u32; 8], b: [u32; 8]) -> [u32; 8] {
-        array::from_fn(|i| (a[i] as i32).min(b[i] as i32) as u32)
-    }
-
-    #[inline(always)]
-    fn differ(self, a: [u32; 8], b: [u32; 8]) -> u64 {
-        (0..8).fold(0, |mask, i| mask | u32::from(a[i] != b[i]) << i).into()
-    }
+    words
 }
 
-#[cfg(test)]
-mod tests {
-    use num_bigint::BigUint;
+impl Words for Portable {
+    type Vector = Vector;
 
-    use crate::kernel::Base;
-    use crate::{Kernel, MODULUS};
+    #[inline(always)]
+    fn splat(self, word: u16) -> Vector {
+        [word; LANES]
+    }
 
-    #[test]
-    fn a_key_of_all_ones_is_its_polynomial_under_the_largest_powers() {
-        let (word, ones) = (BigUint::from(u64::MAX >> 8), [0xff; 800]);
-        for x in [MODULUS - 1, MODULUS - 2, 0x1f12_3456_789a_bcde] {
-            let base = Base::new(x, Kernel::PORTABLE);
-            for len in 7..ones.len() {
-                // Each run of 32 words takes x^2 to x^33, and moves the runs before it up by x^32.
-                let words = (len as u32 - 1) / 7;
-                let exponents =
-                    (0..words).map(|i| 2 + i % 32 + (words - 1 - i / 32 * 32) / 32 * 32);
-                let powers: BigUint = exponents.chain([1]).map(|e| BigUint::from(x).pow(e)).sum();
-                let key = base.key(&ones[..len]);
-                assert!(key < (1 << 61) + 8);
-                assert_eq!(BigUint::from(key % MODULUS), (powers * &word + len) % MODULUS, "{len}");
-            }
+    #[inline(always)]
+    fn pairs(self, bytes: &[u8; 2 * LANES]) -> Vector {
+        each(|i| u16::from_le_bytes(bytes.as_chunks().0[i]))
+    }
+
+    #[inline(always)]
+    fn load(self, words: &Vector) -> Vector {
+        *words
+    }
+
+    #[inline(always)]
+    fn words(self, vector: Vector) -> Vector {
+        vector
+    }
+
+    #[inline(always)]
+    fn interleave(self, even: Vector, odd: Vector) -> [Vector; 2] {
+        let mut words = [[0; LANES]; 2];
+        for (i, pair) in words.as_flattened_mut().as_chunks_mut().0.iter_mut().enumerate() {
+            *pair = [even[i], odd[i]];
         }
+        words
+    }
+
+    #[inline(always)]
+    fn add(self, a: Vector, b: Vector) -> Vector {
+        each(|i| a[i].wrapping_add(b[i]))
+    }
+
+    #[inline(always)]
+    fn mul(self, a: Vector, b: Vector) -> Vector {
+        each(|i| a[i].wrapping_mul(b[i]))
+    }
+
+    #[inline(always)]
+    fn xor_shift(self, a: Vector) -> Vector {
+        each(|i| a[i] ^ a[i] >> 7)
+    }
+
+    #[inline(always)]
+    fn min(self, a: Vector, b: Vector) -> Vector {
+        each(|i| (a[i] as i16).min(b[i] as i16) as u16)
+    }
+
+    #[inline(always)]
+    fn equal(self, a: Vector, b: Vector) -> u32 {
+        let mut flags = [0; LANES];
+        for (i, flag) in flags.iter_mut().enumerate() {
+            *flag = u8::from(a[i] != b[i]);
+        }
+        !differing(&flags, &[0; LANES])
     }
 }

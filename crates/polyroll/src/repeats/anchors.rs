@@ -5,7 +5,7 @@ use core::ops::Range;
 
 use super::plan::Plan;
 use crate::Windows;
-use crate::kernel::{MAX_MINIMIZED_LEN, Minimizer};
+use crate::kernel::Minimizer;
 use crate::seed::mix;
 
 /// Answers for the windows of one shard, in ascending order, with any gaps.
@@ -15,43 +15,58 @@ pub(super) trait Anchors<'a> {
     fn find(&mut self, text: &'a [u8], at: usize) -> (usize, usize);
 }
 
+/// Anchors of windows so short that each is its own.
+pub(super) struct Whole;
+
+impl Anchors<'_> for Whole {
+    #[inline(always)]
+    fn find(&mut self, _: &[u8], at: usize) -> (usize, usize) {
+        (at, at + 1)
+    }
+}
+
 /// Anchors from the vector kernels, a tile at a time.
 pub(super) struct Tiled {
     minimizer: Minimizer,
     min_len: usize,
+    /// The windows that are known.
     tile: Range<usize>,
+    /// The segment that was last given.
+    cursor: usize,
 }
 
 impl Tiled {
-    /// Returns `None` if the windows are too long for a tile.
-    pub(super) fn new(plan: &Plan) -> Option<Self> {
-        let (kernel, seed) = (plan.scheme.kernel(), plan.scheme.base());
-        (plan.min_len <= MAX_MINIMIZED_LEN).then(|| Self {
-            minimizer: Minimizer::new(kernel, seed, plan.min_len, plan.gram),
-            min_len: plan.min_len,
-            tile: 0..0,
-        })
+    pub(super) fn new(plan: &Plan) -> Self {
+        let minimizer =
+            Minimizer::new(plan.scheme.kernel(), plan.scheme.base(), plan.min_len, plan.gram);
+        Self { minimizer, min_len: plan.min_len, tile: 0..0, cursor: 0 }
     }
 
-    #[inline(always)]
-    fn loaded(&self, at: usize) -> (usize, usize) {
-        let (anchor, end) = self.minimizer.anchor(at - self.tile.start);
-        (self.tile.start + anchor, self.tile.start + end)
+    #[inline(never)]
+    fn load(&mut self, text: &[u8], at: usize) {
+        let end = match self.minimizer.load(&text[at..]) {
+            // A segment that the tile may have cut short starts the next tile instead.
+            [.., whole, last] if at + usize::from(last.end) + self.min_len <= text.len() => {
+                whole.end
+            }
+            segments => segments[segments.len() - 1].end,
+        };
+        (self.tile, self.cursor) = (at..at + usize::from(end), 0);
     }
 }
 
 impl Anchors<'_> for Tiled {
     #[inline(always)]
     fn find(&mut self, text: &[u8], at: usize) -> (usize, usize) {
-        if at < self.tile.end {
-            let (anchor, end) = self.loaded(at);
-            // A segment that the tile cuts short starts the next tile instead.
-            if end < self.tile.end || end + self.min_len > text.len() {
-                return (anchor, end);
-            }
+        if at >= self.tile.end {
+            self.load(text, at);
         }
-        self.tile = at..at + self.minimizer.load(&text[at..]);
-        self.loaded(at)
+        let (segments, start) = (self.minimizer.segments(), self.tile.start);
+        while start + usize::from(segments[self.cursor].end) <= at {
+            self.cursor += 1;
+        }
+        let segment = segments[self.cursor];
+        (start + usize::from(segment.anchor), start + usize::from(segment.end))
     }
 }
 

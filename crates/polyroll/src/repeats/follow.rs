@@ -10,6 +10,7 @@ use core::ops::Range;
 use super::marks::Marks;
 use super::plan::{Plan, Rule, Side};
 use super::shard::Shard;
+use crate::kernel::prefetch;
 use crate::scan::{common_prefix, common_suffix};
 
 /// The most anchors remembered. The table stays in the second cache.
@@ -48,6 +49,16 @@ impl Follower {
         self.entries.resize(entries.next_power_of_two(), Entry::default());
     }
 
+    #[inline(always)]
+    fn slot(&self, key: u64) -> usize {
+        (key >> 3) as usize & (self.entries.len() - 1)
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch(&self, key: u64) {
+        prefetch(&self.entries, self.slot(key));
+    }
+
     /// Remembers an anchor, and looks for a copy that takes in the last of its windows.
     #[inline(always)]
     pub(super) fn find(
@@ -59,7 +70,7 @@ impl Follower {
         anchor: usize,
         windows: Range<usize>,
     ) -> Option<Copied> {
-        let slot = key as usize & (self.entries.len() - 1);
+        let slot = self.slot(key);
         let (entry, tag) = (&mut self.entries[slot], (key >> 32) as u32 | 1);
         if entry.tag != tag {
             *entry = Entry { tag, anchors: [anchor as u32; 2] };

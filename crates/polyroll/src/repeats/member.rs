@@ -57,25 +57,26 @@ impl<'a> Member<'a> {
     /// The offsets at which the two have equal windows. They are one range, since every window
     /// takes in the anchor.
     #[inline(always)]
-    pub(super) fn shared(&self, other: &Self, min_len: usize) -> Option<Range<u32>> {
+    pub(super) fn shared(&self, other: &Self, plan: &Plan) -> Option<Range<u32>> {
         let near = self.near.max(other.near);
         if near > self.far.min(other.far) {
             return None;
         }
-        let (a, b) =
-            (self.text.split_at(self.far as usize), other.text.split_at(other.far as usize));
-        let behind = common_suffix(a.0, b.0) as u32;
+        // Both comparisons take in the anchor, which makes them long enough for whole blocks.
+        let (a, b) = (self.far as usize, other.far as usize);
+        let behind = common_suffix(&self.text[..a + plan.gram], &other.text[..b + plan.gram]);
+        let behind = behind.checked_sub(plan.gram)? as u32;
         if behind < near {
             return None;
         }
-        let near = (min_len - common_prefix(a.1, b.1)) as u32;
+        let near = (plan.min_len - common_prefix(&self.text[a..], &other.text[b..])) as u32;
         (near <= behind).then_some(near..behind + 1)
     }
 
     /// Narrows a member from `offsets` to one of their [`halves`], if it has windows there.
     ///
     /// All windows of fewer offsets have more bytes in common, and those go into the key.
-    #[inline]
+    #[inline(always)]
     pub fn narrow(self, plan: &Plan, offsets: &Range<u32>, half: &Range<u32>) -> Option<Self> {
         let member = self.clip(half.clone())?;
         let anchor = member.far as usize;
@@ -90,9 +91,9 @@ impl<'a> Member<'a> {
 
     #[inline(always)]
     pub(super) fn prefetch(&self) {
-        let anchor = self.far as usize;
-        for at in [anchor.saturating_sub(64), anchor, anchor + 64] {
-            prefetch(self.text, at.min(self.text.len() - 1));
+        let (from, last) = ((self.far as usize).saturating_sub(80), self.text.len() - 1);
+        for line in 0..4 {
+            prefetch(self.text, last.min(from + 64 * line));
         }
     }
 }
@@ -103,18 +104,20 @@ pub fn halves(offsets: &Range<u32>) -> [Range<u32>; 2] {
     [offsets.start..middle, middle..offsets.end]
 }
 
-/// Returns the members with those of one key together, in the order in which they came.
+/// Returns the members with those of one key together, in the order in which they came, and the
+/// end of each group. `key` takes a member's index.
 pub(super) fn group<'a>(
     members: &[Member<'a>],
-    key: impl Fn(&Member<'a>) -> u64,
+    key: impl Fn(usize) -> u64,
 ) -> (Vec<Member<'a>>, Vec<u32>) {
     const VACANT: u32 = u32::MAX;
     assert!(members.len() < VACANT as usize);
-    let bits = (2 * members.len()).max(2).next_power_of_two().ilog2();
+    let bits = (4 * members.len()).max(2).next_power_of_two().ilog2();
     let mut table = vec![VACANT; 1 << bits];
     let (mut keys, mut ends) = (Vec::with_capacity(members.len()), Vec::new());
-    let find_group = |member| {
-        let key = key(member);
+    let mut groups = vec![0; members.len()];
+    for (index, group) in groups.iter_mut().enumerate() {
+        let key = key(index);
         let mut slot = (spread(key) >> (64 - bits)) as usize;
         while table[slot] != VACANT && keys[table[slot] as usize] != key {
             slot = (slot + 1) & (table.len() - 1);
@@ -124,10 +127,9 @@ pub(super) fn group<'a>(
             keys.push(key);
             ends.push(0);
         }
-        ends[table[slot] as usize] += 1;
-        table[slot]
-    };
-    let groups: Vec<u32> = members.iter().map(find_group).collect();
+        *group = table[slot];
+        ends[*group as usize] += 1;
+    }
     // Each count becomes its group's start, and moves on to the end as the group is filled.
     ends.iter_mut().fold(0, |start, count| start + core::mem::replace(count, start));
     let mut grouped = members.to_vec();

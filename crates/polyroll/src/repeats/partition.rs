@@ -6,6 +6,7 @@ use alloc::vec::Vec;
 use super::member::Member;
 use super::plan::{Plan, Rule, Side};
 use super::sample::Segment;
+use crate::kernel::prefetch;
 
 pub(super) const PARTITION_BITS: u32 = 10;
 
@@ -127,14 +128,20 @@ pub fn gather<'a>(
         return;
     }
     let mut sieve = Sieve::new(plan, count, usize::MAX);
-    for shard in shards {
+    for (rank, shard) in shards.iter().enumerate() {
+        // Each shard's part is too short for the processor to notice that it is read in order.
+        if let Some(ahead) = shards.get(rank + 2).map(|shard| shard.segments.get(partition)) {
+            (0..ahead.len().min(128)).step_by(5).for_each(|at| prefetch(ahead, at));
+        }
         for segment in shard.segments.get(partition) {
             sieve.add(segment.key(plan), shard.side);
         }
     }
     for (rank, shard) in shards.iter().enumerate() {
-        let segments = shard.segments.get(partition).iter();
-        let passed = segments.filter(|segment| sieve.passes(segment.key(plan)));
-        members.extend(passed.map(|&segment| Member::new(plan, segment, rank as u64, shard.text)));
+        for &segment in shard.segments.get(partition) {
+            if sieve.passes(segment.key(plan)) {
+                members.push(Member::new(plan, segment, rank as u64, shard.text));
+            }
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! The sizes that every stage agrees on.
 
 use crate::Scheme;
-use crate::seed::mix;
+use crate::kernel::MIN_GRAM_LEN;
 
 /// The largest minimum length of a repeat: 256 MiB.
 pub const MAX_MIN_LEN: usize = 1 << 28;
@@ -114,10 +114,10 @@ impl Plan {
         (self.offsets() as usize).div_ceil(2)
     }
 
-    /// A fingerprint in which every bit is as good as another.
+    /// A fingerprint in the high 61 bits.
     #[inline(always)]
     pub(super) fn key(&self, bytes: &[u8]) -> u64 {
-        mix(self.scheme.bases[0].key(bytes))
+        self.scheme.bases[0].key(bytes) << 3
     }
 
     /// The low bits of a segment, which hold its offsets in place of the key.
@@ -133,8 +133,8 @@ impl Plan {
 /// grams, so a run of one gram is its anchor too seldom to cost a window's length at every byte.
 fn gram_len(min_len: usize) -> usize {
     match min_len {
-        ..=8 => min_len,
-        9..=40 => (min_len * 3 / 5).max(8),
+        ..=MIN_GRAM_LEN => min_len,
+        9..=40 => (min_len * 3 / 5).max(MIN_GRAM_LEN),
         41..=1024 => (min_len / 4).max(20 + min_len / 10),
         _ => min_len / 2 + 1,
     }

@@ -11,7 +11,7 @@ use super::member::{Member, group, halves};
 use super::plan::{Plan, Rule};
 
 /// Comparisons allowed for each member of a group, and for the group, before it is split instead.
-const ALLOWANCE: (usize, usize) = (6, 128);
+const ALLOWANCE: (usize, usize) = (4, 96);
 
 /// How many members ahead the text is asked for.
 const PREFETCH: usize = 16;
@@ -60,7 +60,7 @@ impl<'p> Resolver<'p> {
     }
 
     fn resolve_within(&mut self, members: &[Member<'_>], offsets: Range<u32>) {
-        let (mut members, ends) = group(members, |member| member.key);
+        let (mut members, ends) = group(members, |index| members[index].key);
         let whole = offsets.len() == self.plan.offsets() as usize;
         let (mut start, mut fetched) = (0, 0);
         for end in ends.into_iter().map(|end| end as usize) {
@@ -70,11 +70,17 @@ impl<'p> Resolver<'p> {
                 fetched = ahead;
             }
             let members = &mut members[core::mem::replace(&mut start, end)..end];
+            if members.len() < 2 {
+                continue;
+            }
             let Some(open) = self.compare(members, offsets.len() > 1) else { continue };
             let open = if whole { &self.drop_identical(open) } else { open };
             for half in halves(&offsets) {
                 let mut narrowed = Vec::with_capacity(open.len());
-                narrowed.extend(open.iter().filter_map(|m| m.narrow(self.plan, &offsets, &half)));
+                for (index, member) in open.iter().enumerate() {
+                    prefetch_after(open, index);
+                    narrowed.extend(member.narrow(self.plan, &offsets, &half));
+                }
                 self.resolve_within(&narrowed, half);
             }
         }
@@ -86,9 +92,6 @@ impl<'p> Resolver<'p> {
         members: &'m mut [Member<'a>],
         may_give_up: bool,
     ) -> Option<&'m [Member<'a>]> {
-        if members.len() < 2 {
-            return None;
-        }
         if !members.is_sorted_by_key(|member| member.anchor) {
             members.sort_unstable_by_key(|member| member.anchor);
         }
@@ -100,9 +103,7 @@ impl<'p> Resolver<'p> {
                 members.copy_within(next.., open);
                 return Some(&members[..open + members.len() - next]);
             }
-            if let Some(ahead) = members.get(next + PREFETCH) {
-                ahead.prefetch();
-            }
+            prefetch_after(members, next);
             let mut left = Some(members[next]);
             let is_source = self.is_source(&members[next]);
             // Theirs need not be compared with each other.
@@ -110,7 +111,7 @@ impl<'p> Resolver<'p> {
             for (index, source) in members[..sources].iter().enumerate() {
                 let Some(member) = left else { break };
                 work += 1;
-                let Some(shared) = source.shared(&member, self.plan.min_len) else { continue };
+                let Some(shared) = source.shared(&member, self.plan) else { continue };
                 self.record(source, &member, shared.clone());
                 self.mark_source(index, source, &shared);
                 // A match in the middle leaves the member whole: its windows are only found again.
@@ -132,7 +133,10 @@ impl<'p> Resolver<'p> {
     /// Settles each source that has the same windows as an earlier one, and returns the others.
     pub fn drop_identical<'a>(&mut self, members: &[Member<'a>]) -> Vec<Member<'a>> {
         let plan = self.plan;
-        let (mut members, ends) = group(members, |member| plan.key(member.text) ^ member.key);
+        let (mut members, ends) = group(members, |index| {
+            prefetch_after(members, index);
+            plan.key(members[index].text) ^ members[index].key
+        });
         let (mut start, mut kept) = (0, Vec::new());
         for end in ends.into_iter().map(|end| end as usize) {
             let members = &mut members[core::mem::replace(&mut start, end)..end];
@@ -190,5 +194,12 @@ impl<'p> Resolver<'p> {
     fn push(&mut self, anchor: u64, source: u64, offsets: &Range<u32>) {
         let (far, len) = (u64::from(offsets.end - 1), offsets.end - offsets.start);
         self.runs.push(Run { start: anchor - far, len, source: source - far });
+    }
+}
+
+#[inline(always)]
+fn prefetch_after(members: &[Member<'_>], index: usize) {
+    if let Some(ahead) = members.get(index + PREFETCH) {
+        ahead.prefetch();
     }
 }

@@ -3,11 +3,15 @@
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use super::anchors::{Anchors, Rolled, Tiled};
+use super::anchors::{Anchors, Rolled, Tiled, Whole};
 use super::follow::Follower;
 use super::marks::Marks;
 use super::plan::{Plan, Side};
 use super::shard::Shard;
+use crate::kernel::{MAX_MINIMIZED_LEN, MIN_GRAM_LEN};
+
+/// Segments whose keys are found before any is looked up, so that the cache misses overlap.
+const AHEAD: usize = 16;
 
 /// Neighbouring windows that share an anchor, in twelve bytes.
 #[derive(Clone, Copy, Debug, Default)]
@@ -81,9 +85,12 @@ impl Sampler {
     ) -> &mut [Segment] {
         self.segments.clear();
         self.follower.reset(plan, shard.text.len(), side);
-        match Tiled::new(plan) {
-            Some(anchors) => self.scan(plan, shard, anchors, wanted, marks),
-            None => self.scan(plan, shard, Rolled::new(plan), wanted, marks),
+        if plan.min_len <= MIN_GRAM_LEN {
+            self.scan(plan, shard, Whole, wanted, marks);
+        } else if plan.min_len <= MAX_MINIMIZED_LEN {
+            self.scan(plan, shard, Tiled::new(plan), wanted, marks);
+        } else {
+            self.scan(plan, shard, Rolled::new(plan), wanted, marks);
         }
         &mut self.segments
     }
@@ -92,13 +99,13 @@ impl Sampler {
         &mut self,
         plan: &Plan,
         shard: Shard<'a>,
-        mut anchors: impl Anchors<'a>,
+        anchors: impl Anchors<'a>,
         wanted: impl Fn(u64) -> bool,
         marks: &mut Marks,
     ) {
         let Self { segments, follower } = self;
         let lookback = shard.layout.lookback as usize;
-        let key_at = |anchor: usize| plan.key(&shard.text[anchor..anchor + plan.gram]);
+        let mut keyed = Keyed { anchors, ready: [(0, 0, 0); AHEAD], left: 0..0 };
         let mut keep = |key: u64, anchor: usize, windows: Range<usize>| {
             let key = key & !plan.offsets_mask();
             if wanted(key) {
@@ -112,8 +119,7 @@ impl Sampler {
             let text = &shard.text[..document.end];
             let mut at = document.start.max(lookback);
             while at + plan.min_len <= text.len() {
-                let (anchor, end) = anchors.find(text, at);
-                let key = key_at(anchor);
+                let (key, anchor, end) = keyed.find(plan, follower, text, at);
                 let Some(copy) = follower.find(plan, shard, &document, key, anchor, at..end) else {
                     keep(key, anchor, at..end);
                     at = end;
@@ -125,13 +131,53 @@ impl Sampler {
                 follower.settle(plan, shard, &document, &copy, marks, &mut unsettled);
                 for mut windows in unsettled.drain(..) {
                     while !windows.is_empty() {
-                        let (anchor, end) = anchors.find(text, windows.start);
-                        keep(key_at(anchor), anchor, windows.start..end.min(windows.end));
+                        let (key, anchor, end) = keyed.find(plan, follower, text, windows.start);
+                        keep(key, anchor, windows.start..end.min(windows.end));
                         windows.start = end;
                     }
                 }
                 at = copy.windows.end;
             }
         }
+    }
+}
+
+/// Anchors with their keys, found a few segments ahead.
+struct Keyed<A> {
+    anchors: A,
+    ready: [(u64, usize, usize); AHEAD],
+    left: Range<usize>,
+}
+
+impl<'a, A: Anchors<'a>> Keyed<A> {
+    /// As [`Anchors::find`], with the key first.
+    #[inline(always)]
+    fn find(
+        &mut self,
+        plan: &Plan,
+        follower: &Follower,
+        text: &'a [u8],
+        at: usize,
+    ) -> (u64, usize, usize) {
+        loop {
+            match self.ready[self.left.clone()].first() {
+                Some(&found) if found.2 > at => return found,
+                Some(_) => self.left.start += 1,
+                None => self.refill(plan, follower, text, at),
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn refill(&mut self, plan: &Plan, follower: &Follower, text: &'a [u8], mut at: usize) {
+        let mut count = 0;
+        while count < AHEAD && at + plan.min_len <= text.len() {
+            let (anchor, end) = self.anchors.find(text, at);
+            let key = plan.key(&text[anchor..anchor + plan.gram]);
+            follower.prefetch(key);
+            self.ready[count] = (key, anchor, end);
+            (count, at) = (count + 1, end);
+        }
+        self.left = 0..count;
     }
 }

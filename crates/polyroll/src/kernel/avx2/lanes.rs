@@ -4,7 +4,6 @@ use core::arch::x86_64::*;
 use core::mem::transmute;
 
 use crate::kernel::lanes::Lanes;
-use crate::kernel::minimize::Words;
 use crate::kernel::register_methods;
 
 /// Proof that the processor has AVX2.
@@ -56,43 +55,5 @@ impl Lanes<4> for Avx2 {
         self.pack(core::array::from_fn(|i| unsafe {
             from.add(i * stride).cast::<u64>().read_unaligned()
         }))
-    }
-}
-
-impl Words for Avx2 {
-    const LANES: usize = 8;
-    type Vector = __m256i;
-
-    #[inline(always)]
-    unsafe fn load(self, from: *const u32) -> __m256i {
-        // SAFETY: the caller vouches for the memory, and `self` for the instruction.
-        unsafe { _mm256_loadu_si256(from.cast()) }
-    }
-
-    #[inline(always)]
-    unsafe fn store(self, to: *mut u32, words: __m256i) {
-        // SAFETY: as for `load`.
-        unsafe { _mm256_storeu_si256(to.cast(), words) }
-    }
-
-    register_methods! {
-        fn splat(word: u32) -> __m256i { _mm256_set1_epi32(word as i32) }
-        fn add(a: __m256i, b: __m256i) -> __m256i { _mm256_add_epi32(a, b) }
-        fn mul(a: __m256i, b: __m256i) -> __m256i { _mm256_mullo_epi32(a, b) }
-        fn and(a: __m256i, b: __m256i) -> __m256i { _mm256_and_si256(a, b) }
-        fn xor_high_half(a: __m256i) -> __m256i { _mm256_xor_si256(a, _mm256_srli_epi32::<16>(a)) }
-        fn min(a: __m256i, b: __m256i) -> __m256i { _mm256_min_epi32(a, b) }
-
-        fn differ(a: __m256i, b: __m256i) -> u64 {
-            (_mm256_movemask_ps(_mm256_castsi256_ps(_mm256_cmpeq_epi32(a, b))) ^ 0xff) as u64
-        }
-
-        fn quads(bytes: &[u8; 32]) -> __m256i {
-            let order = _mm256_setr_epi32(
-                0x0302_0100, 0x0403_0201, 0x0504_0302, 0x0605_0403,
-                0x0706_0504, 0x0807_0605, 0x0908_0706, 0x0a09_0807,
-            );
-            _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(_mm_loadu_si128(bytes.as_ptr().cast())), order)
-        }
     }
 }

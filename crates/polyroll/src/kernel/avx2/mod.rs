@@ -2,6 +2,7 @@
 
 mod dot;
 mod lanes;
+mod words;
 
 pub(super) use dot::Weights;
 use lanes::Avx2;
@@ -14,7 +15,7 @@ pub(super) fn roll<S: Symbol>(roller: &Roller, values: &mut [u64; 8], text: &[S]
     super::lanes::tile::<S, _, 4, 2>(Avx2::new(), roller, values, text, out);
 }
 
-#[target_feature(enable = "avx2")]
-pub(super) fn minimize(minimizer: &mut Minimizer, text: &[u8]) {
-    minimizer.minimize(Avx2::new(), text);
+#[target_feature(enable = "avx2,bmi1,popcnt")]
+pub(super) fn minimize(minimizer: &mut Minimizer, text: &[u8]) -> usize {
+    minimizer.minimize(Avx2::new(), text)
 }

@@ -4,7 +4,6 @@ use core::arch::x86_64::*;
 use core::mem::transmute;
 
 use crate::kernel::lanes::Lanes;
-use crate::kernel::minimize::Words;
 use crate::kernel::register_methods;
 
 /// Proof that the processor has AVX-512.
@@ -59,40 +58,5 @@ impl Lanes<8> for Avx512 {
         self.pack(core::array::from_fn(|i| unsafe {
             from.add(i * stride).cast::<u64>().read_unaligned()
         }))
-    }
-}
-
-impl Words for Avx512 {
-    const LANES: usize = 16;
-    type Vector = __m512i;
-
-    #[inline(always)]
-    unsafe fn load(self, from: *const u32) -> __m512i {
-        // SAFETY: the caller vouches for the memory, and `self` for the instruction.
-        unsafe { _mm512_loadu_si512(from.cast()) }
-    }
-
-    #[inline(always)]
-    unsafe fn store(self, to: *mut u32, words: __m512i) {
-        // SAFETY: as for `load`.
-        unsafe { _mm512_storeu_si512(to.cast(), words) }
-    }
-
-    register_methods! {
-        fn splat(word: u32) -> __m512i { _mm512_set1_epi32(word as i32) }
-        fn add(a: __m512i, b: __m512i) -> __m512i { _mm512_add_epi32(a, b) }
-        fn mul(a: __m512i, b: __m512i) -> __m512i { _mm512_mullo_epi32(a, b) }
-        fn and(a: __m512i, b: __m512i) -> __m512i { _mm512_and_si512(a, b) }
-        fn xor_high_half(a: __m512i) -> __m512i { _mm512_xor_si512(a, _mm512_srli_epi32::<16>(a)) }
-        fn min(a: __m512i, b: __m512i) -> __m512i { _mm512_min_epi32(a, b) }
-        fn differ(a: __m512i, b: __m512i) -> u64 { _mm512_cmpneq_epi32_mask(a, b).into() }
-
-        fn quads(bytes: &[u8; 32]) -> __m512i {
-            // Bytes shuffle only within 128 bits, so first give each quarter the words it needs.
-            let bytes = _mm512_zextsi256_si512(_mm256_loadu_si256(bytes.as_ptr().cast()));
-            let words = _mm512_setr_epi32(0, 1, 0, 0, 1, 2, 0, 0, 2, 3, 0, 0, 3, 4, 0, 0);
-            let order = _mm512_set4_epi32(0x0605_0403, 0x0504_0302, 0x0403_0201, 0x0302_0100);
-            _mm512_shuffle_epi8(_mm512_permutexvar_epi32(words, bytes), order)
-        }
     }
 }

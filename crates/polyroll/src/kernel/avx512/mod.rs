@@ -2,6 +2,7 @@
 
 mod dot;
 mod lanes;
+mod words;
 
 pub(super) use dot::Weights;
 use lanes::Avx512;
@@ -19,7 +20,7 @@ pub(super) fn roll<S: Symbol>(
     super::lanes::tile::<S, _, 8, 4>(Avx512::new(), roller, values, text, out);
 }
 
-#[target_feature(enable = "avx512f,avx512bw,avx512vnni")]
-pub(super) fn minimize(minimizer: &mut Minimizer, text: &[u8]) {
-    minimizer.minimize(Avx512::new(), text);
+#[target_feature(enable = "avx512f,avx512bw,avx512vnni,bmi1,popcnt")]
+pub(super) fn minimize(minimizer: &mut Minimizer, text: &[u8]) -> usize {
+    minimizer.minimize(Avx512::new(), text)
 }
