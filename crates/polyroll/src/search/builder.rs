@@ -1,5 +1,6 @@
 //! Collects patterns, and sorts them into classes.
 
+use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::ops::Range;
 
@@ -7,6 +8,7 @@ use hashbrown::hash_table::{self, HashTable};
 
 use super::filter::MAX_WIDTH;
 use super::sieve::Sieve;
+use super::skipper::Skipper;
 use super::text::Text;
 use super::trie::{Entry, Trie};
 use super::{Class, Searcher};
@@ -19,8 +21,10 @@ const LONG: usize = 16;
 /// Up to this many patterns, aho-corasick searches with vector instructions.
 const FEW: usize = 32;
 
-/// Up to this many short patterns, one automaton is quicker than a filter for each class.
-const AUTOMATON_PATTERNS: usize = 20_000;
+/// Below this length, patterns fall into so many classes that one automaton is quicker than their
+/// filters, as long as it stays in the cache: for up to `AUTOMATON_PATTERNS`.
+const TINY: usize = 6;
+const AUTOMATON_PATTERNS: usize = 4096;
 
 /// Collects the patterns of a [`Searcher`] one at a time.
 ///
@@ -93,13 +97,15 @@ impl SearcherBuilder {
         let mut trie = Trie::new(entries, self.cyclic);
         let mut text = Text::new(scheme, &self.arena, &self.arena);
         let classes = plan.into_iter().map(|(lengths, automaton)| {
-            let members = trie.entries().iter().filter(|entry| lengths.contains(&entry.len));
-            let members = members.map(|entry| entry.bytes(&self.arena));
             let (shortest, longest) = (lengths.start as usize, lengths.end as usize - 1);
+            let members = trie.strings(shortest..longest + 1, &self.arena);
+            // Short patterns take few lookups, and an automaton for a sieve sees all of them.
+            let skipper =
+                Skipper::new(members.clone()).filter(|_| longest > MAX_WIDTH).map(Arc::new);
             let width = shortest.min(MAX_WIDTH);
             let sieve = Sieve::new(members, width, automaton, scheme.base());
             let root = trie.add_class(lengths, (!automaton).then_some(width as u32), &mut text);
-            Class { shortest, longest, sieve, root }
+            Class { shortest, longest, sieve, root, skipper }
         });
         let classes = classes.collect();
         let Self { arena, bounds, cyclic } = self;
@@ -152,7 +158,7 @@ fn plan(entries: &[Entry]) -> Vec<(Range<u32>, bool)> {
         let (limit, automaton) = match shortest as usize {
             LONG.. => (u32::MAX, false),
             _ if entries.len() <= FEW => (u32::MAX, true),
-            _ if short <= AUTOMATON_PATTERNS => (LONG as u32 - 1, true),
+            ..TINY if short <= AUTOMATON_PATTERNS => (LONG as u32 - 1, true),
             _ => ((2 * shortest).min(LONG as u32) - 1, false),
         };
         let longest = lengths().filter(|&len| len <= limit).max().unwrap_or(shortest);

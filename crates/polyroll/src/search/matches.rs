@@ -5,6 +5,7 @@ use core::fmt;
 use core::iter::FusedIterator;
 
 use super::sieve::Block;
+use super::skipper::Streak;
 use super::text::Text;
 use super::trie::Entry;
 use super::{Class, Match, Searcher};
@@ -33,6 +34,7 @@ struct Cursor<'a> {
     last: Option<(usize, Option<u32>)>,
     /// Where the latest run of one byte ends.
     run_end: usize,
+    streak: Streak,
 }
 
 impl<'a> Matches<'a> {
@@ -44,6 +46,7 @@ impl<'a> Matches<'a> {
             sieved: false,
             last: None,
             run_end: 0,
+            streak: Streak::default(),
         });
         let (text, cursors) = (searcher.text(text), cursors.collect());
         Self { searcher, text, cursors, from: 0, pending: Vec::new() }
@@ -114,6 +117,14 @@ impl Cursor<'_> {
             _ => searcher.trie.longest(self.class.root, text, at),
         };
         self.last = Some((at + 1, longest));
+        if let Some(skipper) = &self.class.skipper
+            && self.streak.note(at, longest.is_some())
+        {
+            let lengths = self.class.shortest..self.class.longest + 1;
+            let patterns = searcher.trie.strings(lengths, text.arena);
+            let end = skipper.first_end(patterns, bytes, self.next, &mut self.streak);
+            self.next = self.next.max(end.saturating_sub(self.class.longest));
+        }
         longest
     }
 

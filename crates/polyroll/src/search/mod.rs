@@ -20,15 +20,19 @@
 //!    its length. Each pattern links to the longest one that it starts with, which gives the rest.
 //! 4. Every fingerprint that agrees is checked against the bytes. A long check reuses what the
 //!    overlapping one before it has compared.
+//!
+//! Where a text keeps passing the sieve in vain, as periodic text can, an automaton skips ahead.
 
 mod builder;
 mod filter;
 mod matches;
 mod sieve;
+mod skipper;
 mod stream;
 mod text;
 mod trie;
 
+use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::fmt;
 use core::ops::Range;
@@ -39,6 +43,7 @@ pub use stream::StreamSearch;
 
 use crate::Scheme;
 use sieve::Sieve;
+use skipper::Skipper;
 use text::Text;
 use trie::{Rope, Trie};
 
@@ -46,7 +51,8 @@ use trie::{Rope, Trie};
 ///
 /// Results are exact under any base. A position in the text costs O(log k) table lookups at worst,
 /// where k is the number of different pattern lengths, and most cost less than one. Besides a copy
-/// of the patterns, it keeps some 60 bytes for each.
+/// of the patterns, it keeps some 60 bytes for each. A text that nearly matches everywhere makes it
+/// add an automaton, if the patterns total at most 16 MiB.
 #[derive(Clone)]
 pub struct Searcher {
     scheme: Scheme,
@@ -67,6 +73,13 @@ struct Class {
     longest: usize,
     sieve: Sieve,
     root: Rope,
+    skipper: Option<Arc<Skipper>>,
+}
+
+impl Class {
+    fn memory_usage(&self) -> usize {
+        self.sieve.memory_usage() + self.skipper.as_deref().map_or(0, Skipper::memory_usage)
+    }
 }
 
 /// An occurrence of a pattern. Offsets count bytes, and are `u64` in a stream.
@@ -154,8 +167,8 @@ impl Searcher {
 
     /// Returns the bytes of heap memory in use.
     pub fn memory_usage(&self) -> usize {
-        let sieves: usize = self.classes.iter().map(|class| class.sieve.memory_usage()).sum();
-        self.arena.capacity() + size_of_val(&*self.bounds) + self.trie.memory_usage() + sieves
+        let classes: usize = self.classes.iter().map(Class::memory_usage).sum();
+        self.arena.capacity() + size_of_val(&*self.bounds) + self.trie.memory_usage() + classes
     }
 
     fn text<'a>(&'a self, bytes: &'a [u8]) -> Text<'a> {

@@ -79,8 +79,15 @@ impl Trie {
         Self { entries, nodes, ropes: alloc::vec![0], keep_equal }
     }
 
-    pub(super) fn entries(&self) -> &[Entry] {
-        &self.entries
+    /// The bytes of each entry with one of these lengths.
+    pub(super) fn strings<'a>(
+        &'a self,
+        lengths: Range<usize>,
+        arena: &'a [u8],
+    ) -> impl Iterator<Item = &'a [u8]> + Clone {
+        let entries =
+            self.entries.iter().filter(move |entry| lengths.contains(&(entry.len as usize)));
+        entries.map(|entry| entry.bytes(arena))
     }
 
     pub(super) fn memory_usage(&self) -> usize {

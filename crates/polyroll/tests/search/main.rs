@@ -151,6 +151,27 @@ fn a_pattern_is_found_at_every_distance_from_both_ends() {
 }
 
 #[test]
+fn rare_matches_are_found_in_text_that_nearly_matches_everywhere() {
+    let mut rng = Rng::with_seed(11);
+    for (unit, count) in [(&b"a"[..], 9), (b"a", 60), (b"ab", 1), (b"aab", 50)] {
+        let run = |len: usize| unit.iter().copied().cycle().take(len);
+        let patterns: Vec<_> = (0..count).map(|n| run(40 + 5 * n).chain(*b"c").collect()).collect();
+        let runs = (0..40).map(|_| (rng.usize(..1500), rng.u8(b'c'..b'g')));
+        let text: Vec<_> = runs.flat_map(|(len, end)| run(len).chain([end])).collect();
+        check(&mut rng, &patterns, &text, false);
+    }
+}
+
+#[test]
+fn a_pattern_inside_the_start_of_another_is_not_skipped() {
+    let mut rng = Rng::with_seed(12);
+    let inner = [&b"ab".repeat(20)[..], b"c"].concat();
+    let patterns = [[&b"ab".repeat(90)[..], b"cabx"].concat(), inner.clone(), inner];
+    let text = [&b"ab".repeat(700)[..], b"c"].concat().repeat(9);
+    check(&mut rng, &patterns, &text, false);
+}
+
+#[test]
 fn rotations_agree_with_brute_force() {
     let mut rng = Rng::with_seed(4);
     for (count, lengths) in [(1, (1, 9)), (30, (1, 6)), (12, (10, 50)), (3, (257, 300))] {
@@ -192,7 +213,8 @@ fn long_patterns_on_periodic_text_are_not_quadratic() {
 
 #[test]
 fn nested_prefixes_are_not_quadratic() {
-    let patterns: Vec<_> = (1..3000).map(|n| [&b"ab".repeat(n)[..], b"c"].concat()).collect();
+    // Too many bytes for an automaton to help.
+    let patterns: Vec<_> = (1..4500).map(|n| [&b"ab".repeat(n)[..], b"c"].concat()).collect();
     let text = [&b"ab".repeat(200_000)[..], b"c"].concat();
     let searcher = build(&Scheme::from_seed(8), &patterns, false);
     assert!(searcher.find_iter(&text).map(|m| m.pattern).eq((0..patterns.len()).rev()));

@@ -1,0 +1,95 @@
+//! Crosses text that nearly matches everywhere, which no sieve can thin out.
+
+use alloc::boxed::Box;
+use alloc::collections::BTreeSet;
+use core::sync::atomic::{AtomicUsize, Ordering};
+
+use aho_corasick::{AhoCorasick, AhoCorasickKind, Input, MatchKind};
+use once_cell::race::OnceBox;
+
+/// The most bytes of patterns to put in an automaton, which takes dozens for each while it is built.
+const MAX_BYTES: usize = 16 << 20;
+
+/// So many lookups in a row that find nothing make a streak.
+const STREAK: usize = 256;
+
+/// A streak within this many bytes costs far more than an automaton would.
+const DENSE: usize = 16 * STREAK;
+
+/// An automaton of a class's whole patterns. Few texts need one, so it is built only once lookups
+/// have wasted about as much time as that takes.
+pub(super) struct Skipper {
+    pattern_bytes: usize,
+    wasted: AtomicUsize,
+    automaton: OnceBox<Option<AhoCorasick>>,
+}
+
+/// The lookups that have found nothing lately.
+#[derive(Default)]
+pub(super) struct Streak {
+    start: usize,
+    len: usize,
+    /// How far the automaton has read. It does not start again before that.
+    read: usize,
+}
+
+impl Streak {
+    /// Notes a lookup, and returns whether it completes a dense streak.
+    #[inline]
+    pub(super) fn note(&mut self, at: usize, found: bool) -> bool {
+        self.len += 1;
+        if !found && self.len < STREAK {
+            return false;
+        }
+        let dense = !found && at - self.start < DENSE && at >= self.read;
+        (self.start, self.len) = (at, 0);
+        dense
+    }
+}
+
+impl Skipper {
+    /// Returns `None` if the patterns are too large.
+    pub(super) fn new<'a>(mut patterns: impl Iterator<Item = &'a [u8]>) -> Option<Self> {
+        let add = |sum: usize, pattern: &[u8]| {
+            sum.checked_add(pattern.len()).filter(|&sum| sum <= MAX_BYTES)
+        };
+        let pattern_bytes = patterns.try_fold(0, add)?;
+        Some(Self { pattern_bytes, wasted: AtomicUsize::new(0), automaton: OnceBox::new() })
+    }
+
+    pub(super) fn memory_usage(&self) -> usize {
+        self.automaton.get().and_then(Option::as_ref).map_or(0, AhoCorasick::memory_usage)
+    }
+
+    /// After a dense streak, returns an offset before which no pattern that starts from `from` on
+    /// can end. It is `usize::MAX` if none does at all.
+    #[cold]
+    pub(super) fn first_end<'a>(
+        &self,
+        patterns: impl Iterator<Item = &'a [u8]>,
+        text: &[u8],
+        from: usize,
+        streak: &mut Streak,
+    ) -> usize {
+        if self.automaton.get().is_none()
+            && self.wasted.fetch_add(STREAK, Ordering::Relaxed) < self.pattern_bytes / 8
+        {
+            return from;
+        }
+        let Some(automaton) = self.automaton.get_or_init(|| Box::new(automaton(patterns))) else {
+            return from;
+        };
+        let found = automaton.find(Input::new(text).range(from..).earliest(true));
+        streak.read = found.map_or(usize::MAX, |found| found.end());
+        streak.read
+    }
+}
+
+/// Each choice here avoids a quadratic cost: of repeated patterns, of nested ones, whose matches
+/// a state would all list, and of long periodic ones in a prefilter or a DFA.
+fn automaton<'a>(patterns: impl Iterator<Item = &'a [u8]>) -> Option<AhoCorasick> {
+    let mut builder = AhoCorasick::builder();
+    builder.match_kind(MatchKind::LeftmostFirst);
+    builder.prefilter(false).kind(Some(AhoCorasickKind::ContiguousNFA));
+    builder.build(patterns.collect::<BTreeSet<_>>()).ok()
+}
