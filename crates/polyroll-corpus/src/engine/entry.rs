@@ -77,10 +77,12 @@ impl Entry {
         Ok(())
     }
 
-    /// The memory that it takes if it is held, with room for its marks to become a bitmap.
-    pub(super) fn cost(&self) -> usize {
+    /// The memory that it takes if it is held.
+    pub(super) fn cost(&self, plan: &Plan) -> usize {
+        let text =
+            if let Blob::Pages(pages, _) = &self.text { pages.len() } else { self.text.len() };
         let segments = self.held.as_ref().map_or(0, |(segments, _)| segments.memory_usage());
-        self.text.len() + self.text.len() / 8 + self.layout.len() + segments
+        text + self.layout.len() + segments + Marks::memory_usage(plan)
     }
 }
 

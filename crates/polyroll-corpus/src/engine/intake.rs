@@ -129,7 +129,7 @@ impl Intake {
         let segments =
             Partitioned::new(sampler.sample(plan, (shard, unit.side), |_| true, &mut marks));
         lock(&self.spare_samplers).push(sampler);
-        let text = if len >= pages.len() - pages.len() / 8 {
+        let text = if len >= pages.len() / 2 {
             Blob::Pages(pages, len)
         } else {
             let text = Blob::Heap(pages[..len].to_vec());
@@ -139,7 +139,7 @@ impl Intake {
         let entry =
             Entry { held: Some((segments, marks)), ..Entry::new(unit, sequence, text, &layout) };
         let mut kept = lock(&self.kept);
-        kept.cost = kept.cost.saturating_add(entry.cost());
+        kept.cost = kept.cost.saturating_add(entry.cost(plan));
         kept.held.push(entry);
         let over = kept.cost > self.job.budget.held();
         drop(kept);

@@ -245,10 +245,8 @@ pub(super) fn mark(
 ) -> Result<(), Fault> {
     let (plan, mut buffer) = (&job.plan, Vec::new());
     let against = plan.rule() == Rule::Against;
-    // A bitmap and the list before it; or a list of 16-byte marks that may have doubled twice.
-    let cost = if against { 64 * plan.stride() / plan.min_len() } else { plan.stride() / 4 };
     let mut ranks = first_rank..first_rank;
-    for entries in entries.chunks_mut((job.budget.working() / cost).max(1)) {
+    for entries in entries.chunks_mut((job.budget.working() / Marks::memory_usage(plan)).max(1)) {
         job.check()?;
         ranks = ranks.end..ranks.end + entries.len();
         let mut marks = vec![Marks::default(); entries.len()];

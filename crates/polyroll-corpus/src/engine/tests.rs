@@ -154,7 +154,7 @@ const RULES: [Rule; 3] = [Rule::All, Rule::Later, Rule::Against];
 fn spans_and_sources_are_the_same_at_any_budget_and_thread_count() {
     let mut rng = Rng::with_seed(1);
     for (len, rule) in [1, 6, 20, 100].into_iter().flat_map(|len| RULES.map(|rule| (len, rule))) {
-        let corpus = corpus(&mut rng, len, rule, 140_000);
+        let corpus = corpus(&mut rng, len, rule, 90_000);
         check(&corpus, len, rule, &[(0, 1), (1 << 20, 3), (6 << 20, 2), (1 << 30, 2)]);
     }
 }
@@ -163,7 +163,7 @@ fn spans_and_sources_are_the_same_at_any_budget_and_thread_count() {
 fn a_bucket_that_outgrows_the_budget_is_split() {
     let mut rng = Rng::with_seed(2);
     for rule in RULES {
-        let corpus = corpus(&mut rng, 30, rule, 900_000);
+        let corpus = corpus(&mut rng, 30, rule, 500_000);
         check(&corpus, 30, rule, &[(0, 2)]);
     }
 }

@@ -42,85 +42,83 @@ pub struct Mark {
     pub source: u64,
 }
 
-impl Mark {
-    /// Takes in the next one if their bytes overlap, which shows that they are of one document.
-    fn absorb(&mut self, plan: &Plan, next: &Self) -> bool {
-        let overlapping = (next.start as usize) < self.end as usize - 1 + plan.min_len;
-        if overlapping {
-            self.end = self.end.max(next.end);
-        }
-        overlapping
-    }
-}
-
-/// The windows of one shard that count: a list while they are few, and then a bitmap.
+/// The windows of one shard that count.
+///
+/// Windows are taken in blocks no longer than a window. All of a block overlap, so the first and
+/// the last that count cover the bytes of any others, and two bytes say which they are.
 #[derive(Clone, Debug, Default)]
 pub struct Marks {
-    list: Vec<Mark>,
-    /// The length of the list after it was last merged.
-    merged: usize,
-    bitmap: Vec<u64>,
+    /// How far the first is from the block's end, and the end of the last from its start. Both only
+    /// grow. It is empty until a window counts.
+    blocks: Vec<[u8; 2]>,
+    /// With [`Rule::Against`], the earliest source of each block's first.
+    sources: Vec<u64>,
+}
+
+/// The logarithm of a block's length, which must fit a byte.
+#[inline(always)]
+fn block_bits(plan: &Plan) -> u32 {
+    plan.min_len.min(128).ilog2()
 }
 
 impl Marks {
+    /// The most bytes that the marks of a shard take.
+    pub fn memory_usage(plan: &Plan) -> usize {
+        let per_block = if plan.rule == Rule::Against { 2 + 8 } else { 2 };
+        per_block * ((plan.stride >> block_bits(plan)) + 1)
+    }
+
     /// Adds `len` windows from `start`, in any order and any number of times.
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, plan: &Plan, start: u32, len: u32, source: u64) {
-        if !self.bitmap.is_empty() {
-            return fill(&mut self.bitmap, start as usize, (start + len) as usize);
+        let bits = block_bits(plan);
+        if self.blocks.is_empty() {
+            self.allocate(plan, (plan.stride >> bits) + 1);
         }
-        self.list.push(Mark { start, source, end: start + len });
-        // By then the list takes a quarter of the bitmap's room.
-        if self.list.len() > 2 * self.merged + plan.stride / (32 * size_of::<Mark>()) {
-            self.shrink(plan);
+        let (size, last) = (1 << bits, start + len - 1);
+        let (head, tail) = ((start >> bits) as usize, (last >> bits) as usize);
+        let (from_end, to) = ((size - start % size) as u8, (last % size + 1) as u8);
+        if let Some(known) = self.sources.get_mut(head)
+            && (self.blocks[head][0], source) < (from_end, *known)
+        {
+            *known = source;
+        }
+        let [first_end, last_start] = if head == tail { [to, from_end] } else { [size as u8; 2] };
+        for (block, [a, b]) in [(head, [from_end, first_end]), (tail, [last_start, to])] {
+            let block = &mut self.blocks[block];
+            *block = [block[0].max(a), block[1].max(b)];
+        }
+        if tail > head + 1 {
+            self.blocks[head + 1..tail].fill([size as u8; 2]);
         }
     }
 
     #[cold]
-    fn shrink(&mut self, plan: &Plan) {
-        // A bitmap has no room for sources.
+    fn allocate(&mut self, plan: &Plan, blocks: usize) {
+        self.blocks = vec![[0; 2]; blocks];
         if plan.rule == Rule::Against {
-            return self.merge(plan);
+            self.sources = vec![0; blocks];
         }
-        self.bitmap = vec![0; plan.stride / 64 + 1];
-        for mark in core::mem::take(&mut self.list) {
-            fill(&mut self.bitmap, mark.start as usize, mark.end as usize);
-        }
-    }
-
-    fn merge(&mut self, plan: &Plan) {
-        self.list.sort_unstable_by_key(|mark| (mark.start, mark.source));
-        self.list.dedup_by(|next, mark| mark.absorb(plan, next));
-        self.merged = self.list.len();
     }
 
     /// Returns the fewest marks that cover the same bytes, in order.
-    pub fn finish(mut self, plan: &Plan) -> Vec<Mark> {
-        self.merge(plan);
-        // A run starts or ends wherever a bit differs from the one before. The last bit is clear.
-        let (mut start, mut carry) = (None, 0);
-        for (index, &word) in self.bitmap.iter().enumerate() {
-            let mut changes = word ^ (word << 1 | carry);
-            carry = word >> 63;
-            while changes != 0 {
-                let at = 64 * index as u32 + changes.trailing_zeros();
-                changes &= changes - 1;
-                let Some(mark) = start.take().map(|start| Mark { start, end: at, source: 0 })
-                else {
-                    start = Some(at);
-                    continue;
-                };
-                if !self.list.last_mut().is_some_and(|last| last.absorb(plan, &mark)) {
-                    self.list.push(mark);
+    pub fn finish(self, plan: &Plan) -> Vec<Mark> {
+        let (bits, mut marks) = (block_bits(plan), Vec::<Mark>::new());
+        // Windows whose bytes overlap are of one document. Neighbours of one byte are joined too,
+        // unless each needs its source.
+        let reach = (plan.min_len as u32 - 1).max(self.sources.is_empty().into());
+        for (index, &[from_end, to]) in self.blocks.iter().enumerate().filter(|(_, b)| b[1] > 0) {
+            let block = (index as u32) << bits;
+            let (start, end) = (block + (1 << bits) - u32::from(from_end), block + u32::from(to));
+            match marks.last_mut() {
+                Some(mark) if start < mark.end + reach => mark.end = end,
+                _ => {
+                    let source = self.sources.get(index).copied().unwrap_or(0);
+                    marks.push(Mark { start, end, source });
                 }
             }
         }
-        self.list
-    }
-
-    /// The bytes on the heap.
-    pub fn memory_usage(&self) -> usize {
-        self.list.capacity() * size_of::<Mark>() + size_of_val(&*self.bitmap)
+        marks
     }
 }
 
@@ -143,17 +141,4 @@ pub fn spans(plan: &Plan, layout: &Layout, marks: &[Mark]) -> Vec<Covered> {
         }
     }
     spans
-}
-
-/// Sets the bits of a range that is not empty.
-#[inline(always)]
-fn fill(bitmap: &mut [u64], start: usize, end: usize) {
-    let (first, last) = (start / 64, (end - 1) / 64);
-    let (head, tail) = (u64::MAX << (start % 64), u64::MAX >> (63 - (end - 1) % 64));
-    let one_word = first == last;
-    bitmap[first] |= if one_word { head & tail } else { head };
-    bitmap[last] |= if one_word { head & tail } else { tail };
-    if last > first + 1 {
-        bitmap[first + 1..last].fill(u64::MAX);
-    }
 }
