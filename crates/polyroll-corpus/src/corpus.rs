@@ -54,7 +54,7 @@ impl Inputs {
     }
 
     /// Groups files into batches: a large file or a pipe alone, and small files together.
-    fn batches(&self, files: Range<usize>) -> Vec<Range<usize>> {
+    pub(crate) fn batches(&self, files: Range<usize>) -> Vec<Range<usize>> {
         let mut batches: Vec<Range<usize>> = Vec::new();
         let mut room = 0_u64;
         for file in files {
@@ -76,12 +76,12 @@ impl Inputs {
         self.sources[files].iter().map(Source::size).sum::<Option<u64>>().unwrap_or(0)
     }
 
-    fn unit(&self, file: usize) -> Unit {
+    pub(crate) fn unit(&self, file: usize) -> Unit {
         let side = if file < self.ours { Side::Theirs } else { Side::Ours };
         Unit { side, file: file as u32, part: 0 }
     }
 
-    fn feed(
+    pub(crate) fn feed(
         &self,
         job: &Job,
         engine: &Engine,
@@ -143,7 +143,7 @@ pub(crate) struct Corpus {
     /// Our files, grouped as they were fed.
     pub(crate) batches: Vec<Range<usize>>,
     /// The number of each file's first document, and then the count of all.
-    firsts: Vec<u64>,
+    pub(crate) firsts: Vec<u64>,
     pub(crate) findings: Findings,
 }
 

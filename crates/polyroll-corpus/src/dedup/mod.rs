@@ -2,7 +2,7 @@
 
 mod edit;
 mod output;
-mod plan;
+pub(crate) mod plan;
 mod rewrite;
 mod sink;
 #[cfg(feature = "parquet")]
@@ -196,7 +196,7 @@ impl Corpus {
     }
 }
 
-fn to_directory(
+pub(crate) fn to_directory(
     corpus: &Corpus,
     cleaning: Cleaning,
     directory: &Path,

@@ -12,7 +12,7 @@ use crate::corpus::Inputs;
 use crate::input::Identity;
 
 /// Fails unless every input can be written under `directory` at no cost to another file.
-pub(super) fn check(
+pub(crate) fn check(
     inputs: &Inputs,
     against: &[PathBuf],
     directory: &Path,

@@ -58,7 +58,7 @@ pub(crate) struct Entry {
     /// `None` if the input can be read once only.
     pub(crate) stamp: Option<Stamp>,
     /// How many of the path's last components lie below the directory that was named.
-    depth: usize,
+    pub(crate) depth: usize,
 }
 
 impl Entry {

@@ -27,7 +27,7 @@ pub(crate) struct Source {
     /// The raw bytes of an input that can be read once only, if they are needed again.
     spool: OnceLock<File>,
     /// Of the raw bytes as they were first read, if they are to be cut.
-    fingerprint: OnceLock<Fingerprint>,
+    pub(crate) fingerprint: OnceLock<Fingerprint>,
 }
 
 impl Source {
@@ -102,7 +102,7 @@ impl Source {
         }
     }
 
-    fn changed(&self) -> Error {
+    pub(crate) fn changed(&self) -> Error {
         let message = "the file changed while it was being read: run again when it is at rest";
         Error::new(ErrorKind::Io, message).in_file(self.path())
     }
