@@ -87,12 +87,15 @@ pub(super) fn extent(report: &Report, search: &Search) -> String {
     if report.span_count() == 0 {
         return format!("No span of {least} in {all}. A smaller -l finds shorter ones.");
     }
-    let mut within = format!("{} of {all}", grouped(report.repeated_file_count));
+    let mut sentence = format!("{} of {least}", count(report.span_count(), "span"));
     if report.input.documents != report.file_count {
         let documents = count(report.input.documents, "document");
-        within = format!("{} of {documents} and {within}", grouped(report.repeated.documents));
+        sentence += &format!(", in {} of {documents}", grouped(report.repeated.documents));
     }
-    format!("{} of {least}, in {within}.", count(report.span_count(), "span"))
+    if report.file_count > 1 {
+        sentence += &format!(", in {} of {all}", grouped(report.repeated_file_count));
+    }
+    sentence + "."
 }
 
 pub(super) fn waste(passage: &Passage) -> String {
@@ -128,14 +131,15 @@ pub(super) fn document(found: &Match) -> String {
 
 /// Returns the first lines that are not blank, cut to width and safe to print.
 fn excerpt(quote: &Quote) -> Vec<String> {
-    let mut lines: Vec<_> = quote.text.lines().map(str::trim).filter(|it| !it.is_empty()).collect();
+    let mut lines: Vec<_> =
+        quote.text.lines().map(str::trim_end).filter(|it| !it.is_empty()).collect();
     if lines.is_empty() {
         return vec!["(white space)".into()];
     }
     let more = lines.len() > EXCERPT_LINES || quote.omitted > 0;
     lines.truncate(EXCERPT_LINES);
     let show = |(line, number): (&&str, usize)| {
-        let line = Escaped(&line.replace('\t', " ")).to_string();
+        let line = Escaped(&line.replace('\t', "  ")).to_string();
         let end = line.char_indices().nth(EXCERPT_WIDTH).map_or(line.len(), |(index, _)| index);
         let cut = end < line.len() || (more && number == lines.len());
         format!("{}{}", &line[..end], if cut { " …" } else { "" })

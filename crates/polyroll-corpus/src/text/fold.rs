@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use bstr::ByteSlice;
 
-use super::Text;
+use super::{Text, boundaries};
 use crate::{Error, Fold};
 
 /// Bytes whose folded length is counted at once, where all are ASCII.
@@ -69,6 +69,7 @@ impl Folder {
     #[inline]
     fn character(&mut self, bytes: &[u8], mut emit: impl FnMut(&[u8])) -> usize {
         let (character, len) = bstr::decode_utf8(bytes);
+        let len = if character.is_some() { len } else { boundaries(bytes, 1).1 };
         let space = self.fold.space && character.is_some_and(char::is_whitespace);
         match character {
             _ if space && self.after_space => {}

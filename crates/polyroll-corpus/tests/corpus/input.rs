@@ -5,20 +5,12 @@ use std::path::PathBuf;
 use polyroll_corpus::Error;
 use polyroll_corpus::input::{Encoding, Input, walk};
 
+use crate::{gzip, zstd};
+
 fn read(bytes: &[u8], label: &str) -> Result<Vec<u8>, Error> {
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, bytes).unwrap();
     Input::new(file.path()).read_to_end(label.parse().unwrap())
-}
-
-fn gzip(bytes: &[u8]) -> Vec<u8> {
-    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
-    encoder.write_all(bytes).unwrap();
-    encoder.finish().unwrap()
-}
-
-fn zstd(bytes: &[u8]) -> Vec<u8> {
-    zstd::encode_all(bytes, 1).unwrap()
 }
 
 #[test]

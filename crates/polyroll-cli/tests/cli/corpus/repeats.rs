@@ -1,0 +1,99 @@
+use serde_json::json;
+
+use super::{gzip, jsonl};
+use crate::Sandbox;
+
+#[test]
+fn a_span_names_the_document_that_it_matches() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a \"é\".jsonl", jsonl(&["clean", "Q: 6 x 7? A: 42"]));
+    sandbox.write("set", "{\"q\":\"other\"}\n\n{\"q\":\"6 x 7?\"}\n");
+    let flags = "--against set --against-format jsonl --against-field q -l 6".split(' ');
+    let mut arguments = Vec::from_iter(["repeats", "a \"é\".jsonl"].into_iter().chain(flags));
+    let report = sandbox.run(&arguments);
+    assert!(report.text().contains("set, record 1") && report.text().contains("set:3 (against)"));
+    arguments.push("--json");
+    let source = json!({"path": "set", "record": 1});
+    let span =
+        json!({"path": "a \"é\".jsonl", "record": 1, "start": 3, "end": 9, "source": source});
+    assert_eq!(sandbox.run(&arguments).json(), [span]);
+}
+
+#[test]
+fn the_extension_and_the_first_line_give_the_format() {
+    let records = jsonl(&["abcd", "abcd"]);
+    let cases = [
+        ("a.JSON.GZ", gzip(format!("\n{records}")), true),
+        ("a.NDJSON.zst", zstd::encode_all(records.as_bytes(), 1).unwrap(), true),
+        ("a.json", format!("{{\"other\":1}}\n{records}").into(), false),
+        ("a.json", format!("[\n{records}]").into(), false),
+        ("a.txt", records.clone().into(), false),
+    ];
+    for (name, content, has_records) in cases {
+        let spans =
+            Sandbox::new().write(name, content).call(&format!("repeats {name} -l 4 --json")).json();
+        assert_eq!(spans.last().unwrap()["record"], u64::from(has_records), "{name}");
+    }
+}
+
+#[test]
+fn pipes_are_quoted_and_folded_like_files() {
+    let sandbox = Sandbox::new();
+    let text = "one\nSame  Words\ntwo\nsame words\n";
+    let report = sandbox.pipe(&["repeats", "-l", "10", "--fold", "case,space"], &gzip(text));
+    for part in ["| Same  Words", "(standard input):2", "(standard input):4"] {
+        assert!(report.text().contains(part), "{}", report.text());
+    }
+    let script = r#"mkfifo f; printf 1abcd > f & printf 2abcd | "$0" repeats f /dev/stdin -l 4"#;
+    assert!(sandbox.shell(script).text().contains("    f:1\n    /dev/stdin:1\n"));
+}
+
+#[test]
+fn control_characters_stay_text() {
+    let sandbox = Sandbox::new();
+    sandbox.write("in/\x1b[2J", "1\x1b]0;title\x07\u{202e}2\x1b]0;title\x07\u{202e}3");
+    let report = sandbox.call("repeats in -l 8 --html r.html");
+    for text in [report.text(), str::from_utf8(&sandbox.read("r.html")).unwrap()] {
+        assert!(text.contains("]0;title") && !text.contains(['\x1b', '\x07', '\u{202e}']));
+    }
+}
+
+#[test]
+fn the_page_replaces_an_earlier_one_but_no_input() {
+    let sandbox = Sandbox::new();
+    sandbox.write("index.html", "abcd1abcd");
+    sandbox.call("repeats . --html index.html").fails_with(&["index.html", "input"]);
+    sandbox.call("repeats . --html absent/r.html").fails_with(&["absent/r.html"]);
+    for _ in 0..2 {
+        assert_eq!(sandbox.call("repeats . -l 4 --json --html r.html").json().len(), 2);
+    }
+    assert_eq!(sandbox.names("."), ["index.html", "r.html"]);
+    assert_eq!(sandbox.read("index.html"), b"abcd1abcd");
+}
+
+#[test]
+fn an_empty_corpus_has_a_report() {
+    let sandbox = Sandbox::new();
+    let run = sandbox.write("in/.hidden", "x").call("repeats in --html r.html");
+    assert!(run.text().starts_with("0% of") && run.stderr.contains("no file"));
+}
+
+#[test]
+fn bad_options_are_named() {
+    let sandbox = Sandbox::new();
+    sandbox.write("in/a", "x");
+    let cases = [
+        ("-l -1", "--min-len"),
+        ("-l 18446744073709551615", "--min-len"),
+        ("--memory lots", "--memory"),
+        ("--fold accents", "--fold"),
+        ("--encoding klingon", "--encoding"),
+        ("--glob [", "--glob"),
+        ("--temp-dir absent", "--temp-dir"),
+        ("--against in --copies all", "--copies"),
+        ("--against in/../in/a", "both sides"),
+    ];
+    for (flags, word) in cases {
+        sandbox.call(&format!("repeats in {flags}")).fails_with(&[word]);
+    }
+}
