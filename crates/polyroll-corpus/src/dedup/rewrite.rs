@@ -8,7 +8,7 @@ use super::edit::{Edit, Editor};
 use super::sink::Sink;
 use super::{Amount, Summary};
 use crate::format::ANNOTATION;
-use crate::format::json::{Offsets, Record};
+use crate::format::json::Record;
 use crate::format::jsonl::{Chunk, Chunker};
 use crate::job::Job;
 use crate::marks::{Listed, Marks};
@@ -134,7 +134,7 @@ impl Rewrite<'_> {
 /// Appends the line with only these ranges of its text, escaped as they were.
 fn splice(line: &[u8], record: &Record, kept: &[Range<usize>], out: &mut Vec<u8>) {
     out.extend_from_slice(&line[..record.escaped.start]);
-    let mut offsets = Offsets::new(line, record);
+    let mut offsets = record.offsets(line);
     for range in kept.iter().filter(|range| !range.is_empty()) {
         let start = offsets.find(range.start);
         let last = range.end == record.text.len();

@@ -1,18 +1,16 @@
-//! One line of JSON Lines: checks it, finds a top-level field, and maps the text back to the line.
+//! One line of JSON Lines: checks it, and finds a top-level field.
 //!
 //! A general parser would build every value, lose lone surrogates and forget where things stood.
-//! This one takes RFC 8259, and also the `NaN` and `Infinity` that Python writes. A lone surrogate
-//! becomes the three bytes that UTF-8 would give it.
+//! This one takes RFC 8259, and also the `NaN` and `Infinity` that Python writes.
 
 use std::ops::Range;
 
 use super::ANNOTATION;
+use super::quoted::{Quoted, SLACK};
 use crate::Error;
 
 /// The deepest nesting of arrays and objects, the record itself included.
 const MAX_DEPTH: usize = 1000;
-const WORD: usize = 8;
-const ONES: u64 = u64::MAX / 255;
 
 /// Where the parts of a record stand in its line.
 pub(crate) struct Record<'a> {
@@ -26,16 +24,23 @@ pub(crate) struct Record<'a> {
     pub(crate) end: usize,
 }
 
+impl Record<'_> {
+    /// Returns a cursor that turns rising offsets of the text into offsets of the line.
+    pub(crate) fn offsets<'a>(&self, line: &'a [u8]) -> Quoted<'a> {
+        Quoted::new(line, self.escaped.start)
+    }
+}
+
 /// Parses a record, with `scratch` to hold its text. Of fields with one name, the last counts.
 pub(crate) fn parse<'a>(
     line: &[u8],
     field: &str,
     scratch: &'a mut Vec<u8>,
 ) -> Result<Record<'a>, Error> {
-    // The text is no longer than the line, but it is copied in whole words.
-    if let Some(more) = (line.len() + WORD).checked_sub(scratch.len()) {
+    // The text is no longer than the line.
+    if let Some(more) = (line.len() + SLACK).checked_sub(scratch.len()) {
         scratch.try_reserve_exact(more)?;
-        scratch.resize(line.len() + WORD, 0);
+        scratch.resize(line.len() + SLACK, 0);
     }
     let (mut value, mut len, mut annotation, mut end) = (None, 0, None, 0);
     let scanned = Scanner::new(line).record(|scanner, name| {
@@ -87,53 +92,6 @@ fn names(line: &[u8]) -> Vec<String> {
     names
 }
 
-/// Turns rising offsets of a record's text into offsets of its line.
-pub(crate) struct Offsets<'a> {
-    scanner: Scanner<'a>,
-    unescaped: usize,
-}
-
-impl<'a> Offsets<'a> {
-    pub(crate) fn new(line: &'a [u8], record: &Record) -> Self {
-        Self { scanner: Scanner { line, at: record.escaped.start }, unescaped: 0 }
-    }
-
-    /// `offset` must lie between characters of the text.
-    pub(crate) fn find(&mut self, offset: usize) -> usize {
-        let scanner = &mut self.scanner;
-        while self.unescaped < offset {
-            let plain = (equal(scanner.word(), b'\\').trailing_zeros() / 8) as usize;
-            let step = plain.min(offset - self.unescaped);
-            scanner.at += step;
-            self.unescaped += step;
-            if plain < WORD && self.unescaped < offset {
-                self.unescaped += scanner.escape().map_or(1, |(_, len)| len);
-            }
-        }
-        scanner.at
-    }
-}
-
-/// Sets the top bit of the first byte below `limit`, and of no byte before it.
-fn below(word: u64, limit: u8) -> u64 {
-    word.wrapping_sub(ONES * u64::from(limit)) & !word & (ONES << 7)
-}
-
-fn equal(word: u64, byte: u8) -> u64 {
-    below(word ^ (ONES * u64::from(byte)), 1)
-}
-
-/// What each one-letter escape stands for, or 0.
-const ESCAPES: [u8; 256] = {
-    let (letters, bytes) = (b"\"\\/bfnrt", b"\"\\/\x08\x0c\n\r\t");
-    let (mut table, mut index) = ([0; 256], 0);
-    while index < letters.len() {
-        table[letters[index] as usize] = bytes[index];
-        index += 1;
-    }
-    table
-};
-
 enum Flaw {
     Expected(&'static str, usize),
     TooDeep,
@@ -169,15 +127,6 @@ impl<'a> Scanner<'a> {
         self.line.get(self.at).copied().unwrap_or(0)
     }
 
-    #[inline]
-    fn word(&self) -> u64 {
-        let rest = self.line.get(self.at..).unwrap_or_default();
-        match rest.first_chunk() {
-            Some(&word) => u64::from_le_bytes(word),
-            None => rest.iter().rfold(0, |word, &byte| word << 8 | u64::from(byte)),
-        }
-    }
-
     fn eat(&mut self, token: &[u8]) -> bool {
         let found = self.line[self.at..].starts_with(token);
         self.at += if found { token.len() } else { 0 };
@@ -207,7 +156,7 @@ impl<'a> Scanner<'a> {
             if !name.contains(&b'\\') {
                 return member(scanner, name);
             }
-            let mut plain = vec![0; quoted.len() + WORD];
+            let mut plain = vec![0; quoted.len() + SLACK];
             let len = Scanner { line, at: quoted.start }.string::<true>(&mut plain)?;
             member(scanner, &plain[..len])
         })?;
@@ -287,83 +236,13 @@ impl<'a> Scanner<'a> {
     }
 
     /// Passes over a string with its quotes, and returns the length of its text. With `COPY` the
-    /// text goes to `out`, which must have a word to spare.
+    /// text goes to `out`, which must have [`SLACK`] to spare.
     fn string<const COPY: bool>(&mut self, out: &mut [u8]) -> Result<usize, Flaw> {
-        // A local copy stays in registers.
-        let mut this = Self { line: self.line, at: self.at + 1 };
-        let mut len = 0;
-        loop {
-            let word = this.word();
-            if COPY {
-                out[len..len + WORD].copy_from_slice(&word.to_le_bytes());
-            }
-            let special = equal(word, b'\\') | equal(word, b'"') | below(word, b' ');
-            if special == 0 {
-                this.at += WORD;
-                len += WORD;
-                continue;
-            }
-            let plain = (special.trailing_zeros() / 8) as usize;
-            this.at += plain;
-            len += plain;
-            match this.peek() {
-                b'\\' => {
-                    let (bytes, count) = this.escape()?;
-                    if COPY {
-                        out[len..len + 4].copy_from_slice(&bytes);
-                    }
-                    len += count;
-                }
-                b'"' => {
-                    self.at = this.at + 1;
-                    return Ok(len);
-                }
-                _ => return Err(Flaw::Expected("an escape, not a control character,", this.at)),
-            }
-        }
+        let end = Quoted::new(self.line, self.at + 1).scan::<COPY>(out);
+        self.at = end.at;
+        self.require(self.peek() != b'\\', "a valid escape")?;
+        self.require(self.peek() == b'"', "an escape, not a control character,")?;
+        self.at += 1;
+        Ok(end.len)
     }
-
-    /// Passes over an escape, or a surrogate pair of them, and returns its bytes and their count.
-    #[inline(always)]
-    fn escape(&mut self) -> Result<([u8; 4], usize), Flaw> {
-        let byte = ESCAPES[usize::from(self.line.get(self.at + 1).copied().unwrap_or(0))];
-        if byte != 0 {
-            self.at += 2;
-            return Ok(([byte, 0, 0, 0], 1));
-        }
-        let mut code = code_unit(self.line, self.at).ok_or(Flaw::Expected("an escape", self.at))?;
-        self.at += 6;
-        if let 0xd800..0xdc00 = code
-            && let Some(low @ 0xdc00..0xe000) = code_unit(self.line, self.at)
-        {
-            code = 0x10000 + ((code - 0xd800) << 10) + (low - 0xdc00);
-            self.at += 6;
-        }
-        let tail = |shift: u32| 0x80 | (code >> shift) as u8 & 0x3f;
-        Ok(match code {
-            ..0x80 => ([code as u8, 0, 0, 0], 1),
-            0x80..0x800 => ([0xc0 | (code >> 6) as u8, tail(0), 0, 0], 2),
-            0x800..0x10000 => ([0xe0 | (code >> 12) as u8, tail(6), tail(0), 0], 3),
-            _ => ([0xf0 | (code >> 18) as u8, tail(12), tail(6), tail(0)], 4),
-        })
-    }
-}
-
-/// Reads `\uXXXX`.
-#[inline]
-fn code_unit(line: &[u8], at: usize) -> Option<u32> {
-    /// The value of each hexadecimal digit. A table spares a branch that text cannot predict.
-    const DIGITS: [i8; 256] = {
-        let (mut table, mut byte) = ([-1; 256], 0);
-        while byte < 128 {
-            if let Some(digit) = (byte as u8 as char).to_digit(16) {
-                table[byte] = digit as i8;
-            }
-            byte += 1;
-        }
-        table
-    };
-    let [b'\\', b'u', digits @ ..] = line.get(at..)?.first_chunk::<6>()? else { return None };
-    let value = |&digit: &u8| i32::from(DIGITS[usize::from(digit)]);
-    u32::try_from(digits.iter().map(value).fold(0, |code, digit| code << 4 | digit)).ok()
 }

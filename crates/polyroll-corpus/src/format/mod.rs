@@ -4,6 +4,7 @@ pub(crate) mod json;
 pub(crate) mod jsonl;
 #[cfg(feature = "parquet")]
 pub(crate) mod parquet;
+mod quoted;
 
 use std::io::Read;
 use std::path::Path;

@@ -103,7 +103,10 @@ fn check(case: &Case, plain: usize, form: Form) {
     let kept = left.iter().enumerate().skip(plain).filter_map(|(id, it)| Some((id, it.as_ref()?)));
     assert!(form.holds(&out.join("z.jsonl"), &jsonl(kept)));
     assert_eq!(summary.output().documents, left.iter().flatten().count() as u64);
-    assert_eq!(summary.output().bytes, left.iter().flatten().map(|it| it.len() as u64).sum::<u64>());
+    assert_eq!(
+        summary.output().bytes,
+        left.iter().flatten().map(|it| it.len() as u64).sum::<u64>()
+    );
 }
 
 #[test]

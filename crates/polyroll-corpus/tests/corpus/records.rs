@@ -84,3 +84,20 @@ fn nesting_is_limited_to_a_thousand_levels() {
         assert!(error.to_string().contains("line 2: the record is nested deeper"), "{error}");
     }
 }
+
+#[test]
+fn escapes_may_fall_anywhere_in_a_long_line() {
+    let forms =
+        [r"\\", r#"\""#, r"\n", r"\u0041", r"\u00e9", r"\u20ac", r"\ud83d\ude00", "é", "plain"];
+    let mut rng = Rng::with_seed(2);
+    let (mut input, mut wanted) = (String::new(), String::new());
+    for number in 0..300 {
+        let mut text = |len| String::from_iter((0..len).map(|_| *rng.choice(&forms).unwrap()));
+        // Different marks fence the two copies in, so that just the second is cut.
+        let (before, copy, after) = (text(number % 30), text(400), text(number % 7));
+        let line = |text: String| format!("{{\"{after}\":\"{before}\",\"text\":\"{text}\"}}\n");
+        input += &line(format!("{before}<{copy}>{copy}!{after}"));
+        wanted += &line(format!("{before}<{copy}>!{after}"));
+    }
+    assert!(rewrite(input.as_bytes(), 300, Action::Cut).unwrap() == wanted);
+}
