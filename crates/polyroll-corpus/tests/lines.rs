@@ -59,7 +59,8 @@ fn a_file_that_shrinks_is_an_error_and_not_a_wrong_count() {
     let (file, inputs) = file(&b"line\n".repeat(1 << 20));
     let mut patterns = FinderBuilder::new(FindOptions::default());
     patterns.add(b"line").unwrap();
-    let (finder, mut failures) = (patterns.build(&Scheme::from_seed(3)), Vec::new());
+    let (finder, mut failures) =
+        (patterns.build(&Scheme::from_seed(3), Report::Count { invert: false }), Vec::new());
     let sink = |_: &Input, event: FindEvent| {
         match event {
             FindEvent::Failed(error) => failures.push(error.to_string()),
@@ -69,7 +70,6 @@ fn a_file_that_shrinks_is_an_error_and_not_a_wrong_count() {
         Ok(())
     };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
-    let report = Report::Count { invert: false };
-    pool.install(|| finder.run(&inputs, Encoding::default(), report, sink)).unwrap();
+    pool.install(|| finder.run(&inputs, Encoding::default(), sink)).unwrap();
     assert!(matches!(&failures[..], [message] if message.contains("shrank")), "{failures:?}");
 }

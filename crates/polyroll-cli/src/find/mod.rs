@@ -69,14 +69,14 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
     let builder = args.read_patterns(&patterns, args.sources.encoding())?;
     let paths: Vec<PathBuf> = operands.map(PathBuf::from).collect();
     let (inputs, failed) = args.sources.inputs(&paths)?;
-    let finder = builder.build(&global.scheme());
+    let finder = builder.build(&global.scheme(), report);
 
     let named = paths.len() > 1 || paths.iter().any(|path| path.is_dir());
     let mut printer = Printer { output: Output::new(), report, named, found: false, failed };
     // Like grep, this does not even print counts when nothing can be selected.
     if args.invert_match || !finder.is_empty() {
         let print = |input: &Input, event: FindEvent| printer.print(input, event);
-        finder.run(&inputs, args.sources.encoding(), report, print).context("standard output")?;
+        finder.run(&inputs, args.sources.encoding(), print).context("standard output")?;
     }
     Ok(match printer {
         Printer { failed: true, .. } => Status::Failed,
@@ -110,12 +110,25 @@ impl Args {
         let mut builder = FinderBuilder::new(options);
         patterns.iter().try_for_each(|pattern| builder.add(pattern.as_encoded_bytes()))?;
         for input in self.files.iter().map(Input::new) {
-            let skipped = match builder.add_file(&input, encoding)?[..] {
-                [] => continue,
-                [line] => format!("line {line}: skipped a blank line"),
-                ref lines => format!("line {}: skipped {} blank lines", lines[0], lines.len()),
+            let file = builder.add_file(&input, encoding)?;
+            let warn = |line, message: &str| {
+                let name = String::from_utf8_lossy(name(&input));
+                terminal::warn(format_args!("{name}: line {line}: {message}"));
             };
-            terminal::warn(format_args!("{}: {skipped}", String::from_utf8_lossy(name(&input))));
+            match file.blank[..] {
+                [] => {}
+                [line] => warn(line, "skipped a blank line"),
+                [line, ..] => warn(line, &format!("skipped {} blank lines", file.blank.len())),
+            }
+            if let Some(line) = file.not_utf8.filter(|_| encoding == Encoding::default()) {
+                warn(
+                    line,
+                    "not UTF-8, so sought byte for byte: name the --encoding, or use `none`",
+                );
+            }
+            if let Some(line) = file.lone_cr {
+                warn(line, "a CR is part of the pattern, as only LF and CRLF end a line");
+            }
         }
         Ok(builder)
     }

@@ -25,9 +25,9 @@ const MAX_KEPT: usize = 1 << 19;
 ///
 /// let mut patterns = FinderBuilder::new(FindOptions::default());
 /// patterns.add_file(&Input::new("hosts.txt"), Encoding::default())?;
-/// let finder = patterns.build(&polyroll::Scheme::random());
+/// let finder = patterns.build(&polyroll::Scheme::random(), Report::Count { invert: false });
 /// let inputs = [Input::new("access.log.gz")];
-/// finder.run(&inputs, Encoding::default(), Report::Count { invert: false }, |_, event| {
+/// finder.run(&inputs, Encoding::default(), |_, event| {
 ///     if let FindEvent::End { count } = event {
 ///         println!("{count} lines");
 ///     }
@@ -37,6 +37,7 @@ const MAX_KEPT: usize = 1 << 19;
 /// ```
 pub struct Finder {
     pub(super) options: FindOptions,
+    pub(super) report: Report,
     pub(super) searcher: Searcher,
     pub(super) spellings: Vec<u8>,
 }
@@ -110,18 +111,15 @@ impl Finder {
         &self,
         inputs: &[Input],
         encoding: Encoding,
-        report: Report,
         mut sink: impl FnMut(&Input, FindEvent) -> io::Result<()> + Send,
     ) -> io::Result<()> {
+        let report = self.report;
         let first_only = matches!(report, Report::Any { .. });
         // A thread that read ahead in a pipe could wait there long after the answer is known.
         let endless = |input: &Input| input.is_stdin() || !input.path().is_file();
         let alone = first_only && inputs.iter().any(endless);
         let threads = if alone { 1 } else { rayon::current_num_threads() };
-        let spellings = match report {
-            Report::Occurrences => group_spellings(&self.searcher, &self.spellings),
-            _ => Vec::new(),
-        };
+        let spellings = group_spellings(&self.searcher, &self.spellings);
 
         let latest_done = AtomicUsize::new(usize::MAX);
         let mut chunks = Chunks::new(inputs, encoding);
@@ -131,7 +129,7 @@ impl Finder {
         };
         let search = |job: &mut Job| {
             job.chunk.load(inputs);
-            self.search(job, report);
+            self.search(job);
         };
         let mut progress = Progress::default();
         let mut tell = |job: &mut Job| {
@@ -161,7 +159,8 @@ impl Finder {
     }
 
     /// Fills the job's hits.
-    fn search(&self, job: &mut Job, report: Report) {
+    fn search(&self, job: &mut Job) {
+        let report = self.report;
         let Job { chunk, folded, hits, .. } = job;
         hits.clear();
         if self.options.ignore_case {

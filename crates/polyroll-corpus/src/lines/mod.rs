@@ -12,7 +12,7 @@ mod set;
 mod uniq;
 
 pub use find::{FindEvent, Finder, Report};
-pub use patterns::{FindOptions, FinderBuilder};
+pub use patterns::{FindOptions, FinderBuilder, PatternFile};
 pub use uniq::{Group, Tally, UniqEvent, uniq};
 
 use std::ops::Range;

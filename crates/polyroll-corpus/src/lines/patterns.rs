@@ -7,7 +7,7 @@ use polyroll::search::{PatternError, Searcher, SearcherBuilder};
 
 use super::chunks::{Chunk, Chunks};
 use super::fold::Folded;
-use super::{Finder, content, ranges};
+use super::{Finder, Report, content, ranges};
 use crate::Error;
 use crate::input::{Encoding, Input};
 
@@ -21,6 +21,29 @@ pub struct FindOptions {
     pub whole_line: bool,
     /// Any rotation of a pattern's characters matches.
     pub cyclic: bool,
+}
+
+/// Signs that a file of patterns may not say what was meant. Lines count from 1.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PatternFile {
+    /// The lines that were skipped, as they have nothing but spaces and tabs.
+    pub blank: Vec<u64>,
+    /// The first line that is not UTF-8.
+    pub not_utf8: Option<u64>,
+    /// The first line with a CR that is not part of its end.
+    pub lone_cr: Option<u64>,
+}
+
+impl PatternFile {
+    fn inspect(&mut self, pattern: &[u8], line: u64) {
+        if !pattern.is_ascii() && str::from_utf8(pattern).is_err() {
+            self.not_utf8.get_or_insert(line);
+        }
+        if memchr::memchr(b'\r', pattern).is_some() {
+            self.lone_cr.get_or_insert(line);
+        }
+    }
 }
 
 /// Collects the patterns of a [`Finder`].
@@ -51,16 +74,15 @@ impl FinderBuilder {
         ranges(pattern).try_for_each(|line| self.push(content(&pattern[line])))
     }
 
-    /// Adds each line of `input`. Returns the numbers, from 1, of the blank lines that it skipped:
-    /// those with nothing but spaces and tabs.
+    /// Adds each line of `input` but for blank ones, and returns what a user should be told.
     ///
     /// # Errors
     ///
     /// If the input cannot be read, or the patterns are too large for a [`Searcher`].
-    pub fn add_file(&mut self, input: &Input, encoding: Encoding) -> Result<Vec<u64>, Error> {
+    pub fn add_file(&mut self, input: &Input, encoding: Encoding) -> Result<PatternFile, Error> {
         let inputs = std::slice::from_ref(input);
         let (mut chunks, mut chunk) = (Chunks::new(inputs, encoding), Chunk::default());
-        let (mut number, mut blank) = (0, Vec::new());
+        let (mut number, mut file) = (0, PatternFile::default());
         while chunks.fetch(&mut chunk) {
             chunk.load(inputs);
             chunk.error.take().map_or(Ok(()), Err)?;
@@ -68,13 +90,14 @@ impl FinderBuilder {
                 number += 1;
                 let pattern = content(&chunk.text()[line]);
                 if pattern.iter().all(|byte| b" \t".contains(byte)) {
-                    blank.push(number);
+                    file.blank.push(number);
                 } else {
+                    file.inspect(pattern, number);
                     self.push(pattern).map_err(|e| e.in_file(input.path()).on_line(number))?;
                 }
             }
         }
-        Ok(blank)
+        Ok(file)
     }
 
     fn push(&mut self, pattern: &[u8]) -> Result<(), Error> {
@@ -93,9 +116,14 @@ impl FinderBuilder {
     }
 
     /// Prepares the search, in time about proportional to the patterns' total length.
-    pub fn build(self, scheme: &Scheme) -> Finder {
-        let Self { options, spellings, .. } = self;
-        Finder { options, searcher: self.searcher.build(scheme), spellings }
+    pub fn build(self, scheme: &Scheme, report: Report) -> Finder {
+        let Self { options, searcher, spellings, .. } = self;
+        let (searcher, spellings) = match report {
+            Report::Occurrences => (searcher.build(scheme), spellings),
+            _ if options.whole_line => (searcher.build(scheme), Vec::new()),
+            _ => (searcher.build_for_any(scheme), Vec::new()),
+        };
+        Finder { options, report, searcher, spellings }
     }
 }
 

@@ -89,10 +89,50 @@ impl SearcherBuilder {
     }
 
     /// Prepares the search, in time about proportional to the patterns' total length.
-    pub fn build(mut self, scheme: &Scheme) -> Searcher {
+    pub fn build(self, scheme: &Scheme) -> Searcher {
+        let entries = if self.cyclic { self.rotations(scheme) } else { self.patterns().collect() };
+        self.finish(scheme, entries)
+    }
+
+    /// As [`build`](Self::build), for when it matters only whether a line or other stretch of text
+    /// holds any pattern. The searcher may then leave out a pattern that contains a shorter one.
+    ///
+    /// That is far quicker for a list such as a dictionary, which has words of one or two letters.
+    ///
+    /// ```
+    /// let mut builder = polyroll::search::SearcherBuilder::new();
+    /// builder.push(b"banana")?;
+    /// builder.push(b"an")?;
+    /// let searcher = builder.build_for_any(&polyroll::Scheme::random());
+    /// assert!(searcher.find_iter(b"banana").next().is_some());
+    /// # Ok::<(), polyroll::search::PatternError>(())
+    /// ```
+    pub fn build_for_any(self, scheme: &Scheme) -> Searcher {
+        if self.cyclic || self.patterns().all(|entry| entry.len > 2) {
+            return self.build(scheme);
+        }
+        let (mut singles, mut pairs) = ([false; 256], alloc::vec![[false; 256]; 256]);
+        for entry in self.patterns() {
+            match *entry.bytes(&self.arena) {
+                [a] => singles[usize::from(a)] = true,
+                [a, b] => pairs[usize::from(a)][usize::from(b)] = true,
+                _ => {}
+            }
+        }
+        let is_needed = |entry: &Entry| {
+            let bytes = entry.bytes(&self.arena);
+            let single = |&byte: &u8| singles[usize::from(byte)];
+            let pair = |two: &[u8]| pairs[usize::from(two[0])][usize::from(two[1])];
+            !(entry.len > 1 && bytes.iter().any(single)
+                || entry.len > 2 && bytes.windows(2).any(pair))
+        };
+        let entries = self.patterns().filter(is_needed).collect();
+        self.finish(scheme, entries)
+    }
+
+    fn finish(mut self, scheme: &Scheme, entries: Vec<Entry>) -> Searcher {
         self.arena.shrink_to_fit();
         self.bounds.shrink_to_fit();
-        let entries = if self.cyclic { self.rotations(scheme) } else { self.patterns().collect() };
         let plan = plan(&entries);
         let mut trie = Trie::new(entries, self.cyclic);
         let mut text = Text::new(scheme, &self.arena, &self.arena);

@@ -172,6 +172,22 @@ fn a_pattern_inside_the_start_of_another_is_not_skipped() {
 }
 
 #[test]
+fn a_searcher_for_any_has_an_occurrence_within_each_one_that_it_leaves_out() {
+    let mut rng = Rng::with_seed(13);
+    for _ in 0..200 {
+        let text = word(&mut rng, b"abcdefg", 300);
+        let patterns = excerpts(&mut rng, &text, 12, (1, 6));
+        let mut builder = SearcherBuilder::new();
+        patterns.iter().for_each(|pattern| builder.push(pattern).unwrap());
+        let searcher = builder.build_for_any(&Scheme::from_seed(13));
+        let some: Vec<_> = searcher.find_iter(&text).map(found).collect();
+        let all = brute_force(&patterns, &text, false);
+        assert!(some.iter().all(|kept| all.contains(kept)));
+        assert!(all.iter().all(|any| some.iter().any(|kept| any.0 <= kept.0 && kept.1 <= any.1)));
+    }
+}
+
+#[test]
 fn rotations_agree_with_brute_force() {
     let mut rng = Rng::with_seed(4);
     for (count, lengths) in [(1, (1, 9)), (30, (1, 6)), (12, (10, 50)), (3, (257, 300))] {

@@ -133,6 +133,16 @@ fn pattern_files_are_decoded_and_their_blank_lines_skipped() {
 }
 
 #[test]
+fn a_pattern_file_that_was_probably_misread_gets_a_warning() {
+    let sandbox = Sandbox::new();
+    sandbox.write("t", b"caf\xe9\n").write("p", b"a\rb\r\ncaf\xe9\r\n");
+    let run = sandbox.run(&["find", "-f", "p", "t"]);
+    assert_eq!(run.stdout, b"caf\xe9\n");
+    assert!(run.stderr.contains("p: line 2: not UTF-8") && run.stderr.contains("p: line 1: a CR"));
+    assert!(!sandbox.run(&["find", "-f", "p", "t", "--encoding", "none"]).stderr.contains("UTF-8"));
+}
+
+#[test]
 fn bad_arguments_are_named() {
     let sandbox = Sandbox::new();
     sandbox.run(&["find"]).fails_with(&["no pattern", "-f"]);
