@@ -95,8 +95,8 @@ impl Rewrite<'_> {
         let mut summary = Summary::default();
         self.job.lanes.stream(
             |piece: &mut Piece| {
-                let size = chunker.fill(&mut piece.chunk)?;
-                piece.spans.fill(marks, piece.chunk.records.end).map(|()| size)
+                let Some(size) = chunker.fill(&mut piece.chunk)? else { return Ok(None) };
+                piece.spans.fill(marks, piece.chunk.records.end).map(|()| Some(size))
             },
             |piece| self.edit(piece),
             |piece| {

@@ -1,6 +1,6 @@
 //! JSON Lines, cut into chunks that threads can take.
 
-use std::io::Read;
+use std::io::{self, Read};
 use std::ops::Range;
 
 use super::json::{self, Record};
@@ -10,17 +10,34 @@ use crate::input::Encoding;
 /// The longest line, in bytes.
 pub(super) const MAX_RECORD: usize = 256 << 20;
 
-/// Appends up to `count` bytes, and returns whether the reader ended before that.
+/// Reads `count` bytes, or all that are left, into `bytes` from `at` on, and cuts it off after
+/// them. Old content is overwritten and not zeroed first. Returns whether the reader ended.
 pub(super) fn read_more(
     reader: &mut impl Read,
     bytes: &mut Vec<u8>,
+    mut at: usize,
     count: usize,
 ) -> Result<bool, Error> {
+    let end = at + count;
     // Doubling could take twice the memory that the longest line needs.
-    if bytes.capacity() - bytes.len() < count {
-        bytes.try_reserve_exact(count + bytes.len() / 8)?;
+    if bytes.capacity() < end {
+        bytes.try_reserve_exact(end + at / 8 - bytes.len())?;
     }
-    Ok(reader.take(count as u64).read_to_end(bytes)? < count)
+    bytes.truncate(end);
+    while at < end {
+        if at == bytes.len() {
+            // In steps, as most files are much smaller than a chunk.
+            bytes.resize(end.min(2 * at + 4096), 0);
+        }
+        match reader.read(&mut bytes[at..]) {
+            Ok(0) => break,
+            Ok(read) => at += read,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error.into()),
+        }
+    }
+    bytes.truncate(at);
+    Ok(at < end)
 }
 
 /// Whole lines of a file.
@@ -93,11 +110,13 @@ impl<R: Read> Chunker<R> {
     /// Replaces `chunk` with the next one and returns its size, or `None` at the end.
     pub(crate) fn fill(&mut self, chunk: &mut Chunk) -> Result<Option<u64>, Error> {
         let bytes = &mut chunk.bytes;
-        bytes.clear();
-        bytes.append(&mut self.carry);
+        if self.ended {
+            return Ok(None);
+        }
+        let mut seen = self.carry.len();
+        bytes.splice(..seen.min(bytes.len()), self.carry.drain(..));
         while !self.ended {
-            let seen = bytes.len();
-            self.ended = read_more(&mut self.reader, bytes, self.size)?;
+            self.ended = read_more(&mut self.reader, bytes, seen, self.size)?;
             // Only the first line can be longer than what was just read.
             let first = memchr::memchr(b'\n', &bytes[seen..]).map_or(bytes.len(), |at| seen + at);
             if first > MAX_RECORD {
@@ -112,6 +131,7 @@ impl<R: Read> Chunker<R> {
                 self.carry.extend(bytes.drain(first + last + 1..));
                 break;
             }
+            seen = bytes.len();
         }
         (chunk.lines_before, chunk.records.start) = (self.lines, self.records);
         for line in chunk.lines() {

@@ -57,7 +57,7 @@ impl Head {
         let (mut head, mut start, mut ended) = (Self::default(), 0, false);
         while !ended && head.bytes.len() <= jsonl::MAX_RECORD {
             let seen = head.bytes.len();
-            ended = jsonl::read_more(reader, &mut head.bytes, STEP)?;
+            ended = jsonl::read_more(reader, &mut head.bytes, seen, STEP)?;
             let bytes = &head.bytes;
             start = bytes.len() - bytes[start..].trim_ascii_start().len();
             let from = seen.max(start);

@@ -4,7 +4,8 @@
 //! Instead one mask marks all that is special in a block, and the plain bytes between two marks
 //! are copied by a move of fixed size.
 
-const BLOCK: usize = 64;
+use crate::text::mask::{BLOCK, mask};
+
 /// The bytes past the end of a text that copying it may overwrite.
 pub(super) const SLACK: usize = BLOCK;
 /// The most bytes that one block can give: its last byte may start a surrogate pair.
@@ -64,7 +65,9 @@ impl<'a> Quoted<'a> {
     /// Passes over the first block of `window`, and returns whether the string goes on after it.
     #[inline(always)]
     fn block<const COPY: bool>(&mut self, window: &[u8; 2 * BLOCK], out: &mut [u8]) -> bool {
-        let (mut marks, mut from, mut len) = (specials(window), 0, self.len);
+        let special = |byte| (byte == b'\\') | (byte == b'"') | (byte < b' ');
+        let mut marks = mask(&window.as_chunks().0[0], special);
+        let (mut from, mut len) = (0, self.len);
         let goes_on = loop {
             if from >= BLOCK {
                 break true;
@@ -88,19 +91,6 @@ impl<'a> Quoted<'a> {
         (self.at, self.len) = (self.at + from, len);
         goes_on
     }
-}
-
-/// Returns a bit for each backslash, quote and control character of the first block.
-#[inline(always)]
-fn specials(window: &[u8; 2 * BLOCK]) -> u64 {
-    /// Gathers the low bits of eight bytes in the top byte.
-    const GATHER: u64 = 0x0102_0408_1020_4080;
-    let mut flags = [0; BLOCK];
-    for (flag, &byte) in flags.iter_mut().zip(window) {
-        *flag = u8::from((byte == b'\\') | (byte == b'"') | (byte < b' '));
-    }
-    let words = flags.as_chunks().0.iter().map(|&word| u64::from_le_bytes(word));
-    words.rfold(0, |marks, word| marks << 8 | word.wrapping_mul(GATHER) >> 56)
 }
 
 /// Decodes an escape or a surrogate pair of them: its bytes, their count, and its own length.

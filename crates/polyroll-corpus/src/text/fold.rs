@@ -5,11 +5,9 @@ use std::ops::Range;
 
 use bstr::ByteSlice;
 
+use super::mask::{BLOCK, mask};
 use super::{Text, boundaries};
 use crate::{Error, Fold};
-
-/// Bytes whose folded length is counted at once, where all are ASCII.
-const STRIDE: usize = 32;
 
 fn is_space(byte: u8) -> bool {
     (byte == b' ') | (byte.wrapping_sub(b'\t') < 5)
@@ -30,7 +28,7 @@ impl Folder {
     /// Replaces `folded` with the folded form of the next piece, which splits no character.
     pub(crate) fn fold(&mut self, mut piece: &[u8], folded: &mut Vec<u8>) -> Result<(), Error> {
         folded.clear();
-        folded.try_reserve(piece.len())?;
+        folded.try_reserve(piece.len() + BLOCK)?;
         while let Some(first) = piece.first() {
             let used = if first.is_ascii() {
                 let run = piece.find_non_ascii_byte().unwrap_or(piece.len());
@@ -46,22 +44,37 @@ impl Folder {
 
     fn ascii(&mut self, run: &[u8], folded: &mut Vec<u8>) {
         let start = folded.len();
-        folded.extend_from_slice(run);
-        let run = &mut folded[start..];
-        if self.fold.case {
-            run.make_ascii_lowercase();
-        }
         if self.fold.space {
-            // Without branches, as white space comes too irregularly to be predicted.
-            let (mut len, mut after_space) = (0, self.after_space);
-            for index in 0..run.len() {
-                let (byte, space) = (run[index], is_space(run[index]));
-                run[len] = if space { b' ' } else { byte };
-                len += usize::from(!(space & after_space));
-                after_space = space;
+            let (blocks, rest) = run.as_chunks();
+            blocks.iter().for_each(|block| self.squeeze(block, folded));
+            for &byte in rest {
+                let space = is_space(byte);
+                folded.push(if space { b' ' } else { byte });
+                folded.truncate(folded.len() - usize::from(space & self.after_space));
+                self.after_space = space;
             }
-            self.after_space = after_space;
-            folded.truncate(start + len);
+        } else {
+            folded.extend_from_slice(run);
+        }
+        if self.fold.case {
+            folded[start..].make_ascii_lowercase();
+        }
+    }
+
+    /// Appends ASCII bytes with one space for each run of white space.
+    fn squeeze(&mut self, block: &[u8; BLOCK], folded: &mut Vec<u8>) {
+        let mut window = [0; 2 * BLOCK];
+        for (to, &byte) in window.iter_mut().zip(block) {
+            *to = if is_space(byte) { b' ' } else { byte };
+        }
+        let mut kept = self.survivors(block);
+        while kept != 0 {
+            // A copy of fixed size that is then cut back is quicker than an exact one.
+            let from = kept.trailing_zeros() as usize;
+            let len = folded.len() + (kept >> from).trailing_ones() as usize;
+            folded.extend_from_slice(&window[from..from + BLOCK]);
+            folded.truncate(len);
+            kept &= kept.wrapping_add(1 << from);
         }
     }
 
@@ -74,6 +87,9 @@ impl Folder {
         match character {
             _ if space && self.after_space => {}
             _ if space => emit(b" "),
+            Some(ascii @ '\0'..='\x7f') if self.fold.case => {
+                emit(&[ascii.to_ascii_lowercase() as u8])
+            }
             // Σ has two lower-case forms, by its place in the word.
             Some('ς') if self.fold.case => emit("σ".as_bytes()),
             Some(character) if self.fold.case => {
@@ -87,15 +103,13 @@ impl Folder {
         len
     }
 
-    /// Passes over ASCII bytes, and returns their folded length.
-    fn skip(&mut self, run: &[u8; STRIDE]) -> u64 {
-        if !self.fold.space {
-            return STRIDE as u64;
-        }
-        let pairs = (1..STRIDE).map(|at| u8::from(is_space(run[at - 1]) & is_space(run[at])));
-        let lost = pairs.sum::<u8>() + u8::from(self.after_space & is_space(run[0]));
-        self.after_space = is_space(run[STRIDE - 1]);
-        STRIDE as u64 - u64::from(lost)
+    /// Passes over ASCII bytes, and returns a bit for each that has a folded byte of its own.
+    #[inline]
+    fn survivors(&mut self, block: &[u8; BLOCK]) -> u64 {
+        let spaces = if self.fold.space { mask(block, is_space) } else { 0 };
+        let after_spaces = spaces << 1 | u64::from(self.after_space);
+        self.after_space = spaces >> (BLOCK - 1) == 1;
+        !(spaces & after_spaces)
     }
 }
 
@@ -153,12 +167,21 @@ impl<'a> Unfolder<'a> {
             let mut rest = tail;
             let mut stopped = tail.is_empty();
             while !rest.is_empty() && !stopped {
-                if let Some((run, after)) = rest.split_first_chunk::<STRIDE>()
-                    && self.folded + STRIDE as u64 <= target
-                    && run.is_ascii()
+                if let Some(block) = rest.first_chunk()
+                    && block.is_ascii()
                 {
-                    self.folded += self.folder.skip(run);
-                    rest = after;
+                    let mut kept = self.folder.survivors(block);
+                    let count = u64::from(kept.count_ones());
+                    let wanted = target.saturating_sub(self.folded);
+                    stopped = wanted < count;
+                    let mut len = BLOCK;
+                    if stopped {
+                        (0..wanted).for_each(|_| kept &= kept - 1);
+                        len = kept.trailing_zeros() as usize;
+                        // A byte that survives does not continue a run of white space.
+                        self.folder.after_space = false;
+                    }
+                    (self.folded, rest) = (self.folded + wanted.min(count), &rest[len..]);
                     continue;
                 }
                 let (mut folder, mut folded) = (self.folder, self.folded);

@@ -2,6 +2,7 @@
 
 pub(crate) mod cut;
 pub(crate) mod fold;
+pub(crate) mod mask;
 
 use std::borrow::Cow;
 use std::io::Read;

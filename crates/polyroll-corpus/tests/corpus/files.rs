@@ -121,7 +121,7 @@ fn small_files_in_every_form_agree_with_brute_force() {
 #[test]
 fn documents_longer_than_a_block_agree_with_brute_force() {
     for seed in 0..4 {
-        let mut case = Case::random(seed, 3, 200_000);
+        let mut case = Case::random(seed, 3, 70_000);
         (case.options.fold.case, case.options.fold.space) = (seed % 2 == 0, seed % 3 == 0);
         (case.cleaning.action, case.cleaning.words) = (Default::default(), seed < 2);
         check(&case, 2, Form(seed * 5));

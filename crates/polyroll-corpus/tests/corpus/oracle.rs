@@ -130,6 +130,7 @@ impl Case {
             "\\",
             "\u{1}",
             "a long run  of ASCII   with Some capitals, and more than that\n\n",
+            "\x0b  ASCII again, long enough to fill a block \x0c\t with room    to spare,\r\n\r\n twice over:                                                                        Yes ",
         ];
         let mut seen = vec![0];
         let mut document = |rng: &mut Rng| {
