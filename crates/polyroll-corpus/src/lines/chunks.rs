@@ -82,8 +82,10 @@ impl Chunk {
         Ok(())
     }
 
-    /// Reads until a line ends, and no longer. `rest` holds the start of a line, before and after.
+    /// Reads until a line ends, and longer only from a regular file, which never keeps us waiting.
+    /// `rest` holds the start of a line, before and after.
     fn read_stream(&mut self, reader: &mut Reader, rest: &mut Vec<u8>) -> io::Result<()> {
+        let least = if reader.as_file().is_some() { CHUNK } else { 0 };
         let mut filled = rest.len();
         space(&mut self.buffer, 0, filled)?.copy_from_slice(rest);
         let end = loop {
@@ -95,9 +97,9 @@ impl Chunk {
             filled += count;
             self.last = count == 0;
             match memrchr(b'\n', &space[..count]) {
-                Some(at) => break filled - count + at + 1,
+                Some(at) if filled >= least => break filled - count + at + 1,
                 None if self.last => break filled,
-                None => {}
+                _ => {}
             }
         };
         rest.clear();
