@@ -74,6 +74,15 @@ impl Blob {
     }
 }
 
+/// Zeroed memory, in huge pages where the system has them: they spare page faults and TLB misses.
+pub(super) fn huge_pages(len: usize) -> Result<MmapMut, Fault> {
+    let pages = MmapMut::map_anon(len).map_err(|_| Fault::Memory)?;
+    // Refusal costs only speed.
+    #[cfg(target_os = "linux")]
+    let _ = pages.advise(memmap2::Advice::HugePage);
+    Ok(pages)
+}
+
 /// Makes blobs: in memory while its allowance lasts, and then in a file of its own.
 pub(super) struct Store {
     dir: PathBuf,

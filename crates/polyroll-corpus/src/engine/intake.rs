@@ -7,7 +7,7 @@ use std::time::Duration;
 use memmap2::MmapMut;
 use polyroll::repeats::stages::{Layout, Marks, PARTITIONS, Partitioned, Sampler, Shard};
 
-use super::blob::{Blob, Store};
+use super::blob::{Blob, Store, huge_pages};
 use super::entry::{self, Entry};
 use super::exchange::{Buckets, Outbox};
 use super::lookup::Lookup;
@@ -68,12 +68,7 @@ impl Intake {
         if let Some(pages) = lock(&self.spare_pages).pop() {
             return Ok(pages);
         }
-        let len = self.job.plan.stride() + self.job.plan.margins();
-        let pages = MmapMut::map_anon(len).map_err(|_| Fault::Memory)?;
-        // Huge pages spare most page faults now, and TLB misses when resolving. They are optional.
-        #[cfg(target_os = "linux")]
-        let _ = pages.advise(memmap2::Advice::HugePage);
-        Ok(pages)
+        huge_pages(self.job.plan.stride() + self.job.plan.margins())
     }
 
     /// Leaves the shard to another thread, unless they have enough to do.
@@ -126,8 +121,7 @@ impl Intake {
             return Ok(());
         }
 
-        let segments =
-            Partitioned::new(sampler.sample(plan, (shard, unit.side), |_| true, &mut marks));
+        let segments = Partitioned::new(sampler.sample(plan, shard, unit.side, &mut marks));
         lock(&self.spare_samplers).push(sampler);
         let text = if len >= pages.len() / 2 {
             Blob::Pages(pages, len)
@@ -171,13 +165,16 @@ impl Intake {
     /// Makes a lookup of the shards so far, if they are all in memory and that pays.
     pub(super) fn look_up_if_small(&self) {
         let mut kept = lock(&self.kept);
-        // The lookup adds half as much again.
-        if kept.cost > self.job.budget.held() / 3 * 2 {
+        // The lookup adds up to as much again.
+        if kept.cost > self.job.budget.held() / 2 {
             return;
         }
         entry::sort(&mut kept.held);
         let segments = kept.held.iter().filter_map(|entry| Some(entry.held.as_ref()?.0.all()));
-        if let Some(lookup) = Lookup::if_small(&self.job.plan, &segments.collect::<Vec<_>>()) {
+        let texts: Vec<_> = kept.held.iter().map(Entry::held_text).collect();
+        if let Some(lookup) =
+            Lookup::if_small(&self.job.plan, &texts, &segments.collect::<Vec<_>>())
+        {
             let mut theirs = std::mem::take(&mut kept.held);
             theirs.iter_mut().for_each(|entry| entry.held = None);
             *self.lookup.write().unwrap_or_else(PoisonError::into_inner) = Some((lookup, theirs));

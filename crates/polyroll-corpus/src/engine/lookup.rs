@@ -1,6 +1,10 @@
 //! A small other side, past which shards are streamed.
 
-use polyroll::repeats::stages::{Marks, Member, Plan, Resolver, Sampler, Segment, Shard, Side};
+use std::iter;
+
+use polyroll::repeats::stages::{Member, Plan, Resolver, Sampler, Segment, Shard};
+
+use super::screen::Screen;
 
 /// Past this many segments the filter misses the cache, and partitions are quicker.
 const MAX_SEGMENTS: usize = 1 << 23;
@@ -12,6 +16,7 @@ const SMALL_GROUP: usize = 32;
 const BATCH: usize = 1 << 12;
 
 pub(super) struct Lookup {
+    screen: Option<Screen>,
     /// Two bits in one word for each key.
     filter: Vec<u64>,
     /// Each segment of theirs with its shard's rank, by key and then in order.
@@ -19,15 +24,21 @@ pub(super) struct Lookup {
 }
 
 impl Lookup {
-    /// Takes the segments of each of their shards, in order of rank.
-    pub(super) fn new(plan: &Plan, shards: &[&[Segment]]) -> Self {
+    /// Takes the text, from its first window on, and the segments of each of their shards.
+    pub(super) fn new(plan: &Plan, texts: &[&[u8]], shards: &[&[Segment]]) -> Self {
+        let (screen, lookup) =
+            rayon::join(|| Screen::new(plan, texts), || Self::unscreened(plan, shards));
+        Self { screen, ..lookup }
+    }
+
+    fn unscreened(plan: &Plan, shards: &[&[Segment]]) -> Self {
         let mut segments = Vec::with_capacity(shards.iter().map(|shard| shard.len()).sum());
         for (rank, shard) in shards.iter().enumerate() {
             segments.extend(shard.iter().map(|&segment| (segment, rank as u32)));
         }
         segments
             .sort_unstable_by_key(|(segment, rank)| (segment.key(plan), *rank, segment.anchor()));
-        let mut lookup = Self { filter: vec![0; segments.len() / 4 + 64], segments };
+        let mut lookup = Self { screen: None, filter: vec![0; segments.len() / 4 + 64], segments };
         for (segment, _) in &lookup.segments {
             let (word, bits) = lookup.place(segment.key(plan));
             lookup.filter[word] |= bits;
@@ -36,11 +47,11 @@ impl Lookup {
     }
 
     /// Returns a lookup if a shard's work would then be in proportion to the shard.
-    pub(super) fn if_small(plan: &Plan, shards: &[&[Segment]]) -> Option<Self> {
+    pub(super) fn if_small(plan: &Plan, texts: &[&[u8]], shards: &[&[Segment]]) -> Option<Self> {
         if shards.iter().map(|shard| shard.len()).sum::<usize>() > MAX_SEGMENTS {
             return None;
         }
-        let lookup = Self::new(plan, shards);
+        let lookup = Self::new(plan, texts, shards);
         let groups = lookup.segments.chunk_by(|a, b| a.0.key(plan) == b.0.key(plan));
         let crowded: usize = groups.map(<[_]>::len).filter(|&len| len > SMALL_GROUP).sum();
         (crowded <= 2 * plan.stride() / plan.segment_windows()).then_some(lookup)
@@ -66,8 +77,11 @@ impl Lookup {
             let (word, bits) = self.place(key);
             self.filter[word] & bits == bits
         };
-        // Sampling ours marks nothing under this rule.
-        let ours = sampler.sample(plan, (shard, Side::Ours), wanted, &mut Marks::default());
+        let starts = match &self.screen {
+            Some(screen) => screen.suspects(plan, shard),
+            None => iter::once(0..shard.text.len()).collect(),
+        };
+        let ours = sampler.sample_some(plan, shard, &starts, wanted);
         ours.sort_unstable_by_key(|segment| (segment.key(plan), segment.anchor()));
 
         let rank = theirs.len() as u64;

@@ -21,6 +21,7 @@ mod lookup;
 mod passages;
 mod probes;
 mod rounds;
+mod screen;
 mod spill;
 #[cfg(test)]
 mod tests;

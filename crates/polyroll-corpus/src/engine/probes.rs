@@ -121,11 +121,12 @@ impl Found {
         let shards = cuts.iter().map(|(text, layout)| Shard { text, layout });
         let sample = |shard| {
             let marks = &mut Marks::default();
-            Sampler::default().sample(&plan, (shard, Side::Theirs), |_| true, marks).to_vec()
+            Sampler::default().sample(&plan, shard, Side::Theirs, marks).to_vec()
         };
         let segments: Vec<_> = shards.clone().map(sample).collect();
-        let lookup = Lookup::new(&plan, &segments.iter().map(Vec::as_slice).collect::<Vec<_>>());
         let theirs: Vec<_> = shards.map(|shard| shard.own_text()).collect();
+        let lookup =
+            Lookup::new(&plan, &theirs, &segments.iter().map(Vec::as_slice).collect::<Vec<_>>());
 
         // Where the first document to end from each shard's first window on does so.
         let mut closing = vec![0; self.entries.len() + 1];

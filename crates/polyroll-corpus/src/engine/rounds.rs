@@ -129,8 +129,10 @@ pub(super) fn carry(
         for ((entry, rank), segments) in shards.filter(|(_, segments)| !segments.is_empty()) {
             job.check()?;
             let text = entry.text.part(entry.lookback..entry.text.len(), &mut buffer)?;
-            for segment in segments {
-                let member = Member::new(&job.plan, segment, rank as u64, text);
+            let member = |segment| Member::new(&job.plan, segment, rank as u64, text);
+            for (index, &segment) in segments.iter().enumerate() {
+                segments.get(index + 8).inspect(|&&ahead| member(ahead).prefetch());
+                let member = member(segment);
                 let len = HEADER_LEN + member.text.len();
                 put_member(outbox.record(segment.bucket(buckets), len)?, &member);
             }

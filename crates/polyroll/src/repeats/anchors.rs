@@ -11,7 +11,7 @@ use crate::seed::mix;
 /// Answers for the windows of one shard, in ascending order, with any gaps.
 pub(super) trait Anchors<'a> {
     /// Returns the anchor of the window at `at`, and the first later window that has another.
-    /// `text` starts with the shard and ends with the window's document.
+    /// `text` starts with the shard and ends with the window's stretch.
     fn find(&mut self, text: &'a [u8], at: usize) -> (usize, usize);
 }
 
@@ -76,7 +76,7 @@ pub(super) struct Rolled<'a> {
     grams: Windows<'a, u8>,
     /// The position of the next of `grams`.
     next: usize,
-    document_end: usize,
+    stretch_end: usize,
     /// The last answer. The minima have moved on past it.
     last: (usize, usize),
     /// The hash and position of each gram that no later one is below. The first is the anchor.
@@ -86,7 +86,7 @@ pub(super) struct Rolled<'a> {
 impl<'a> Rolled<'a> {
     pub(super) fn new(plan: &'a Plan) -> Self {
         let grams = plan.scheme.windows(&[], plan.gram);
-        Self { plan, grams, next: 0, document_end: 0, last: (0, 0), minima: VecDeque::new() }
+        Self { plan, grams, next: 0, stretch_end: 0, last: (0, 0), minima: VecDeque::new() }
     }
 
     #[inline(always)]
@@ -107,9 +107,9 @@ impl<'a> Anchors<'a> for Rolled<'a> {
             return self.last;
         }
         let offsets = self.plan.offsets() as usize;
-        // Rolling on is cheaper than starting afresh, unless the gap is long or the document new.
-        if self.document_end != text.len() || at > self.next + self.plan.min_len {
-            self.document_end = text.len();
+        // Rolling on is cheaper than starting afresh, unless the gap is long or the stretch new.
+        if self.stretch_end != text.len() || at > self.next + self.plan.min_len {
+            self.stretch_end = text.len();
             (self.grams, self.next) = (self.plan.scheme.windows(&text[at..], self.plan.gram), at);
             self.minima.clear();
         }

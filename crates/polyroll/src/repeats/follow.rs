@@ -65,7 +65,7 @@ impl Follower {
         &mut self,
         plan: &Plan,
         shard: Shard<'_>,
-        document: &Range<usize>,
+        stretch: &Range<usize>,
         key: u64,
         anchor: usize,
         windows: Range<usize>,
@@ -80,7 +80,7 @@ impl Follower {
         entry.anchors[1] = anchor as u32;
         let attempt = |distance| {
             let useful = (1..=self.reach).contains(&distance);
-            useful.then(|| extend(plan, shard, document, &windows, distance)).flatten()
+            useful.then(|| extend(plan, shard, stretch, &windows, distance)).flatten()
         };
         // A period goes first: a long run would otherwise be matched with a short one, piece by piece.
         let (first, second) =
@@ -93,7 +93,6 @@ impl Follower {
         &self,
         plan: &Plan,
         shard: Shard<'_>,
-        document: &Range<usize>,
         Copied { windows, distance }: &Copied,
         marks: &mut Marks,
         unsettled: &mut Vec<Range<usize>>,
@@ -111,7 +110,8 @@ impl Follower {
             Some(Rule::Later) if *distance >= len => mark(start, end),
             Some(Rule::Later) => {
                 let period = root_len(&shard.text[start - distance..start]);
-                let before = &shard.text[document.start.max(start.saturating_sub(2 * len))..start];
+                let document = shard.layout.document_around(start).start;
+                let before = &shard.text[document.max(start.saturating_sub(2 * len))..start];
                 let run = start - period - common_suffix(&before[..before.len() - period], before);
                 // From here on a window has a whole copy before it in this run.
                 let sure = run + len.next_multiple_of(period);
@@ -142,7 +142,7 @@ impl Follower {
 fn extend(
     plan: &Plan,
     shard: Shard<'_>,
-    document: &Range<usize>,
+    stretch: &Range<usize>,
     windows: &Range<usize>,
     distance: usize,
 ) -> Option<Copied> {
@@ -152,12 +152,12 @@ fn extend(
     if common_prefix(&text[source..source + len], &text[last..]) < len {
         return None;
     }
-    let bounds = match source >= document.start {
-        true => document.clone(),
+    let bounds = match source >= stretch.start {
+        true => stretch.clone(),
         false => shard.layout.document_around(source),
     };
     let after = text.get(source + len..bounds.end)?;
-    let ahead = common_prefix(after, &text[last + len..document.end]);
+    let ahead = common_prefix(after, &text[last + len..stretch.end]);
     let behind =
         common_suffix(&text[bounds.start.max(lookback)..source], &text[windows.start..last]);
     Some(Copied { windows: last - behind..last + ahead + 1, distance })

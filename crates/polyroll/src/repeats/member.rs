@@ -89,8 +89,9 @@ impl<'a> Member<'a> {
         Some(Self { key: mix(member.key ^ plan.key(&member.text[gained])), ..member })
     }
 
+    /// Asks for the bytes around the anchor to be brought into the cache.
     #[inline(always)]
-    pub(super) fn prefetch(&self) {
+    pub fn prefetch(&self) {
         let (from, last) = ((self.far as usize).saturating_sub(80), self.text.len() - 1);
         for line in 0..4 {
             prefetch(self.text, last.min(from + 64 * line));

@@ -183,7 +183,8 @@ fn run(plan: &Plan, theirs: &[Pack<'_>], ours: &[Pack<'_>]) -> Vec<Span> {
 
     let mut marks = alloc::vec![Marks::default(); pieces.len()];
     let mut sampler = Sampler::default();
-    let sample = |(shard, marks)| Partitioned::new(sampler.sample(plan, shard, |_| true, marks));
+    let sample =
+        |((shard, side), marks)| Partitioned::new(sampler.sample(plan, shard, side, marks));
     let partitioned: Vec<_> = shards.clone().zip(&mut marks).map(sample).collect();
 
     let sampled = shards.zip(&partitioned);

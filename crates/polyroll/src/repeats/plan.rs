@@ -70,6 +70,11 @@ impl Plan {
         Self { stride: stride.max(WINDOWS_PER_STRIDE * self.min_len), ..self }
     }
 
+    /// The scheme of the keys.
+    pub fn scheme(&self) -> &Scheme {
+        &self.scheme
+    }
+
     /// The length of a window.
     #[inline]
     pub fn min_len(&self) -> usize {

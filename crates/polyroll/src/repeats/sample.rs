@@ -74,23 +74,49 @@ pub struct Sampler {
 }
 
 impl Sampler {
-    /// Returns the shard's segments in order, less those whose key is not `wanted` and those that
-    /// the shard alone can settle, which go to `marks`.
+    /// Returns the shard's segments in order, less those that the shard alone can settle, which go
+    /// to `marks`.
     pub fn sample(
         &mut self,
         plan: &Plan,
-        (shard, side): (Shard<'_>, Side),
+        shard: Shard<'_>,
+        side: Side,
+        marks: &mut Marks,
+    ) -> &[Segment] {
+        self.follower.reset(plan, shard.text.len(), side);
+        self.dispatch(plan, shard, core::slice::from_ref(&(0..shard.text.len())), |_| true, marks)
+    }
+
+    /// Under [`Rule::Against`](super::plan::Rule::Against), returns those segments of a shard of ours
+    /// that have a `wanted` key, for the windows that start in some ascending ranges of its text.
+    pub fn sample_some(
+        &mut self,
+        plan: &Plan,
+        shard: Shard<'_>,
+        starts: &[Range<usize>],
+        wanted: impl Fn(u64) -> bool,
+    ) -> &mut [Segment] {
+        self.follower.reset(plan, shard.text.len(), Side::Ours);
+        // That rule marks nothing here.
+        self.dispatch(plan, shard, starts, wanted, &mut Marks::default())
+    }
+
+    fn dispatch(
+        &mut self,
+        plan: &Plan,
+        shard: Shard<'_>,
+        starts: &[Range<usize>],
         wanted: impl Fn(u64) -> bool,
         marks: &mut Marks,
     ) -> &mut [Segment] {
         self.segments.clear();
-        self.follower.reset(plan, shard.text.len(), side);
+        let stretches = &shard.stretches(plan, starts);
         if plan.min_len <= MIN_GRAM_LEN {
-            self.scan(plan, shard, Whole, wanted, marks);
+            self.scan(plan, shard, stretches, Whole, wanted, marks);
         } else if plan.min_len <= MAX_MINIMIZED_LEN {
-            self.scan(plan, shard, Tiled::new(plan), wanted, marks);
+            self.scan(plan, shard, stretches, Tiled::new(plan), wanted, marks);
         } else {
-            self.scan(plan, shard, Rolled::new(plan), wanted, marks);
+            self.scan(plan, shard, stretches, Rolled::new(plan), wanted, marks);
         }
         &mut self.segments
     }
@@ -99,6 +125,7 @@ impl Sampler {
         &mut self,
         plan: &Plan,
         shard: Shard<'a>,
+        stretches: &[Range<usize>],
         anchors: impl Anchors<'a>,
         wanted: impl Fn(u64) -> bool,
         marks: &mut Marks,
@@ -115,12 +142,12 @@ impl Sampler {
             }
         };
         let mut unsettled = Vec::new();
-        for document in shard.documents() {
-            let text = &shard.text[..document.end];
-            let mut at = document.start.max(lookback);
+        for stretch in stretches {
+            let text = &shard.text[..stretch.end];
+            let mut at = stretch.start;
             while at + plan.min_len <= text.len() {
                 let (key, anchor, end) = keyed.find(plan, follower, text, at);
-                let Some(copy) = follower.find(plan, shard, &document, key, anchor, at..end) else {
+                let Some(copy) = follower.find(plan, shard, stretch, key, anchor, at..end) else {
                     keep(key, anchor, at..end);
                     at = end;
                     continue;
@@ -128,7 +155,7 @@ impl Sampler {
                 if at < copy.windows.start {
                     keep(key, anchor, at..copy.windows.start);
                 }
-                follower.settle(plan, shard, &document, &copy, marks, &mut unsettled);
+                follower.settle(plan, shard, &copy, marks, &mut unsettled);
                 for mut windows in unsettled.drain(..) {
                     while !windows.is_empty() {
                         let (key, anchor, end) = keyed.find(plan, follower, text, windows.start);

@@ -68,10 +68,23 @@ impl<'a> Shard<'a> {
         &self.text[self.layout.lookback as usize..]
     }
 
-    /// The part of the text that each document takes.
-    pub(super) fn documents(&self) -> impl Iterator<Item = Range<usize>> + 'a {
-        let ends = self.layout.ends.iter().map(|&end| end as usize).chain([self.text.len()]);
-        ends.scan(0, |start, end| Some(core::mem::replace(start, end)..end))
+    /// For each document and each of the ascending `starts`, the bytes of the shard's windows that
+    /// lie in the one and start in the other.
+    pub(super) fn stretches(&self, plan: &Plan, starts: &[Range<usize>]) -> Vec<Range<usize>> {
+        let (ends, mut stretches) = (&self.layout.ends, Vec::new());
+        let mut document = 0;
+        for starts in starts {
+            let mut at = starts.start.max(self.layout.lookback as usize);
+            while at < starts.end.min(self.text.len()) {
+                document += ends[document..].iter().take_while(|&&end| end as usize <= at).count();
+                let end = ends.get(document).map_or(self.text.len(), |&end| end as usize);
+                if end - at >= plan.min_len {
+                    stretches.push(at..end.min(starts.end + plan.min_len - 1));
+                }
+                at = end;
+            }
+        }
+        stretches
     }
 }
 

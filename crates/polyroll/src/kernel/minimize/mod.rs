@@ -67,6 +67,8 @@ pub(crate) struct Minimizer {
     /// Odd numbers from the seed: four that sum to zero for the first pass, and one for each
     /// further hashing pass.
     factors: [u16; 9],
+    /// The grams that an entry stands for after each pass by minimum.
+    spans: Vec<usize>,
     /// The hashes and then the minima, each starting on a cache line.
     entries: Vec<u16>,
     /// The windows after which the minimum changes, plus one.
@@ -81,7 +83,14 @@ impl Minimizer {
         let mut generator = SplitMix(seed);
         let mut factors = [(); 9].map(|()| generator.draw() as u16 | 1);
         factors[3] = factors[0].wrapping_add(factors[1]).wrapping_add(factors[2]).wrapping_neg();
+        let offsets = window + 1 - gram;
+        let wider = |&span: &usize| {
+            // Five taps, where that saves a pass.
+            let passes = |taps: usize| (offsets.div_ceil(span) - 1).ilog(taps);
+            (span < offsets).then(|| offsets.min(if passes(5) < passes(4) { 5 } else { 4 } * span))
+        };
         Self {
+            spans: core::iter::successors(Some(1), wider).skip(1).collect(),
             kernel,
             window,
             gram,
@@ -140,10 +149,7 @@ impl Minimizer {
         }
         let (grams, offsets) = (text.len() + 1 - self.gram, self.window + 1 - self.gram);
         span = 1;
-        while span < offsets {
-            // Five taps, where that saves a pass.
-            let passes = |taps: usize| (offsets.div_ceil(span) - 1).ilog(taps);
-            let wider = offsets.min(if passes(5) < passes(4) { 5 } else { 4 } * span);
+        for &wider in &self.spans {
             let from = (span == 1).then_some(&*hashes);
             widen::<V, false>(v, from, minima, grams + 1 - wider, (span, wider), [0; 2]);
             span = wider;
