@@ -14,20 +14,30 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-BINARY = Path(os.environ.get("POLYROLL", Path(__file__).parents[2] / "target/release/polyroll")).resolve()
+BINARY = Path(
+    os.environ.get("POLYROLL", Path(__file__).parents[2] / "target/release/polyroll")
+).resolve()
 ROWS = 900
 FOOTER = "«the same footer, again»"
 
 
-def polyroll(*arguments: object, stdin: bytes = b"", status: int = 0) -> subprocess.CompletedProcess[bytes]:
-    done = subprocess.run([BINARY, *map(str, arguments)], input=stdin, capture_output=True, check=False)
+def polyroll(
+    *arguments: object, stdin: bytes = b"", status: int = 0
+) -> subprocess.CompletedProcess[bytes]:
+    done = subprocess.run(
+        [BINARY, *map(str, arguments)], input=stdin, capture_output=True, check=False
+    )
     assert done.returncode == status, done.stderr
     return done
 
 
 def own_text(row: int) -> str | None:
     """Text too short to repeat, with a last character of its own."""
-    return None if row % 7 == 3 else f"é{row}"[::-1] + "abcdefghijklmnopqrstuvwxyz"[row % 26]
+    return (
+        None
+        if row % 7 == 3
+        else f"é{row}"[::-1] + "abcdefghijklmnopqrstuvwxyz"[row % 26]
+    )
 
 
 def has_footer(row: int) -> bool:
@@ -41,17 +51,24 @@ def text(row: int) -> str | None:
 
 def table(text_type: pa.DataType) -> pa.Table:
     rows = range(ROWS)
-    noon = datetime.datetime(2020, 1, 1, 12, tzinfo=datetime.timezone.utc)
+    noon = datetime.datetime(2020, 1, 1, 12, tzinfo=datetime.UTC)
     columns = {
         "id": pa.array(rows, pa.uint32()),
         "tags": pa.array([None if n % 4 == 0 else [[n] * (n % 3), None] for n in rows]),
         "text": pa.array(map(text, rows), pa.string()).cast(text_type),
-        "meta": pa.array([{"text": str(n), "ok": n % 2 == 0} if n % 5 else None for n in rows]),
+        "meta": pa.array(
+            [{"text": str(n), "ok": n % 2 == 0} if n % 5 else None for n in rows]
+        ),
         "kind": pa.array([f"kind {n % 3}" for n in rows]).dictionary_encode(),
-        "when": pa.array([noon + datetime.timedelta(n) for n in rows], pa.timestamp("us", "Asia/Tokyo")),
+        "when": pa.array(
+            [noon + datetime.timedelta(n) for n in rows],
+            pa.timestamp("us", "Asia/Tokyo"),
+        ),
         "took": pa.array(rows, pa.duration("ms")),
         "price": pa.array([decimal.Decimal(n) / 4 for n in rows], pa.decimal128(20, 2)),
-        "scores": pa.array([[("a", n / 2)] for n in rows], pa.map_(pa.string(), pa.float64())),
+        "scores": pa.array(
+            [[("a", n / 2)] for n in rows], pa.map_(pa.string(), pa.float64())
+        ),
         "vector": pa.array([[n, 0.5] for n in rows], pa.list_(pa.float32(), 2)),
         "nothing": pa.nulls(ROWS),
     }
@@ -69,17 +86,29 @@ def dedup(source: Path, *arguments: object) -> Path:
 
 WRITERS: list[tuple[pa.DataType, dict[str, Any]]] = [
     (pa.string(), {}),
-    (pa.large_string(), {"compression": "zstd", "data_page_version": "2.0", "data_page_size": 200}),
+    (
+        pa.large_string(),
+        {"compression": "zstd", "data_page_version": "2.0", "data_page_size": 200},
+    ),
     (pa.string(), {"compression": "gzip", "write_page_index": True}),
     (pa.string(), {"compression": "brotli", "store_schema": False}),
     (pa.string(), {"compression": "lz4", "use_deprecated_int96_timestamps": True}),
-    (pa.string(), {"compression": "none", "use_dictionary": False, "column_encoding": {"text": "DELTA_BYTE_ARRAY"}}),
+    (
+        pa.string(),
+        {
+            "compression": "none",
+            "use_dictionary": False,
+            "column_encoding": {"text": "DELTA_BYTE_ARRAY"},
+        },
+    ),
 ]
 
 
 @pytest.mark.parametrize("action", ["cut", "drop", "annotate"])
 @pytest.mark.parametrize(("text_type", "settings"), WRITERS)
-def test_all_else_is_kept(tmp_path: Path, action: str, text_type: pa.DataType, settings: dict[str, Any]) -> None:
+def test_all_else_is_kept(
+    tmp_path: Path, action: str, text_type: pa.DataType, settings: dict[str, Any]
+) -> None:
     source = tmp_path / "a.parquet"
     pq.write_table(table(text_type), source, row_group_size=300, **settings)
     written = dedup(source, "--action", action)
@@ -89,31 +118,61 @@ def test_all_else_is_kept(tmp_path: Path, action: str, text_type: pa.DataType, s
     for number, row in enumerate(wanted):
         start = len((own_text(number) or "").encode())
         if action == "annotate":
-            row["repeats"] = [[start, start + len(FOOTER.encode())]] if has_footer(number) else []
+            row["repeats"] = (
+                [[start, start + len(FOOTER.encode())]] if has_footer(number) else []
+            )
         elif has_footer(number):
             row["text"] = own_text(number) or ""
-    assert after.to_pylist() == [row for row in wanted if not (action == "drop" and has_footer(row["id"]))]
-    assert after.select(before.column_names).schema.equals(before.schema, check_metadata=True)
-    codecs = [{pq.read_metadata(path).row_group(0).column(n).compression for n in range(5)} for path in (source, written)]
+    assert after.to_pylist() == [
+        row for row in wanted if not (action == "drop" and has_footer(row["id"]))
+    ]
+    assert after.select(before.column_names).schema.equals(
+        before.schema, check_metadata=True
+    )
+    codecs = [
+        {pq.read_metadata(path).row_group(0).column(n).compression for n in range(5)}
+        for path in (source, written)
+    ]
     assert codecs[0] == codecs[1]
 
 
 def test_an_old_annotation_is_replaced_where_it_stands(tmp_path: Path) -> None:
-    columns = {"repeats": [{"a": 1, "b": 2}], "text": pa.array([FOOTER], pa.large_string())}
+    columns = {
+        "repeats": [{"a": 1, "b": 2}],
+        "text": pa.array([FOOTER], pa.large_string()),
+    }
     pq.write_table(pa.table(columns), tmp_path / "a.parquet")
     after = pq.read_table(dedup(tmp_path / "a.parquet", "--action", "annotate"))
     assert after.schema.types == [pa.list_(pa.list_(pa.int64())), pa.large_string()]
-    assert after.to_pylist() == [{"repeats": [[0, len(FOOTER.encode())]], "text": FOOTER}]
+    assert after.to_pylist() == [
+        {"repeats": [[0, len(FOOTER.encode())]], "text": FOOTER}
+    ]
 
 
 def test_spans_are_those_of_the_same_records_as_json(tmp_path: Path) -> None:
     rng = random.Random(1)
-    texts = [rng.randbytes(1500).hex() + rng.choice([FOOTER, FOOTER.upper(), ""]) for _ in range(4000)]
-    pq.write_table(pa.table({"body": texts}), tmp_path / "a.parquet", row_group_size=500)
-    (tmp_path / "a.jsonl").write_text("".join(json.dumps({"body": text}) + "\n" for text in texts))
+    texts = [
+        rng.randbytes(1500).hex() + rng.choice([FOOTER, FOOTER.upper(), ""])
+        for _ in range(4000)
+    ]
+    pq.write_table(
+        pa.table({"body": texts}), tmp_path / "a.parquet", row_group_size=500
+    )
+    (tmp_path / "a.jsonl").write_text(
+        "".join(json.dumps({"body": text}) + "\n" for text in texts)
+    )
     for flags in [[], ["--fold", "case"]]:
         runs = [
-            polyroll("repeats", tmp_path / name, "--field", "body", "-l", 20, "--json", *flags).stdout
+            polyroll(
+                "repeats",
+                tmp_path / name,
+                "--field",
+                "body",
+                "-l",
+                20,
+                "--json",
+                *flags,
+            ).stdout
             for name in ["a.parquet", "a.jsonl"]
         ]
         assert runs[0].count(b"\n") > 2000
@@ -123,11 +182,26 @@ def test_spans_are_those_of_the_same_records_as_json(tmp_path: Path) -> None:
 def test_a_compressed_stream_comes_out_as_one(tmp_path: Path) -> None:
     pq.write_table(pa.table({"text": ["abcd1", None, "2abcd"]}), tmp_path / "a.parquet")
     stdin = gzip.compress((tmp_path / "a.parquet").read_bytes())
-    done = polyroll("dedup", "-o", "-", "--format", "parquet", "-l", 4, "--min-remaining", 1, stdin=stdin)
-    assert pq.read_table(pa.BufferReader(gzip.decompress(done.stdout)))["text"].to_pylist() == ["abcd1", "2"]
+    done = polyroll(
+        "dedup",
+        "-o",
+        "-",
+        "--format",
+        "parquet",
+        "-l",
+        4,
+        "--min-remaining",
+        1,
+        stdin=stdin,
+    )
+    assert pq.read_table(pa.BufferReader(gzip.decompress(done.stdout)))[
+        "text"
+    ].to_pylist() == ["abcd1", "2"]
 
 
-@pytest.mark.parametrize("texts", [pa.array([], pa.string()), pa.nulls(3), pa.array([FOOTER])])
+@pytest.mark.parametrize(
+    "texts", [pa.array([], pa.string()), pa.nulls(3), pa.array([FOOTER])]
+)
 def test_a_table_can_end_up_empty(tmp_path: Path, texts: pa.Array) -> None:
     pq.write_table(pa.table({"text": texts}), tmp_path / "a.parquet")
     after = pq.read_table(dedup(tmp_path / "a.parquet", "--min-remaining", 1))
@@ -137,13 +211,17 @@ def test_a_table_can_end_up_empty(tmp_path: Path, texts: pa.Array) -> None:
 def test_a_wrong_column_is_named(tmp_path: Path) -> None:
     pq.write_table(table(pa.string()), tmp_path / "a.parquet")
     for field in ["absent", "id", "meta", "tags"]:
-        message = polyroll("repeats", tmp_path / "a.parquet", "--field", field, status=2).stderr.decode()
+        message = polyroll(
+            "repeats", tmp_path / "a.parquet", "--field", field, status=2
+        ).stderr.decode()
         assert all(part in message for part in ["a.parquet", field, "--field"])
 
 
 def test_a_damaged_file_is_an_error_and_no_crash(tmp_path: Path) -> None:
     source, rng = tmp_path / "a.parquet", random.Random(1)
-    pq.write_table(table(pa.string()).slice(0, 40), source, compression="none", store_schema=False)
+    pq.write_table(
+        table(pa.string()).slice(0, 40), source, compression="none", store_schema=False
+    )
     sound = source.read_bytes()
     source.write_bytes(sound[:-9])
     assert b"a.parquet" in polyroll("repeats", source, status=2).stderr
@@ -154,4 +232,6 @@ def test_a_damaged_file_is_an_error_and_no_crash(tmp_path: Path) -> None:
         source.write_bytes(damaged)
         command = [BINARY, "dedup", source, "-o", "-", "-l", "20", "--action", "drop"]
         done = subprocess.run(command, capture_output=True, check=False)
-        assert done.returncode == 0 or (done.returncode == 2 and b"a.parquet" in done.stderr), done.stderr
+        assert done.returncode == 0 or (
+            done.returncode == 2 and b"a.parquet" in done.stderr
+        ), done.stderr

@@ -10,6 +10,7 @@ use super::{Amount, Summary};
 use crate::format::ANNOTATION;
 use crate::format::json::Record;
 use crate::format::jsonl::{Chunk, Chunker};
+use crate::input::Encoding;
 use crate::job::Job;
 use crate::marks::{Listed, Marks};
 use crate::source::{Contents, Source};
@@ -83,7 +84,16 @@ impl Rewrite<'_> {
         // Folding and whole words each need a cursor of their own, which runs ahead of the copy.
         let first = Cell::new(Some(Text::streamed(reader)));
         let open = || first.take().map_or_else(|| self.source.text(job), Ok);
-        let write = |_, piece: &[u8]| Ok(sink.write_all(piece)?);
+        let mut trusted = job.options.encoding != Encoding::NONE;
+        let write = |_, piece: &[u8]| {
+            if trusted && encoding_rs::Encoding::utf8_valid_up_to(piece) < piece.len() {
+                trusted = false;
+                let message = "not valid UTF-8, so a cut may split a character: name the \
+                               --encoding, or none for raw bytes";
+                job.meter.warn(&Error::data(message).in_file(self.source.path()).to_string());
+            }
+            Ok(sink.write_all(piece)?)
+        };
         editor.stream(Document::Stored(&open), self.contents.bytes, spans, write)?;
         sink.finish().map(|()| editor.summary)
     }

@@ -144,7 +144,7 @@ impl Case {
             }
             seen[start..].iter().map(|&index| alphabet[index]).collect::<String>()
         };
-        let theirs = (seed % 3 == 0).then(|| (0..3).map(|_| document(&mut rng)).collect());
+        let theirs = seed.is_multiple_of(3).then(|| (0..3).map(|_| document(&mut rng)).collect());
         let ours = (0..documents).map(|_| document(&mut rng)).collect();
 
         let lens: &[usize] = if pieces > 1000 { &[90] } else { &[1, 2, 5, 9, 20, 70] };
@@ -152,7 +152,7 @@ impl Case {
         options.copies = [None, Some(Copies::All), Some(Copies::Later)][seed as usize % 3];
         (options.fold.case, options.fold.space) = (rng.bool(), rng.bool());
         options.scheme = polyroll::Scheme::from_seed(seed);
-        options.memory = (seed % 7 == 0).then_some(1 << 20);
+        options.memory = seed.is_multiple_of(7).then_some(1 << 20);
         let mut cleaning = Cleaning::default();
         cleaning.action = if rng.u8(..5) == 0 { Action::Drop } else { Action::Cut };
         cleaning.words = rng.bool();

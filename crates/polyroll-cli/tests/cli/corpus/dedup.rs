@@ -33,6 +33,14 @@ fn a_legacy_encoding_is_written_back() {
 }
 
 #[test]
+fn plain_text_in_an_unnamed_encoding_is_cut_with_a_warning() {
+    let sandbox = Sandbox::new();
+    let run = sandbox.write("a.txt", b"caf\xe9 1 caf\xe9").call("dedup a.txt -o - -l 4");
+    assert!(run.stdout == b"caf\xe9 1 " && run.stderr.contains("a.txt: not valid UTF-8"));
+    assert!(!sandbox.call("dedup a.txt -o - -l 4 --encoding none").stderr.contains("warning"));
+}
+
+#[test]
 fn a_stream_is_cleaned_from_standard_input() {
     let sandbox = Sandbox::new();
     let pipe = |flags: &str, input: &str| {
