@@ -24,7 +24,7 @@ pub(super) struct Lookup {
 }
 
 impl Lookup {
-    /// Takes the text, from its first window on, and the segments of each of their shards.
+    /// Takes their text, in pieces that hold every window, and the segments of each of their shards.
     pub(super) fn new(plan: &Plan, texts: &[&[u8]], shards: &[&[Segment]]) -> Self {
         let (screen, lookup) =
             rayon::join(|| Screen::new(plan, texts), || Self::unscreened(plan, shards));

@@ -16,6 +16,12 @@ const PROBES: u64 = 512;
 /// The most text in the probes of one kind, unless one alone has more.
 const PROBE_BYTES: u64 = 4 << 20;
 
+/// So many copies take no time to speak of.
+const FEW_COPIES: u64 = 1 << 19;
+
+/// The bytes of a shard in which copies are counted for a trial.
+const TRIAL_LEN: usize = 16 << 10;
+
 /// One copy of a probe.
 #[derive(Clone, Copy)]
 pub(super) struct Occurrence {
@@ -94,7 +100,37 @@ impl Found {
                 next_byte -= weight(mark.start, mark.end);
             }
         }
+        self.thinned(probes)
+    }
+
+    /// Drops probes until a trial shows their copies to be few. In self-similar text every window
+    /// may be a copy of one.
+    fn thinned(&self, mut probes: Vec<u64>) -> Result<Vec<u64>, Fault> {
+        let total: u64 = self.entries.iter().map(|entry| entry.text.len() as u64).sum();
+        let allowed = FEW_COPIES + total / 32;
+        while probes.len() > 1 && total > allowed {
+            let (scanner, mut buffer) = (self.scanner(&probes)?, Vec::new());
+            let (mut hits, mut tried) = (0, 0);
+            for entry in self.entries.iter().step_by(self.entries.len().div_ceil(16)) {
+                let len = entry.text.len().min(TRIAL_LEN + self.job.plan.margins());
+                let (text, layout) = (entry.text.part(0..len, &mut buffer)?, &entry.layout()?);
+                hits += scanner.hits(Shard { text, layout }).len();
+                tried += len;
+            }
+            if hits as f64 / tried as f64 * total as f64 <= allowed as f64 {
+                break;
+            }
+            probes = probes.into_iter().step_by(3).collect();
+        }
         Ok(probes)
+    }
+
+    fn scanner(&self, probes: &[u64]) -> Result<Scanner, Fault> {
+        let (window, mut text) = (self.job.plan.min_len() as u64, Vec::new());
+        for &position in probes {
+            text.extend_from_slice(self.text(position..position + window, &mut Vec::new())?);
+        }
+        Scanner::new(&self.job.plan, text)
     }
 
     /// Gives each copy of each probe in corpus order, to the first of the probes that are equal.
@@ -108,26 +144,7 @@ impl Found {
             return Ok(());
         }
         let (window, stride) = (self.job.plan.min_len(), self.job.plan.stride());
-        // Which copies periodic text yields depends on the anchors, and a report should not vary.
-        let plan =
-            Plan::new(&Scheme::from_seed(0), window, Rule::Against).map_err(Fault::MinLen)?;
-        let plan = plan.with_shard_len(stride + self.job.plan.margins());
-        let (mut text, mut ends) = (Vec::new(), Vec::new());
-        for &position in probes {
-            text.extend_from_slice(self.text(position..position + window as u64, &mut Vec::new())?);
-            ends.push(text.len());
-        }
-        let cuts = cut(&plan, &text, &ends, 0);
-        let shards = cuts.iter().map(|(text, layout)| Shard { text, layout });
-        let sample = |shard| {
-            let marks = &mut Marks::default();
-            Sampler::default().sample(&plan, shard, Side::Theirs, marks).to_vec()
-        };
-        let segments: Vec<_> = shards.clone().map(sample).collect();
-        let theirs: Vec<_> = shards.map(|shard| shard.own_text()).collect();
-        let lookup =
-            Lookup::new(&plan, &theirs, &segments.iter().map(Vec::as_slice).collect::<Vec<_>>());
-
+        let scanner = self.scanner(probes)?;
         // Where the first document to end from each shard's first window on does so.
         let mut closing = vec![0; self.entries.len() + 1];
         for (rank, entry) in self.entries.iter().enumerate().rev() {
@@ -138,14 +155,7 @@ impl Found {
             self.job.check()?;
             let entry = &self.entries[rank];
             let (text, layout) = (entry.text.get()?, entry.layout()?);
-            let mut hits = Vec::new();
-            let shard = Shard { text: &text, layout: &layout };
-            lookup.scan(&plan, &theirs, &mut Sampler::default(), shard, |start, _, source| {
-                hits.push((start, (source / window as u64) as u32));
-            });
-            hits.sort_unstable();
-            hits.dedup_by_key(|hit| hit.0);
-            Ok((hits, layout))
+            Ok((scanner.hits(Shard { text: &text, layout: &layout }), layout))
         };
         let ranks: Vec<_> = (0..self.entries.len()).collect();
         for ranks in ranks.chunks(4 * self.job.budget.workers()) {
@@ -168,5 +178,43 @@ impl Found {
             }
         }
         Ok(())
+    }
+}
+
+/// Finds the copies of some windows, as if they were documents of theirs.
+struct Scanner {
+    plan: Plan,
+    /// The windows, end to end.
+    text: Vec<u8>,
+    lookup: Lookup,
+}
+
+impl Scanner {
+    fn new(like: &Plan, text: Vec<u8>) -> Result<Self, Fault> {
+        // Which copies periodic text yields depends on the anchors, and a report should not vary.
+        let plan = Plan::new(&Scheme::from_seed(0), like.min_len(), Rule::Against);
+        let plan = plan.map_err(Fault::MinLen)?.with_shard_len(like.stride() + like.margins());
+        let ends: Vec<_> = (0..=text.len()).step_by(plan.min_len()).skip(1).collect();
+        let sample = |(text, layout): &(&[u8], _)| {
+            let marks = &mut Marks::default();
+            Sampler::default().sample(&plan, Shard { text, layout }, Side::Theirs, marks).to_vec()
+        };
+        let segments: Vec<_> = cut(&plan, &text, &ends, 0).iter().map(sample).collect();
+        let lookup =
+            Lookup::new(&plan, &[&text], &segments.iter().map(Vec::as_slice).collect::<Vec<_>>());
+        Ok(Self { plan, text, lookup })
+    }
+
+    /// The offset of each copy from the shard's first window, with its probe, in order.
+    fn hits(&self, shard: Shard<'_>) -> Vec<(u32, u32)> {
+        let Self { plan, text, lookup } = self;
+        let theirs: Vec<_> = (0..text.len()).step_by(plan.stride()).map(|at| &text[at..]).collect();
+        let mut hits = Vec::new();
+        lookup.scan(plan, &theirs, &mut Sampler::default(), shard, |start, _, source| {
+            hits.push((start, (source / plan.min_len() as u64) as u32));
+        });
+        hits.sort_unstable();
+        hits.dedup_by_key(|hit| hit.0);
+        hits
     }
 }

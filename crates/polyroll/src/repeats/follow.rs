@@ -30,6 +30,14 @@ pub(super) struct Copied {
     distance: usize,
 }
 
+/// The windows of a copy that still need segments.
+#[derive(Default)]
+pub(super) struct Unsettled {
+    pub(super) windows: [Range<usize>; 2],
+    /// The same segments are needed again this far on, as far as the copy goes.
+    pub(super) shifts: Vec<usize>,
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Follower {
     entries: Vec<Entry>,
@@ -88,15 +96,15 @@ impl Follower {
         attempt(first).or_else(|| if first == second { None } else { attempt(second) })
     }
 
-    /// Marks what the copy proves, and lists those of its windows that still need segments.
+    /// Marks what the copy proves, and returns those of its windows that still need segments.
     pub(super) fn settle(
         &self,
         plan: &Plan,
         shard: Shard<'_>,
         Copied { windows, distance }: &Copied,
         marks: &mut Marks,
-        unsettled: &mut Vec<Range<usize>>,
-    ) {
+    ) -> Unsettled {
+        let mut unsettled = Unsettled::default();
         let (len, Range { start, end }) = (plan.min_len, windows.clone());
         let mut mark = |from: usize, to: usize| {
             marks.add(plan, (from - shard.layout.lookback as usize) as u32, (to - from) as u32, 0);
@@ -121,20 +129,23 @@ impl Follower {
                 // Before that it counts only by a copy outside the run, which overlaps at most the
                 // first period. Then its likes in the second period and at the end cover its bytes.
                 let head = (run + 2 * period).min(sure).clamp(start, end);
-                unsettled.push(start..head);
+                unsettled.windows[0] = start..head;
                 if sure >= end {
-                    unsettled.push(end.saturating_sub(period).max(head)..end);
+                    unsettled.windows[1] = end.saturating_sub(period).max(head)..end;
                 }
             }
             // If a window counts, so do its likes; and those within a window's length of each other
             // cover the bytes of the ones between.
             Some(Rule::Against) => {
-                let last = end.saturating_sub(*distance).max(start);
-                let periods = (start..last).step_by(len - len % distance);
-                unsettled.extend(periods.map(|from| from..last.min(from + distance)));
-                unsettled.push(last..end);
+                unsettled.windows[0] = start..end.min(start + distance);
+                // The last period may be incomplete, so the one before it is needed too.
+                let (step, last) = (len - len % distance, (end - start - 1) / distance * distance);
+                let before = last.saturating_sub(*distance);
+                let shifts = (step..before).step_by(step).chain([before, last]);
+                unsettled.shifts.extend(shifts.filter(|&shift| shift > 0));
             }
         }
+        unsettled
     }
 }
 

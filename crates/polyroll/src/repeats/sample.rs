@@ -141,7 +141,7 @@ impl Sampler {
                 segments.push(Segment { bits, anchor: (anchor - lookback) as u32 });
             }
         };
-        let mut unsettled = Vec::new();
+        let mut period = Vec::new();
         for stretch in stretches {
             let text = &shard.text[..stretch.end];
             let mut at = stretch.start;
@@ -155,15 +155,25 @@ impl Sampler {
                 if at < copy.windows.start {
                     keep(key, anchor, at..copy.windows.start);
                 }
-                follower.settle(plan, shard, &copy, marks, &mut unsettled);
-                for mut windows in unsettled.drain(..) {
+                let unsettled = follower.settle(plan, shard, &copy, marks);
+                period.clear();
+                for mut windows in unsettled.windows {
                     while !windows.is_empty() {
                         let (key, anchor, end) = keyed.find(plan, follower, text, windows.start);
-                        keep(key, anchor, windows.start..end.min(windows.end));
+                        period.push((key, anchor, windows.start..end.min(windows.end)));
                         windows.start = end;
                     }
                 }
                 at = copy.windows.end;
+                for shift in [0].into_iter().chain(unsettled.shifts) {
+                    for (key, anchor, windows) in period.iter().filter(|s| s.2.start + shift < at) {
+                        keep(
+                            *key,
+                            anchor + shift,
+                            windows.start + shift..at.min(windows.end + shift),
+                        );
+                    }
+                }
             }
         }
     }

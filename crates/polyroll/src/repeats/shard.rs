@@ -77,7 +77,8 @@ impl<'a> Shard<'a> {
             let mut at = starts.start.max(self.layout.lookback as usize);
             while at < starts.end.min(self.text.len()) {
                 document += ends[document..].iter().take_while(|&&end| end as usize <= at).count();
-                let end = ends.get(document).map_or(self.text.len(), |&end| end as usize);
+                let end =
+                    ends.get(document).map_or(usize::MAX, |&end| end as usize).min(self.text.len());
                 if end - at >= plan.min_len {
                     stretches.push(at..end.min(starts.end + plan.min_len - 1));
                 }
