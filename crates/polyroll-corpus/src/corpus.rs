@@ -15,6 +15,9 @@ use crate::{Error, Stage};
 /// What opening a file costs, in bytes of reading. It makes batches of tiny files even too.
 const FILE_COST: u64 = 2048;
 
+/// Extensions of compressed files that are not decoded, and in which nothing would seem to repeat.
+const UNREAD_ARCHIVES: [&str; 7] = ["7z", "br", "bz2", "lz4", "lzma", "xz", "zip"];
+
 /// The inputs, the other side's first.
 pub(crate) struct Inputs {
     pub(crate) sources: Vec<Source>,
@@ -50,6 +53,15 @@ impl Inputs {
         }
         let first = sources.len();
         sources.append(&mut ours);
+        for path in sources.iter().map(Source::path) {
+            let is = |name: &&str| path.extension().is_some_and(|it| it.eq_ignore_ascii_case(name));
+            if let Some(name) = UNREAD_ARCHIVES.into_iter().find(is) {
+                let message = format_args!(
+                    "read as raw bytes: unpack .{name} files first, or use gzip or zstd"
+                );
+                job.meter.warn(&Error::data(message).in_file(path).to_string());
+            }
+        }
         Ok(Self { sources, ours: first })
     }
 

@@ -67,6 +67,7 @@ pub struct Summary {
 
 /// A count of documents and of bytes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Amount {
     /// The documents.
     pub documents: u64,
@@ -152,7 +153,7 @@ fn search(inputs: Inputs, job: Job, cleaning: Cleaning) -> Result<Corpus, Error>
     let annotate = cleaning.action == Action::Annotate;
     let refuse = |source: &Source| {
         let message = "a plain file cannot be annotated: `polyroll repeats --json` gives its \
-                       spans, and --format names another format";
+                       spans, --format names another format, and --glob leaves files out";
         Err(Error::usage(message).in_file(source.path()))
     };
     if annotate && job.options.field == ANNOTATION {

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::io::ErrorKind::NotFound;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use rustix::fs::Access;
 
@@ -46,9 +46,18 @@ pub(crate) fn check(
     }
 
     let read: HashSet<_> = inputs.sources.iter().map(|source| source.entry.identity).collect();
-    let mut taken = None;
+    let (mut taken, mut places) = (None, HashSet::new());
     for path in names.iter().filter(|_| existing).map(|name| directory.join(name)) {
         let refuse = |message| Err(Error::usage(message).in_file(&path));
+        // Links within the directory can lead two names to one place.
+        let mut parents = path.ancestors().skip(1);
+        let place =
+            parents.find_map(|up| Some((identity(up)?, path.strip_prefix(up).ok()?.to_owned())));
+        if place.is_some_and(|place| !places.insert(place)) {
+            return refuse(
+                "a link leads two inputs to this output: name another directory with -o",
+            );
+        }
         match fs::symlink_metadata(&path) {
             Err(error) if error.kind() == NotFound => {}
             Err(error) => return Err(Error::io(&path, error)),
@@ -76,6 +85,12 @@ fn usable(directory: &Path) -> Result<bool, Error> {
     let nearest = directory.ancestors().find(|path| path.exists()).unwrap_or(Path::new("."));
     if !nearest.is_dir() {
         return Err(Error::usage("not a directory, which -o needs").in_file(nearest));
+    }
+    // Making the missing part would lead back into directories that were never checked.
+    let missing = directory.strip_prefix(nearest).unwrap_or(directory);
+    if missing.components().any(|part| part == Component::ParentDir) {
+        let message = "-o has `..` after a directory that does not exist: name the place directly";
+        return Err(Error::usage(message).in_file(directory));
     }
     rustix::fs::access(nearest, Access::WRITE_OK)
         .map_err(|errno| Error::io(nearest, errno.into()))?;

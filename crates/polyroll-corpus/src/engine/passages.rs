@@ -18,12 +18,15 @@ use super::probes::Occurrence;
 /// The places given for a passage.
 const PLACES: usize = 8;
 
+/// With more groups of spans than this, the less wasteful half is forgotten.
+const MAX_GROUPS: usize = 1 << 16;
+
 /// Text that occurs several times.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Passage {
     pub len: u64,
     /// No two of them overlap. With [`Rule::Against`] they are one window of theirs and the spans
-    /// that start with it, and `len` is the shortest of those.
+    /// of this length that start with it.
     pub copies: u64,
     /// The first few, in corpus order.
     pub places: Vec<Place>,
@@ -177,19 +180,25 @@ impl Found {
         Ok(())
     }
 
-    /// Groups the spans by the window of theirs that they start with.
+    /// Groups the spans by their length and the window of theirs that they start with.
     fn borrowed_passages(&self, most: usize) -> Result<Vec<Passage>, Fault> {
-        let mut by_source: HashMap<Place, Passage> = HashMap::new();
-        let rank =
-            |passage: &Passage| (Reverse(passage.len * (passage.copies - 1)), passage.places[0]);
+        let mut by_source: HashMap<(Place, u64), Passage> = HashMap::new();
+        let rank = |passage: &Passage| {
+            (Reverse(passage.len * (passage.copies - 1)), passage.places[0], passage.len)
+        };
         for entries in self.entries.chunk_by(|a, b| a.unit == b.unit) {
             let unit = entries[0].unit;
             for span in self.spans(unit) {
                 let span = span?;
                 let Some(source) = span.source else { continue };
-                let first = || Passage { len: u64::MAX, copies: 1, places: vec![source] };
-                let passage = by_source.entry(source).or_insert_with(first);
-                passage.len = passage.len.min(span.end - span.start);
+                if by_source.len() >= MAX_GROUPS.max(2 * most) {
+                    let mut ranks: Vec<_> = by_source.values().map(rank).collect();
+                    let median = *ranks.select_nth_unstable(by_source.len() / 2).1;
+                    by_source.retain(|_, passage| rank(passage) < median);
+                }
+                let len = span.end - span.start;
+                let first = || Passage { len, copies: 1, places: vec![source] };
+                let passage = by_source.entry((source, len)).or_insert_with(first);
                 passage.copies += 1;
                 if passage.places.len() < PLACES {
                     passage.places.push(Place {

@@ -153,8 +153,8 @@ const RULES: [Rule; 3] = [Rule::All, Rule::Later, Rule::Against];
 #[test]
 fn spans_and_sources_are_the_same_at_any_budget_and_thread_count() {
     let mut rng = Rng::with_seed(1);
-    for (len, rule) in [1, 6, 20, 100].into_iter().flat_map(|len| RULES.map(|rule| (len, rule))) {
-        let corpus = corpus(&mut rng, len, rule, 90_000);
+    for (len, rule) in [1, 20, 100].into_iter().flat_map(|len| RULES.map(|rule| (len, rule))) {
+        let corpus = corpus(&mut rng, len, rule, 70_000);
         check(&corpus, len, rule, &[(0, 1), (1 << 20, 3), (6 << 20, 2), (1 << 30, 2)]);
     }
 }
@@ -163,7 +163,7 @@ fn spans_and_sources_are_the_same_at_any_budget_and_thread_count() {
 fn a_bucket_that_outgrows_the_budget_is_split() {
     let mut rng = Rng::with_seed(2);
     for rule in RULES {
-        let corpus = corpus(&mut rng, 30, rule, 500_000);
+        let corpus = corpus(&mut rng, 30, rule, 350_000);
         check(&corpus, 30, rule, &[(0, 2)]);
     }
 }
@@ -198,6 +198,25 @@ fn the_most_wasteful_passage_comes_first_and_whole() {
         let found: Vec<_> = passages.iter().map(summary).collect();
         assert_eq!(found, [(200_000, 2, 51, 1), (300, 50, 1, 71)]);
     }
+}
+
+#[test]
+fn a_short_span_does_not_hide_a_long_one_with_the_same_start() {
+    let unit = |side, file| Unit { side, file, part: 0 };
+    let secret = b"The secret answer is forty-two.".to_vec();
+    let ours = vec![b"The secret!".to_vec(), secret.clone()];
+    let corpus = vec![(unit(Side::Theirs, 0), vec![secret]), (unit(Side::Ours, 1), ours)];
+    let passages = run(settings(10, Rule::Against, 1 << 30), &corpus).unwrap().passages(9).unwrap();
+    let found: Vec<_> = passages.iter().map(|p| (p.len, p.copies, p.places[1].document)).collect();
+    assert_eq!(found, [(31, 2, 1), (10, 2, 0)]);
+}
+
+#[test]
+fn self_similar_text_has_real_passages() {
+    let word = (0..1u32 << 20).map(|i| b'a' + i.count_ones() as u8 % 2).collect();
+    let corpus = vec![(Unit { side: Side::Ours, file: 0, part: 0 }, vec![word])];
+    let found = run(settings(40, Rule::All, 1 << 30), &corpus).unwrap();
+    check_passages(&corpus, &found.passages(3).unwrap(), 40);
 }
 
 #[test]

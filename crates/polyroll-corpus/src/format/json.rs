@@ -100,14 +100,21 @@ enum Flaw {
 impl Flaw {
     #[cold]
     fn explain(self, line: &[u8]) -> Error {
-        Error::data(match self {
-            Self::TooDeep => format!("the record is nested deeper than the limit of {MAX_DEPTH}"),
-            Self::Expected(_, at) if at >= line.trim_ascii_end().len() => {
-                "broken JSON: the line ends within the record".into()
-            }
-            Self::Expected(what, at) => format!("broken JSON: expected {what} at byte {}", at + 1),
+        let Self::Expected(what, at) = self else {
+            return Error::data(format_args!(
+                "the record is nested deeper than the limit of {MAX_DEPTH}"
+            ));
+        };
+        let error = if at >= line.trim_ascii_end().len() {
+            Error::data("broken JSON: the line ends within the record")
+        } else {
+            Error::data(format_args!("broken JSON: expected {what} at byte {}", at + 1))
+        };
+        error.advise(if line.iter().take(4).any(|&byte| byte == 0) {
+            "UTF-16 without a byte-order mark needs --encoding"
+        } else {
+            "each line must be an object, unless --format or --against-format is plain"
         })
-        .advise("each line must be an object, unless --format is plain")
     }
 }
 

@@ -104,3 +104,15 @@ fn clashes_are_refused_before_anything_is_written() {
     assert!(!sandbox.path().join("out").exists());
     assert_eq!([sandbox.read("one/a"), sandbox.read("three/a")], [b"1", b"3"]);
 }
+
+#[test]
+fn no_detour_leads_an_output_onto_an_input_or_another_output() {
+    let sandbox = Sandbox::new();
+    sandbox.write("in/x/a", "abcd1abcd").write("in/y/a", "other").write("out/x/keep", "");
+    sandbox.call("dedup in -o new/../in -l 4 --force").fails_with(&["new/../in", "`..`"]);
+    sandbox.call("dedup in -o out/../in -l 4 --force").fails_with(&["overwrite an input"]);
+    assert_eq!(sandbox.read("in/x/a"), b"abcd1abcd");
+    std::os::unix::fs::symlink("x", sandbox.path().join("out/y")).unwrap();
+    sandbox.call("dedup in -o out -l 4 --force").fails_with(&["out/y/a", "two inputs"]);
+    assert_eq!(sandbox.names("out/x"), ["keep"]);
+}

@@ -47,8 +47,7 @@ fn an_endless_record_is_refused_within_a_memory_cap() {
 fn a_full_disk_leaves_no_partial_file() {
     let (sandbox, (text, left)) = (Sandbox::new(), text(1 << 20));
     sandbox.write("a.txt", &text).write("out/a.txt", "earlier").write("temp/keep", "");
-    let full =
-        |arguments| sandbox.shell(&format!(r#"trap "" XFSZ; ulimit -f 100; "$0" {arguments}"#));
+    let full = |arguments| sandbox.shell(&format!(r#"ulimit -f 100; "$0" {arguments}"#));
     full("dedup a.txt -o out --force").fails_with(&["out/a.txt"]);
     full("dedup -o - --temp-dir temp < a.txt").fails_with(&["temp:", "--temp-dir"]);
     full("repeats a.txt --memory 1M --temp-dir temp").fails_with(&["temp:", "--temp-dir"]);

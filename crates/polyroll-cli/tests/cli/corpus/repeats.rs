@@ -97,3 +97,12 @@ fn bad_options_are_named() {
         sandbox.call(&format!("repeats in {flags}")).fails_with(&[word]);
     }
 }
+
+#[test]
+fn files_that_would_be_misread_get_advice() {
+    let sandbox = Sandbox::new();
+    let run = sandbox.write("a.jsonl.XZ", b"\xfd7zXZ\0").call("repeats a.jsonl.XZ --json");
+    assert!(run.text().is_empty() && run.stderr.contains("a.jsonl.XZ: read as raw bytes"));
+    let wide: Vec<u8> = jsonl(&["text"]).bytes().flat_map(|byte| [byte, 0]).collect();
+    sandbox.write("b.jsonl", wide).call("repeats b.jsonl").fails_with(&["b.jsonl", "--encoding"]);
+}
