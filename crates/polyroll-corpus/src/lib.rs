@@ -16,6 +16,8 @@
 //! memory budget and knows nothing of files. A second pass reads just the inputs whose text is
 //! needed again. All work runs on the current rayon pool.
 
+#[doc(hidden)]
+pub mod cluster;
 mod corpus;
 mod dedup;
 pub mod documents;

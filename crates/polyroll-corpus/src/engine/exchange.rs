@@ -25,7 +25,7 @@ impl Outbox {
         Self::new(job.disk(), buckets, (job.budget.outbox() / buckets).min(MAX_BLOCK_LEN))
     }
 
-    fn new(store: Store, buckets: usize, block_len: usize) -> Self {
+    pub(super) fn new(store: Store, buckets: usize, block_len: usize) -> Self {
         let blocks = (0..buckets).map(|_| Vec::new()).collect();
         Self { store, block_len, buffers: vec![Vec::new(); buckets], blocks }
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use polyroll::repeats::stages::{Covered, Layout, Rule, spans};
+use polyroll::repeats::stages::{Covered, Layout, spans};
 
 use super::entry::{self, Entry};
 use super::{Fault, Job, Unit};
@@ -14,7 +14,7 @@ pub(crate) struct Span {
     pub document: u64,
     pub start: u64,
     pub end: u64,
-    /// With [`Rule::Against`], where its first window first occurs in theirs.
+    /// Where its first window first occurs in theirs, if this machine has any of theirs.
     pub source: Option<Place>,
 }
 
@@ -72,7 +72,7 @@ impl Found {
     }
 
     fn span(&self, Covered { document, start, end, source }: Covered) -> Span {
-        let source = (self.job.plan.rule() == Rule::Against).then(|| {
+        let source = (!self.theirs.is_empty()).then(|| {
             let (rank, offset) = self.job.plan.split(source);
             place(&self.entries[rank], &self.theirs[rank], offset)
         });

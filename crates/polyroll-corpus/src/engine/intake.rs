@@ -22,6 +22,9 @@ pub(super) struct Filled {
     pub(super) len: usize,
 }
 
+/// Takes each shard, with its unit and sequence, in place of the intake.
+pub(super) type Taker = Box<dyn Fn(Unit, u32, Shard<'_>) -> Result<(), Fault> + Send + Sync>;
+
 #[derive(Default)]
 struct Kept {
     held: Vec<Entry>,
@@ -33,6 +36,7 @@ struct Kept {
 
 pub(super) struct Intake {
     pub(super) job: Arc<Job>,
+    pub(super) taker: Option<Taker>,
     kept: Mutex<Kept>,
     texts: Store,
     /// The keys of the spilled shards, and how many of those there are.
@@ -50,6 +54,7 @@ pub(super) struct Intake {
 impl Intake {
     pub(super) fn new(job: Job) -> Self {
         Self {
+            taker: None,
             kept: Mutex::default(),
             texts: job.disk(),
             keys: Mutex::new((Outbox::on_disk(&job, job.budget.buckets()), 0)),
@@ -102,6 +107,9 @@ impl Intake {
     fn accept(&self, Filled { unit, sequence, layout, pages, len }: Filled) -> Result<(), Fault> {
         let plan = &self.job.plan;
         let shard = Shard { text: &pages[..len], layout: &layout };
+        if let Some(taker) = &self.taker {
+            return taker(unit, sequence, shard).map(|()| lock(&self.spare_pages).push(pages));
+        }
         let mut sampler = lock(&self.spare_samplers).pop().unwrap_or_default();
         let mut marks = Marks::default();
         if let Some((lookup, theirs)) = &*self.lookup.read().unwrap_or_else(PoisonError::into_inner)
@@ -147,7 +155,7 @@ impl Intake {
                 entry.set_marks(&self.job.plan, marks, &self.texts)?;
                 let (keys, count) = &mut *lock(&self.keys);
                 (entry.serial, *count) = (*count, *count + 1);
-                rounds::send_keys(&segments, entry.serial, entry.unit.side, keys)?;
+                rounds::send_keys(segments.all(), entry.serial, entry.unit.side, keys)?;
             }
             entry.layout = self.texts.put(&entry.layout.get()?)?;
             let text = self.texts.put(&entry.text.get()?)?;

@@ -11,6 +11,7 @@
 
 mod blob;
 mod budget;
+pub(crate) mod cluster;
 mod entry;
 mod exchange;
 mod feed;

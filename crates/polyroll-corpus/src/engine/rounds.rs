@@ -13,7 +13,7 @@
 use std::ops::Range;
 
 use polyroll::repeats::stages::{
-    Marks, Member, Partitioned, Plan, Resolver, Rule, Segment, Side, Sieve, halves,
+    Marks, Member, Plan, Resolver, Rule, Segment, Side, Sieve, halves,
 };
 
 use super::blob::{Blob, Fields};
@@ -41,7 +41,7 @@ fn put_key(outbox: &mut Outbox, bucket: usize, segment: Segment, shard: u32) -> 
     Ok(())
 }
 
-fn keys(block: &[u8]) -> impl Iterator<Item = (Segment, u32)> {
+pub(super) fn keys(block: &[u8]) -> impl Iterator<Item = (Segment, u32)> {
     Fields(block).records(|fields| (Segment::from_bytes(fields.array()), fields.u32()))
 }
 
@@ -66,14 +66,14 @@ fn total_len(blocks: &[Blob]) -> usize {
 }
 
 pub(super) fn send_keys(
-    segments: &Partitioned,
+    segments: &[Segment],
     shard: u32,
     side: Side,
     outbox: &mut Outbox,
 ) -> Result<(), Fault> {
     let (shard, buckets) =
         (if side == Side::Theirs { shard | THEIRS } else { shard }, outbox.buckets());
-    segments.all().iter().try_for_each(|&s| put_key(outbox, s.bucket(buckets), s, shard))
+    segments.iter().try_for_each(|&s| put_key(outbox, s.bucket(buckets), s, shard))
 }
 
 /// `route` gives the rank and the bucket for a shard's number in `send_keys`.
@@ -111,7 +111,7 @@ pub(super) fn carry(
     (entries, first_rank): (&[Entry], usize),
     outbox: &mut Outbox,
 ) -> Result<(), Fault> {
-    let (mut buffer, buckets) = (Vec::new(), outbox.buckets());
+    let mut buffer = Vec::new();
     // A vector may have twice the room that it needs.
     let passes = total_len(blocks).div_ceil(job.budget.working() / 2).max(1);
     let mut ranks = first_rank..first_rank;
@@ -129,14 +129,26 @@ pub(super) fn carry(
         for ((entry, rank), segments) in shards.filter(|(_, segments)| !segments.is_empty()) {
             job.check()?;
             let text = entry.text.part(entry.lookback..entry.text.len(), &mut buffer)?;
-            let member = |segment| Member::new(&job.plan, segment, rank as u64, text);
-            for (index, &segment) in segments.iter().enumerate() {
-                segments.get(index + 8).inspect(|&&ahead| member(ahead).prefetch());
-                let member = member(segment);
-                let len = HEADER_LEN + member.text.len();
-                put_member(outbox.record(segment.bucket(buckets), len)?, &member);
-            }
+            send_members(&job.plan, &segments, (rank, text), outbox)?;
         }
+    }
+    Ok(())
+}
+
+/// Sends segments of the shard with this rank, whose text starts at its first window.
+pub(super) fn send_members(
+    plan: &Plan,
+    segments: &[Segment],
+    (rank, text): (usize, &[u8]),
+    outbox: &mut Outbox,
+) -> Result<(), Fault> {
+    let buckets = outbox.buckets();
+    let member = |segment| Member::new(plan, segment, rank as u64, text);
+    for (index, &segment) in segments.iter().enumerate() {
+        segments.get(index + 8).inspect(|&&ahead| member(ahead).prefetch());
+        let member = member(segment);
+        let len = HEADER_LEN + member.text.len();
+        put_member(outbox.record(segment.bucket(buckets), len)?, &member);
     }
     Ok(())
 }
