@@ -1,1 +1,64 @@
 //! The native module of the Python package.
+//!
+//! It checks what the library would panic on, and never lends it memory that Python code can change
+//! while the GIL is released. The doc comments on classes and functions are their docstrings.
+
+mod arguments;
+mod arrays;
+mod batch;
+mod cluster;
+mod documents;
+mod errors;
+mod files;
+mod fingerprint;
+mod grid;
+mod index;
+mod long_call;
+mod options;
+mod scheme;
+mod search;
+mod strings;
+mod text;
+mod textbook;
+mod utf8;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _polyroll {
+    use std::ffi::OsString;
+
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use crate::{
+        cluster::Run,
+        documents::Documents,
+        files::{dedup_files, repeats_in_files},
+        fingerprint::Fingerprint,
+        grid::{GridIndex, grid_find},
+        index::{Index, PalindromeIndex},
+        scheme::{Scheme, Stream},
+        search::Searcher,
+        strings::{
+            classes, distinct_substrings, least_rotation, longest_common, longest_repeated,
+            occurrences, palindromes, rotation_order, suffix_order, z_array,
+        },
+        textbook::{TextbookIndex, TextbookScheme},
+    };
+
+    #[pymodule_export]
+    const MODULUS: u64 = polyroll::MODULUS;
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    /// Runs the `polyroll` command, and returns its exit status.
+    #[pyfunction]
+    fn command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+        let status = py.detach(|| polyroll_cli::run(arguments));
+        // A Rust program does this as it exits. The command has reported its own failures to write.
+        let _ = std::io::Write::flush(&mut std::io::stdout());
+        status
+    }
+}

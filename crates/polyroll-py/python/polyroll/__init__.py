@@ -1,0 +1,75 @@
+"""Polynomial (Karp-Rabin) fingerprints: find and cut what repeats, search, and compare.
+
+>>> repeats(["abcd1abcd"], min_len=4)
+[(0, 0, 4), (0, 5, 9)]
+>>> dedup(["abcd1abcd"], min_len=4)
+['abcd1']
+>>> find_all(["foo"], "äfoo")
+[(0, 1, 4)]
+
+Offsets always slice the object that was passed: they count the characters of a `str`, and the
+elements of `bytes` or of an array. `polyroll.textbook` has other bases and moduli, and
+`polyroll.ray` runs `repeats` and `dedup` on a cluster. This is not a cryptographic hash.
+"""
+
+from polyroll import textbook
+from polyroll._corpus import Amount, Summary, dedup, repeats
+from polyroll._grid import GridIndex, Rect, grid_find
+from polyroll._polyroll import (
+    MODULUS,
+    VERSION,
+    Fingerprint,
+    Index,
+    PalindromeIndex,
+    Scheme,
+    Searcher,
+    Stream,
+    classes,
+    distinct_substrings,
+    least_rotation,
+    occurrences,
+    rotation_order,
+    suffix_order,
+    z_array,
+)
+from polyroll._strings import (
+    Common,
+    Palindromes,
+    find_all,
+    longest_common,
+    longest_repeated,
+    palindromes,
+)
+
+__version__ = VERSION
+
+__all__ = [
+    "MODULUS",
+    "Amount",
+    "Common",
+    "Fingerprint",
+    "GridIndex",
+    "Index",
+    "PalindromeIndex",
+    "Palindromes",
+    "Rect",
+    "Scheme",
+    "Searcher",
+    "Stream",
+    "Summary",
+    "classes",
+    "dedup",
+    "distinct_substrings",
+    "find_all",
+    "grid_find",
+    "least_rotation",
+    "longest_common",
+    "longest_repeated",
+    "occurrences",
+    "palindromes",
+    "repeats",
+    "rotation_order",
+    "suffix_order",
+    "textbook",
+    "z_array",
+]

@@ -1,0 +1,234 @@
+"""Finds and cuts what repeats, in lists of text, in Arrow arrays and in files."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar, Unpack, overload
+
+from polyroll import _arrow, _polyroll
+from polyroll._types import AnyPath, DedupOptions, Encoded, FileDedupOptions, FileOptions, Options
+
+Paths: TypeAlias = AnyPath | Iterable[AnyPath]
+Texts: TypeAlias = "Iterable[Encoded | None] | _arrow.Column"
+Counts: TypeAlias = tuple[int, list[tuple[int, int]]]
+T = TypeVar("T", str, bytes, str | None, bytes | None)
+C = TypeVar("C", bound=_arrow.Column)
+
+
+class Amount(NamedTuple):
+    """A count of documents, and of the bytes of their text."""
+
+    documents: int
+    bytes: int
+
+
+class Summary(NamedTuple):
+    """What `dedup` did to files.
+
+    Attributes:
+        files: The files that were written.
+        input: All that was read, apart from `against`.
+        cut: The documents that were kept but lost text, and the bytes that they lost.
+        dropped: The documents that were left out, and all their bytes.
+        annotated: The documents that were annotated with a span, and the bytes in those spans.
+    """
+
+    files: int
+    input: Amount
+    cut: Amount
+    dropped: Amount
+    annotated: Amount
+
+
+@overload
+def repeats(
+    source: Texts, *, against: Texts | None = None, **options: Unpack[Options]
+) -> list[tuple[int, int, int]]: ...
+@overload
+def repeats(
+    source: PathLike[str] | Iterable[PathLike[str]],
+    *,
+    against: Paths | None = None,
+    **options: Unpack[FileOptions],
+) -> list[tuple[str, int, int, int]]: ...
+def repeats(source: Any, *, against: Any = None, **options: Any) -> list[Any]:
+    """Returns every span: a maximal run of bytes whose windows of `min_len` also occur elsewhere.
+
+    It is exact, and takes linear time.
+
+    >>> repeats(["abcd1abcd"], min_len=4)
+    [(0, 0, 4), (0, 5, 9)]
+
+    Args:
+        source: A list of `str` or `bytes`, or an Arrow array; `None` is an empty document. Or
+            files and directories, as `pathlib.Path`.
+        against: Other documents, or other paths. A window then counts only if it occurs in those.
+        min_len: The length of a window in bytes of UTF-8: 100 by default.
+        copies: "all" of a window's occurrences (the default), or only the "later" ones.
+        fold: "case", "space" or "case,space": the differences to overlook.
+        memory: What to stay within, as bytes or as "2G": by default half of what there is.
+        temp_dir: Where to put what does not fit.
+        threads: By default, one for each core.
+        seed: Fixes the scheme, on which the result does not depend.
+        format: For files, "plain", "jsonl" or "parquet": by default, what each name says.
+        field: For records, the field that holds the text: "text" by default.
+        against_format: The format of `against`, if it differs.
+        against_field: The field of `against`, if it differs.
+        encoding: For files without a byte-order mark, a label or "none".
+        glob: One or more filters for what directories hold.
+
+    Returns:
+        For documents, `(document, start, end)`, which slices that document. In a `str` a span is
+        shrunk to whole characters. For files, `(path, record, start, end)` in bytes of the decoded
+        text, as `polyroll repeats --json` prints.
+    """
+    source = _listed(source)
+    if not _are_paths(source):
+        check_options(options, Options)
+        return _documents(source).repeats(_other_side(against), options)
+    check_options(options, FileOptions)
+    spans, messages = _polyroll.repeats_in_files(*both_sides(source, against), options)
+    warn(messages)
+    return spans
+
+
+@overload
+def dedup(
+    source: Paths,
+    output: AnyPath,
+    *,
+    against: Paths | None = None,
+    force: bool = False,
+    **options: Unpack[FileDedupOptions],
+) -> Summary: ...
+@overload
+def dedup(
+    source: C,
+    *,
+    against: Texts | None = None,
+    aligned: bool = False,
+    **options: Unpack[DedupOptions],
+) -> C: ...
+@overload
+def dedup(
+    source: Iterable[T],
+    *,
+    against: Texts | None = None,
+    aligned: Literal[False] = False,
+    **options: Unpack[DedupOptions],
+) -> list[T]: ...
+@overload
+def dedup(
+    source: Iterable[T],
+    *,
+    against: Texts | None = None,
+    aligned: Literal[True],
+    **options: Unpack[DedupOptions],
+) -> list[T | None]: ...
+def dedup(
+    source: Any,
+    output: AnyPath | None = None,
+    *,
+    against: Any = None,
+    aligned: bool = False,
+    force: bool = False,
+    **options: Any,
+) -> Any:
+    """Removes what `repeats` finds. It takes the same options, with "later" copies by default.
+
+    >>> dedup(["abcd1abcd", "abcd"], min_len=4, min_remaining=1)
+    ['abcd1']
+
+    Args:
+        source: A list of `str` or `bytes`, or an Arrow array. Or with `output`, paths.
+        output: The directory under which each file is written, in the format, encoding and
+            compression that it came in. A file appears whole or not at all.
+        action: "cut" removes the spans (the default), and "drop" leaves out each document that has
+            one. For files of records, "annotate" lists the spans in a field `repeats`.
+        words: Shrinks each cut so that it splits no word.
+        min_remaining: Leaves out documents with fewer bytes left, white space at the ends aside.
+        aligned: Puts `None` in the place of a document that is left out, to keep a table's rows.
+        force: Lets outputs be replaced. An input never is.
+
+    Returns:
+        What is left, as a list or as an Arrow array like `source`. For files, a `Summary`.
+    """
+    if output is not None:
+        check_options(options | ({"aligned": True} if aligned else {}), FileDedupOptions)
+        paths, theirs = both_sides(source, against)
+        counts, messages = _polyroll.dedup_files(paths, theirs, output, force, options)
+        warn(messages)
+        return summary([counts])
+    source = _listed(source)
+    if _are_paths(source):
+        raise TypeError("dedup of files needs `output`, the directory to write them under")
+    check_options(options | ({"force": True} if force else {}), DedupOptions)
+    ours, theirs_in_memory = _documents(source), _other_side(against)
+    if _arrow.is_column(source):
+        return _arrow.cleaned(source, ours.dedup_to_buffers(theirs_in_memory, options), aligned)
+    return [
+        whole if left is True else None if left is False else left
+        for whole, left in zip(source, ours.dedup(theirs_in_memory, options), strict=True)
+        if aligned or left is not False
+    ]
+
+
+def check_options(options: Mapping[str, object], allowed: type) -> None:
+    for name in options.keys() - allowed.__annotations__.keys():
+        names = ", ".join(allowed.__annotations__)
+        raise TypeError(f"unexpected keyword argument {name!r}: the options here are {names}")
+
+
+def both_sides(paths: Paths, against: Paths | None) -> tuple[list[str], list[str]]:
+    return _paths(paths, "the input"), [] if against is None else _paths(against, "`against`")
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=3)
+
+
+def summary(parts: Iterable[Counts]) -> Summary:
+    files, amounts = 0, [Amount(0, 0)] * 4
+    for count, more in parts:
+        files += count
+        amounts = [Amount(a[0] + b[0], a[1] + b[1]) for a, b in zip(amounts, more, strict=True)]
+    return Summary(files, *amounts)
+
+
+def _paths(paths: Paths, side: str) -> list[str]:
+    several = [paths] if isinstance(paths, str | bytes | PathLike) else paths
+    names = [os.fsdecode(path) for path in several]
+    if not names:
+        raise ValueError(f"{side} has no path")
+    # The library would take "-" for standard input.
+    return ["./-" if name == "-" else name for name in names]
+
+
+def _listed(source: Any) -> Any:  # noqa: ANN401
+    """Returns something that can be looked at twice."""
+    if isinstance(source, str | bytes | bytearray | memoryview):
+        kind = type(source).__name__
+        raise TypeError(f"expected a list of documents or a pathlib.Path, not one {kind}")
+    if isinstance(source, Mapping) or hasattr(source, "columns"):
+        raise TypeError(f"expected one column of documents, not a {type(source).__name__}")
+    if isinstance(source, PathLike):
+        return [source]
+    return source if _arrow.is_column(source) else list(source)
+
+
+def _are_paths(source: object) -> bool:
+    return isinstance(source, list) and len(source) > 0 and isinstance(source[0], PathLike)
+
+
+def _documents(source: Any) -> _polyroll.Documents:  # noqa: ANN401
+    if _arrow.is_column(source):
+        return _arrow.documents(source)
+    return _polyroll.Documents([b"" if text is None else text for text in source])
+
+
+def _other_side(against: object) -> _polyroll.Documents | None:
+    return None if against is None else _documents(_listed(against))

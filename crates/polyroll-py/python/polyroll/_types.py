@@ -1,0 +1,51 @@
+"""What the functions take. NumPy is named only in strings, so that it is imported on first use."""
+
+from collections.abc import Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict
+
+if TYPE_CHECKING:
+    from array import array
+
+    import numpy as np
+    from numpy.typing import NDArray
+
+Encoded: TypeAlias = "str | bytes | bytearray | memoryview | NDArray[np.uint8]"
+Text: TypeAlias = "Encoded | array[int] | NDArray[np.uint16] | NDArray[np.uint32]"
+AnyPath: TypeAlias = str | PathLike[str]
+Format: TypeAlias = Literal["plain", "jsonl", "parquet"]
+
+
+class Options(TypedDict, total=False):
+    """The options of every search for repeats. `polyroll.repeats` describes them."""
+
+    min_len: int
+    copies: Literal["all", "later"] | None
+    fold: str | Sequence[str] | None
+    memory: int | str | None
+    temp_dir: AnyPath | None
+    threads: int | None
+    seed: int | None
+
+
+class FileOptions(Options, total=False):
+    """With those for reading files."""
+
+    format: Format | None
+    field: str
+    against_format: Format | None
+    against_field: str | None
+    encoding: str | None
+    glob: str | Sequence[str] | None
+
+
+class DedupOptions(Options, total=False):
+    """With those for cutting. `polyroll.dedup` describes them."""
+
+    action: Literal["cut", "drop", "annotate"]
+    words: bool
+    min_remaining: int
+
+
+class FileDedupOptions(FileOptions, DedupOptions, total=False):
+    """With both."""

@@ -1,0 +1,329 @@
+"""`repeats` and `dedup` on a Ray cluster whose nodes share a file system.
+
+The files are divided into groups and the keys into buckets, and five rounds of tasks hand each
+other Ray objects. The driver holds only the list of files and references. Scheduling, transfer and
+retries are Ray's: a task may run twice without harm. Results equal those of one machine.
+
+Call `ray.init` first. Every node needs the same version of polyroll.
+"""
+
+from __future__ import annotations
+
+import itertools
+import os
+import secrets
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polyroll import _corpus, _polyroll
+from polyroll._corpus import Counts, Paths, Summary
+from polyroll._types import AnyPath, FileDedupOptions, FileOptions
+
+try:
+    import ray
+except ModuleNotFoundError as error:
+    error.add_note("polyroll.ray needs the extra: pip install 'polyroll[ray]'")
+    raise
+
+__all__ = ["Cleaned", "Part", "Repeats", "dedup", "repeats"]
+
+_Ref: TypeAlias = "ray.ObjectRef[Any]"
+_File: TypeAlias = tuple[str, int, tuple[int, int, int]]
+_Group: TypeAlias = tuple[int, list[_File]]
+_Blocks: TypeAlias = list[NDArray[np.uint8]]
+
+_GROUP_BYTES = 128 << 20
+# What opening a file costs, in bytes of reading.
+_FILE_COST = 4096
+
+
+class Part(NamedTuple):
+    """The spans of one group of files, for further tasks.
+
+    Attributes:
+        paths: The files.
+        spans: An array of `uint64` in the object store, with a row for each span: the index into
+            `paths`, the record, the start and the end.
+    """
+
+    paths: list[str]
+    spans: _Ref
+
+
+@dataclass(frozen=True)
+class Repeats:
+    """The spans, which stay on the cluster.
+
+    Iterating gives `(path, record, start, end)` in corpus order, and fetches one part at a time.
+
+    Attributes:
+        parts: The spans by group of files.
+        count: The number of spans.
+        covered_bytes: The bytes in them.
+        exchanged_bytes: What the rounds handed each other.
+        error_bound: The chance of a false match: 0, since bytes are compared.
+    """
+
+    parts: list[Part] = field(repr=False)
+    count: int
+    covered_bytes: int
+    exchanged_bytes: int
+    error_bound: float = 0.0
+
+    def __iter__(self) -> Iterator[tuple[str, int, int, int]]:
+        for paths, spans in self.parts:
+            rows = ray.get(spans)
+            for first in range(0, len(rows), 1 << 16):
+                for file, record, start, end in rows[first : first + (1 << 16)].tolist():
+                    yield paths[file], record, start, end
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """What `dedup` did.
+
+    Attributes:
+        summary: As from `polyroll.dedup`.
+        exchanged_bytes: What the rounds handed each other.
+        error_bound: The chance of a false match: 0, since bytes are compared.
+    """
+
+    summary: Summary
+    exchanged_bytes: int
+    error_bound: float = 0.0
+
+
+def repeats(
+    paths: Paths,
+    *,
+    against: Paths | None = None,
+    groups: int | None = None,
+    remote_args: Mapping[str, Any] | None = None,
+    **options: Unpack[FileOptions],
+) -> Repeats:
+    """Finds the spans of files, as `polyroll.repeats` does.
+
+    Args:
+        paths: Files and directories, which every node sees at the same absolute path.
+        against: Other paths. A window then counts only if it occurs in those.
+        groups: About how many tasks a round has, up to 1024. By default there is one for each
+            128 MiB of files, or more to occupy every CPU. A file is never split among tasks.
+        remote_args: Ray's options for every task, such as `resources` or `max_retries`.
+        **options: Those of `polyroll.repeats`. `threads` (1) and `memory` ("2G") are for each
+            task, and `temp_dir` is on each node.
+    """
+    _corpus.check_options(options, FileOptions)
+    sides, messages = _polyroll.Run.list_files(*_corpus.both_sides(paths, against), None, options)
+    _corpus.warn(messages)
+    job = _Job(sides, against is not None, groups, remote_args, options, dedup=False)
+    results = [job.submit(_spans, 2, *inputs) for inputs in job.find_runs()]
+    totals = job.wait([total for total, _ in results])
+    parts = [Part(names, spans) for names, (_, spans) in zip(job.names, results, strict=True)]
+    count, covered = (sum(total[column] for total in totals) for column in (0, 1))
+    return Repeats(parts, count, covered, job.exchanged())
+
+
+def dedup(
+    paths: Paths,
+    output: AnyPath,
+    *,
+    against: Paths | None = None,
+    force: bool = False,
+    groups: int | None = None,
+    remote_args: Mapping[str, Any] | None = None,
+    **options: Unpack[FileDedupOptions],
+) -> Cleaned:
+    """Writes each file under `output` without its spans, as `polyroll.dedup` does.
+
+    Nothing is written before every file has been read, and a file appears whole or not at all.
+    The other arguments are those of `repeats` here and of `polyroll.dedup`.
+    """
+    _corpus.check_options(options, FileDedupOptions)
+    ours, theirs = _corpus.both_sides(paths, against)
+    sides, messages = _polyroll.Run.list_files(ours, theirs, (output, force), options)
+    _corpus.warn(messages)
+    job = _Job(sides, against is not None, groups, remote_args, options, dedup=True)
+    directory = _absolute(output)
+    results = job.wait([job.submit(_rewrite, 1, directory, *it)[0] for it in job.find_runs()])
+    os.makedirs(directory, exist_ok=True)
+    _corpus.warn(message for _, messages in results for message in messages)
+    return Cleaned(_corpus.summary(counts for counts, _ in results), job.exchanged())
+
+
+@dataclass(frozen=True)
+class _Settings:
+    """What every task is given."""
+
+    version: str
+    options: dict[str, Any]
+    groups: int
+    against: int | None
+    buckets: int
+    dedup: bool
+
+    def run(self) -> _polyroll.Run:
+        if self.version != _polyroll.VERSION:
+            raise ValueError(f"a node has polyroll {_polyroll.VERSION}, the driver {self.version}")
+        return _polyroll.Run(self.options, self.groups, self.against, self.buckets, self.dedup)
+
+
+class _Job:
+    """The driver's side of one run."""
+
+    def __init__(
+        self,
+        sides: list[list[_File]],
+        against: bool,
+        groups: int | None,
+        remote_args: Mapping[str, Any] | None,
+        options: Mapping[str, Any],
+        *,
+        dedup: bool,
+    ) -> None:
+        most = _polyroll.Run.MAX_PARTS
+        if groups is not None and not 1 <= groups <= most:
+            raise ValueError(f"groups must be from 1 to {most}, not {groups}")
+        # Ray would otherwise start a cluster here, and one on this machine alone.
+        if not ray.is_initialized():
+            raise ValueError("there is no cluster: call ray.init() first")
+        defaults: dict[str, Any] = {"threads": 1, "memory": "2G", "seed": secrets.randbits(64)}
+        options = defaults | {name: it for name, it in options.items() if it is not None}
+        if "temp_dir" in options:
+            options["temp_dir"] = _absolute(options["temp_dir"])
+        threads: int = options["threads"]
+        total = sum(_weight(file) for files in sides for file in files)
+        if groups is None:
+            slots = max(1, int(ray.cluster_resources().get("CPU", 0)) // threads)
+            groups = slots * max(1, -(-total // (slots * _GROUP_BYTES)))
+        # Each side is rounded up.
+        share = total / max(1, min(groups, most - 2))
+        theirs, ours = (_divide(files, share) for files in sides)
+        self.names = [[path for path, _, _ in files] for files in ours]
+        self._groups = [
+            (number, [(_absolute(path), depth, stamp) for path, depth, stamp in files])
+            for number, files in enumerate(theirs + ours)
+        ]
+        self._theirs = len(theirs)
+        self._buckets = min(groups, most)
+        self._settings = _Settings(
+            _polyroll.VERSION,
+            options,
+            len(self._groups),
+            len(theirs) if against else None,
+            self._buckets,
+            dedup,
+        )
+        self._remote_args = {"num_cpus": threads, **(remote_args or {})}
+        self._sizes: list[_Ref] = []
+
+    def submit(self, task: Callable[..., Any], returns: int, *arguments: object) -> list[_Ref]:
+        remote = _REMOTE[task].options(**self._remote_args, num_returns=returns)
+        refs = remote.remote(self._settings, *arguments)
+        return [refs] if returns == 1 else list(refs)
+
+    def _round(
+        self, task: Callable[..., Any], returns: int, inputs: Iterator[Sequence[object]]
+    ) -> list[tuple[_Ref, ...]]:
+        """Submits a task for each input, and returns what each task of the next round is sent."""
+        sent = [self.submit(task, 1 + returns, *arguments) for arguments in inputs]
+        sizes, *received = zip(*sent, strict=True)
+        self._sizes += sizes
+        return received
+
+    def find_runs(self) -> list[tuple[object, ...]]:
+        """Submits four rounds, and returns each of our groups with its state and its runs."""
+        groups, buckets = self._groups, self._buckets
+        if not self.names:
+            return []
+        states, *keys = self._round(_sample, 1 + buckets, ((group,) for group in groups))
+        sifted = self._round(_sift, len(groups), iter(keys))
+        members = self._round(_carry, buckets, _by_group(groups, states, sifted))
+        runs = self._round(_resolve, len(groups), iter(members))
+        return list(_by_group(groups, states, runs))[self._theirs :]
+
+    def wait(self, results: list[_Ref]) -> list[Any]:
+        """Returns the results; or raises a task's own error, and leaves no task running."""
+        try:
+            return list(ray.get(results))
+        except BaseException as error:
+            for ref in results + self._sizes:
+                ray.cancel(ref)
+            cause: BaseException = error
+            while isinstance(cause, ray.exceptions.RayTaskError):
+                cause = cause.cause
+            if cause is not error and isinstance(cause, OSError | ValueError | MemoryError):
+                raise cause from None
+            raise
+
+    def exchanged(self) -> int:
+        return sum(ray.get(self._sizes))
+
+
+def _absolute(path: AnyPath) -> str:
+    # Unlike `abspath`, this leaves ".." after a symbolic link alone.
+    return os.path.join(os.getcwd(), path)
+
+
+def _weight(file: _File) -> int:
+    _, _, (size, _, _) = file
+    return size + _FILE_COST
+
+
+def _divide(files: list[_File], share: float) -> list[list[_File]]:
+    """Cuts the files into runs of about `share` bytes, by where the middle of each falls."""
+    ends = itertools.accumulate(map(_weight, files))
+    placed = [((end - _weight(it) / 2) // share, it) for end, it in zip(ends, files, strict=True)]
+    return [[it for _, it in run] for _, run in itertools.groupby(placed, lambda pair: pair[0])]
+
+
+def _by_group(
+    groups: list[_Group], states: Sequence[_Ref], received: list[tuple[_Ref, ...]]
+) -> Iterator[tuple[object, ...]]:
+    return ((it, state, *refs) for it, state, refs in zip(groups, states, received, strict=True))
+
+
+def _size(parcels: list[_Blocks]) -> int:
+    return sum(block.nbytes for blocks in parcels for block in blocks)
+
+
+def _sample(settings: _Settings, group: _Group) -> tuple[object, ...]:
+    state, keys = settings.run().sample(group)
+    return len(state[1]) + _size(keys), state, *keys
+
+
+def _sift(settings: _Settings, *keys: _Blocks) -> tuple[object, ...]:
+    sifted = settings.run().sift(keys)
+    return _size(sifted), *sifted
+
+
+def _carry(
+    settings: _Settings, group: _Group, state: object, *sifted: _Blocks
+) -> tuple[object, ...]:
+    members = settings.run().carry(group, state, sifted)
+    return _size(members), *members
+
+
+def _resolve(settings: _Settings, *members: _Blocks) -> tuple[object, ...]:
+    runs = settings.run().resolve(members)
+    return _size(runs), *runs
+
+
+def _spans(
+    settings: _Settings, group: _Group, state: object, *runs: _Blocks
+) -> tuple[tuple[int, int], NDArray[np.uint64]]:
+    spans = settings.run().spans(group, state, runs)
+    return (len(spans), int((spans[:, 3] - spans[:, 2]).sum())), spans
+
+
+def _rewrite(
+    settings: _Settings, output: str, group: _Group, state: object, *runs: _Blocks
+) -> tuple[Counts, list[str]]:
+    return settings.run().rewrite(group, state, runs, output)
+
+
+_TASKS: list[Any] = [_sample, _sift, _carry, _resolve, _spans, _rewrite]
+_REMOTE = {task: ray.remote(task) for task in _TASKS}

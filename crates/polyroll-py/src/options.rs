@@ -1,0 +1,146 @@
+//! The keyword arguments of `repeats` and `dedup`, and the running of a job under them.
+
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use polyroll::Scheme;
+use polyroll_corpus::{Cleaning, Error, Monitor, Options, parse_size};
+use pyo3::exceptions::{PyOSError, PyTypeError};
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyString};
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::arguments::Natural;
+use crate::errors::{corpus_error, value_error, with_keywords};
+use crate::long_call::{self, Stop};
+
+/// As on the command line.
+const MAX_THREADS: usize = 1024;
+
+#[derive(Clone, Default)]
+pub(crate) struct Keywords {
+    options: Options,
+    pub cleaning: Cleaning,
+    threads: Option<usize>,
+}
+
+fn parse<T: FromStr<Err = Error>>(name: &Bound<'_, PyAny>) -> PyResult<T> {
+    name.extract::<&str>()?.parse().map_err(corpus_error)
+}
+
+fn one_or_more(names: &Bound<'_, PyAny>) -> PyResult<Vec<String>> {
+    if names.is_instance_of::<PyString>() { Ok(vec![names.extract()?]) } else { names.extract() }
+}
+
+impl Keywords {
+    fn set(&mut self, name: &str, value: &Bound<'_, PyAny>) -> PyResult<()> {
+        let Self { options, cleaning, threads } = self;
+        let natural = || value.extract::<Natural>();
+        match name {
+            "min_len" => options.min_len = natural()?.size(),
+            "copies" => options.copies = Some(parse(value)?),
+            "fold" => match one_or_more(value)?.join(",") {
+                none if none.is_empty() => {}
+                names => options.fold = names.parse().map_err(corpus_error)?,
+            },
+            "format" => options.format = Some(parse(value)?),
+            "field" => options.field = value.extract()?,
+            "against_format" => options.against_format = Some(parse(value)?),
+            "against_field" => options.against_field = Some(value.extract()?),
+            "encoding" => options.encoding = parse(value)?,
+            "glob" => options.globs = one_or_more(value)?,
+            "memory" => {
+                let size = value.str()?;
+                options.memory = Some(parse_size(size.to_str()?).map_err(corpus_error)?);
+            }
+            "temp_dir" => options.temp_dir = Some(value.extract::<PathBuf>()?),
+            "seed" => options.scheme = Scheme::from_seed(natural()?.0),
+            "threads" => match natural()?.size() {
+                count @ 1..=MAX_THREADS => *threads = Some(count),
+                _ => return Err(value_error(format!("threads must be from 1 to {MAX_THREADS}"))),
+            },
+            "action" => cleaning.action = parse(value)?,
+            "words" => cleaning.words = value.extract()?,
+            "min_remaining" => cleaning.min_remaining = natural()?.0,
+            _ => return Err(PyTypeError::new_err(format!("unexpected keyword argument '{name}'"))),
+        }
+        Ok(())
+    }
+
+    /// Prepares a job on `size` bytes.
+    pub(crate) fn job(&self, size: usize) -> PyResult<Job> {
+        let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get());
+        let threads = if size < long_call::SHORT { 1 } else { self.threads.unwrap_or_else(cores) };
+        let pool = ThreadPoolBuilder::new().num_threads(threads).build();
+        let pool = pool.map_err(|it| PyOSError::new_err(format!("cannot start threads: {it}")))?;
+        let (mut options, listener) = (self.options.clone(), Arc::<Listener>::default());
+        options.monitor = Some(listener.clone());
+        options.spans_only = true;
+        Ok(Job { options, pool, listener, size })
+    }
+}
+
+/// Each job has threads of its own, since a shared pool would not survive a `fork`.
+pub(crate) struct Job {
+    options: Options,
+    pool: ThreadPool,
+    listener: Arc<Listener>,
+    size: usize,
+}
+
+impl Job {
+    /// Does brief work on the job's threads, and keeps the GIL.
+    pub(crate) fn install<T: Send>(
+        &self,
+        work: impl FnOnce(&Options) -> Result<T, Error> + Send,
+    ) -> PyResult<T> {
+        self.pool.install(|| work(&self.options)).map_err(corpus_error)
+    }
+
+    /// Does the job, and returns its result with its warnings.
+    pub(crate) fn run<T: Send + 'static>(
+        self,
+        py: Python<'_>,
+        work: impl FnOnce(&Options) -> Result<T, Error> + Send + 'static,
+    ) -> PyResult<(T, Vec<String>)> {
+        long_call::run(py, self.size, move |stop| {
+            self.listener.stop.get_or_init(|| stop.clone());
+            let result = self.install(work)?;
+            let warnings = self.listener.warnings.lock().unwrap_or_else(PoisonError::into_inner);
+            Ok((result, warnings.clone()))
+        })?
+    }
+}
+
+impl FromPyObject<'_, '_> for Keywords {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
+        let mut keywords = Self::default();
+        for (name, value) in object.cast::<PyDict>()?.iter().filter(|(_, value)| !value.is_none()) {
+            let name = name.extract::<&str>()?;
+            keywords.set(name, &value).inspect_err(|error| {
+                // The error itself matters more than a failure to add to it.
+                let _ = error.add_note(object.py(), format!("while processing '{name}'"));
+            })?;
+        }
+        Ok(keywords)
+    }
+}
+
+#[derive(Default)]
+struct Listener {
+    stop: OnceLock<Stop>,
+    warnings: Mutex<Vec<String>>,
+}
+
+impl Monitor for Listener {
+    fn warning(&self, message: &str) {
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(with_keywords(message));
+    }
+
+    fn cancelled(&self) -> bool {
+        self.stop.get().is_some_and(Stop::is_set)
+    }
+}
