@@ -5,21 +5,24 @@ mod dedup;
 mod find;
 mod grid;
 mod hash;
+mod inputs;
+mod line_output;
+mod memory;
 mod repeats;
 mod string;
 mod terminal;
+mod textbook_flags;
 mod uniq;
 
 use std::ffi::OsString;
-use std::io;
-use std::num::NonZeroUsize;
+use std::io::Write;
+use std::num::{IntErrorKind, NonZeroUsize};
 
 use anyhow::{Context, Result};
+use clap::builder::TypedValueParser;
 use clap::{CommandFactory, Parser, Subcommand};
+use polyroll::textbook::parse_number;
 use polyroll::{Kernel, Scheme};
-
-/// More threads than this are a typing error, and would exhaust the process's stacks.
-const MAX_THREADS: usize = 1024;
 
 /// Find and cut repeated text, search for millions of patterns, and fingerprint strings and grids
 #[derive(Parser)]
@@ -39,7 +42,7 @@ struct Global {
     /// Print JSON Lines
     #[arg(long, global = true)]
     json: bool,
-    /// Use N threads [default: one for each core]
+    /// Use up to N threads [default: one for each core]
     #[arg(long, global = true, value_name = "N", value_parser = threads)]
     threads: Option<usize>,
     /// Derive the base from N [default: a random base, but 0 for `hash`]
@@ -54,8 +57,16 @@ impl Global {
 }
 
 fn threads(text: &str) -> Result<usize, String> {
-    let count = text.parse().ok().filter(|count| (1..=MAX_THREADS).contains(count));
-    count.ok_or_else(|| format!("use a number from 1 to {MAX_THREADS}"))
+    match text.parse::<NonZeroUsize>() {
+        Ok(count) => Ok(count.get()),
+        Err(error) if *error.kind() == IntErrorKind::PosOverflow => Ok(usize::MAX),
+        Err(_) => Err("use a whole number of at least 1".into()),
+    }
+}
+
+/// Parses a count of at least 1, which may be written like `1e6` or `2^20`.
+fn positive() -> impl TypedValueParser<Value = u64> {
+    parse_number.try_map(|count| if count > 0 { Ok(count) } else { Err("it must be at least 1") })
 }
 
 #[derive(Subcommand)]
@@ -114,8 +125,10 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
 
 fn execute(Cli { command, global }: Cli) -> Result<Status> {
     Kernel::from_env().context("POLYROLL_KERNEL")?;
-    let cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(global.threads.unwrap_or_else(cores));
+    let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+    // Far more threads than cores only take long to start.
+    let threads = global.threads.map_or(cores, |asked| asked.min((4 * cores).max(16)));
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
     pool.build().context("cannot start the threads: try fewer --threads")?.install(|| match command
     {
         Command::Repeats(args) => repeats::run(args, &global),
@@ -130,7 +143,9 @@ fn execute(Cli { command, global }: Cli) -> Result<Status> {
             // The generator panics if a write fails, so it gets a buffer.
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "polyroll", &mut script);
-            io::Write::write_all(&mut io::stdout(), &script)?;
+            let mut out = terminal::stdout();
+            out.write_all(&script)?;
+            out.flush()?;
             Ok(Status::Success)
         }
         Command::Man { dir } => {

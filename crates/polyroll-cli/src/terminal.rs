@@ -4,22 +4,54 @@ use std::fmt::{self, Display, Write as _};
 use std::io::{self, BufWriter, Write};
 
 /// Buffered standard output. The caller flushes it, so that a full disk is reported.
-pub(crate) fn stdout() -> BufWriter<io::StdoutLock<'static>> {
-    BufWriter::with_capacity(1 << 16, io::stdout().lock())
+pub(crate) fn stdout() -> BufWriter<Stdout> {
+    BufWriter::with_capacity(1 << 16, Stdout)
 }
 
-/// Shows text with escapes in place of the characters that could move the cursor, send a terminal
-/// a command, or reorder the line.
+/// Standard output, whose errors say that they are its own.
+pub(crate) struct Stdout;
+
+impl Write for Stdout {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        io::stdout().write(bytes).map_err(named)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        io::stdout().flush().map_err(named)
+    }
+}
+
+fn named(error: io::Error) -> io::Error {
+    io::Error::new(error.kind(), format!("standard output: {error}"))
+}
+
+/// Whether a character could move the cursor, send a terminal a command, or reorder the line.
+fn needs_escape(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Writes a JSON string that is safe to show, with U+FFFD for what is not UTF-8.
+pub(crate) fn json_string(out: &mut impl Write, bytes: &[u8]) -> io::Result<()> {
+    let text = String::from_utf8_lossy(bytes);
+    // These begin the characters that JSON itself would leave as they are.
+    if memchr::memchr3(0x7f, 0xc2, 0xe2, bytes).is_none() {
+        return Ok(serde_json::to_writer(out, &text)?);
+    }
+    let (json, mut done) = (serde_json::to_string(&text)?, 0);
+    for (at, c) in json.char_indices().filter(|&(_, c)| needs_escape(c)) {
+        write!(out, "{}\\u{:04x}", &json[done..at], u32::from(c))?;
+        done = at + c.len_utf8();
+    }
+    out.write_all(&json.as_bytes()[done..])
+}
+
+/// Shows text with escapes in place of the characters that a terminal would act on.
 pub(crate) struct Escaped<'a>(pub(crate) &'a str);
 
 impl Display for Escaped<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.chars().try_for_each(|c| {
-            if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
-                c.escape_default().fmt(f)
-            } else {
-                f.write_char(c)
-            }
+            if needs_escape(c) { c.escape_default().fmt(f) } else { f.write_char(c) }
         })
     }
 }

@@ -15,7 +15,7 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     let (mut stream, mut input) = (searcher.stream(), io::stdin().lock());
     while let piece @ [_, ..] = input.fill_buf()? {
-        stream.push(piece, print);
+        stream.update(piece, print);
         let len = piece.len();
         input.consume(len);
     }

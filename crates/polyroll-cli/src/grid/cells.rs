@@ -40,6 +40,18 @@ macro_rules! with_grid {
 }
 pub(super) use with_grid;
 
+/// The bytes that [`alike`] will allocate.
+pub(super) fn memory_to_widen(a: &Cells, b: &Cells) -> u64 {
+    let channels = a.channels_with(b.has_colour(), b.has_alpha()) as u64;
+    let depth = a.depth().max(b.depth());
+    let needed = |cells: &Cells| {
+        // Channels are added first, and then the depth is doubled until it is reached.
+        let spread = if channels > cells.channels as u64 { cells.depth() } else { 0 };
+        cells.count() * channels * (spread + 2 * (depth - cells.depth()))
+    };
+    needed(a) + needed(b)
+}
+
 /// Brings two images to the narrowest pixel format that holds both without loss.
 pub(super) fn alike(a: Cells, b: Cells) -> (Cells, Cells) {
     let a = a.with_channels(b.has_colour(), b.has_alpha()).deepened_to(&b.samples);
@@ -50,6 +62,24 @@ pub(super) fn alike(a: Cells, b: Cells) -> (Cells, Cells) {
 impl Cells {
     pub(super) fn is_text(&self) -> bool {
         matches!(self.samples, Samples::Text(_))
+    }
+
+    pub(super) fn count(&self) -> u64 {
+        self.rows as u64 * self.cols as u64
+    }
+
+    /// Bytes in a sample.
+    pub(super) fn depth(&self) -> u64 {
+        match self.samples {
+            Samples::Eight(_) => 1,
+            Samples::Sixteen(_) => 2,
+            Samples::Float(_) | Samples::Text(_) => 4,
+        }
+    }
+
+    /// The channels of [`with_channels`](Self::with_channels).
+    pub(super) fn channels_with(&self, colour: bool, alpha: bool) -> usize {
+        1 + 2 * usize::from(colour || self.has_colour()) + usize::from(alpha || self.has_alpha())
     }
 
     fn has_colour(&self) -> bool {
@@ -67,10 +97,7 @@ impl Cells {
 
     /// Adds whichever of colour and an opaque alpha is asked for and missing.
     pub(super) fn with_channels(self, colour: bool, alpha: bool) -> Self {
-        let from = self.channels;
-        let to = 1
-            + 2 * usize::from(colour || self.has_colour())
-            + usize::from(alpha || self.has_alpha());
+        let (from, to) = (self.channels, self.channels_with(colour, alpha));
         let samples = match &self.samples {
             _ if from == to => return self,
             Samples::Eight(samples) => Samples::Eight(spread(samples, from, to, u8::MAX)),

@@ -1,18 +1,19 @@
 //! Reads an input, and tells an image from text.
 
 use std::ffi::OsStr;
-use std::io::{BufRead, BufReader, Cursor, Read, Seek};
+use std::io::{BufRead, BufReader, Read, Seek};
 
 use anyhow::{Context, Result, bail};
 use image::ImageFormat;
 use polyroll_corpus::Error;
 use polyroll_corpus::input::{Encoding, Input};
 
-use super::Options;
 use super::cells::{Cells, Samples};
 use super::picture::{self, Header};
+use super::replay::Replay;
 use super::text::{Parser, Split};
-use crate::terminal;
+use super::{Options, jpeg};
+use crate::inputs::{name, warn_about};
 
 /// Bytes from which the kind of a file is told.
 const HEAD: u64 = 4096;
@@ -26,11 +27,6 @@ pub(super) struct Loader<'a> {
     parser: Parser,
 }
 
-/// What messages call an input.
-pub(super) fn name(input: &Input) -> String {
-    if input.is_stdin() { "standard input".into() } else { input.path().display().to_string() }
-}
-
 impl<'a> Loader<'a> {
     pub(super) fn new(options: &'a Options) -> Self {
         let raw = options
@@ -41,19 +37,20 @@ impl<'a> Loader<'a> {
 
     pub(super) fn load(&mut self, input: &Input) -> Result<Cells> {
         let failed = |error| Error::io(input.path(), error);
-        let mut reader = input.open(self.options.encoding.unwrap_or_default())?;
-        // A file is decoded as it is read, so one that is too large is refused after its header.
-        let mut source: Box<dyn Source> = match reader.as_file() {
+        let reader = input.open(self.options.encoding.unwrap_or_default())?;
+        // An image is decoded as it is read, so one that is too large is refused after its header.
+        let cells = match reader.as_file() {
             Some((file, range)) if range.start == 0 => {
-                Box::new(BufReader::with_capacity(1 << 16, file.try_clone().map_err(failed)?))
+                self.read(&mut BufReader::with_capacity(1 << 16, file), input)
             }
             _ => {
-                let mut bytes = Vec::new();
-                reader.read_to_end(&mut bytes).map_err(failed)?;
-                Box::new(Cursor::new(bytes))
+                let mut replay = Replay::new(reader);
+                let cells = self.read(&mut BufReader::new(&mut replay), input);
+                replay.finish(cells.is_ok()).map_err(failed)?;
+                cells
             }
         };
-        self.read(&mut *source, input).with_context(|| name(input))
+        cells.with_context(|| name(input))
     }
 
     fn read(&mut self, source: &mut dyn Source, input: &Input) -> Result<Cells> {
@@ -70,13 +67,17 @@ impl<'a> Loader<'a> {
             && str::from_utf8(&head).map_or_else(|error| error.error_len().is_none(), |_| true);
         if !(could_be_text && self.options.cells.is_some()) {
             if let Some(format) = by_content {
+                if format == ImageFormat::Jpeg {
+                    jpeg::check(&mut *source, self.options.max_pixels)?;
+                    source.rewind()?;
+                }
                 match Header::read(&mut *source, format) {
                     Ok(header) => {
                         let cells = header.decode(self.options.max_pixels)?;
                         if picture::is_lossy(format, &head) {
                             let advice = "lossy images seldom match exactly";
-                            let (name, label) = (name(input), picture::label(format));
-                            terminal::warn(format_args!("{name}: a lossy {label} image; {advice}"));
+                            let label = picture::label(format);
+                            warn_about(input, format_args!("a lossy {label} image; {advice}"));
                         }
                         return Ok(cells);
                     }
@@ -100,7 +101,7 @@ impl<'a> Loader<'a> {
         let extension = input.path().extension().map(OsStr::to_ascii_lowercase);
         if self.options.cells.is_none() && extension.is_some_and(|it| it == "csv" || it == "tsv") {
             let advice = "each character is a cell: use --cells fields for the values";
-            terminal::warn(format_args!("{}: {advice}", name(input)));
+            warn_about(input, advice);
         }
         let mut text = Vec::new();
         source.read_to_end(&mut text)?;

@@ -13,6 +13,7 @@ use polyroll::grid::Rect;
 use polyroll_corpus::input::Input;
 
 use super::cells::{Cells, Samples};
+use crate::memory;
 
 /// A text grid is drawn about this many pixels along its longer side, within `MAX_CELL` a cell.
 const TEXT_SIDE: usize = 2048;
@@ -50,14 +51,15 @@ impl<'a> Mark<'a> {
         cells: &Cells,
         results: &mut dyn Iterator<Item = Rect>,
     ) -> Result<()> {
+        let failed = || format!("{}: cannot write the --mark copy", self.path.display());
+        memory::probe(memory_needed(cells)).with_context(failed)?;
         let (canvas, scale) = match &cells.samples {
             Samples::Text(symbols) => draw_text(symbols, cells.rows, cells.cols),
             _ => (cells.clone().with_channels(true, false), 1),
         };
         let mut outlines = Outlines::new(canvas.rows, canvas.cols, scale);
         results.for_each(|rect| outlines.add(rect));
-        self.save(canvas, &outlines.pixels)
-            .with_context(|| format!("{}: cannot write the --mark copy", self.path.display()))
+        self.save(canvas, &outlines.pixels).with_context(failed)
     }
 
     fn save(&self, canvas: Cells, outlined: &[bool]) -> Result<()> {
@@ -95,9 +97,22 @@ impl<'a> Mark<'a> {
     }
 }
 
+/// Estimates the bytes for the canvas, a copy on the way to or from it, and the outlines.
+fn memory_needed(cells: &Cells) -> u64 {
+    if cells.is_text() {
+        return 4 * cells.count() * block_side(cells.rows, cells.cols).pow(2) as u64;
+    }
+    let copies = if cells.depth() > 1 { 2 } else { 1 };
+    cells.count() * (copies * cells.channels_with(true, false) as u64 * cells.depth() + 2)
+}
+
+fn block_side(rows: usize, cols: usize) -> usize {
+    (TEXT_SIDE / rows.max(cols)).clamp(1, MAX_CELL)
+}
+
 /// Draws each cell as a block in a muted colour of its value, and returns the size of a block.
 fn draw_text(symbols: &[u32], rows: usize, cols: usize) -> (Cells, usize) {
-    let scale = (TEXT_SIDE / rows.max(cols)).clamp(1, MAX_CELL);
+    let scale = block_side(rows, cols);
     let mut order = HashMap::new();
     let mut samples = Vec::with_capacity(symbols.len() * scale * scale * 3);
     for row in symbols.chunks_exact(cols) {

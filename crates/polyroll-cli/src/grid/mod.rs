@@ -1,23 +1,26 @@
 //! `polyroll grid`.
 
 mod cells;
+mod jpeg;
 mod load;
 mod mark;
 mod picture;
+mod replay;
 mod text;
 
 use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use polyroll::Symbol;
 use polyroll::grid::{Grid, GridScheme, Rect, Symmetry};
-use polyroll::{Symbol, WideScheme};
 use polyroll_corpus::input::{Encoding, Input};
 
-use crate::{Global, Status, terminal};
+use crate::inputs::name;
+use crate::{Global, Status, memory, positive, terminal};
 use cells::{Cells, Samples, with_grid};
-use load::{Loader, name};
+use load::Loader;
 use mark::Mark;
 
 /// Find an image or text grid in another, or its symmetric and repeated squares
@@ -82,7 +85,7 @@ struct Options {
     #[arg(long, global = true, value_name = "LABEL")]
     encoding: Option<Encoding>,
     /// Refuse an image of more than N pixels, before decoding it
-    #[arg(long, global = true, value_name = "N", default_value_t = 100_000_000)]
+    #[arg(long, global = true, value_name = "N", default_value = "1e8", value_parser = positive())]
     max_pixels: u64,
 }
 
@@ -106,10 +109,23 @@ pub(crate) fn run(Args { operation, options }: Args, global: &Global) -> Result<
     match operation {
         Operation::Find { .. } => job.find(&mut loader, &inputs[0], &inputs[1]),
         Operation::Symmetric { symmetry, count, .. } => {
-            job.symmetric(&loader.load(&inputs[0])?, symmetry, count)
+            let cells = loader.load(&inputs[0])?;
+            let tables = (if symmetry == Symmetry::Both { 3 } else { 2 }) * (1 + u64::from(count));
+            memory::probe(tables * table_size(&cells)).with_context(|| name(&inputs[0]))?;
+            job.symmetric(&cells, symmetry, count)
         }
-        Operation::Repeated { .. } => job.repeated(&loader.load(&inputs[0])?),
+        Operation::Repeated { .. } => {
+            let cells = loader.load(&inputs[0])?;
+            memory::probe(table_size(&cells) + 12 * cells.count())
+                .with_context(|| name(&inputs[0]))?;
+            job.repeated(&cells)
+        }
     }
+}
+
+/// The bytes in one table of an index: a sum for each corner of a cell, and powers along the sides.
+fn table_size(cells: &Cells) -> u64 {
+    8 * (cells.count() + 2 * (cells.rows + cells.cols * (1 + cells.channels)) as u64)
 }
 
 /// What every operation needs. Each marks before it prints, as a closed pipe ends the program.
@@ -133,6 +149,8 @@ impl Job<'_> {
             name(image),
             name(text)
         );
+        memory::probe(cells::memory_to_widen(&small, &large))
+            .with_context(|| format!("{} and {}", name(needle), name(haystack)))?;
         let (small, large) = cells::alike(small, large);
         match (&small.samples, &large.samples) {
             (Samples::Eight(a), Samples::Eight(b)) => {
@@ -174,11 +192,8 @@ impl Job<'_> {
         let Rect { row, col, rows: size, .. } = square.unwrap_or_default();
         // Nothing checks a count against the cells, so it gets the smaller error bound.
         let count = if count {
-            let axis = |salt| match self.global.seed {
-                Some(seed) => WideScheme::wide_from_seed(seed ^ salt),
-                None => WideScheme::wide_random(),
-            };
-            let wide = GridScheme::new(axis(0), axis(1));
+            let wide =
+                self.global.seed.map_or_else(GridScheme::wide_random, GridScheme::wide_from_seed);
             Some(with_grid!(cells, grid => wide.index(grid).count_symmetric(symmetry)))
         } else {
             None

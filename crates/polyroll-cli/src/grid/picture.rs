@@ -2,10 +2,11 @@
 
 use std::io::{BufRead, Seek};
 
-use anyhow::{Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader, Limits};
 
 use super::cells::{Cells, Samples};
+use crate::memory;
 
 /// Bytes that a decoder may take for metadata and buffers, besides a few copies of the pixels.
 const OVERHEAD: u64 = 256 << 20;
@@ -25,18 +26,15 @@ impl<'a> Header<'a> {
     pub(super) fn decode(self, max_pixels: u64) -> Result<Cells> {
         let Self { mut decoder, format } = self;
         let (width, height) = decoder.dimensions();
-        let pixels = u64::from(width) * u64::from(height);
-        ensure!(pixels > 0, "the image is empty: it has {width}×{height} pixels");
-        ensure!(
-            pixels <= max_pixels,
-            "the image has {width}×{height} pixels, over the limit of {max_pixels}: \
-             raise it with --max-pixels"
-        );
+        check_size(width, height, max_pixels)?;
         let bytes = decoder.total_bytes();
-        ensure!(
-            usize::try_from(bytes).is_ok_and(|len| Vec::<u8>::new().try_reserve_exact(len).is_ok()),
-            "not enough memory for {width}×{height} pixels"
-        );
+        // Some decoders work in buffers of their own.
+        let copies = match format {
+            ImageFormat::Png | ImageFormat::Bmp | ImageFormat::Pnm => 1,
+            _ => 2,
+        };
+        memory::probe(bytes.saturating_mul(copies))
+            .with_context(|| format!("{width}×{height} pixels"))?;
         let mut limits = Limits::no_limits();
         limits.max_alloc = Some(bytes.saturating_mul(4).saturating_add(OVERHEAD));
         let image = decoder.set_limits(limits).and_then(|()| DynamicImage::from_decoder(decoder));
@@ -60,6 +58,17 @@ impl<'a> Header<'a> {
         };
         Ok(Cells { rows: height as usize, cols: width as usize, channels, samples })
     }
+}
+
+pub(super) fn check_size(width: u32, height: u32, max_pixels: u64) -> Result<()> {
+    let pixels = u64::from(width) * u64::from(height);
+    ensure!(pixels > 0, "the image is empty: it has {width}×{height} pixels");
+    ensure!(
+        pixels <= max_pixels,
+        "the image has {width}×{height} pixels, over the limit of {max_pixels}: \
+         raise it with --max-pixels"
+    );
+    Ok(())
 }
 
 /// The readable format whose signature `head` begins with.

@@ -9,37 +9,51 @@ use anyhow::{Context, Result, bail, ensure};
 pub(super) enum Split {
     /// A character
     Chars,
-    /// A value between spaces, commas or semicolons
+    /// A value between spaces, tabs, commas or semicolons
     Fields,
 }
 
-const SEPARATORS: [char; 2] = [',', ';'];
+const NO_MEMORY: &str = "not enough memory for the cells";
 
 /// Turns text into symbols. A field has the same symbol in every text that one parser reads.
 pub(super) struct Parser {
     split: Split,
     /// Whether each byte is a character, whatever it is.
     raw: bool,
+    /// What always ends a value in the current text, be it an empty one.
+    separators: [char; 2],
     fields: HashMap<String, u32>,
 }
 
 impl Parser {
     pub(super) fn new(split: Split, raw: bool) -> Self {
-        Self { split, raw, fields: HashMap::new() }
+        Self { split, raw, separators: [',', ';'], fields: HashMap::new() }
     }
 
     /// Returns the cells in reading order, and how many make a row. Neither is zero.
     pub(super) fn parse(&mut self, bytes: &[u8]) -> Result<(Vec<u32>, usize)> {
-        let widened: String;
+        let mut widened = String::new();
         let text = if self.raw {
-            widened = bytes.iter().copied().map(char::from).collect();
+            let high = bytes.iter().filter(|byte| !byte.is_ascii()).count();
+            widened.try_reserve_exact(bytes.len() + high).ok().context(NO_MEMORY)?;
+            widened.extend(bytes.iter().copied().map(char::from));
             &widened
         } else {
             decode(bytes)?
         };
+        // Beside another separator, a tab may be there only to align the values.
+        let only_tabs = memchr::memchr3(b' ', b',', b';', bytes).is_none();
+        self.separators = if only_tabs { ['\t'; 2] } else { [',', ';'] };
         // Without this, a file whose lines end in CR alone would pass for one long row.
-        let mut lines: Vec<&str> =
-            if text.contains('\n') { text.lines().collect() } else { text.split('\r').collect() };
+        let end = if text.contains('\n') { b'\n' } else { b'\r' };
+        let mut lines: Vec<&str> = Vec::new();
+        let count = memchr::memchr_iter(end, bytes).count() + 1;
+        lines.try_reserve_exact(count).ok().context(NO_MEMORY)?;
+        if end == b'\n' {
+            lines.extend(text.lines())
+        } else {
+            lines.extend(text.split('\r'))
+        }
         let width = lines.first().map_or(0, |line| line.chars().count());
         while lines.last().is_some_and(|line| self.is_blank(line, width)) {
             lines.pop();
@@ -50,12 +64,16 @@ impl Parser {
         }
 
         let (mut symbols, mut cols) = (Vec::new(), 0);
+        if self.split == Split::Chars {
+            symbols.try_reserve_exact(text.chars().count()).ok().context(NO_MEMORY)?;
+        }
         for (number, line) in (1u64..).zip(lines) {
             let before = symbols.len();
             match self.split {
                 Split::Chars => symbols.extend(line.chars().map(u32::from)),
                 Split::Fields => {
                     for field in self.fields_of(line) {
+                        symbols.try_reserve(1).ok().context(NO_MEMORY)?;
                         symbols.push(self.symbol(field)?);
                     }
                 }
@@ -84,12 +102,13 @@ impl Parser {
         }
     }
 
-    /// The values of a line. Between two commas or semicolons there is always one, if only empty.
+    /// The values of a line. Between two separators there is always one, if only empty.
     fn fields_of<'a>(&self, line: &'a str) -> impl Iterator<Item = &'a str> + use<'a> {
         // A raw byte above 127 is part of some character, and never a space.
-        let raw = self.raw;
-        let is_space = move |c: char| c.is_whitespace() && (c.is_ascii() || !raw);
-        let parts = (!line.chars().all(is_space)).then(|| line.split(SEPARATORS));
+        let Self { raw, separators, .. } = *self;
+        let is_space =
+            move |c: char| c.is_whitespace() && (c.is_ascii() || !raw) && !separators.contains(&c);
+        let parts = (!line.chars().all(is_space)).then(|| line.split(separators));
         let fields = parts.into_iter().flatten().flat_map(move |part| {
             let mut words = part.split(is_space).filter(|word| !word.is_empty());
             std::iter::once(words.next().unwrap_or_default()).chain(words)
@@ -101,10 +120,10 @@ impl Parser {
 
     /// Takes a final separator off every line if it ends them all, or all but a last line that is
     /// then as long as the first, as tile map editors write. Otherwise an empty value follows it.
-    fn strip_terminators(&self, lines: &mut [&str]) {
-        fn stripped(line: &str) -> Option<&str> {
-            line.trim_ascii_end().strip_suffix(SEPARATORS)
-        }
+    fn strip_terminators<'a>(&self, lines: &mut [&'a str]) {
+        let is_space = |c: char| c.is_ascii_whitespace() && !self.separators.contains(&c);
+        let stripped =
+            |line: &'a str| line.trim_end_matches(is_space).strip_suffix(self.separators);
         let Some((last, others)) = lines.split_last() else { return };
         let len = |line| self.fields_of(line).count();
         if others.iter().all(|line| stripped(line).is_some())
@@ -119,7 +138,14 @@ impl Parser {
             return Ok(symbol);
         }
         let symbol = u32::try_from(self.fields.len()).context("too many different values")?;
-        self.fields.insert(field.into(), symbol);
+        let mut value = String::new();
+        if value.try_reserve_exact(field.len()).and(self.fields.try_reserve(1)).is_err() {
+            // The error itself needs memory.
+            self.fields.clear();
+            bail!(NO_MEMORY);
+        }
+        value.push_str(field);
+        self.fields.insert(value, symbol);
         Ok(symbol)
     }
 }

@@ -1,6 +1,5 @@
 //! `polyroll hash`.
 
-mod parameters;
 mod read;
 mod schemes;
 mod symbols;
@@ -11,13 +10,13 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use polyroll::Scheme;
 use polyroll::strings::TextRange;
-use polyroll_corpus::input::{Input, walk};
+use polyroll_corpus::input::Input;
 use rayon::prelude::*;
-use serde_json::json;
 
+use crate::inputs::{name, walk};
 use crate::terminal::{self, Escaped};
+use crate::textbook_flags::{Parameters, Textbook};
 use crate::{Global, Status};
-pub(crate) use parameters::{Parameters, Textbook};
 use schemes::{Answer, Hashing};
 use symbols::Symbols;
 
@@ -91,15 +90,11 @@ fn hash_all(scheme: &impl Hashing, args: &Args, global: &Global) -> Result<Statu
     Ok(status)
 }
 
-/// What an error calls an input.
-pub(crate) fn name(input: &Input) -> String {
-    if input.is_stdin() { "standard input".into() } else { input.path().display().to_string() }
-}
-
 fn write_json(out: &mut impl Write, path: &Path, answer: &Answer) -> io::Result<()> {
     let Answer { len, value, base, modulus, digest } = answer;
-    let path = json!(path.to_string_lossy());
-    write!(out, r#"{{"path":{path},"len":{len},"value":"{value}","#)?;
+    out.write_all(br#"{"path":"#)?;
+    terminal::json_string(out, path.as_os_str().as_encoded_bytes())?;
+    write!(out, r#","len":{len},"value":"{value}","#)?;
     write!(out, r#""base":"{base}","modulus":"{modulus}""#)?;
     digest.map_or(Ok(()), |digest| write!(out, r#","digest":"{digest:016x}""#))?;
     writeln!(out, "}}")

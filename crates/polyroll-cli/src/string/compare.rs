@@ -12,7 +12,7 @@ use polyroll::{Symbol, WideScheme};
 use polyroll_corpus::input::{Encoding, Input};
 
 use super::text::{Text, quote};
-use crate::Global;
+use crate::{Global, memory};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -67,7 +67,13 @@ impl Queries<'_> {
             let pair = parse(line).and_then(|ranges| within(ranges, len));
             pair.with_context(|| format!("{}: line {number}", file.name))
         };
-        lines.map(pair).collect()
+        let count = lines.clone().count();
+        memory::probe((count * size_of::<Pair>()) as u64).with_context(|| file.name.clone())?;
+        let mut pairs = Vec::with_capacity(count);
+        for line in lines {
+            pairs.push(pair(line)?);
+        }
+        Ok(pairs)
     }
 }
 

@@ -8,11 +8,11 @@ use std::ffi::OsString;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use polyroll::strings;
 use polyroll_corpus::input::{Encoding, Input};
 
-use crate::{Global, Status, terminal};
+use crate::{Global, Status, memory, positive, terminal};
 use text::{Shown, Text};
 use whole::Printer;
 
@@ -74,8 +74,8 @@ enum Operation {
         #[command(flatten)]
         source: Source,
         /// Count only those of length K
-        #[arg(long, value_name = "K")]
-        len: Option<usize>,
+        #[arg(long, value_name = "K", value_parser = positive())]
+        len: Option<u64>,
     },
     /// Find the longest substring of two strings, or the longest that one string has twice
     #[command(after_help = "Example:\n  polyroll string common draft.txt final.txt")]
@@ -96,14 +96,37 @@ struct Source {
 
 pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
     let texts = args.read()?;
+    let name = Vec::from_iter(texts.iter().map(|text| text.name.as_str())).join(" and ");
     // ASCII has the same positions either way, and bytes are quicker.
     if args.bytes || texts.iter().all(|text| text.bytes().is_ascii()) {
-        args.answer(&texts[0].name, &Vec::from_iter(texts.iter().map(Text::bytes)), global)?;
+        args.answer(&name, &Vec::from_iter(texts.iter().map(Text::bytes)), global)?;
     } else {
         let chars = texts.iter().map(Text::chars).collect::<Result<Vec<_>>>()?;
-        args.answer(&texts[0].name, &Vec::from_iter(chars.iter().map(Vec::as_slice)), global)?;
+        args.answer(&name, &Vec::from_iter(chars.iter().map(Vec::as_slice)), global)?;
     }
     Ok(Status::Success)
+}
+
+impl Operation {
+    /// Estimates the bytes that the answer takes, besides the strings.
+    fn memory_needed<S>(&self, texts: &[&[S]]) -> u64 {
+        let len: u64 = texts.iter().map(|text| text.len() as u64).sum();
+        // The suffix sort takes wider positions for a longer text.
+        let (symbol, position) = (size_of::<S>() as u64, if len < 1 << 30 { 4 } else { 8 });
+        let sort = 3 * position + symbol;
+        match self {
+            // The index of a short text has every prefix, at two bases.
+            Self::Compare(_) if len <= 1 << 20 => len * 16,
+            Self::Compare(_) => len * symbol / 4,
+            Self::Z(_) => len * 8,
+            Self::Palindromes { .. } => len * 16,
+            Self::Rotations { all: false, .. } => len * symbol,
+            Self::Rotations { all: true, .. } => len * (8 + symbol + sort),
+            Self::Distinct { len: Some(window), .. } if *window > len => 0,
+            Self::Common { .. } if texts.len() > 1 => len * (2 * position + sort),
+            Self::Suffixes(_) | Self::Distinct { .. } | Self::Common { .. } => len * sort,
+        }
+    }
 }
 
 impl Args {
@@ -143,6 +166,7 @@ impl Args {
     fn answer<S: Shown>(&self, name: &str, texts: &[&[S]], global: &Global) -> Result<()> {
         let mut print = Printer { out: terminal::stdout(), json: global.json };
         let text = texts[0];
+        memory::probe(self.operation.memory_needed(texts)).with_context(|| name.to_owned())?;
         match &self.operation {
             Operation::Compare(args) => {
                 let (_, queries) = args.split()?;
@@ -154,7 +178,9 @@ impl Args {
             Operation::Rotations { all, .. } => print.rotations(text, *all)?,
             Operation::Suffixes(_) => print.list("order", &strings::suffix_order(text))?,
             Operation::Distinct { len, .. } => print.count(match *len {
-                Some(len) => strings::distinct_windows(text, len) as u128,
+                Some(len) => {
+                    strings::distinct_windows(text, len.try_into().unwrap_or(usize::MAX)) as u128
+                }
                 None => strings::distinct_substrings(text),
             })?,
             Operation::Common { .. } => {

@@ -4,11 +4,12 @@ use std::ffi::OsString;
 use std::ops::Range;
 use std::path::Path;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use polyroll::Symbol;
 use polyroll_corpus::input::{Encoding, Input};
 
 use crate::terminal::Escaped;
+use crate::{inputs, memory};
 
 /// Symbols of a passage that are shown.
 const EXCERPT: usize = 60;
@@ -23,7 +24,7 @@ pub(super) struct Text {
 impl Text {
     pub(super) fn read(path: &Path, encoding: Encoding) -> Result<Self> {
         let input = Input::new(path);
-        Ok(Self::new(crate::hash::name(&input), input.read_to_end(encoding)?))
+        Ok(Self::new(inputs::name(&input), input.read_to_end(encoding)?))
     }
 
     pub(super) fn from_argument(text: &OsString) -> Self {
@@ -43,7 +44,13 @@ impl Text {
 
     pub(super) fn chars(&self) -> Result<Vec<char>> {
         let at = match str::from_utf8(&self.bytes) {
-            Ok(text) => return Ok(text.chars().collect()),
+            Ok(text) => {
+                let count = text.chars().count();
+                memory::probe(4 * count as u64).with_context(|| self.name.clone())?;
+                let mut chars = Vec::with_capacity(count);
+                chars.extend(text.chars());
+                return Ok(chars);
+            }
             Err(error) => error.valid_up_to(),
         };
         bail!(

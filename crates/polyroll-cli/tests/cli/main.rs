@@ -3,6 +3,7 @@
 mod corpus;
 mod grid;
 mod lines;
+mod resources;
 mod strings;
 
 use std::io::Write;
@@ -103,4 +104,29 @@ fn a_bad_thread_count_or_kernel_is_named() {
     let output = sandbox.command(&["hash", "a"]).env("POLYROLL_KERNEL", "mmx").output().unwrap();
     assert_eq!(output.status.code(), Some(2));
     assert!(String::from_utf8(output.stderr).unwrap().contains("POLYROLL_KERNEL"));
+}
+
+#[test]
+fn a_directory_that_gives_no_file_gets_a_warning() {
+    let sandbox = Sandbox::new();
+    sandbox.write("bare/.hidden", "a\n").write("full/deep/a.txt", "a\n");
+    for command in [&["hash"][..], &["find", "a"], &["uniq"]] {
+        let stderr = |paths: &[&str]| sandbox.run(&[command, paths].concat()).stderr;
+        assert!(stderr(&["full", "bare"]).starts_with("polyroll: warning: bare: no file"));
+        assert!(stderr(&["full", "--glob", "*.rs"]).contains("full: no file matches --glob"));
+        assert_eq!(stderr(&["full/", "./full/deep", "."]), "");
+    }
+}
+
+#[test]
+fn json_escapes_what_a_terminal_would_act_on() {
+    let (sandbox, text) = (Sandbox::new(), "é\u{9b}\x7f…\u{202e}\u{2066}z");
+    sandbox.write(text, text);
+    for (command, key) in
+        [(&["hash"][..], "path"), (&["find", text], "pattern"), (&["uniq"], "line")]
+    {
+        let run = sandbox.run(&[command, &["--json", text]].concat());
+        assert!(run.text().contains(r#""é\u009b\u007f…\u202e\u2066z""#), "{}", run.text());
+        assert_eq!(run.json()[0][key], text);
+    }
 }

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use memchr::{memchr, memrchr};
 
+use super::Doubt;
 use crate::Error;
 use crate::input::{Encoding, Input, Reader};
 
@@ -26,9 +27,17 @@ pub(super) struct Chunk {
     pub(super) last: bool,
     /// What kept the text from being read.
     pub(super) error: Option<Error>,
+    /// Whether it is the first of an input that is meant to be text.
+    opens_text: bool,
     buffer: Vec<u8>,
     text: Range<usize>,
-    unread: Option<Piece>,
+    unread: Option<Unread>,
+}
+
+/// What is left to be read in parallel.
+enum Unread {
+    Piece(Piece),
+    SmallFile(Reader),
 }
 
 /// Stands for the lines that start in `own`, which any thread can read.
@@ -43,9 +52,21 @@ impl Chunk {
         &self.buffer[self.text.clone()]
     }
 
+    /// Returns what a user should be told about the input. Only its first chunk has anything.
+    pub(super) fn doubt(&self) -> Option<Doubt> {
+        self.opens_text.then(|| Doubt::about(self.text())).flatten()
+    }
+
     /// Reads the text, if [`Chunks::fetch`] has left that to be done in parallel.
     pub(super) fn load(&mut self, inputs: &[Input]) {
-        if let Some(Err(error)) = self.unread.take().map(|piece| self.read_piece(&piece)) {
+        let read = match self.unread.take() {
+            Some(Unread::Piece(piece)) => self.read_piece(&piece),
+            Some(Unread::SmallFile(mut reader)) => {
+                self.read_stream(&mut reader, &mut Vec::new(), usize::MAX)
+            }
+            None => Ok(()),
+        };
+        if let Err(error) = read {
             self.error = Some(Error::io(inputs[self.input].path(), error));
         }
     }
@@ -82,10 +103,13 @@ impl Chunk {
         Ok(())
     }
 
-    /// Reads until a line ends, and longer only from a regular file, which never keeps us waiting.
-    /// `rest` holds the start of a line, before and after.
-    fn read_stream(&mut self, reader: &mut Reader, rest: &mut Vec<u8>) -> io::Result<()> {
-        let least = if reader.as_file().is_some() { CHUNK } else { 0 };
+    /// Reads until a line ends after `least` bytes. `rest` holds the start of a line, before and after.
+    fn read_stream(
+        &mut self,
+        reader: &mut Reader,
+        rest: &mut Vec<u8>,
+        least: usize,
+    ) -> io::Result<()> {
         let mut filled = rest.len();
         space(&mut self.buffer, 0, filled)?.copy_from_slice(rest);
         let end = loop {
@@ -151,7 +175,8 @@ impl<'a> Chunks<'a> {
             // One long line should not cost its length in every buffer for good.
             buffer = Vec::new();
         }
-        *chunk = Chunk { input: self.current, buffer, ..Chunk::default() };
+        let opens_text = self.source.is_none() && self.encoding != Encoding::NONE;
+        *chunk = Chunk { input: self.current, opens_text, buffer, ..Chunk::default() };
         if let Err(error) = self.fill(input, chunk) {
             (chunk.error, chunk.last) = (Some(Error::io(input.path(), error)), true);
         }
@@ -164,28 +189,30 @@ impl<'a> Chunks<'a> {
     fn fill(&mut self, input: &Input, chunk: &mut Chunk) -> io::Result<()> {
         let source = match &mut self.source {
             Some(source) => source,
-            none => none.insert(Source::new(input.open(self.encoding)?)?),
+            none => {
+                let reader = input.open(self.encoding)?;
+                none.insert(match reader.as_file() {
+                    Some((file, whole)) if whole.end - whole.start > CHUNK as u64 => {
+                        Source::File { file: Arc::new(file.try_clone()?), next: whole.start, whole }
+                    }
+                    // Small files are read to their end, as those of /proc and /sys misstate their size.
+                    Some(_) => {
+                        (chunk.unread, chunk.last) = (Some(Unread::SmallFile(reader)), true);
+                        return Ok(());
+                    }
+                    None => Source::Stream { reader, rest: Vec::new() },
+                })
+            }
         };
         match source {
-            Source::Stream { reader, rest } => chunk.read_stream(reader, rest),
+            Source::Stream { reader, rest } => chunk.read_stream(reader, rest, 0),
             Source::File { file, whole, next } => {
                 let own = *next..whole.end.min(*next + CHUNK as u64);
                 (*next, chunk.last) = (own.end, own.end == whole.end);
-                chunk.unread = Some(Piece { file: Arc::clone(file), whole: whole.clone(), own });
+                let piece = Piece { file: Arc::clone(file), whole: whole.clone(), own };
+                chunk.unread = Some(Unread::Piece(piece));
                 Ok(())
             }
         }
-    }
-}
-
-impl Source {
-    fn new(reader: Reader) -> io::Result<Self> {
-        Ok(match reader.as_file() {
-            // Small files are read to their end, as those of /proc and /sys misstate their size.
-            Some((file, whole)) if whole.end - whole.start > CHUNK as u64 => {
-                Self::File { file: Arc::new(file.try_clone()?), next: whole.start, whole }
-            }
-            _ => Self::Stream { reader, rest: Vec::new() },
-        })
     }
 }

@@ -10,7 +10,7 @@ use polyroll::search::{Match, Searcher};
 use super::chunks::{Chunk, Chunks};
 use super::fold::Folded;
 use super::patterns::group_spellings;
-use super::{FindOptions, content, pipeline, ranges};
+use super::{Doubt, FindOptions, content, pipeline, ranges};
 use crate::Error;
 use crate::input::{Encoding, Input};
 
@@ -68,6 +68,8 @@ pub enum FindEvent<'a> {
     Occurrence { range: Range<u64>, pattern: &'a [u8] },
     /// The input is done, and had this many selected lines or occurrences.
     End { count: u64 },
+    /// The input may not be the text that it is taken for. It is searched all the same.
+    Doubt(Doubt),
     /// The input could not be read, or not to its end. The search goes on with the next.
     Failed(Error),
     /// More may be long in coming, so output should be flushed.
@@ -141,6 +143,7 @@ impl Finder {
                 return Ok(());
             }
             let mut sink = |event: FindEvent| sink(&inputs[input], event);
+            job.chunk.doubt().map_or(Ok(()), |doubt| sink(FindEvent::Doubt(doubt)))?;
             match report {
                 Report::Occurrences => {
                     self.tell_occurrences(job, &spellings, &mut progress, &mut sink)?
@@ -234,10 +237,8 @@ impl Finder {
         ranges(text).try_for_each(|line| {
             let (start, line) = (line.start, content(&text[line]));
             patterns.extend(self.searcher.find_whole(line));
-            patterns
-                .drain(..)
-                .rev()
-                .try_for_each(|pattern| visit(start..start + line.len(), pattern))
+            patterns.sort_unstable();
+            patterns.drain(..).try_for_each(|pattern| visit(start..start + line.len(), pattern))
         })
     }
 

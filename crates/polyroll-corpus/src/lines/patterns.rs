@@ -1,15 +1,16 @@
 //! Collects the patterns of a search, from arguments and files.
 
 use std::collections::{HashMap, HashSet};
+use std::io::{self, Read};
 
 use polyroll::Scheme;
 use polyroll::search::{PatternError, Searcher, SearcherBuilder};
 
 use super::chunks::{Chunk, Chunks};
 use super::fold::Folded;
-use super::{Finder, Report, content, ranges};
-use crate::Error;
-use crate::input::{Encoding, Input};
+use super::{Doubt, Finder, Report, content, ranges};
+use crate::input::{Decoded, Encoding, Input};
+use crate::{Error, ErrorKind};
 
 /// What counts as an occurrence of a pattern.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -33,6 +34,10 @@ pub struct PatternFile {
     pub not_utf8: Option<u64>,
     /// The first line with a CR that is not part of its end.
     pub lone_cr: Option<u64>,
+    /// That it looks like UTF-16, but was not decoded.
+    pub doubt: Option<Doubt>,
+    /// Whether it is valid UTF-8, and was changed by decoding it from another encoding.
+    pub garbled: bool,
 }
 
 impl PatternFile {
@@ -80,22 +85,39 @@ impl FinderBuilder {
     ///
     /// If the input cannot be read, or the patterns are too large for a [`Searcher`].
     pub fn add_file(&mut self, input: &Input, encoding: Encoding) -> Result<PatternFile, Error> {
+        let (mut number, mut file) = (0, PatternFile::default());
+        let mut add = |text: &[u8], file: &mut PatternFile| {
+            ranges(text).try_for_each(|line| {
+                number += 1;
+                let pattern = content(&text[line]);
+                if pattern.iter().all(|byte| b" \t".contains(byte)) {
+                    file.blank.push(number);
+                    return Ok(());
+                }
+                file.inspect(pattern, number);
+                self.push(pattern).map_err(|error| error.in_file(input.path()).on_line(number))
+            })
+        };
+        if ![Encoding::default(), Encoding::NONE].contains(&encoding) {
+            // The raw bytes are kept to compare with, as a pipe can be read only once.
+            let (raw, mut text) = (input.read_to_end(Encoding::NONE)?, Vec::new());
+            let mut decoded = Decoded::new(&raw[..], input.path(), encoding)?;
+            decoded.read_to_end(&mut text).map_err(|error| Error::io(input.path(), error))?;
+            // UTF-16 and ISO-2022-JP can pass for UTF-8 too, but have NULs or escapes.
+            file.garbled = decoded.form.charset.mark.is_empty()
+                && text != raw
+                && str::from_utf8(&raw).is_ok_and(|raw| !raw.contains(['\0', '\x1b']));
+            add(&text, &mut file)?;
+            return Ok(file);
+        }
         let inputs = std::slice::from_ref(input);
         let (mut chunks, mut chunk) = (Chunks::new(inputs, encoding), Chunk::default());
-        let (mut number, mut file) = (0, PatternFile::default());
         while chunks.fetch(&mut chunk) {
             chunk.load(inputs);
             chunk.error.take().map_or(Ok(()), Err)?;
-            for line in ranges(chunk.text()) {
-                number += 1;
-                let pattern = content(&chunk.text()[line]);
-                if pattern.iter().all(|byte| b" \t".contains(byte)) {
-                    file.blank.push(number);
-                } else {
-                    file.inspect(pattern, number);
-                    self.push(pattern).map_err(|e| e.in_file(input.path()).on_line(number))?;
-                }
-            }
+            // A lone CR is reported with its line.
+            file.doubt = file.doubt.or(chunk.doubt().filter(|&doubt| doubt != Doubt::CrOnly));
+            add(chunk.text(), &mut file)?;
         }
         Ok(file)
     }
@@ -106,23 +128,36 @@ impl FinderBuilder {
             PatternError::Empty(_) => {
                 Error::usage("a pattern is empty, and would match every line")
             }
+            PatternError::OutOfMemory => Error::new(ErrorKind::Memory, error),
             _ => Error::data(error),
         })?;
         if self.options.ignore_case {
+            self.spellings.try_reserve(pattern.len() + 1).map_err(io::Error::from)?;
             self.spellings.extend_from_slice(pattern);
             self.spellings.push(b'\n');
         }
         Ok(())
     }
 
+    /// Estimates the bytes that [`build`](Self::build) and the search will take for the patterns.
+    pub fn memory_needed(&self, report: Report) -> u64 {
+        // Grouping takes a list and two table entries for each spelling.
+        let listed = if report == Report::Occurrences { &self.spellings[..] } else { &[] };
+        let spellings = memchr::memchr_iter(b'\n', listed).count() as u64;
+        self.searcher.memory_needed(self.any_will_do(report)) + 200 * spellings
+    }
+
+    /// Whether it matters only that a line holds some pattern.
+    fn any_will_do(&self, report: Report) -> bool {
+        report != Report::Occurrences && !self.options.whole_line
+    }
+
     /// Prepares the search, in time about proportional to the patterns' total length.
     pub fn build(self, scheme: &Scheme, report: Report) -> Finder {
+        let any = self.any_will_do(report);
         let Self { options, searcher, spellings, .. } = self;
-        let (searcher, spellings) = match report {
-            Report::Occurrences => (searcher.build(scheme), spellings),
-            _ if options.whole_line => (searcher.build(scheme), Vec::new()),
-            _ => (searcher.build_for_any(scheme), Vec::new()),
-        };
+        let spellings = if report == Report::Occurrences { spellings } else { Vec::new() };
+        let searcher = if any { searcher.build_for_any(scheme) } else { searcher.build(scheme) };
         Finder { options, report, searcher, spellings }
     }
 }

@@ -28,6 +28,7 @@ pub(super) fn run<'a, Job: Default + Send, E: Send, const N: usize>(
         exhausted: false,
         free: (0..threads * JOBS_PER_THREAD).map(|_| Job::default()).collect(),
         queues: stages.map(|stage| Queue { stage: Some(stage), next: 0, jobs: BTreeMap::new() }),
+        waiting: 0,
         stopped: false,
         result: Ok(()),
     };
@@ -51,6 +52,8 @@ struct State<'a, Job, E, const N: usize> {
     exhausted: bool,
     free: Vec<Job>,
     queues: [Queue<'a, Job, E>; N],
+    /// Threads that wait for a change.
+    waiting: usize,
     stopped: bool,
     result: Result<(), E>,
 }
@@ -85,6 +88,13 @@ impl<'a, Job, E, const N: usize> Shared<'a, Job, E, N> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// A notification is a system call even if nobody waits, which tells with many small files.
+    fn wake(&self, state: &State<'a, Job, E, N>) {
+        if state.waiting > 0 {
+            self.changed.notify_all();
+        }
+    }
+
     fn serve(&self, work: impl Fn(&mut Job)) {
         let _guard = StopOnPanic(self);
         let mut state = self.lock();
@@ -99,7 +109,7 @@ impl<'a, Job, E, const N: usize> Shared<'a, Job, E, N> {
                 if result.is_err() {
                     (state.stopped, state.result) = (true, result);
                 }
-                self.changed.notify_all();
+                self.wake(&state);
             } else if state.exhausted {
                 // The threads that hold the remaining jobs see them through.
                 return;
@@ -111,7 +121,7 @@ impl<'a, Job, E, const N: usize> Shared<'a, Job, E, N> {
                 let more = fetch(&mut job);
                 state = self.lock();
                 (state.fetch, state.fetched, state.exhausted) = (Some(fetch), number + 1, !more);
-                self.changed.notify_all();
+                self.wake(&state);
                 if more {
                     drop(state);
                     work(&mut job);
@@ -119,7 +129,9 @@ impl<'a, Job, E, const N: usize> Shared<'a, Job, E, N> {
                     state.pass_on(0, number, job);
                 }
             } else {
+                state.waiting += 1;
                 state = self.changed.wait(state).unwrap_or_else(PoisonError::into_inner);
+                state.waiting -= 1;
             }
         }
     }

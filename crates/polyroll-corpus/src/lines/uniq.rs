@@ -6,7 +6,7 @@ use polyroll::Scheme;
 
 use super::chunks::{Chunk, Chunks};
 use super::set::{self, LineSet};
-use super::{content, pipeline, ranges};
+use super::{Doubt, content, pipeline, ranges};
 use crate::input::{Encoding, Input};
 use crate::{Error, ErrorKind};
 
@@ -19,6 +19,8 @@ const BATCH: usize = 128;
 pub enum UniqEvent<'a> {
     /// One or more lines that have not appeared before, each with its end if it has one.
     Lines(&'a [u8]),
+    /// An input may not be the text that it is taken for. It is read all the same.
+    Doubt(&'a Input, Doubt),
     /// An input could not be read, or not to its end. Reading goes on with the next.
     Failed(Error),
     /// More may be long in coming, so output should be flushed.
@@ -61,6 +63,9 @@ pub fn uniq(
         })
     };
     let mut tell = |job: &mut Job| {
+        if let Some(doubt) = job.chunk.doubt() {
+            sink(UniqEvent::Doubt(&inputs[job.chunk.input], doubt))?;
+        }
         let (text, mut start) = (job.chunk.text(), 0);
         for run in job.lines.chunk_by(|a, b| a.new == b.new) {
             let end = run[run.len() - 1].end;
@@ -97,6 +102,7 @@ pub struct Tally {
     /// The line numbers of each group in turn, if they are wanted.
     positions: Vec<u64>,
     failures: Vec<Error>,
+    doubts: Vec<(Input, Doubt)>,
 }
 
 /// The lines that are equal to one.
@@ -150,7 +156,9 @@ impl Tally {
     ) -> Result<Self, Error> {
         let mut set = LineSet::new().map_err(out_of_memory)?;
         let (mut counts, mut crlf, mut failures) = (Vec::new(), Vec::new(), Vec::new());
+        let mut doubts = Vec::new();
         let mut count = |job: &mut Job| {
+            doubts.extend(job.chunk.doubt().map(|doubt| (inputs[job.chunk.input].clone(), doubt)));
             failures.extend(job.chunk.error.take());
             job.insert(&mut set, |set, line, text| {
                 let next = (counts.len() as u64).to_ne_bytes();
@@ -168,7 +176,7 @@ impl Tally {
         let mut fetch = |job: &mut Job| chunks.fetch(&mut job.chunk);
         let split = |job: &mut Job| job.split(scheme, inputs);
         pipeline::run(rayon::current_num_threads(), &mut fetch, split, [&mut count])?;
-        Ok(Self { set, counts, crlf, positions: Vec::new(), failures })
+        Ok(Self { set, counts, crlf, positions: Vec::new(), failures, doubts })
     }
 
     /// Returns the distinct lines in order of first appearance.
@@ -183,6 +191,11 @@ impl Tally {
     /// Returns the errors of the inputs that could not be read, or not to their end.
     pub fn failures(&self) -> &[Error] {
         &self.failures
+    }
+
+    /// Returns the inputs that may not be the text that they were taken for.
+    pub fn doubts(&self) -> &[(Input, Doubt)] {
+        &self.doubts
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::Grid;
 use crate::field::mul_add;
-use crate::seed::mix;
+use crate::seed::{SplitMix, base_from, mix};
 use crate::{Scheme, Symbol, WideScheme};
 
 /// A way to fingerprint grids: a [`Scheme`] for each axis.
@@ -10,11 +10,10 @@ use crate::{Scheme, Symbol, WideScheme};
 /// `GridScheme<2>`, from two [`WideScheme`]s, squares the collision bound.
 ///
 /// ```
-/// use polyroll::WideScheme;
 /// use polyroll::grid::GridScheme;
 ///
 /// assert!(GridScheme::random().collision_bound(2160, 3840) < 1e-14);
-/// let wide = GridScheme::new(WideScheme::wide_random(), WideScheme::wide_random());
+/// let wide = GridScheme::wide_random();
 /// assert!(wide.collision_bound(2160, 3840) < 1e-28);
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -78,6 +77,25 @@ impl GridScheme {
         let bases = WideScheme::wide_from_seed(seed).bases();
         let [down, across] = bases.map(|base| Scheme::with_base(base).expect("a scheme's base"));
         Self::new(down, across)
+    }
+}
+
+impl GridScheme<2> {
+    /// Returns a wide scheme with four unpredictable bases.
+    #[cfg(feature = "std")]
+    pub fn wide_random() -> Self {
+        Self::default()
+    }
+
+    /// Returns the wide scheme of a seed: the x and y of [`GridScheme::from_seed`], and as the second
+    /// x and y the next two bases that its generator gives.
+    ///
+    /// A seed has 64 bits, so the squared bound is proven for random bases only.
+    pub fn wide_from_seed(seed: u64) -> Self {
+        let mut generator = SplitMix(seed);
+        let [x0, y0, x1, y1] = core::array::from_fn(|_| base_from(|| generator.draw()));
+        let axis = |bases| WideScheme::wide_with_bases(bases).expect("drawn bases");
+        Self::new(axis([x0, x1]), axis([y0, y1]))
     }
 }
 

@@ -52,6 +52,9 @@ pub enum PatternError {
     /// The patterns take too many bytes together.
     #[error("the patterns must total less than 4 GiB, or 2 GiB in a cyclic search")]
     TooLarge,
+    /// There is no memory for a copy of the pattern.
+    #[error("not enough memory for the patterns")]
+    OutOfMemory,
 }
 
 impl SearcherBuilder {
@@ -72,7 +75,8 @@ impl SearcherBuilder {
     ///
     /// # Errors
     ///
-    /// If it is empty, or brings the total to 4 GiB (2 GiB if cyclic). It is not added then.
+    /// If it is empty, brings the total to 4 GiB (2 GiB if cyclic), or does not fit in memory. It
+    /// is not added then.
     pub fn push(&mut self, pattern: &[u8]) -> Result<(), PatternError> {
         if pattern.is_empty() {
             return Err(PatternError::Empty(self.bounds.len() - 1));
@@ -83,6 +87,8 @@ impl SearcherBuilder {
         if end >= u64::from(u32::MAX) {
             return Err(PatternError::TooLarge);
         }
+        let room = self.arena.try_reserve(end as usize - self.arena.len());
+        room.and(self.bounds.try_reserve(1)).map_err(|_| PatternError::OutOfMemory)?;
         self.bounds.push(end as u32);
         (0..copies).for_each(|_| self.arena.extend_from_slice(pattern));
         Ok(())
@@ -107,9 +113,41 @@ impl SearcherBuilder {
     /// assert!(searcher.find_iter(b"banana").next().is_some());
     /// # Ok::<(), polyroll::search::PatternError>(())
     /// ```
+    // This and the next are shared with the command line, and no part of the stable interface.
+    #[doc(hidden)]
     pub fn build_for_any(self, scheme: &Scheme) -> Searcher {
+        let Some(entries) = self.pruned().map(Vec::from_iter) else { return self.build(scheme) };
+        self.finish(scheme, entries)
+    }
+
+    /// Estimates the bytes that `build`, or else `build_for_any`, will allocate.
+    #[doc(hidden)]
+    pub fn memory_needed(&self, for_any: bool) -> u64 {
+        let (mut count, mut shortest, mut longest) = (0, u32::MAX, 0);
+        let mut note = |entry: Entry| {
+            let starts_character = |byte: &&u8| **byte & 0xc0 != 0x80;
+            let rotations = || entry.bytes(&self.arena).iter().filter(starts_character).count();
+            count += if self.cyclic { rotations() as u64 } else { 1 };
+            (shortest, longest) = (shortest.min(entry.len), longest.max(entry.len));
+        };
+        match for_any.then(|| self.pruned()).flatten() {
+            Some(entries) => entries.for_each(&mut note),
+            None => self.patterns().for_each(&mut note),
+        }
+        // The table of nodes grows if there are many lengths. Long rotations are checked through
+        // tables of their own.
+        let tables = match longest.saturating_sub(shortest) {
+            _ if self.cyclic && longest as usize > super::text::SHORT => 4,
+            ..3 => 1,
+            _ => 2,
+        };
+        36 * count + tables * 21 * (count * 10 / 7).next_power_of_two()
+    }
+
+    /// The patterns that contain no other of one or two bytes, if there is any such.
+    fn pruned(&self) -> Option<impl Iterator<Item = Entry>> {
         if self.cyclic || self.patterns().all(|entry| entry.len > 2) {
-            return self.build(scheme);
+            return None;
         }
         let (mut singles, mut pairs) = ([false; 256], alloc::vec![[false; 256]; 256]);
         for entry in self.patterns() {
@@ -119,15 +157,14 @@ impl SearcherBuilder {
                 _ => {}
             }
         }
-        let is_needed = |entry: &Entry| {
+        let is_needed = move |entry: &Entry| {
             let bytes = entry.bytes(&self.arena);
             let single = |&byte: &u8| singles[usize::from(byte)];
             let pair = |two: &[u8]| pairs[usize::from(two[0])][usize::from(two[1])];
             !(entry.len > 1 && bytes.iter().any(single)
                 || entry.len > 2 && bytes.windows(2).any(pair))
         };
-        let entries = self.patterns().filter(is_needed).collect();
-        self.finish(scheme, entries)
+        Some(self.patterns().filter(is_needed))
     }
 
     fn finish(mut self, scheme: &Scheme, entries: Vec<Entry>) -> Searcher {

@@ -125,7 +125,7 @@ impl Searcher {
         Matches::new(self, text)
     }
 
-    /// Returns the numbers of the patterns that match all of `text`, greatest first.
+    /// Returns the numbers of the patterns that match all of `text`, in no particular order.
     ///
     /// There is at most one, unless the search is [cyclic](SearcherBuilder::cyclic).
     ///

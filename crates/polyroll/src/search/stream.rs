@@ -15,7 +15,7 @@ use super::{Match, Searcher};
 /// let mut starts = Vec::new();
 /// let mut stream = searcher.stream();
 /// for piece in ["hay nee", "dle hay needle"] {
-///     stream.push(piece.as_bytes(), |found| starts.push(found.start));
+///     stream.update(piece.as_bytes(), |found| starts.push(found.start));
 /// }
 /// stream.finish(|found| starts.push(found.start));
 /// assert_eq!(starts, [4, 15]);
@@ -39,7 +39,7 @@ impl<'a> StreamSearch<'a> {
     }
 
     /// Adds a piece to the text, and calls `report` with the occurrences that are now settled.
-    pub fn push(&mut self, piece: &[u8], mut report: impl FnMut(Match<u64>)) {
+    pub fn update(&mut self, piece: &[u8], mut report: impl FnMut(Match<u64>)) {
         let reach = self.searcher.classes.last().map_or(0, |class| class.longest - 1);
         for part in piece.chunks(STEP) {
             self.held.extend_from_slice(part);

@@ -23,7 +23,7 @@ pub(super) trait Letter: Copy + Ord {
 impl<S: crate::Symbol> Letter for S {
     #[inline(always)]
     fn get(self) -> usize {
-        self.into() as usize
+        crate::symbol::number(self) as usize
     }
 
     #[inline(always)]

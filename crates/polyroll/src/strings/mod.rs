@@ -41,6 +41,8 @@ pub use hasher::{BuildKeyHasher, KeyHasher};
 pub use occurrences::Occurrences;
 pub use palindrome_index::PalindromeIndex;
 pub use palindromes::{Palindromes, palindromes};
+// Shared with the command line, and no part of the stable interface.
+#[doc(hidden)]
 pub use range::{RangeError, TextRange};
 pub use rotations::{least_rotation, rotation_order};
 pub use suffixes::{

@@ -1,7 +1,7 @@
 use super::*;
 
 /// The oracle's value for every prefix.
-fn prefixes<S: Symbol>(text: &[S], base: u64) -> Vec<u64> {
+fn prefixes<S: Symbol + Into<u32>>(text: &[S], base: u64) -> Vec<u64> {
     let mut values = vec![0];
     for &symbol in text {
         let next = (BigUint::from(*values.last().unwrap()) * base + symbol.into()) % MODULUS;
@@ -11,7 +11,7 @@ fn prefixes<S: Symbol>(text: &[S], base: u64) -> Vec<u64> {
 }
 
 /// The oracle's value for every window.
-fn windows<S: Symbol>(text: &[S], len: usize, base: u64) -> Vec<u64> {
+fn windows<S: Symbol + Into<u32>>(text: &[S], len: usize, base: u64) -> Vec<u64> {
     let (prefixes, modulus) = (prefixes(text, base), BigUint::from(MODULUS));
     let minus = &modulus - BigUint::from(base).modpow(&len.into(), &modulus);
     let value = |(&before, &through): (&u64, &u64)| (&minus * before + through) % MODULUS;
@@ -34,7 +34,7 @@ macro_rules! for_each_text {
 
 #[test]
 fn every_length_up_to_four_blocks_hashes_to_the_polynomial() {
-    fn check<S: Symbol>(text: &[S]) {
+    fn check<S: Symbol + Into<u32>>(text: &[S]) {
         let text = &text[..text.len() / size_of::<S>()];
         for base in BASES {
             let expected = prefixes(text, base);
@@ -67,7 +67,7 @@ fn every_alignment_hashes_to_the_polynomial() {
 
 #[test]
 fn windows_of_every_symbol_type_are_the_polynomial() {
-    fn check<S: Symbol>(text: &[S]) {
+    fn check<S: Symbol + Into<u32>>(text: &[S]) {
         for (base, len) in BASES.into_iter().zip([100, 1, 7, 272, 273, 64, 5000, 0]) {
             let expected = windows(text, len, base);
             for scheme in under_every_kernel(base) {
@@ -128,7 +128,7 @@ fn stepping_filling_and_folding_windows_can_be_mixed() {
 
 #[test]
 fn a_small_index_gives_the_polynomial_of_every_prefix() {
-    fn check<S: Symbol>(text: &[S]) {
+    fn check<S: Symbol + Into<u32>>(text: &[S]) {
         for base in BASES {
             let expected = prefixes(text, base);
             for scheme in under_every_kernel(base) {
@@ -145,7 +145,7 @@ fn a_small_index_gives_the_polynomial_of_every_prefix() {
 
 #[test]
 fn a_large_index_gives_the_polynomial_around_its_rows() {
-    fn check<S: Symbol>(text: &[S]) {
+    fn check<S: Symbol + Into<u32>>(text: &[S]) {
         for base in [BASES[0], BASES[3], BASES[6]] {
             let (head, tail) = (prefixes(&text[..200], base), text.len() - 140);
             // Plain 128-bit arithmetic here: big integers would take minutes on so much text.

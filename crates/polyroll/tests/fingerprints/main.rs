@@ -8,7 +8,7 @@ use num_bigint::BigUint;
 use polyroll::{Kernel, MODULUS, Scheme, Symbol};
 
 /// The polynomial's value by the definition, in big integers.
-fn oracle<S: Symbol>(text: &[S], base: u64) -> u64 {
+fn oracle<S: Symbol + Into<u32>>(text: &[S], base: u64) -> u64 {
     let value = text.iter().fold(BigUint::ZERO, |value, &s| (value * base + s.into()) % MODULUS);
     value.try_into().unwrap()
 }

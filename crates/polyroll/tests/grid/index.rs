@@ -6,7 +6,11 @@ use polyroll::{Kernel, MODULUS, Scheme, Symbol, WideScheme};
 use crate::{Sample, with_bases};
 
 /// A rectangle's value by the definition, in big integers.
-fn oracle<S: Symbol + From<u8>>(sample: &Sample<S>, rect: Rect, [x, y]: [u64; 2]) -> u64 {
+fn oracle<S: Symbol + From<u8> + Into<u32>>(
+    sample: &Sample<S>,
+    rect: Rect,
+    [x, y]: [u64; 2],
+) -> u64 {
     let row_len = rect.cols * sample.channels;
     let terms = sample.cells(rect).flatten().enumerate().map(|(at, &symbol)| {
         let down = BigUint::from(x).pow((rect.rows - 1 - at / row_len) as u32);
@@ -15,7 +19,7 @@ fn oracle<S: Symbol + From<u8>>(sample: &Sample<S>, rect: Rect, [x, y]: [u64; 2]
     (terms.sum::<BigUint>() % MODULUS).try_into().unwrap()
 }
 
-fn values_follow_the_definition<S: Symbol + From<u8>>(largest: S) {
+fn values_follow_the_definition<S: Symbol + From<u8> + Into<u32>>(largest: S) {
     let mut rng = Rng::with_seed(1);
     for _ in 0..60 {
         let mut sample = Sample::<S>::random(&mut rng, 14);
@@ -45,6 +49,16 @@ fn values_follow_the_definition_for_every_symbol_type() {
 fn a_seed_gives_the_first_two_outputs_of_splitmix() {
     let wanted = with_bases(0xe220_a839_7b1d_cdaf >> 3, 0x6e78_9e6a_a1b9_65f4 >> 3);
     assert_eq!(GridScheme::from_seed(0), wanted);
+}
+
+#[test]
+fn a_wide_seed_gives_the_first_four_outputs_of_splitmix() {
+    let axis = |outputs: [u64; 2]| {
+        polyroll::WideScheme::wide_with_bases(outputs.map(|it| it >> 3)).unwrap()
+    };
+    let down = axis([0xe220_a839_7b1d_cdaf, 0x06c4_5d18_8009_454f]);
+    let across = axis([0x6e78_9e6a_a1b9_65f4, 0xf88b_b8a8_724c_81ec]);
+    assert_eq!(GridScheme::wide_from_seed(0), GridScheme::new(down, across));
 }
 
 #[test]

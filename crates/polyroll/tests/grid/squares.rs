@@ -1,5 +1,4 @@
 use fastrand::Rng;
-use polyroll::WideScheme;
 use polyroll::grid::{Grid, GridScheme, Rect, Symmetry};
 
 use crate::{Sample, schemes};
@@ -12,7 +11,7 @@ fn squares(sample: &Sample<u8>) -> impl Iterator<Item = Rect> {
 #[test]
 fn symmetric_squares_agree_with_brute_force() {
     let mut rng = Rng::with_seed(4);
-    let wide = GridScheme::new(WideScheme::wide_from_seed(1), WideScheme::wide_from_seed(2));
+    let wide = GridScheme::wide_from_seed(1);
     let schemes = schemes();
     for _ in 0..500 {
         let sample = Sample::random(&mut rng, 16);

@@ -92,7 +92,7 @@ fn check(rng: &mut Rng, patterns: &[Vec<u8>], text: &[u8], cyclic: bool) {
         let (mut stream, mut streamed) = (searcher.stream(), Vec::new());
         let mut report =
             |m: Match<u64>| streamed.push((m.start as usize, m.end as usize, m.pattern));
-        text.chunks(rng.usize(1..200)).for_each(|piece| stream.push(piece, &mut report));
+        text.chunks(rng.usize(1..200)).for_each(|piece| stream.update(piece, &mut report));
         stream.finish(report);
         assert!(streamed == expected, "streamed, base {base}");
 
@@ -106,8 +106,9 @@ fn check(rng: &mut Rng, patterns: &[Vec<u8>], text: &[u8], cyclic: bool) {
         assert!(rest.is_empty());
 
         for same in expected.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).step_by(37) {
-            let whole = searcher.find_whole(&text[same[0].0..same[0].1]);
-            assert!(whole.eq(same.iter().rev().map(|found| found.2)));
+            let mut whole = Vec::from_iter(searcher.find_whole(&text[same[0].0..same[0].1]));
+            whole.sort_unstable();
+            assert!(whole.into_iter().eq(same.iter().map(|found| found.2)));
         }
     }
 }

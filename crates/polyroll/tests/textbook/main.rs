@@ -38,7 +38,7 @@ fn parameters() -> Vec<(u64, Modulus)> {
 }
 
 /// The polynomial's value by the definition, in big integers.
-fn oracle<S: Symbol>(text: &[S], (base, modulus): (u64, Modulus), order: Order) -> u64 {
+fn oracle<S: Symbol + Into<u32>>(text: &[S], (base, modulus): (u64, Modulus), order: Order) -> u64 {
     let step = |value: BigUint, &symbol: &S| (value * base + symbol.into()) % modulus.get();
     let value = match order {
         Order::Descending => text.iter().fold(BigUint::ZERO, step),

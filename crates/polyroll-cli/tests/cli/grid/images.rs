@@ -1,3 +1,5 @@
+use std::io::Write;
+
 use image::{DynamicImage, GrayImage, ImageBuffer, ImageFormat, Luma, LumaA, Rgb, Rgba, RgbaImage};
 
 use super::{encode, find, noise, png};
@@ -98,8 +100,8 @@ fn a_jpeg_is_read_with_a_warning() {
 #[test]
 fn a_corrupt_image_is_named() {
     let sandbox = Sandbox::new();
-    use ImageFormat::{Bmp, Gif, Png, Pnm, Tiff, WebP};
-    for format in [Png, Bmp, Gif, WebP, Pnm, Tiff] {
+    use ImageFormat::{Bmp, Gif, Jpeg, Png, Pnm, Tiff, WebP};
+    for format in [Png, Bmp, Gif, WebP, Pnm, Tiff, Jpeg] {
         let whole = encode(&noise(), format);
         let name = format!("cut.{}", format.extensions_str()[0]);
         for len in [0, 1, 14, whole.len() / 2] {
@@ -128,5 +130,33 @@ fn an_image_past_the_limit_is_refused_from_its_header() {
     let run = sandbox.run(&["grid", "symmetric", "huge"]);
     run.fails_with(&["huge", "60000×60000", "100000000", "--max-pixels"]);
     sandbox.run(&["grid", "repeated", "small", "--max-pixels", "1199"]).fails_with(&["40×30"]);
-    assert_eq!(find(&sandbox, &["small", "small", "--max-pixels", "1200"]), [(0, 0)]);
+    assert_eq!(find(&sandbox, &["small", "small", "--max-pixels", "12e2"]), [(0, 0)]);
+}
+
+#[test]
+fn a_jpeg_ends_at_its_own_end_marker() {
+    let (sandbox, plain) = (Sandbox::new(), encode(&noise(), ImageFormat::Jpeg));
+    // A comment that holds an end marker, as a thumbnail would.
+    let whole = [&plain[..2], b"\xff\xfe\0\x04\xff\xd9", &plain[2..]].concat();
+    let run = |bytes: &[u8]| sandbox.pipe(&["grid", "symmetric"], bytes);
+    run(&whole[..whole.len() - 20]).fails_with(&["standard input", "JPEG", "truncated"]);
+    assert_eq!(run(&[&whole[..], b"a trailer"].concat()).text(), run(&plain).text());
+}
+
+#[test]
+fn a_stream_is_refused_from_its_header_and_otherwise_checked_to_its_end() {
+    let sandbox = Sandbox::new();
+    let cut_gzip = |bytes: &[u8]| {
+        let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        encoder.write_all(&[bytes, &[0; 1 << 20]].concat()).unwrap();
+        let whole = encoder.finish().unwrap();
+        whole[..whole.len() - 4].to_vec()
+    };
+    use ImageFormat::{Bmp, Gif, Jpeg, Png, Pnm, WebP};
+    for format in [Png, Bmp, Gif, WebP, Pnm, Jpeg] {
+        // Only a reader that goes on to the end can see that this is cut.
+        sandbox.write("a.gz", cut_gzip(&encode(&noise(), format)));
+        sandbox.run(&["grid", "repeated", "a.gz", "--max-pixels", "9"]).fails_with(&["40×30"]);
+        sandbox.run(&["grid", "repeated", "a.gz"]).fails_with(&["a.gz", "gzip data is truncated"]);
+    }
 }

@@ -112,3 +112,15 @@ fn a_bad_grid_is_named_with_its_cause() {
     sandbox.pipe(&["grid", "repeated"], b"ab\nc").fails_with(&["standard input", "line 2"]);
     sandbox.pipe(&["grid", "find", "-", "-"], b"a").fails_with(&["standard input", "both"]);
 }
+
+#[test]
+fn tabs_alone_separate_as_commas_do() {
+    let sandbox = Sandbox::new();
+    for grid in ["a,,b\na,b,\n", "a,,b,\na,b,,\n", "a,,b\r\na,b,\r\n,,\r\n"] {
+        sandbox.write("commas", grid).write("tabs", grid.replace(',', "\t"));
+        assert_eq!(find(&sandbox, &["commas", "tabs", "--cells", "fields"]), [(0, 0)]);
+        assert_eq!(find(&sandbox, &["tabs", "commas", "--cells", "fields"]), [(0, 0)]);
+    }
+    sandbox.write("aligned", "a\t\tb\nc d\n").write("n", "b\nd\n");
+    assert_eq!(find(&sandbox, &["n", "aligned", "--cells", "fields"]), [(0, 1)]);
+}

@@ -164,3 +164,33 @@ fn listing_a_pipe_ends_at_its_first_match() {
     std::thread::spawn(move || sender.send(child.wait_with_output().unwrap()));
     assert_eq!(ended.recv_timeout(PATIENCE).unwrap().stdout, b"(standard input)\n");
 }
+
+#[test]
+fn utf8_patterns_that_an_encoding_changes_get_a_warning() {
+    let sandbox = Sandbox::new();
+    sandbox.write("text", b"caf\xe9\n");
+    let run = |patterns| {
+        sandbox.pipe(&["find", "-c", "--encoding", "latin1", "-f", "-", "text"], patterns)
+    };
+    let garbled = run("café\n".as_bytes());
+    assert!(garbled.status == 1 && garbled.stderr.contains("valid UTF-8"), "{garbled:?}");
+    for patterns in [&b"caf\xe9\n"[..], b"caf\n", "\u{feff}café\n".as_bytes()] {
+        let run = run(patterns);
+        assert_eq!((run.text(), run.stderr.as_str()), ("1\n", ""));
+    }
+}
+
+#[test]
+fn the_flags_of_grep_are_understood() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a", "x\nxy\n").write("b", "x\n");
+    let run = |line: &str| sandbox.run(&Vec::from_iter(line.split(' ')));
+    assert_eq!(run("find -raFH --line-regexp --regexp x a").text(), "a:x\n");
+    assert_eq!(run("find -Hhc x a b").text(), "2\n1\n");
+    assert_eq!(run("find -hHc x a").text(), "a:2\n");
+    assert_eq!(run("find -hl x a b").text(), "a\nb\n");
+    assert_eq!(run("find -qc y missing b a").text(), "");
+    assert_eq!([run("find -q z a").status, run("find -q z missing").status], [1, 2]);
+    assert!(run("find --help").text().contains("--no-filename"));
+    assert_eq!(sandbox.pipe(&["find", "-q", "x", "a", "-"], b"").text(), "");
+}

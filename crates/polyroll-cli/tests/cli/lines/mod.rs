@@ -98,3 +98,30 @@ fn the_output_file_is_not_read() {
     assert!(String::from_utf8(output.stderr).unwrap().contains("dir/out: it is also the output"));
     assert_eq!(sandbox.read("dir/out"), b"dir/a:x\n");
 }
+
+#[test]
+fn unmarked_utf16_and_lone_crs_get_one_warning() {
+    let sandbox = Sandbox::new();
+    let units = || "a шалаш\n".encode_utf16().cycle().take(400_000);
+    sandbox.write("le", Vec::from_iter(units().flat_map(u16::to_le_bytes)));
+    sandbox.write("be", gzip(Vec::from_iter(units().flat_map(u16::to_be_bytes))));
+    sandbox
+        .write("cr", "a\rb\r")
+        .write("progress", "1%\r2%\na\n")
+        .write("list", "a b\0cd\0e\0fg\0");
+    sandbox.write("binary", b"a\0\0\0\x01\0\n\0").write("marked", utf16("a b\n"));
+    for command in [&["find", "-c", "a"][..], &["uniq"], &["uniq", "-c"]] {
+        let run = |arguments: &[&str]| sandbox.run(&[command, arguments].concat());
+        for (name, advice) in
+            [("le", "--encoding utf-16le"), ("be", "--encoding utf-16be"), ("cr", "CR")]
+        {
+            let (warned, raw) = (run(&[name]), run(&[name, "--encoding", "none"]));
+            assert!(warned.stderr.starts_with(&format!("polyroll: warning: {name}: ")));
+            assert!(warned.stderr.contains(advice) && warned.stderr.lines().count() == 1);
+            assert_eq!((warned.status, warned.stdout, raw.stderr), (0, raw.stdout, "".into()));
+        }
+        assert_eq!(run(&["le", "--encoding", "utf-16le"]).stderr, "");
+        assert_eq!(run(&["progress", "list", "binary", "marked"]).stderr, "");
+    }
+    assert!(sandbox.run(&["find", "-f", "le", "marked"]).stderr.contains("--encoding utf-16le"));
+}

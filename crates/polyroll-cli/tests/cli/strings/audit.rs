@@ -41,3 +41,16 @@ fn bad_parameters_are_named() {
     refuses("audit --base 3 --modulus 7 --len 0", &["--len", "at least 1"]);
     refuses("audit --base 3 --base 5 --modulus 7", &["2 --base and 1 --modulus"]);
 }
+
+#[test]
+fn the_verdict_and_the_method_are_tokens() {
+    for (flags, verdict, method) in [
+        ("131 --modulus 2^64", "power-of-two", "thue-morse"),
+        ("256 --modulus 2^64", "power-of-two", "ignored-symbol"),
+        ("1000 --modulus 1e9+7", "small-modulus", "birthday"),
+        ("123456789 --modulus 2^61-1", "known-base", "tree"),
+    ] {
+        let json = Sandbox::new().run(&words(&format!("audit --json --base {flags}"))).json();
+        assert_eq!([&json[0]["verdict"], &json[0]["method"]], [verdict, method]);
+    }
+}

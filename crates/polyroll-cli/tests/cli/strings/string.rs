@@ -105,3 +105,9 @@ fn a_quoted_passage_is_escaped_and_short() {
     let run = Sandbox::new().pipe(&words("string palindromes"), "\x1b".repeat(99).as_bytes());
     assert_eq!(run.text(), format!("count: 4950\nlongest: 0..99 \"{}\"…\n", r"\u{1b}".repeat(60)));
 }
+
+#[test]
+fn substrings_of_no_length_are_refused() {
+    let run = Sandbox::new().run(&["string", "distinct", "--text", "ab", "--len", "0"]);
+    run.fails_with(&["--len", "at least 1"]);
+}

@@ -3,12 +3,11 @@
 use std::io::{self, Write};
 
 use anyhow::{Context, Result};
-use clap::builder::TypedValueParser;
-use polyroll::textbook::{Audit, parse_number};
+use polyroll::textbook::{Audit, Method, Verdict};
 use serde_json::json;
 
-use crate::hash::{Parameters, Textbook};
-use crate::{Global, Status, terminal};
+use crate::textbook_flags::{Parameters, Textbook};
+use crate::{Global, Status, positive, terminal};
 
 /// Say whether a textbook hash's parameters are safe, and show two strings that collide under them
 ///
@@ -27,10 +26,6 @@ pub(crate) struct Args {
     pairs: u64,
 }
 
-fn positive() -> impl TypedValueParser<Value = u64> {
-    parse_number.try_map(|count| if count > 0 { Ok(count) } else { Err("it must be at least 1") })
-}
-
 pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
     let audit = match args.parameters.scheme()?.context("give --base and --modulus")? {
         Textbook::Single(scheme) => scheme.audit(args.len, args.pairs),
@@ -41,9 +36,10 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
         let collision = audit.collision.as_ref();
         let object = json!({
             "bound": audit.bound,
+            "verdict": verdict_token(audit.verdict),
             "advice": audit.verdict.to_string(),
             "collision": collision.map(|collision| &collision.strings[..]),
-            "method": collision.map(|collision| collision.method.to_string()),
+            "method": collision.map(|collision| method_token(collision.method)),
         });
         writeln!(out, "{object}")?;
     } else {
@@ -51,6 +47,30 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
     }
     out.flush()?;
     Ok(Status::Success)
+}
+
+fn verdict_token(verdict: Verdict) -> &'static str {
+    match verdict {
+        Verdict::PowerOfTwo => "power-of-two",
+        Verdict::TinyModulus => "tiny-modulus",
+        Verdict::Composite => "composite",
+        Verdict::DegenerateBase => "degenerate-base",
+        Verdict::SmallModulus => "small-modulus",
+        Verdict::SmallBase => "small-base",
+        Verdict::KnownBase => "known-base",
+        _ => "other",
+    }
+}
+
+fn method_token(method: Method) -> &'static str {
+    match method {
+        Method::IgnoredSymbol => "ignored-symbol",
+        Method::ThueMorse => "thue-morse",
+        Method::Birthday => "birthday",
+        Method::Tree => "tree",
+        Method::Nested => "nested",
+        _ => "other",
+    }
 }
 
 fn describe(out: &mut impl Write, audit: &Audit, Args { len, pairs, .. }: &Args) -> io::Result<()> {

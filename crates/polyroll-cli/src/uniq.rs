@@ -3,12 +3,12 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use polyroll_corpus::input::Input;
 use polyroll_corpus::lines::{Group, Tally, UniqEvent, content, uniq};
 
-use crate::find::output::Output;
-use crate::find::sources::Sources;
+use crate::inputs::{Sources, warn_about};
+use crate::line_output::Output;
 use crate::{Global, Status, terminal};
 
 /// Print each distinct line once, in order of first appearance, with no sorting needed
@@ -43,9 +43,10 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
     if args.count || args.repeated || args.unique || args.groups {
         let read = if args.groups { Tally::positions } else { Tally::counts };
         let tally = read(&global.scheme(), &inputs, args.sources.encoding())?;
+        tally.doubts().iter().for_each(|(input, doubt)| warn_about(input, doubt));
         tally.failures().iter().for_each(terminal::error);
         failed |= !tally.failures().is_empty();
-        args.print(&tally, global.json).context("standard output")?;
+        args.print(&tally, global.json)?;
     } else {
         failed |= args.stream(&inputs, global)?;
     }
@@ -55,31 +56,27 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
 impl Args {
     /// Prints first copies as they come, and returns whether an input failed.
     fn stream(&self, inputs: &[Input], global: &Global) -> Result<bool> {
-        let (mut output, mut failed, mut unwritable) = (Output::new(), false, false);
-        let result = uniq(&global.scheme(), inputs, self.sources.encoding(), |event| {
-            let written = match event {
-                UniqEvent::Lines(lines) if global.json => {
-                    lines.split_inclusive(|&byte| byte == b'\n').try_for_each(|line| {
-                        output.write_all(b"{\"line\":")?;
-                        output.json_string(content(line))?;
-                        output.write_all(b"}\n")
-                    })
-                }
-                UniqEvent::Lines(lines) => output.lines(lines),
-                UniqEvent::Failed(error) => {
-                    failed = true;
-                    terminal::error(error);
-                    Ok(())
-                }
-                _ => output.flush(),
-            };
-            written.inspect_err(|_| unwritable = true)
-        });
-        if unwritable {
-            result.context("standard output")?
-        } else {
-            result?
-        }
+        let (mut output, mut failed) = (Output::new(), false);
+        uniq(&global.scheme(), inputs, self.sources.encoding(), |event| match event {
+            UniqEvent::Lines(lines) if global.json => {
+                lines.split_inclusive(|&byte| byte == b'\n').try_for_each(|line| {
+                    output.write_all(b"{\"line\":")?;
+                    output.json_string(content(line))?;
+                    output.write_all(b"}\n")
+                })
+            }
+            UniqEvent::Lines(lines) => output.lines(lines),
+            UniqEvent::Doubt(input, doubt) => {
+                warn_about(input, doubt);
+                Ok(())
+            }
+            UniqEvent::Failed(error) => {
+                failed = true;
+                terminal::error(error);
+                Ok(())
+            }
+            _ => output.flush(),
+        })?;
         Ok(failed)
     }
 

@@ -1,15 +1,51 @@
-//! The inputs of the commands that read lines.
+//! The inputs of a command: which they are, and what messages call them.
 
+use std::collections::HashSet;
+use std::fmt::Display;
 use std::fs::{self, File};
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
-use polyroll_corpus::input::{Encoding, Input, walk};
+use polyroll_corpus::Error;
+use polyroll_corpus::input::{self, Encoding, Input};
 
 use crate::terminal;
 
+/// What messages call an input.
+pub(crate) fn name(input: &Input) -> String {
+    if input.is_stdin() { "standard input".into() } else { input.path().display().to_string() }
+}
+
+pub(crate) fn warn_about(input: &Input, message: impl Display) {
+    terminal::warn(format_args!("{}: {message}", name(input)));
+}
+
+/// Lists the inputs under `paths`, and warns of each directory that gives none.
+pub(crate) fn walk(
+    paths: &[PathBuf],
+    globs: &[String],
+) -> Result<Vec<Result<Input, Error>>, Error> {
+    let reached = input::walk(paths, globs)?;
+    let mut fruitful = HashSet::new();
+    for input in reached.iter().flatten() {
+        input.path().ancestors().skip(1).all(|directory| fruitful.insert(directory));
+    }
+    for path in paths.iter().filter(|path| !fruitful.contains(path.as_path()) && path.is_dir()) {
+        // Its files may have been reached before, by other names.
+        if input::walk(std::slice::from_ref(path), globs)?.is_empty() {
+            let cause = match globs {
+                [] => "no file to read; hidden entries and symbolic links are skipped",
+                _ => "no file matches --glob",
+            };
+            warn_about(&Input::new(path), cause);
+        }
+    }
+    Ok(reached)
+}
+
+// The options of the commands that read lines.
 #[derive(clap::Args)]
 pub(crate) struct Sources {
     /// In directories, read only what matches GLOB, or with !GLOB what does not; may be repeated

@@ -1,8 +1,5 @@
 //! `polyroll find`.
 
-pub(crate) mod output;
-pub(crate) mod sources;
-
 use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -11,16 +8,16 @@ use anyhow::{Context, Result};
 use polyroll_corpus::input::{Encoding, Input};
 use polyroll_corpus::lines::{FindEvent, FindOptions, FinderBuilder, Report};
 
-use crate::{Global, Status, terminal};
-use output::Output;
-use sources::Sources;
+use crate::inputs::{self, Sources, warn_about};
+use crate::line_output::Output;
+use crate::{Global, Status, memory, terminal};
 
 /// Print the lines that hold any of some fixed patterns, or of millions
 ///
 /// Prints and exits as `grep -raF` does: with status 0 if a line was selected, 1 if none was, and 2
 /// after an error. LF and CRLF both end a line.
 #[derive(clap::Args)]
-#[command(args_override_self = true)]
+#[command(args_override_self = true, disable_help_flag = true)]
 #[command(override_usage = "polyroll find [OPTIONS] PATTERN [PATH]...
        polyroll find [OPTIONS] (-e PATTERN | -f FILE)... [PATH]...")]
 #[command(after_help = "Example:\n  polyroll find -n -f blocked-hosts.txt logs/")]
@@ -30,6 +27,7 @@ pub(crate) struct Args {
     operands: Vec<OsString>,
     /// Look for PATTERN; may be repeated
     #[arg(short = 'e', long = "pattern", value_name = "PATTERN", allow_hyphen_values = true)]
+    #[arg(visible_alias = "regexp")]
     patterns: Vec<OsString>,
     /// Look for each line of FILE; may be repeated
     #[arg(short = 'f', long = "file", value_name = "FILE")]
@@ -38,7 +36,7 @@ pub(crate) struct Args {
     #[arg(short, long)]
     ignore_case: bool,
     /// Match whole lines only
-    #[arg(short = 'x', long)]
+    #[arg(short = 'x', long, visible_alias = "line-regexp")]
     whole_line: bool,
     /// Match any rotation of a pattern's characters
     #[arg(long)]
@@ -55,8 +53,27 @@ pub(crate) struct Args {
     /// Print each line's number before it
     #[arg(short = 'n', long)]
     line_number: bool,
+    /// Print the file's name before each line or count [default: for several files]
+    #[arg(short = 'H', long, overrides_with = "no_filename")]
+    with_filename: bool,
+    /// Print no file's name before lines and counts
+    #[arg(short = 'h', long)]
+    no_filename: bool,
+    /// Print nothing, and exit with status 0 at the first selected line
+    #[arg(short, long)]
+    quiet: bool,
+    // These three of grep's flags ask for what is always done.
+    #[arg(short = 'F', long = "fixed-strings", hide = true)]
+    _fixed_strings: bool,
+    #[arg(short = 'r', long = "recursive", hide = true)]
+    _recursive: bool,
+    #[arg(short = 'a', long = "text", hide = true)]
+    _text: bool,
     #[command(flatten)]
     sources: Sources,
+    /// Print help
+    #[arg(long, action = clap::ArgAction::Help)]
+    help: Option<bool>,
 }
 
 pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
@@ -69,14 +86,20 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
     let builder = args.read_patterns(&patterns, args.sources.encoding())?;
     let paths: Vec<PathBuf> = operands.map(PathBuf::from).collect();
     let (inputs, failed) = args.sources.inputs(&paths)?;
+    memory::probe(builder.memory_needed(report)).with_context(|| args.pattern_sources())?;
     let finder = builder.build(&global.scheme(), report);
 
-    let named = paths.len() > 1 || paths.iter().any(|path| path.is_dir());
-    let mut printer = Printer { output: Output::new(), report, named, found: false, failed };
+    let several = paths.len() > 1 || paths.iter().any(|path| path.is_dir());
+    let (named, quiet) = (args.with_filename || several && !args.no_filename, args.quiet);
+    let mut printer = Printer { output: Output::new(), report, named, quiet, found: false, failed };
     // Like grep, this does not even print counts when nothing can be selected.
     if args.invert_match || !finder.is_empty() {
         let print = |input: &Input, event: FindEvent| printer.print(input, event);
-        finder.run(&inputs, args.sources.encoding(), print).context("standard output")?;
+        let searched = finder.run(&inputs, args.sources.encoding(), print);
+        if quiet && printer.found {
+            return Ok(Status::Success);
+        }
+        searched?;
     }
     Ok(match printer {
         Printer { failed: true, .. } => Status::Failed,
@@ -88,6 +111,9 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
 impl Args {
     fn report(&self, json: bool) -> Result<Report> {
         let invert = self.invert_match;
+        if self.quiet {
+            return Ok(Report::Any { invert });
+        }
         if json {
             let flags = [(self.count, "-c"), (invert, "-v"), (self.files_with_matches, "-l")];
             if let Some((_, flag)) = flags.into_iter().find(|flag| flag.0) {
@@ -102,6 +128,12 @@ impl Args {
         })
     }
 
+    /// What an error calls the patterns as a whole.
+    fn pattern_sources(&self) -> String {
+        let names: Vec<_> = self.files.iter().map(|path| inputs::name(&Input::new(path))).collect();
+        if names.is_empty() { "the patterns".into() } else { names.join(", ") }
+    }
+
     fn read_patterns(&self, patterns: &[&OsString], encoding: Encoding) -> Result<FinderBuilder> {
         let mut options = FindOptions::default();
         options.ignore_case = self.ignore_case;
@@ -111,10 +143,19 @@ impl Args {
         patterns.iter().try_for_each(|pattern| builder.add(pattern.as_encoded_bytes()))?;
         for input in self.files.iter().map(Input::new) {
             let file = builder.add_file(&input, encoding)?;
-            let warn = |line, message: &str| {
-                let name = String::from_utf8_lossy(name(&input));
-                terminal::warn(format_args!("{name}: line {line}: {message}"));
-            };
+            let warn =
+                |line, message: &str| warn_about(&input, format_args!("line {line}: {message}"));
+            if let Some(doubt) = file.doubt {
+                warn_about(&input, doubt);
+                continue;
+            }
+            if file.garbled {
+                let advice = "if it is UTF-8, begin it with a byte-order mark, or use -e";
+                warn_about(
+                    &input,
+                    format_args!("valid UTF-8, but --encoding changed its patterns: {advice}"),
+                );
+            }
             match file.blank[..] {
                 [] => {}
                 [line] => warn(line, "skipped a blank line"),
@@ -139,6 +180,7 @@ struct Printer {
     report: Report,
     /// Whether lines and counts follow their file's name.
     named: bool,
+    quiet: bool,
     found: bool,
     failed: bool,
 }
@@ -173,12 +215,18 @@ impl Printer {
                         self.label(input)?;
                         writeln!(self.output, "{count}")
                     }
+                    // An error is how a sink ends the search.
+                    Report::Any { .. } if count > 0 && self.quiet => Err(io::Error::other("found")),
                     Report::Any { .. } if count > 0 => {
-                        self.output.text(name(input))?;
+                        self.output.text(grep_name(input))?;
                         writeln!(self.output)
                     }
                     _ => Ok(()),
                 }
+            }
+            FindEvent::Doubt(doubt) => {
+                warn_about(input, doubt);
+                Ok(())
             }
             FindEvent::Failed(error) => {
                 self.failed = true;
@@ -192,7 +240,7 @@ impl Printer {
 
     fn label(&mut self, input: &Input) -> io::Result<()> {
         if self.named {
-            self.output.text(name(input))?;
+            self.output.text(grep_name(input))?;
             self.output.write_all(b":")?;
         }
         Ok(())
@@ -200,6 +248,6 @@ impl Printer {
 }
 
 /// What grep calls the input.
-fn name(input: &Input) -> &[u8] {
+fn grep_name(input: &Input) -> &[u8] {
     if input.is_stdin() { b"(standard input)" } else { input.path().as_os_str().as_encoded_bytes() }
 }

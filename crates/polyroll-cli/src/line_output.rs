@@ -1,10 +1,10 @@
 //! Standard output for the commands that print their input's lines.
 
-use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 
 use polyroll_corpus::lines::content;
 
-use crate::terminal::Escaped;
+use crate::terminal::{self, Escaped, Stdout};
 
 /// Buffered, and usable from any thread. The caller flushes it.
 pub(crate) struct Output {
@@ -14,10 +14,9 @@ pub(crate) struct Output {
 
 impl Output {
     pub(crate) fn new() -> Self {
-        let stdout = io::stdout();
         Self {
-            is_terminal: stdout.is_terminal(),
-            writer: BufWriter::with_capacity(1 << 19, stdout),
+            is_terminal: io::stdout().is_terminal(),
+            writer: BufWriter::with_capacity(1 << 19, Stdout),
         }
     }
 
@@ -50,9 +49,8 @@ impl Output {
         self.write_all(itoa::Buffer::new().format(number).as_bytes())
     }
 
-    /// Writes a JSON string, with U+FFFD for what is not UTF-8.
     pub(crate) fn json_string(&mut self, text: &[u8]) -> io::Result<()> {
-        Ok(serde_json::to_writer(&mut self.writer, &String::from_utf8_lossy(text))?)
+        terminal::json_string(&mut self.writer, text)
     }
 }
 

@@ -1,0 +1,76 @@
+//! Too little memory, a full disk, and too many threads.
+
+use std::fs::File;
+use std::process::{Command, Output};
+
+use crate::{Run, Sandbox};
+
+fn ended(output: Output) -> Run {
+    let stderr = String::from_utf8(output.stderr).unwrap();
+    Run { status: output.status.code().expect(&stderr), stdout: output.stdout, stderr }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn work_that_does_not_fit_in_memory_is_an_error_and_smaller_work_is_done() {
+    let sandbox = Sandbox::new();
+    let within_40_mb = |line: &str| {
+        let script = format!(r#"ulimit -d 40000; exec "$0" --threads 1 {line}"#);
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &script, env!("CARGO_BIN_EXE_polyroll")]).current_dir(sandbox.path());
+        ended(shell.output().unwrap())
+    };
+    let grey =
+        |side: usize| [format!("P5 {side} {side} 255\n").into(), vec![7; side * side]].concat();
+    let numbers = |count| (0..count).map(|n| format!("{n:09}\n")).collect::<String>();
+    sandbox.write("large.pgm", grey(3500)).write("small.pgm", grey(500));
+    sandbox.write("large.txt", numbers(1_000_000)).write("small.txt", numbers(20_000));
+    sandbox.write("colour", b"P6 1 1 255\n\x07\x07\x07").write("line", "000000001\n");
+    for line in [
+        "grid symmetric SIZE.pgm --count",
+        "grid repeated SIZE.pgm",
+        "grid find colour SIZE.pgm",
+        "grid find SIZE.pgm SIZE.pgm --mark out.png",
+        "grid repeated SIZE.txt",
+        "grid repeated SIZE.txt --cells fields",
+        "string z SIZE.txt",
+        "string palindromes SIZE.txt",
+        "string rotations --all SIZE.txt",
+        "string suffixes SIZE.txt",
+        "string distinct SIZE.txt",
+        "string common SIZE.txt line",
+        "find -f SIZE.txt line",
+        "find -i --json -f SIZE.txt line",
+    ] {
+        let named = if line.contains("--mark") { "out.png" } else { "large." };
+        within_40_mb(&line.replace("SIZE", "large")).fails_with(&[named, "memory"]);
+        within_40_mb(&line.replace("SIZE", "small")).text();
+    }
+}
+
+#[test]
+fn a_full_disk_is_blamed_on_standard_output() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a", "abab\n");
+    for line in [
+        "hash a",
+        "string z a",
+        "grid repeated a",
+        "audit --base 3 --modulus 7",
+        "completions bash",
+        "repeats a",
+        "find a a",
+    ] {
+        let Ok(full) = File::options().write(true).open("/dev/full") else { return };
+        let mut command = sandbox.command(&Vec::from_iter(line.split(' ')));
+        let run = ended(command.stdout(full).output().unwrap());
+        assert_eq!((run.status, run.stderr.matches("standard output").count()), (2, 1), "{run:?}");
+    }
+}
+
+#[test]
+fn any_positive_number_of_threads_is_accepted() {
+    for count in ["100000", "99999999999999999999999"] {
+        assert_eq!(Sandbox::new().pipe(&["uniq", "--threads", count], b"a\na\n").text(), "a\n");
+    }
+}
