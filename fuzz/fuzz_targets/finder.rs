@@ -3,7 +3,7 @@
 #![no_main]
 
 use libfuzzer_sys::fuzz_target;
-use polyroll::repeats::{Copies, Finder};
+use polyroll::repeats::Finder;
 use polyroll_fuzz::case::{Documents, Search};
 use polyroll_fuzz::oracle;
 
@@ -16,8 +16,7 @@ fuzz_target!(|input: (Search, bool, Documents)| {
     let finder = Finder::new(&options.scheme, options.min_len).unwrap();
     let found = match options.copies {
         None => finder.find_against(ours, theirs),
-        Some(polyroll_corpus::Copies::All) => finder.find(ours, Copies::All),
-        Some(_) => finder.find(ours, Copies::Later),
+        Some(copies) => finder.find(ours, copies),
     };
     let found: Vec<_> = found.iter().map(|span| (span.document, span.range())).collect();
     let mut wanted = Vec::new();

@@ -21,7 +21,7 @@ pub fn rewrite(
     std::fs::write(&file, content).unwrap();
     polyroll_corpus::dedup(
         &[file.path().into()],
-        &[],
+        None,
         options,
         cleaning,
         Output::Stream(&mut out),

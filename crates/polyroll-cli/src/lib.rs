@@ -1,14 +1,13 @@
 //! The `polyroll` command, as a function, so that the Python package can offer it too.
 
 mod audit;
-mod dedup;
+mod corpus;
 mod find;
 mod grid;
 mod hash;
 mod inputs;
 mod line_output;
 mod memory;
-mod repeats;
 mod string;
 mod terminal;
 mod textbook_flags;
@@ -23,6 +22,8 @@ use clap::builder::TypedValueParser;
 use clap::{CommandFactory, Parser, Subcommand};
 use polyroll::textbook::parse_number;
 use polyroll::{Kernel, Scheme};
+
+use corpus::{dedup, repeats};
 
 /// Find and cut repeated text, search for millions of patterns, and fingerprint strings and grids
 #[derive(Parser)]
@@ -128,7 +129,7 @@ fn execute(Cli { command, global }: Cli) -> Result<Status> {
     let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
     // Far more threads than cores only take long to start.
     let threads = global.threads.map_or(cores, |asked| asked.min((4 * cores).max(16)));
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.min(memory::most_threads()));
     pool.build().context("cannot start the threads: try fewer --threads")?.install(|| match command
     {
         Command::Repeats(args) => repeats::run(args, &global),

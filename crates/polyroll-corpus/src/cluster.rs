@@ -29,7 +29,7 @@ use crate::{Action, Cleaning, Error, Format, Options, Summary, dedup};
 /// The most groups, and the most buckets.
 pub const MAX_PARTS: usize = cluster::MAX_PARTS;
 
-/// A path, how many of its components name its output, and what [`stamp`] gave for it.
+/// A path, how many of its components name its output, and its size and time of modification.
 pub type File = (PathBuf, usize, (u64, i64, i64));
 
 /// What the later tasks of a group need from its first: about its files, and about their shards.
@@ -51,16 +51,16 @@ fn stamp(path: &Path) -> Result<(u64, i64, i64), Error> {
 /// `output` is the directory of a `dedup`, and whether files in it may be replaced.
 pub fn list(
     paths: &[PathBuf],
-    against: &[PathBuf],
+    against: Option<&[PathBuf]>,
     options: &Options,
     output: Option<(&Path, bool)>,
 ) -> Result<[Vec<File>; 2], Error> {
-    let job = Job::new(options, Purpose::Repeats, !against.is_empty())?;
+    let job = Job::new(options, Purpose::Repeats, against.is_some())?;
     job.engine()?;
     let ignore = output.map(|(directory, _)| directory).or(options.ignore.as_deref());
     let inputs = Inputs::list(&job, paths, against, ignore)?;
     if let Some((directory, force)) = output {
-        dedup::plan::check(&inputs, against, directory, force)?;
+        dedup::plan::check(&inputs, against.unwrap_or_default(), directory, force)?;
     }
     let file = |source: &Source| match source.size() {
         Some(_) => Ok((source.path().into(), source.entry.depth, stamp(source.path())?)),

@@ -5,7 +5,7 @@ use std::fs;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use crate::engine::{Engine, Place, Rule, Side, Unit};
+use crate::engine::{Engine, Place, Rule, Side, Span, Unit};
 use crate::input::{Identity, entries};
 use crate::job::Job;
 use crate::marks::{Findings, Marks};
@@ -30,7 +30,7 @@ impl Inputs {
     pub(crate) fn list(
         job: &Job,
         paths: &[PathBuf],
-        against: &[PathBuf],
+        against: Option<&[PathBuf]>,
         ignore: Option<&Path>,
     ) -> Result<Self, Error> {
         let ignore = ignore.and_then(|path| fs::metadata(path).ok()).map(|it| Identity::of(&it));
@@ -39,7 +39,7 @@ impl Inputs {
             entries.map(|entry| Ok(Source::new(entry?, side))).collect()
         };
         let mut ours = list(paths, Side::Ours)?;
-        let mut sources = if against.is_empty() { vec![] } else { list(against, Side::Theirs)? };
+        let mut sources = list(against.unwrap_or_default(), Side::Theirs)?;
         let theirs: HashSet<_> = sources.iter().map(|source| source.entry.identity).collect();
         if let Some(both) = ours.iter().find(|source| theirs.contains(&source.entry.identity)) {
             let message = "the file is on both sides: it is an input, and under --against too";
@@ -48,7 +48,7 @@ impl Inputs {
         let advice = "hidden files, symbolic links and what --glob leaves out are skipped";
         if ours.is_empty() {
             job.meter.warn(&format!("there is no file to read: {advice}"));
-        } else if sources.is_empty() && !against.is_empty() {
+        } else if sources.is_empty() && against.is_some() {
             job.meter.warn(&format!("there is no file under --against: {advice}"));
         }
         let first = sources.len();
@@ -175,6 +175,24 @@ impl Corpus {
             self.job.meter.check()?;
             marks.select(self.firsts[file]..self.firsts[file + 1])?;
             work(file, &mut marks)
+        })
+    }
+
+    /// Hands `each` the spans of a file in offsets of the original text.
+    pub(crate) fn spans(
+        &self,
+        file: usize,
+        marks: &mut Marks,
+        mut each: impl FnMut(Span) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let fold = self.job.options.fold;
+        let Some(first) = marks.record()?.filter(|_| fold.any()) else {
+            return marks.before(u64::MAX).try_for_each(|span| each(span?));
+        };
+        let format = self.contents[file].format;
+        self.inputs.sources[file].revisit(&self.job, format, first, &mut |record, _, document| {
+            marks.original(document, record, fold, &mut each)?;
+            marks.record()
         })
     }
 

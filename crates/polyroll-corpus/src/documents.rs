@@ -10,7 +10,6 @@ use crate::dedup::Editor;
 use crate::engine::{Engine, Side, Unit};
 use crate::job::{Job, Purpose};
 use crate::marks::Findings;
-use crate::repeats::original_spans;
 use crate::source::{UNIT_BYTES, push};
 use crate::text::Document;
 use crate::{Action, Cleaning, Error, Options, Stage};
@@ -52,7 +51,7 @@ pub fn repeats<D: AsRef<[u8]> + Sync>(
         while let Some(record) = marks.record()? {
             let document = batch.documents.start + record as usize;
             let text = Document::Held(documents[document].as_ref());
-            original_spans(text, record, options.fold, &mut marks, |span| {
+            marks.original(text, record, options.fold, |span| {
                 let source = span.source.map(|place| search.findings.document(&place) as usize);
                 let (start, end) = (span.start as usize, span.end as usize);
                 spans.push(Span { document, start, end, source });

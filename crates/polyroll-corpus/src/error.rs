@@ -51,6 +51,7 @@ impl Error {
     }
 
     /// Returns the error for a failure to read or write `path`.
+    #[doc(hidden)]
     pub fn io(path: impl AsRef<Path>, error: io::Error) -> Self {
         Self::from(error).in_file(path.as_ref())
     }

@@ -35,8 +35,8 @@ impl Job {
                 return Err(Error::usage("--against does not go with --copies"));
             }
             _ if against => Rule::Against,
-            Copies::All => Rule::All,
             Copies::Later => Rule::Later,
+            _ => Rule::All,
         };
         if let Some(dir) = options.temp_dir.as_ref().filter(|dir| !dir.is_dir()) {
             return Err(Error::usage("--temp-dir is not a directory").in_file(dir));

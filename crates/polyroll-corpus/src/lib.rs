@@ -1,12 +1,10 @@
-//! Finds and cuts what repeats in files, and searches their lines.
+//! Finds and cuts what repeats in files.
 //!
 //! | To | Use |
 //! | --- | --- |
 //! | list the spans of files, or report on them | [`repeats`] |
 //! | write files again without their spans | [`dedup`] |
 //! | do either with documents in memory | [`documents`] |
-//! | search or count lines | [`lines`] |
-//! | read files as text | [`input`] |
 //!
 //! A *document* is a plain file, or the text of one record of JSON Lines or Parquet. A *window* is
 //! [`Options::min_len`] consecutive bytes of a document, and counts if they also occur elsewhere.
@@ -16,17 +14,13 @@
 //! memory budget and knows nothing of files. A second pass reads just the inputs whose text is
 //! needed again. All work runs on the current rayon pool.
 
-#[doc(hidden)]
-pub mod cluster;
 mod corpus;
 mod dedup;
 pub mod documents;
 mod engine;
 mod error;
 mod format;
-pub mod input;
 mod job;
-pub mod lines;
 mod marks;
 mod options;
 mod parallel;
@@ -35,7 +29,19 @@ pub mod report;
 mod source;
 mod text;
 
+// These serve the command and the Python package, which require this exact version. They are no
+// part of the public interface, and change without notice.
+#[doc(hidden)]
+pub mod cluster;
+#[doc(hidden)]
+pub mod input;
+#[doc(hidden)]
+pub mod lines;
+
 pub use dedup::{Amount, Output, Summary, dedup};
 pub use error::{Error, ErrorKind};
-pub use options::{Action, Cleaning, Copies, Fold, Format, Monitor, Options, Stage, parse_size};
-pub use repeats::{Repeats, Span, repeats};
+#[doc(inline)]
+pub use input::Encoding;
+pub use options::{Action, Cleaning, Fold, Format, Monitor, Options, Stage, parse_size};
+pub use polyroll::repeats::Copies;
+pub use repeats::{Record, Repeats, Span, repeats};

@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
-use crate::Error;
 use crate::engine::{Found, Place, Span, Unit};
 use crate::job::Job;
+use crate::text::Document;
 use crate::text::cut::Ranges;
+use crate::text::fold::Unfolder;
+use crate::{Error, Fold};
 
 /// What the engine found, with documents numbered through the whole corpus.
 pub(crate) struct Findings {
@@ -76,6 +78,25 @@ impl<'a> Marks<'a> {
     /// Takes the spans of the records before `end`.
     pub(crate) fn before(&mut self, end: u64) -> impl Iterator<Item = Result<Span, Error>> {
         std::iter::from_fn(move || self.pop_before(end).transpose())
+    }
+
+    /// Hands `each` the spans of the next record, which is `record`, in offsets of the original text.
+    pub(crate) fn original(
+        &mut self,
+        document: Document,
+        record: u64,
+        fold: Fold,
+        mut each: impl FnMut(Span) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let mut spans = self.before(record + 1);
+        if !fold.any() {
+            return spans.try_for_each(|span| each(span?));
+        }
+        let tagged = spans.map(|span| span.map(|span| (span.start..span.end, span)));
+        Unfolder::new(document.text()?, fold).spans(tagged).try_for_each(|span| {
+            let (range, span) = span?;
+            each(Span { start: range.start, end: range.end, ..span })
+        })
     }
 
     /// Takes the spans of the next record, which is `record`.

@@ -7,8 +7,7 @@ use std::sync::Arc;
 
 use polyroll::Scheme;
 
-use crate::Error;
-use crate::input::Encoding;
+use crate::{Copies, Encoding, Error};
 
 /// What counts as a repeat, how files are read, and what the search may use.
 ///
@@ -39,7 +38,8 @@ pub struct Options {
     pub against_field: Option<String>,
     /// The encoding of inputs that have no byte-order mark.
     pub encoding: Encoding,
-    /// Filters for what directories hold, as in [`walk`](crate::input::walk).
+    /// Filters for what directories hold: a file is read if it matches one, and none that starts
+    /// with `!`. Hidden entries and symbolic links are always skipped.
     pub globs: Vec<String>,
     /// A file or directory to pass over within directories, such as an earlier report.
     pub ignore: Option<PathBuf>,
@@ -126,16 +126,6 @@ pub enum Stage {
     Writing,
 }
 
-/// Which occurrences of a repeated window count. `FromStr` takes `all` or `later`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Copies {
-    /// Every one whose bytes also occur at another position.
-    All,
-    /// Those whose bytes occur in an earlier document, or end at or before their start.
-    Later,
-}
-
 /// What `dedup` does to a document that has spans. `FromStr` takes the names in lower case.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -182,14 +172,6 @@ fn choose<T: Copy>(option: &str, name: &str, choices: &[(&str, T)]) -> Result<T,
         let names: Vec<_> = choices.iter().map(|choice| choice.0).collect();
         Error::usage(format_args!("unknown {option} {name:?}: use {}", names.join(" or ")))
     })
-}
-
-impl FromStr for Copies {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self, Error> {
-        choose("choice of copies", name, &[("all", Self::All), ("later", Self::Later)])
-    }
 }
 
 impl FromStr for Action {

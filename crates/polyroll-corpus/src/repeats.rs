@@ -6,15 +6,12 @@ use std::path::{Path, PathBuf};
 
 use crate::corpus::{Corpus, Inputs};
 use crate::job::{Job, Purpose};
-use crate::marks::Marks;
 use crate::report::{self, Detail, Report};
-use crate::text::Document;
-use crate::text::fold::Unfolder;
-use crate::{Error, Fold, Options, engine};
+use crate::{Error, Options, engine};
 
-/// Finds every span of the files under `paths`, or of standard input if there are none.
+/// Finds every span of the files under `paths`, among which `-` is standard input.
 ///
-/// Unless `against` is empty, a window counts only if it occurs in the files under those paths.
+/// With `against`, a window counts only if it occurs in the files under those paths.
 /// The result is exact. The work takes linear time on the current rayon pool, and what does not
 /// fit [`Options::memory`] goes to files without names in [`Options::temp_dir`].
 ///
@@ -26,7 +23,7 @@ use crate::{Error, Fold, Options, engine};
 /// options.min_len = 4;
 ///
 /// let mut spans = Vec::new();
-/// polyroll_corpus::repeats(&[path], &[], &options)?.for_each_span(|span| {
+/// polyroll_corpus::repeats(&[path], None, &options)?.for_each_span(|span| {
 ///     spans.push(span.start..span.end);
 ///     Ok(())
 /// })?;
@@ -35,10 +32,10 @@ use crate::{Error, Fold, Options, engine};
 /// ```
 pub fn repeats(
     paths: &[PathBuf],
-    against: &[PathBuf],
+    against: Option<&[PathBuf]>,
     options: &Options,
 ) -> Result<Repeats, Error> {
-    let job = Job::new(options, Purpose::Repeats, !against.is_empty())?;
+    let job = Job::new(options, Purpose::Repeats, against.is_some())?;
     Inputs::list(&job, paths, against, options.ignore.as_deref())?.search(job).map(Repeats)
 }
 
@@ -57,8 +54,18 @@ pub struct Span<'a> {
     pub start: u64,
     /// The offset after the last byte.
     pub end: u64,
-    /// In a search against other files, the first file and record that hold the first window.
-    pub source: Option<(&'a Path, u64)>,
+    /// In a search against other files, the first of their records that holds the first window.
+    pub source: Option<Record<'a>>,
+}
+
+/// Where a document is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Record<'a> {
+    /// The file, which is `-` for standard input.
+    pub path: &'a Path,
+    /// The record within the file, from 0.
+    pub record: u64,
 }
 
 impl Repeats {
@@ -77,7 +84,7 @@ impl Repeats {
             corpus.each_file(batch, |file, marks| {
                 corpus.spans(file, marks, |span| {
                     let source = span.source.map(|place| corpus.locate(&place));
-                    let source = source.map(|(file, record)| (path(file), record));
+                    let source = source.map(|(file, record)| Record { path: path(file), record });
                     let engine::Span { document: record, start, end, .. } = span;
                     // The caller's error is kept apart, so that no input gets the blame for it.
                     each(Span { path: path(file), record, start, end, source }).map_err(|error| {
@@ -106,43 +113,4 @@ impl fmt::Debug for Repeats {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Repeats").field("files", &self.0.ours().len()).finish_non_exhaustive()
     }
-}
-
-impl Corpus {
-    /// Hands `each` the spans of a file in offsets of the original text.
-    pub(crate) fn spans(
-        &self,
-        file: usize,
-        marks: &mut Marks,
-        mut each: impl FnMut(engine::Span) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        let fold = self.job.options.fold;
-        let Some(first) = marks.record()?.filter(|_| fold.any()) else {
-            return marks.before(u64::MAX).try_for_each(|span| each(span?));
-        };
-        let format = self.contents[file].format;
-        self.inputs.sources[file].revisit(&self.job, format, first, &mut |record, _, document| {
-            original_spans(document, record, fold, marks, &mut each)?;
-            marks.record()
-        })
-    }
-}
-
-/// Hands `each` the spans of the next record, which is `record`, in offsets of the original text.
-pub(crate) fn original_spans(
-    document: Document,
-    record: u64,
-    fold: Fold,
-    marks: &mut Marks,
-    mut each: impl FnMut(engine::Span) -> Result<(), Error>,
-) -> Result<(), Error> {
-    let mut spans = marks.before(record + 1);
-    if !fold.any() {
-        return spans.try_for_each(|span| each(span?));
-    }
-    let tagged = spans.map(|span| span.map(|span| (span.start..span.end, span)));
-    Unfolder::new(document.text()?, fold).spans(tagged).try_for_each(|span| {
-        let (range, span) = span?;
-        each(engine::Span { start: range.start, end: range.end, ..span })
-    })
 }

@@ -79,14 +79,14 @@ impl Run {
     fn list_files(
         py: Python<'_>,
         paths: Vec<PathBuf>,
-        against: Vec<PathBuf>,
+        against: Option<Vec<PathBuf>>,
         output: Option<(PathBuf, bool)>,
         keywords: Keywords,
     ) -> PyResult<([Vec<Listed>; 2], Vec<String>)> {
         keywords.job(usize::MAX)?.run(py, move |options| {
             let output = output.as_ref().map(|(directory, force)| (directory.as_path(), *force));
             let listed = |(path, depth, stamp): File| (path.into(), depth, stamp);
-            let sides = cluster::list(&paths, &against, options, output)?;
+            let sides = cluster::list(&paths, against.as_deref(), options, output)?;
             Ok(sides.map(|files| files.into_iter().map(listed).collect()))
         })
     }

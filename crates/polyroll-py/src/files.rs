@@ -1,4 +1,4 @@
-//! `repeats` and `dedup` on files, for `_corpus.py`, which sees to it that there is a path.
+//! `repeats` and `dedup` on files, for `_corpus.py`.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -22,12 +22,12 @@ pub(crate) fn counts(summary: Summary) -> Counts {
 pub(crate) fn repeats_in_files(
     py: Python<'_>,
     paths: Vec<PathBuf>,
-    against: Vec<PathBuf>,
+    against: Option<Vec<PathBuf>>,
     keywords: Keywords,
 ) -> PyResult<(Bound<'_, PyList>, Vec<String>)> {
     let ((names, spans), warnings) = keywords.job(usize::MAX)?.run(py, move |options| {
         let (mut names, mut spans) = (Vec::<OsString>::new(), Vec::new());
-        polyroll_corpus::repeats(&paths, &against, options)?.for_each_span(|span| {
+        polyroll_corpus::repeats(&paths, against.as_deref(), options)?.for_each_span(|span| {
             if names.last().is_none_or(|last| last != span.path.as_os_str()) {
                 names.push(span.path.into());
             }
@@ -49,7 +49,7 @@ pub(crate) fn repeats_in_files(
 pub(crate) fn dedup_files(
     py: Python<'_>,
     paths: Vec<PathBuf>,
-    against: Vec<PathBuf>,
+    against: Option<Vec<PathBuf>>,
     output: PathBuf,
     force: bool,
     keywords: Keywords,
@@ -57,6 +57,6 @@ pub(crate) fn dedup_files(
     let cleaning = keywords.cleaning;
     keywords.job(usize::MAX)?.run(py, move |options| {
         let output = Output::Directory { path: &output, force };
-        polyroll_corpus::dedup(&paths, &against, options, cleaning, output).map(counts)
+        polyroll_corpus::dedup(&paths, against.as_deref(), options, cleaning, output).map(counts)
     })
 }

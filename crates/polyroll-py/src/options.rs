@@ -5,7 +5,7 @@ use std::str::FromStr;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use polyroll::Scheme;
-use polyroll_corpus::{Cleaning, Error, Monitor, Options, parse_size};
+use polyroll_corpus::{Cleaning, Copies, Error, Monitor, Options, parse_size};
 use pyo3::exceptions::{PyOSError, PyTypeError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
@@ -15,7 +15,7 @@ use crate::arguments::Natural;
 use crate::errors::{corpus_error, value_error, with_keywords};
 use crate::long_call::{self, Stop};
 
-/// As on the command line.
+/// More threads than this are a typing error.
 const MAX_THREADS: usize = 1024;
 
 #[derive(Clone, Default)]
@@ -29,6 +29,14 @@ fn parse<T: FromStr<Err = Error>>(name: &Bound<'_, PyAny>) -> PyResult<T> {
     name.extract::<&str>()?.parse().map_err(corpus_error)
 }
 
+fn copies(name: &str) -> PyResult<Copies> {
+    match name {
+        "all" => Ok(Copies::All),
+        "later" => Ok(Copies::Later),
+        _ => Err(value_error(format!("unknown choice of copies {name:?}: use all or later"))),
+    }
+}
+
 fn one_or_more(names: &Bound<'_, PyAny>) -> PyResult<Vec<String>> {
     if names.is_instance_of::<PyString>() { Ok(vec![names.extract()?]) } else { names.extract() }
 }
@@ -39,7 +47,7 @@ impl Keywords {
         let natural = || value.extract::<Natural>();
         match name {
             "min_len" => options.min_len = natural()?.size(),
-            "copies" => options.copies = Some(parse(value)?),
+            "copies" => options.copies = Some(copies(value.extract()?)?),
             "fold" => match one_or_more(value)?.join(",") {
                 none if none.is_empty() => {}
                 names => options.fold = names.parse().map_err(corpus_error)?,

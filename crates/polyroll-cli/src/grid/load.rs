@@ -29,9 +29,7 @@ pub(super) struct Loader<'a> {
 
 impl<'a> Loader<'a> {
     pub(super) fn new(options: &'a Options) -> Self {
-        let raw = options
-            .encoding
-            .is_some_and(|named| "none".parse().is_ok_and(|none: Encoding| none == named));
+        let raw = options.encoding == Some(Encoding::NONE);
         Self { options, parser: Parser::new(options.cells.unwrap_or(Split::Chars), raw) }
     }
 

@@ -49,6 +49,19 @@ fn work_that_does_not_fit_in_memory_is_an_error_and_smaller_work_is_done() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn threads_do_not_use_up_a_memory_limit() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a", "abcd1abcd");
+    for limit in ["-d 30000", "-v 250000"] {
+        let script = format!(r#"ulimit {limit}; exec "$0" dedup a -o - -l 4 --threads 16"#);
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &script, env!("CARGO_BIN_EXE_polyroll")]).current_dir(sandbox.path());
+        assert_eq!(ended(shell.output().unwrap()).stdout, b"abcd1", "{limit}");
+    }
+}
+
+#[test]
 fn a_full_disk_is_blamed_on_standard_output() {
     let sandbox = Sandbox::new();
     sandbox.write("a", "abab\n");

@@ -117,23 +117,23 @@ impl AddAssign for Summary {
 /// options.min_len = 4;
 ///
 /// let mut clean = Vec::new();
-/// let summary = dedup(&[path], &[], &options, Cleaning::default(), Output::Stream(&mut clean))?;
+/// let summary = dedup(&[path], None, &options, Cleaning::default(), Output::Stream(&mut clean))?;
 /// assert_eq!(clean, br#"{"id": 7, "text": "abcd1"}"#);
 /// assert_eq!(summary.cut.bytes, 4);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn dedup(
     paths: &[PathBuf],
-    against: &[PathBuf],
+    against: Option<&[PathBuf]>,
     options: &Options,
     cleaning: Cleaning,
     output: Output,
 ) -> Result<Summary, Error> {
-    let job = Job::new(options, Purpose::Dedup, !against.is_empty())?;
+    let job = Job::new(options, Purpose::Dedup, against.is_some())?;
     match output {
         Output::Directory { path, force } => {
             let inputs = Inputs::list(&job, paths, against, Some(path))?;
-            plan::check(&inputs, against, path, force)?;
+            plan::check(&inputs, against.unwrap_or_default(), path, force)?;
             to_directory(&search(inputs, job, cleaning)?, cleaning, path, force)
         }
         Output::Stream(stream) => {

@@ -15,7 +15,7 @@ use crate::Error;
 /// every byte as it is. Text that is malformed in UTF-16 or a legacy encoding is an error.
 ///
 /// ```
-/// use polyroll_corpus::input::Encoding;
+/// use polyroll_corpus::Encoding;
 ///
 /// assert_eq!("utf-8".parse::<Encoding>()?, Encoding::default());
 /// assert!("klingon".parse::<Encoding>().is_err());
@@ -69,7 +69,8 @@ pub(crate) struct Charset {
 }
 
 impl Encoding {
-    pub(crate) const NONE: Self = Self(None);
+    /// Takes every byte as it is, a byte-order mark too.
+    pub const NONE: Self = Self(None);
 
     pub(super) fn detect(self, head: &mut Peek<impl Read>) -> io::Result<Charset> {
         let Some(named) = self.0 else { return Ok(Charset { foreign: None, mark: b"" }) };

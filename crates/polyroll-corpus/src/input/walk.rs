@@ -21,6 +21,8 @@ use crate::Error;
 /// another with its path, whole or below the directory. One that starts with `!` excludes files
 /// and directories.
 pub fn walk(paths: &[PathBuf], globs: &[String]) -> Result<Vec<Result<Input, Error>>, Error> {
+    let stdin = [PathBuf::from("-")];
+    let paths = if paths.is_empty() { &stdin } else { paths };
     Ok(entries(paths, globs, None)?.into_iter().map(|entry| Ok(entry?.input)).collect())
 }
 
@@ -82,8 +84,7 @@ pub(crate) fn entries(
 ) -> Result<Vec<Result<Entry, Error>>, Error> {
     let filter = Filter::new(globs)?;
     let mut found = Vec::new();
-    let stdin = [PathBuf::from("-")];
-    for path in if paths.is_empty() { &stdin } else { paths } {
+    for path in paths {
         let input = Input::new(path);
         // A named pipe must not be opened yet: that would wait for its writer, and then hang up.
         let metadata = if input.is_stdin() {

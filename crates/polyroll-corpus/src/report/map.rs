@@ -2,7 +2,6 @@
 
 use crate::Error;
 use crate::corpus::Corpus;
-use crate::repeats::original_spans;
 use crate::text::Document;
 
 /// Returns the share in spans of each of at most `cells` equal stretches of the file's text.
@@ -21,7 +20,7 @@ pub(super) fn draw(corpus: &Corpus, file: usize, cells: usize) -> Result<Vec<f32
         }
         let source = &corpus.inputs.sources[file];
         source.revisit(job, contents.format, 0, &mut |record, _, document| {
-            original_spans(document, record, job.options.fold, marks, |span| {
+            marks.original(document, record, job.options.fold, |span| {
                 let (mut start, end) = (offset + span.start, total.min(offset + span.end));
                 while start < end {
                     let stop = end.min(edge(cell + 1)).max(start);

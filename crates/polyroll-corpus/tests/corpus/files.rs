@@ -61,17 +61,18 @@ fn check(case: &Case, plain: usize, form: Form) {
         form.write(&root.join(format!("{number}.txt")), text);
     }
     form.write(&root.join("z.jsonl"), &jsonl(case.ours.iter().enumerate().skip(plain)));
-    let against = Vec::from_iter(case.theirs.as_ref().map(|theirs| {
+    let against = case.theirs.as_ref().map(|theirs| {
         form.write(&dir.path().join("set.ndjson"), &jsonl(theirs.iter().enumerate()));
-        dir.path().join("set.ndjson")
-    }));
+        [dir.path().join("set.ndjson")]
+    });
+    let against = against.as_ref().map(|paths| &paths[..]);
 
     let (paths, wanted, mut spans) = ([root], case.spans(), Vec::new());
-    let found = repeats(&paths, &against, &case.options).unwrap();
+    let found = repeats(&paths, against, &case.options).unwrap();
     let listed = found.for_each_span(|span| {
         let first = span.path.file_stem().unwrap().to_str().unwrap().parse().unwrap_or(plain);
         let (range, source) = (span.start as usize..span.end as usize, span.source);
-        spans.push((first + span.record as usize, range, source.map(|it| it.1 as usize)));
+        spans.push((first + span.record as usize, range, source.map(|it| it.record as usize)));
         Ok(())
     });
     assert!(listed.is_ok() && spans == wanted, "spans differ with {:?}", case.options);
@@ -94,7 +95,7 @@ fn check(case: &Case, plain: usize, form: Form) {
     }
 
     let output = Output::Directory { path: &out, force: false };
-    let summary = dedup(&paths, &against, &case.options, case.cleaning, output).unwrap();
+    let summary = dedup(&paths, against, &case.options, case.cleaning, output).unwrap();
     let left = oracle::clean(&case.ours, &wanted, case.cleaning);
     for (number, text) in left[..plain].iter().enumerate() {
         let path = out.join(format!("{number}.txt"));
@@ -151,7 +152,7 @@ fn a_file_of_many_chunks_keeps_its_order_on_any_threads_and_budget() {
         let (wanted, mut options) = (large_file(&paths[0], form), options(100));
         options.memory = memory;
         let output = Output::Directory { path: &out, force: false };
-        with_threads(threads, || dedup(&paths, &[], &options, Cleaning::default(), output))
+        with_threads(threads, || dedup(&paths, None, &options, Cleaning::default(), output))
             .unwrap();
         assert!(form.holds(&out.join("a.jsonl"), &wanted));
     }
@@ -163,7 +164,7 @@ fn of_several_broken_records_the_first_is_named() {
     let sound = format!("{}\n", json!({"text": "a".repeat(1000)})).repeat(5000);
     fs::write(dir.path().join("a.jsonl"), format!("{sound}\n{{\n{sound}[]\n")).unwrap();
     fs::write(dir.path().join("b.jsonl"), "{").unwrap();
-    let error = with_threads(4, || repeats(&[dir.path().into()], &[], &options(100))).unwrap_err();
+    let error = with_threads(4, || repeats(&[dir.path().into()], None, &options(100))).unwrap_err();
     assert_eq!((error.path(), error.line()), (Some(&*dir.path().join("a.jsonl")), Some(5002)));
 }
 
@@ -197,7 +198,7 @@ fn an_input_that_changes_between_the_passes_is_an_error() {
             let mut options: Options = options(4);
             options.monitor = Some(Arc::new(Meddler(Mutex::new(Some(Box::new(meddle))))));
             let output = Output::Directory { path: &out, force: false };
-            let error = dedup(&paths, &[], &options, Cleaning::default(), output).unwrap_err();
+            let error = dedup(&paths, None, &options, Cleaning::default(), output).unwrap_err();
             assert_eq!((error.kind(), error.path()), (ErrorKind::Io, Some(&*paths[1])), "{error}");
             assert_eq!(fs::read_dir(&out).unwrap().count(), 1);
         }
@@ -215,9 +216,22 @@ fn a_map_shows_which_part_of_a_file_repeats() {
     .unwrap();
     let mut detail = Detail::default();
     detail.map_cells = 6;
-    let report = repeats(&[path], &[], &options(4)).unwrap().report(detail).unwrap();
+    let report = repeats(&[path], None, &options(4)).unwrap().report(detail).unwrap();
     assert_eq!(report.files[0].map, [0.5, 1.0, 0.0, 0.0, 1.0, 0.5]);
     assert_eq!(report.lengths, [0, 0, 2]);
     let lines: Vec<_> = report.passages[0].quotes.iter().map(|quote| quote.line).collect();
     assert_eq!(lines, [1, 4]);
+}
+
+#[test]
+fn no_paths_are_no_files_on_either_side() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&file, "abcd1abcd").unwrap();
+    let repeated = |paths: &[PathBuf], against| {
+        let found = repeats(paths, against, &options(4)).unwrap();
+        found.report(Detail::default()).unwrap().repeated.bytes
+    };
+    let paths = [file.path().into()];
+    assert_eq!((repeated(&paths, None), repeated(&paths, Some(&[]))), (8, 0));
+    assert_eq!(repeated(&[], None), 0);
 }

@@ -10,7 +10,7 @@ fn rewrite(lines: &[u8], min_len: usize, action: Action) -> Result<String, Error
     let (mut out, mut cleaning, mut options) =
         (Vec::new(), Cleaning::default(), crate::options(min_len));
     (cleaning.action, options.memory) = (action, Some(64 << 20));
-    dedup(&[file.path().into()], &[], &options, cleaning, Output::Stream(&mut out))?;
+    dedup(&[file.path().into()], None, &options, cleaning, Output::Stream(&mut out))?;
     Ok(String::from_utf8(out).unwrap())
 }
 

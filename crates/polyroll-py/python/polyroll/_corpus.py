@@ -182,8 +182,8 @@ def check_options(options: Mapping[str, object], allowed: type) -> None:
         raise TypeError(f"unexpected keyword argument {name!r}: the options here are {names}")
 
 
-def both_sides(paths: Paths, against: Paths | None) -> tuple[list[str], list[str]]:
-    return _paths(paths, "the input"), [] if against is None else _paths(against, "`against`")
+def both_sides(paths: Paths, against: Paths | None) -> tuple[list[str], list[str] | None]:
+    return _paths(paths, "the input"), None if against is None else _paths(against, "`against`")
 
 
 def warn(messages: Iterable[str]) -> None:

@@ -120,10 +120,10 @@ def longest_repeated(text: Text) -> tuple[int, int, int] | None: ...
 def longest_common(a: Text, b: Text) -> tuple[int, int, int] | None: ...
 def grid_find(needle: _Cells, haystack: _Cells) -> list[tuple[int, int]]: ...
 def repeats_in_files(
-    paths: list[str], against: list[str], keywords: _Keywords
+    paths: list[str], against: list[str] | None, keywords: _Keywords
 ) -> tuple[list[tuple[str, int, int, int]], list[str]]: ...
 def dedup_files(
-    paths: list[str], against: list[str], output: AnyPath, force: bool, keywords: _Keywords
+    paths: list[str], against: list[str] | None, output: AnyPath, force: bool, keywords: _Keywords
 ) -> tuple[_Counts, list[str]]: ...
 
 @final
@@ -171,7 +171,7 @@ class Run:
     @staticmethod
     def list_files(
         paths: list[str],
-        against: list[str],
+        against: list[str] | None,
         output: tuple[AnyPath, bool] | None,
         keywords: _Keywords,
     ) -> tuple[list[list[_File]], list[str]]: ...

@@ -1,22 +1,17 @@
 //! `polyroll repeats`.
 
-pub(crate) mod figures;
-mod page;
-pub(crate) mod progress;
-pub(crate) mod search;
-mod text;
-
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use polyroll_corpus::report::Detail;
-use polyroll_corpus::{Repeats, Span};
+use polyroll_corpus::{Record, Repeats, Span};
 
+use super::page::{self, Page};
+use super::progress::Progress;
+use super::search::{self, Search};
+use super::text;
 use crate::{Global, Status, terminal};
-use page::Page;
-use progress::Progress;
-use search::Search;
 
 /// Find every passage that occurs more than once
 ///
@@ -44,7 +39,7 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
     let page = html.map(|path| Page::prepare(path, &search)).transpose()?;
     options.spans_only = global.json && page.is_none();
     options.ignore = page.as_ref().map(|page| page.path.clone());
-    let repeats = polyroll_corpus::repeats(&search.paths, &search.against, &options);
+    let repeats = polyroll_corpus::repeats(&search.paths, search.against(), &options);
     progress.clear();
     let repeats = repeats?;
 
@@ -73,9 +68,9 @@ fn print_spans(repeats: &Repeats, out: &mut impl Write) -> Result<(), polyroll_c
     let (mut ours, mut theirs) = (Opening::default(), Opening::default());
     repeats.for_each_span(|Span { path, record, start, end, source, .. }| {
         ours.write(path, record, out)?;
-        number(",\"start\":", start, out)?;
-        number(",\"end\":", end, out)?;
-        if let Some((path, record)) = source {
+        number(b",\"start\":", start, out)?;
+        number(b",\"end\":", end, out)?;
+        if let Some(Record { path, record, .. }) = source {
             out.write_all(b",\"source\":")?;
             theirs.write(path, record, out)?;
             out.write_all(b"}")?;
@@ -84,8 +79,8 @@ fn print_spans(repeats: &Repeats, out: &mut impl Write) -> Result<(), polyroll_c
     })
 }
 
-fn number(before: &str, value: u64, out: &mut impl Write) -> io::Result<()> {
-    out.write_all(before.as_bytes())?;
+fn number(before: &[u8], value: u64, out: &mut impl Write) -> io::Result<()> {
+    out.write_all(before)?;
     out.write_all(itoa::Buffer::new().format(value).as_bytes())
 }
 
@@ -93,14 +88,15 @@ fn number(before: &str, value: u64, out: &mut impl Write) -> io::Result<()> {
 #[derive(Default)]
 struct Opening<'a> {
     path: Option<&'a Path>,
-    json: String,
+    json: Vec<u8>,
 }
 
 impl<'a> Opening<'a> {
     fn write(&mut self, path: &'a Path, record: u64, out: &mut impl Write) -> io::Result<()> {
         if !self.path.replace(path).is_some_and(|last| std::ptr::eq(last, path)) {
-            let path = serde_json::to_string(&path.to_string_lossy())?;
-            self.json = format!("{{\"path\":{path},\"record\":");
+            self.json = b"{\"path\":".into();
+            terminal::json_string(&mut self.json, path.as_os_str().as_encoded_bytes())?;
+            self.json.extend(b",\"record\":");
         }
         number(&self.json, record, out)
     }

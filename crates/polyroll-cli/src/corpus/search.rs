@@ -14,7 +14,7 @@ use crate::Global;
 #[derive(clap::Args)]
 pub(crate) struct Search {
     /// Files and directories, or - [default: standard input]
-    #[arg(value_name = "PATH")]
+    #[arg(value_name = "PATH", default_value = "-", hide_default_value = true)]
     pub(crate) paths: Vec<PathBuf>,
 
     /// The shortest repeat, in bytes
@@ -22,7 +22,7 @@ pub(crate) struct Search {
     #[arg(allow_negative_numbers = true)]
     pub(crate) min_len: usize,
     /// Count every copy, or all but the first [default: all in repeats, later in dedup]
-    #[arg(long, value_name = "WHICH", value_parser = one_of::<Copies>(&["all", "later"]))]
+    #[arg(long, value_name = "WHICH", value_parser = copies())]
     pub(crate) copies: Option<Copies>,
     /// Count only what also occurs in these files; may be repeated
     #[arg(long, value_name = "PATH", conflicts_with = "copies")]
@@ -68,11 +68,20 @@ where
     PossibleValuesParser::new(names).try_map(|name| name.parse())
 }
 
+fn copies() -> impl TypedValueParser<Value = Copies> {
+    let names = PossibleValuesParser::new(["all", "later"]);
+    names.map(|name| if name == "all" { Copies::All } else { Copies::Later })
+}
+
 fn min_len(text: &str) -> Result<usize, &'static str> {
     text.parse().ok().filter(|&len| len > 0).ok_or("use a number of bytes, at least 1")
 }
 
 impl Search {
+    pub(crate) fn against(&self) -> Option<&[PathBuf]> {
+        (!self.against.is_empty()).then_some(&self.against)
+    }
+
     pub(crate) fn options(&self, global: &Global, progress: &Arc<Progress>) -> Options {
         let mut options = Options::default();
         options.min_len = self.min_len;

@@ -111,7 +111,7 @@ impl<'a> View<'a> {
         let list = |paths: &[PathBuf]| {
             let mut names: Vec<_> = paths.iter().take(3).map(|path| text::name(path)).collect();
             names.extend((paths.len() > 3).then(|| format!("and {} more", paths.len() - 3)));
-            if names.is_empty() { text::name(Path::new("-")) } else { names.join(", ") }
+            names.join(", ")
         };
         let mut inputs = list(&search.paths);
         if !search.against.is_empty() {

@@ -7,9 +7,9 @@ use anyhow::Result;
 use polyroll_corpus::{Action, Amount, Cleaning, Output, Summary};
 use serde_json::json;
 
-use crate::repeats::figures::{count, share, size};
-use crate::repeats::progress::Progress;
-use crate::repeats::search::{Search, one_of, unwrap_closed_pipe};
+use super::figures::{count, share, size};
+use super::progress::Progress;
+use super::search::{Search, one_of, unwrap_closed_pipe};
 use crate::{Global, Status, terminal};
 
 /// Write a corpus again without what repeats
@@ -54,7 +54,7 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
         Output::Directory { path: &output, force }
     };
     let summary =
-        polyroll_corpus::dedup(&search.paths, &search.against, &options, cleaning, output);
+        polyroll_corpus::dedup(&search.paths, search.against(), &options, cleaning, output);
     progress.clear();
     let summary = summary.map_err(unwrap_closed_pipe)?;
 
