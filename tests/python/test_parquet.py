@@ -33,11 +33,7 @@ def polyroll(
 
 def own_text(row: int) -> str | None:
     """Text too short to repeat, with a last character of its own."""
-    return (
-        None
-        if row % 7 == 3
-        else f"é{row}"[::-1] + "abcdefghijklmnopqrstuvwxyz"[row % 26]
-    )
+    return None if row % 7 == 3 else f"é{row}"[::-1] + "abcdefghijklmnopqrstuvwxyz"[row % 26]
 
 
 def has_footer(row: int) -> bool:
@@ -56,9 +52,7 @@ def table(text_type: pa.DataType) -> pa.Table:
         "id": pa.array(rows, pa.uint32()),
         "tags": pa.array([None if n % 4 == 0 else [[n] * (n % 3), None] for n in rows]),
         "text": pa.array(map(text, rows), pa.string()).cast(text_type),
-        "meta": pa.array(
-            [{"text": str(n), "ok": n % 2 == 0} if n % 5 else None for n in rows]
-        ),
+        "meta": pa.array([{"text": str(n), "ok": n % 2 == 0} if n % 5 else None for n in rows]),
         "kind": pa.array([f"kind {n % 3}" for n in rows]).dictionary_encode(),
         "when": pa.array(
             [noon + datetime.timedelta(n) for n in rows],
@@ -66,9 +60,7 @@ def table(text_type: pa.DataType) -> pa.Table:
         ),
         "took": pa.array(rows, pa.duration("ms")),
         "price": pa.array([decimal.Decimal(n) / 4 for n in rows], pa.decimal128(20, 2)),
-        "scores": pa.array(
-            [[("a", n / 2)] for n in rows], pa.map_(pa.string(), pa.float64())
-        ),
+        "scores": pa.array([[("a", n / 2)] for n in rows], pa.map_(pa.string(), pa.float64())),
         "vector": pa.array([[n, 0.5] for n in rows], pa.list_(pa.float32(), 2)),
         "nothing": pa.nulls(ROWS),
     }
@@ -118,17 +110,13 @@ def test_all_else_is_kept(
     for number, row in enumerate(wanted):
         start = len((own_text(number) or "").encode())
         if action == "annotate":
-            row["repeats"] = (
-                [[start, start + len(FOOTER.encode())]] if has_footer(number) else []
-            )
+            row["repeats"] = [[start, start + len(FOOTER.encode())]] if has_footer(number) else []
         elif has_footer(number):
             row["text"] = own_text(number) or ""
     assert after.to_pylist() == [
         row for row in wanted if not (action == "drop" and has_footer(row["id"]))
     ]
-    assert after.select(before.column_names).schema.equals(
-        before.schema, check_metadata=True
-    )
+    assert after.select(before.column_names).schema.equals(before.schema, check_metadata=True)
     codecs = [
         {pq.read_metadata(path).row_group(0).column(n).compression for n in range(5)}
         for path in (source, written)
@@ -144,23 +132,16 @@ def test_an_old_annotation_is_replaced_where_it_stands(tmp_path: Path) -> None:
     pq.write_table(pa.table(columns), tmp_path / "a.parquet")
     after = pq.read_table(dedup(tmp_path / "a.parquet", "--action", "annotate"))
     assert after.schema.types == [pa.list_(pa.list_(pa.int64())), pa.large_string()]
-    assert after.to_pylist() == [
-        {"repeats": [[0, len(FOOTER.encode())]], "text": FOOTER}
-    ]
+    assert after.to_pylist() == [{"repeats": [[0, len(FOOTER.encode())]], "text": FOOTER}]
 
 
 def test_spans_are_those_of_the_same_records_as_json(tmp_path: Path) -> None:
     rng = random.Random(1)
     texts = [
-        rng.randbytes(1500).hex() + rng.choice([FOOTER, FOOTER.upper(), ""])
-        for _ in range(4000)
+        rng.randbytes(1500).hex() + rng.choice([FOOTER, FOOTER.upper(), ""]) for _ in range(4000)
     ]
-    pq.write_table(
-        pa.table({"body": texts}), tmp_path / "a.parquet", row_group_size=500
-    )
-    (tmp_path / "a.jsonl").write_text(
-        "".join(json.dumps({"body": text}) + "\n" for text in texts)
-    )
+    pq.write_table(pa.table({"body": texts}), tmp_path / "a.parquet", row_group_size=500)
+    (tmp_path / "a.jsonl").write_text("".join(json.dumps({"body": text}) + "\n" for text in texts))
     for flags in [[], ["--fold", "case"]]:
         runs = [
             polyroll(
@@ -194,14 +175,13 @@ def test_a_compressed_stream_comes_out_as_one(tmp_path: Path) -> None:
         1,
         stdin=stdin,
     )
-    assert pq.read_table(pa.BufferReader(gzip.decompress(done.stdout)))[
-        "text"
-    ].to_pylist() == ["abcd1", "2"]
+    assert pq.read_table(pa.BufferReader(gzip.decompress(done.stdout)))["text"].to_pylist() == [
+        "abcd1",
+        "2",
+    ]
 
 
-@pytest.mark.parametrize(
-    "texts", [pa.array([], pa.string()), pa.nulls(3), pa.array([FOOTER])]
-)
+@pytest.mark.parametrize("texts", [pa.array([], pa.string()), pa.nulls(3), pa.array([FOOTER])])
 def test_a_table_can_end_up_empty(tmp_path: Path, texts: pa.Array) -> None:
     pq.write_table(pa.table({"text": texts}), tmp_path / "a.parquet")
     after = pq.read_table(dedup(tmp_path / "a.parquet", "--min-remaining", 1))
@@ -219,9 +199,7 @@ def test_a_wrong_column_is_named(tmp_path: Path) -> None:
 
 def test_a_damaged_file_is_an_error_and_no_crash(tmp_path: Path) -> None:
     source, rng = tmp_path / "a.parquet", random.Random(1)
-    pq.write_table(
-        table(pa.string()).slice(0, 40), source, compression="none", store_schema=False
-    )
+    pq.write_table(table(pa.string()).slice(0, 40), source, compression="none", store_schema=False)
     sound = source.read_bytes()
     source.write_bytes(sound[:-9])
     assert b"a.parquet" in polyroll("repeats", source, status=2).stderr
@@ -232,6 +210,6 @@ def test_a_damaged_file_is_an_error_and_no_crash(tmp_path: Path) -> None:
         source.write_bytes(damaged)
         command = [BINARY, "dedup", source, "-o", "-", "-l", "20", "--action", "drop"]
         done = subprocess.run(command, capture_output=True, check=False)
-        assert done.returncode == 0 or (
-            done.returncode == 2 and b"a.parquet" in done.stderr
-        ), done.stderr
+        assert done.returncode == 0 or (done.returncode == 2 and b"a.parquet" in done.stderr), (
+            done.stderr
+        )

@@ -56,7 +56,7 @@ fn what_cannot_be_done_is_refused() {
     let kind = |options| documents::repeats(&["a"], Some(&["b"]), &options).unwrap_err().kind();
     assert_eq!(kind(options(0)), ErrorKind::Usage);
     let (mut both, mut stopped, mut cleaning) = (options(1), options(1), Cleaning::default());
-    both.copies = "all".parse().ok();
+    both.copies = Some(polyroll_corpus::Copies::All);
     assert_eq!(kind(both), ErrorKind::Usage);
     stopped.monitor = Some(Arc::new(Impatient));
     assert_eq!(kind(stopped), ErrorKind::Cancelled);
