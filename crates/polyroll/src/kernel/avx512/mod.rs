@@ -13,11 +13,11 @@ use crate::Symbol;
 #[target_feature(enable = "avx512f,avx512bw,avx512vnni")]
 pub(super) fn roll<S: Symbol>(
     roller: &Roller,
-    values: &mut [u64; 32],
+    values: &mut [u64; 16],
     text: &[S],
     out: &mut [u64],
 ) {
-    super::lanes::tile::<S, _, 8, 4>(Avx512::new(), roller, values, text, out);
+    super::lanes::tile::<S, _, 8, 2>(Avx512::new(), roller, values, text, out);
 }
 
 #[target_feature(enable = "avx512f,avx512bw,avx512vnni,bmi1,popcnt")]
