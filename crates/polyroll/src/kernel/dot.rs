@@ -21,8 +21,9 @@ pub(super) const BLOCK: usize = 2048;
 pub(super) const DOT_LIMIT: u64 = 5 << 61;
 const _: () = assert!(DOT_LIMIT.checked_add(SHRUNK_LIMIT + (1 << 61)).is_some());
 
-/// How far ahead of a pass over memory to prefetch, in bytes.
-pub(super) const PREFETCH_DISTANCE: usize = 4096;
+/// How far ahead of a pass over memory to prefetch, in bytes. A multiple of 4 KiB would bring
+/// lines into the very cache set that is being read.
+pub(super) const PREFETCH_DISTANCE: usize = 2560;
 
 /// Symbols in a row.
 #[inline(always)]
