@@ -131,6 +131,16 @@ def test_errors_are_those_of_one_machine(corpus: Path, tmp_path: Path) -> None:
         polyroll.ray.dedup(tmp_path / "in" / "bad.jsonl", tmp_path / "in", force=True)
 
 
+def test_small_results_stay_off_the_driver_and_warnings_reach_it(tmp_path):
+    rng = random.Random(1)
+    lines = "".join(f"{rng.randbytes(20).hex()} the same words again " for _ in range(200))
+    (tmp_path / "a.json").write_text(json.dumps([{"text": lines}]))
+    with pytest.warns(UserWarning, match="JSON is read as plain text"):
+        (part,) = polyroll.ray.repeats(tmp_path, min_len=20).parts
+    place = ray.experimental.get_object_locations([part.spans])[part.spans]
+    assert place["object_size"] < 100 << 10 and place["node_ids"]
+
+
 def test_the_page(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
     monkeypatch.chdir(tmp_path)
     assert passes(PAGE.read_text().split("\n## Ray\n")[1], {})

@@ -1,6 +1,7 @@
 """Errors, mutable buffers, the GIL, signals and forks."""
 
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -54,6 +55,8 @@ REFUSALS = {
         grid_find('a', 'a'); grid_find([[0.5]], [[1]]); repeats('abc'); repeats([1])
         repeats({'text': ['a']}); repeats(['a'], minlen=1); repeats(['a'], field='text')
         repeats(['a'], action='cut'); dedup(Path('.')); repeats(['a'], against='a')
+        textbook.Index('a', scheme); textbook.Scheme(b'31', b'77')
+        textbook.Scheme(2, 7).concat('a', 'b')
     """,
 }
 
@@ -147,3 +150,28 @@ def test_text_needs_no_other_package() -> None:
         polyroll.dedup(["ш" * 9], min_len=2), polyroll.Index("ш"), polyroll.find_all(["a"], "a")
         assert not {"numpy", "pyarrow", "ray"} & sys.modules.keys()
     """)
+
+
+def test_too_little_memory_raises_memory_error():
+    python("""if True:
+        import resource, numpy, polyroll as p, pytest
+        text, grid = b"ab" * 15_000_000, numpy.zeros((5000, 5000), "u1")
+        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (used + (60 << 20),) * 2)
+        for call in [
+            p.z_array, p.suffix_order, p.rotation_order, p.distinct_substrings, p.palindromes,
+            p.longest_repeated, p.textbook.Scheme(2, 7).index,
+        ]:
+            pytest.raises(MemoryError, call, text)
+        pytest.raises(MemoryError, p.longest_common, text, b"a")
+        pytest.raises(MemoryError, p.GridIndex, grid)
+        assert p.z_array(b"aa").tolist() == [2, 1]
+    """)
+
+
+def test_only_the_listed_names_are_public_and_pickles_name_no_private_module():
+    public = {name for name in vars(polyroll) if not name.startswith("_")}
+    assert public - {"ray"} == set(polyroll.__all__)
+    for result in [polyroll.longest_repeated("aa"), polyroll.Rect(0, 0, 1, 1)]:
+        assert b"polyroll._" not in pickle.dumps(result)
+        assert pickle.loads(pickle.dumps(result)) == result

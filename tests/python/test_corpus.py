@@ -126,7 +126,7 @@ def test_files_give_what_the_command_does(tmp_path: Path) -> None:
     assert summary.input == (13, len("".join(documents(2) + documents(3)).encode()))
     for name in ["deep/a.jsonl.gz", "é.txt"]:
         assert (tmp_path / "ours" / name).read_bytes() == (tmp_path / "theirs" / name).read_bytes()
-    with pytest.raises(ValueError, match="use `force`"):
+    with pytest.raises(FileExistsError, match="use `force`"):
         polyroll.dedup(corpus, tmp_path / "ours", field="body")
     assert polyroll.dedup(corpus, tmp_path / "ours", field="body", force=True).files == 2
 
@@ -141,3 +141,8 @@ def test_trouble_with_a_file_names_it(tmp_path: Path) -> None:
     (tmp_path / "b.csv").write_text("a,b\n")
     with pytest.warns(UserWarning, match=r"b\.csv: copied unchanged"):
         polyroll.dedup(tmp_path, tmp_path / "out", glob="*.csv")
+
+
+def test_a_column_without_a_type_is_empty_documents():
+    assert polyroll.repeats(pa.nulls(2)) == []
+    assert polyroll.dedup(pa.nulls(2)).to_pylist() == [None, None]

@@ -47,7 +47,7 @@ each_width = pytest.mark.parametrize("wide", [False, True])
 def test_hashes_and_windows_are_the_polynomial(text: Any, wide: bool) -> None:
     scheme, symbols = polyroll.Scheme(3, wide=wide), numbers(text)
     whole = scheme.hash(text)
-    assert whole.length == len(text)
+    assert whole.len == len(text)
     assert whole.values == tuple(horner(symbols, base) for base in scheme.bases)
     assert scheme.digest(whole) % 2**64 == horner([1, *symbols], scheme.bases[-1])
     for length in [0, 1, 7, len(text), len(text) + 1, 2**64 - 1]:
@@ -139,7 +139,7 @@ def test_textbook_schemes_are_the_polynomial(order: Any, moduli: list[int]) -> N
 
 
 def test_an_audit_gives_a_real_collision() -> None:
-    bound, _, collision = textbook.Scheme(31, "1e9+7").audit(length=11, pairs=100)
+    bound, _, collision = textbook.Scheme(31, "1e9+7").audit(len=11, pairs=100)
     assert bound == pytest.approx(1000 / (10**9 + 6))
     assert collision is not None
     assert len(set(collision)) == 2

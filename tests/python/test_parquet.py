@@ -213,3 +213,22 @@ def test_a_damaged_file_is_an_error_and_no_crash(tmp_path: Path) -> None:
         assert done.returncode == 0 or (done.returncode == 2 and b"a.parquet" in done.stderr), (
             done.stderr
         )
+        assert b"panicked" not in done.stderr
+
+
+def test_a_decoder_that_panics_prints_only_the_error(tmp_path):
+    source = tmp_path / "a.parquet"
+    pq.write_table(pa.table({"text": ["abc"]}), source, use_dictionary=False)
+    # The offset of the first page is 4, which Thrift writes as 8. A 7 would be -4.
+    sound = source.read_bytes()
+    source.write_bytes(sound.replace(b"\x26\x08", b"\x26\x07"))
+    (message,) = polyroll("repeats", source, status=2).stderr.splitlines()
+    assert b"not a sound Parquet file" in message
+
+
+def test_a_page_must_match_its_checksum(tmp_path):
+    source, plain = tmp_path / "a.parquet", {"compression": "none", "write_statistics": False}
+    pq.write_table(pa.table({"text": ["payload"]}), source, write_page_checksum=True, **plain)
+    polyroll("repeats", source)
+    source.write_bytes(source.read_bytes().replace(b"payload", b"paylord"))
+    assert b"checksum" in polyroll("repeats", source, status=2).stderr

@@ -46,7 +46,7 @@ def test_whole_string_operations(kind: str) -> None:
         assert polyroll.distinct_substrings(given, 3) == sum(len(it) == 3 for it in distinct)
 
         mirrored, found = [it for it in parts(text) if it == it[::-1]], polyroll.palindromes(given)
-        assert found.total == len(mirrored)
+        assert found.count == len(mirrored)
         assert text[slice(*found.longest)] == max(mirrored, key=len, default="")
         assert len(found.lengths) == max(0, 2 * len(text) - 1)
 
@@ -135,3 +135,14 @@ def test_a_grid_index_finds_squares(wide: bool) -> None:
     assert index.largest_repeated() in [pair for pair in equal if pair[0][2] == equal[0][0][2]]
     assert index.equal(*equal[0])
     assert not index.equal((0, 0, 9, 9), (0, 1, 9, 9))
+
+
+def test_a_rotation_keeps_a_lone_surrogate_whole():
+    found = polyroll.find_all(["\ud800a"], "\ud800a\ud800a", cyclic=True)
+    assert found == [(0, 0, 2), (0, 1, 3), (0, 2, 4)]
+
+
+def test_grids_of_one_seed_agree():
+    whole, rows = (0, 0, 2, 2), ["ab", "cd"]
+    hashes = [polyroll.GridIndex(rows, seed=seed).hash(whole) for seed in (1, 1, 2)]
+    assert hashes[0] == hashes[1] != hashes[2]

@@ -45,6 +45,20 @@ pub(crate) fn walk(
     Ok(reached)
 }
 
+/// Returns a test of whether an input is the very file that standard output writes to.
+pub(crate) fn is_output() -> impl Fn(&Input) -> bool {
+    let identity = |file: fs::Metadata| file.is_file().then(|| (file.dev(), file.ino()));
+    let of_stream = |stream: BorrowedFd| File::from(stream.try_clone_to_owned()?).metadata();
+    let output = of_stream(io::stdout().as_fd()).ok().and_then(identity);
+    move |input| {
+        let metadata = || match input.is_stdin() {
+            true => of_stream(io::stdin().as_fd()),
+            false => input.path().metadata(),
+        };
+        output.is_some() && metadata().ok().and_then(identity) == output
+    }
+}
+
 // The options of the commands that read lines.
 #[derive(clap::Args)]
 pub(crate) struct Sources {
@@ -63,22 +77,13 @@ impl Sources {
 
     /// The inputs to read, and whether any was left out with an error, which has been printed.
     pub(crate) fn inputs(&self, paths: &[PathBuf]) -> anyhow::Result<(Vec<Input>, bool)> {
-        let identity = |file: fs::Metadata| file.is_file().then(|| (file.dev(), file.ino()));
-        let of_stream = |stream: BorrowedFd| File::from(stream.try_clone_to_owned()?).metadata();
-        let output = of_stream(io::stdout().as_fd()).ok().and_then(identity);
-        // Reading what is being written might never end.
-        let is_output = |input: &Input| {
-            let metadata = || match input.is_stdin() {
-                true => of_stream(io::stdin().as_fd()),
-                false => input.path().metadata(),
-            };
-            output.is_some() && metadata().ok().and_then(identity) == output
-        };
+        let is_output = is_output();
         let reached = walk(paths, &self.globs)?;
         let count = reached.len();
         let mut inputs = Vec::with_capacity(count);
         for input in reached {
             match input {
+                // Reading what is being written might never end.
                 Ok(input) if is_output(&input) => {
                     terminal::error(format_args!(
                         "{}: it is also the output",

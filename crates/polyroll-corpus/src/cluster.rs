@@ -17,14 +17,14 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use crate::corpus::{Corpus, Inputs};
+use crate::dedup::{self, vet};
 use crate::engine::cluster::{self, Node, Parcels, Shape};
 use crate::engine::{Engine, Fault, Side, Unit};
-use crate::format::ANNOTATION;
 use crate::input::entries;
 use crate::job::{Job, Purpose};
 use crate::marks::Findings;
 use crate::source::{Contents, Source, Unparsed};
-use crate::{Action, Cleaning, Error, Format, Options, Summary, dedup};
+use crate::{Cleaning, Error, Format, Options, Summary};
 
 /// The most groups, and the most buckets.
 pub const MAX_PARTS: usize = cluster::MAX_PARTS;
@@ -122,12 +122,14 @@ impl Task {
         let (inputs, pass) = (open(group, self.run)?, self.node.sample(group.number));
         let contents = feed(&self.job, &inputs, &pass.engine)?;
         let (shards, keys) = explain(&self.job, pass.finish())?;
+        inputs.warn_of_misreading(&self.job, &contents);
+        if let Some(cleaning) = self.run.cleaning {
+            vet::names(&self.job, &inputs, cleaning)?;
+            vet::contents(&self.job, &inputs, &contents, cleaning)?;
+        }
         let mut records: Vec<Record> = Vec::new();
         for (source, contents) in inputs.sources.iter().zip(contents) {
-            if let Some(cleaning) = self.run.cleaning.filter(|_| inputs.ours == 0) {
-                vet(&self.job, cleaning, &contents).map_err(|it| it.in_file(source.path()))?;
-            }
-            let Contents { format, documents, bytes, parts, unparsed } = contents;
+            let Contents { format, documents, bytes, parts, unparsed, .. } = contents;
             let format = FORMATS.iter().take_while(|&&other| other != format).count();
             let fingerprint = source.fingerprint.get().map(ToString::to_string);
             records.push((format, documents, bytes, parts, unparsed.is_some(), fingerprint));
@@ -172,15 +174,7 @@ impl Task {
     /// Writes a group's outputs. Each replaces what an earlier attempt wrote, in one step.
     pub fn rewrite(self, group: &Group, state: State<&[u8]>, to: &Path) -> Result<Summary, Error> {
         let cleaning = self.run.cleaning.unwrap_or_default();
-        let corpus = self.corpus(group, state)?;
-        for (source, contents) in corpus.inputs.sources.iter().zip(&corpus.contents) {
-            if contents.unparsed.is_some() {
-                let why =
-                    "copied unchanged, as a cut could break it: --format plain cuts it anyway";
-                corpus.job.meter.warn(&Error::usage(why).in_file(source.path()).to_string());
-            }
-        }
-        dedup::to_directory(&corpus, cleaning, to, true)
+        dedup::to_directory(&self.corpus(group, state)?, cleaning, to, true)
     }
 
     /// The group as if one machine had searched it, and had found what the cluster has.
@@ -198,7 +192,8 @@ impl Task {
             units.extend((0..).zip(&parts).map(|(part, at)| (Unit { part, ..unit }, first + at)));
             firsts.push(first + documents);
             let unparsed = unparsed.then_some(Unparsed::Binary);
-            contents.push(Contents { format: FORMATS[format], documents, bytes, parts, unparsed });
+            let format = FORMATS[format];
+            contents.push(Contents { format, documents, bytes, parts, unparsed, doubt: None });
         }
         let (batches, findings) = (inputs.batches(0..contents.len()), Findings { found, units });
         Ok(Corpus { job: self.job, inputs, contents, batches, firsts, findings })
@@ -230,17 +225,4 @@ fn feed(job: &Job, inputs: &Inputs, engine: &Engine) -> Result<Vec<Contents>, Er
     let batches = inputs.batches(0..inputs.sources.len());
     let contents = job.lanes.map(&batches, |batch| inputs.feed(job, engine, batch.clone()))?;
     Ok(contents.into_iter().flatten().collect())
-}
-
-/// Refuses what cannot be rewritten, before any group is.
-fn vet(job: &Job, cleaning: Cleaning, contents: &Contents) -> Result<(), Error> {
-    match cleaning.action {
-        Action::Annotate if contents.format == Format::Plain => {
-            Err(Error::usage("a plain file cannot be annotated: `repeats` gives its spans"))
-        }
-        Action::Annotate if job.options.field == ANNOTATION => {
-            Err(Error::usage("the annotation would overwrite the text: rename the field"))
-        }
-        _ => Ok(()),
-    }
 }

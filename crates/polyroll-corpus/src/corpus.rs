@@ -1,22 +1,20 @@
 //! All the inputs of a job: listed, searched, and numbered.
 
 use std::collections::HashSet;
+use std::fmt::Display;
 use std::fs;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use crate::engine::{Engine, Place, Rule, Side, Span, Unit};
 use crate::input::{Identity, entries};
-use crate::job::Job;
+use crate::job::{Job, Purpose};
 use crate::marks::{Findings, Marks};
-use crate::source::{Contents, Intake, Source, UNIT_BYTES};
+use crate::source::{Contents, Intake, Source, UNIT_BYTES, Unparsed};
 use crate::{Error, Stage};
 
 /// What opening a file costs, in bytes of reading. It makes batches of tiny files even too.
 const FILE_COST: u64 = 2048;
-
-/// Extensions of compressed files that are not decoded, and in which nothing would seem to repeat.
-const UNREAD_ARCHIVES: [&str; 7] = ["7z", "br", "bz2", "lz4", "lzma", "xz", "zip"];
 
 /// The inputs, the other side's first.
 pub(crate) struct Inputs {
@@ -53,15 +51,6 @@ impl Inputs {
         }
         let first = sources.len();
         sources.append(&mut ours);
-        for path in sources.iter().map(Source::path) {
-            let is = |name: &&str| path.extension().is_some_and(|it| it.eq_ignore_ascii_case(name));
-            if let Some(name) = UNREAD_ARCHIVES.into_iter().find(is) {
-                let message = format_args!(
-                    "read as raw bytes: unpack .{name} files first, or use gzip or zstd"
-                );
-                job.meter.warn(&Error::data(message).in_file(path).to_string());
-            }
-        }
         Ok(Self { sources, ours: first })
     }
 
@@ -111,6 +100,29 @@ impl Inputs {
         Ok(contents)
     }
 
+    /// Warns of inputs whose matches may be missed. Those that `dedup` copies get its own warning.
+    pub(crate) fn warn_of_misreading(&self, job: &Job, contents: &[Contents]) {
+        let warn = |file: usize, message: &dyn Display| {
+            job.meter.warn(&Error::data(message).in_file(self.sources[file].path()).to_string());
+        };
+        for (file, contents) in contents.iter().enumerate() {
+            contents.doubt.inspect(|doubt| warn(file, doubt));
+        }
+        let ours = if job.purpose == Purpose::Dedup { 0..0 } else { self.ours..contents.len() };
+        for (files, side) in [(0..self.ours, "against-"), (ours, "")] {
+            // A source tree has many, so they share one warning.
+            let json = Some(Unparsed::Structured("JSON"));
+            let mut files = files.filter(|&file| contents[file].unparsed == json);
+            let Some(first) = files.next() else { continue };
+            let others = match files.count() {
+                0 => String::new(),
+                count => format!(", as in {count} more of the files"),
+            };
+            let advice = format!("for a record a line, use --{side}format jsonl and --{side}field");
+            warn(first, &format!("its JSON is read as plain text, escapes too{others}: {advice}"));
+        }
+    }
+
     /// Reads everything, and finds the spans.
     pub(crate) fn search(self, job: Job) -> Result<Corpus, Error> {
         let mut engine = job.engine()?;
@@ -129,6 +141,7 @@ impl Inputs {
         let found = engine.finish().map_err(|fault| job.explain(fault))?;
 
         let contents: Vec<_> = theirs.into_iter().chain(ours).flatten().collect();
+        self.warn_of_misreading(&job, &contents);
         let (mut units, mut firsts) = (Vec::new(), vec![0]);
         for (file, contents) in contents.iter().enumerate() {
             let (unit, first) = (self.unit(file), firsts[file]);

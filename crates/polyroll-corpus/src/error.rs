@@ -70,6 +70,12 @@ impl Error {
         self
     }
 
+    /// Replaces the message.
+    pub(crate) fn reword(mut self, message: &str) -> Self {
+        self.0.message = message.into();
+        self
+    }
+
     /// Adds advice to the message.
     pub(crate) fn advise(mut self, advice: &str) -> Self {
         self.0.message = format!("{}: {advice}", self.0.message);

@@ -95,9 +95,9 @@ impl Run {
         &self,
         py: Python<'py>,
         files: (usize, Vec<File>),
-    ) -> PyResult<(State<Bound<'py, PyBytes>>, Sent<'py>)> {
-        let ((state, keys), _) = self.task(py, vec![], |task| task.sample(&group(files)))?;
-        Ok(((state.0, PyBytes::new(py, &state.1)), sent(py, keys)?))
+    ) -> PyResult<(State<Bound<'py, PyBytes>>, Sent<'py>, Vec<String>)> {
+        let ((state, keys), warnings) = self.task(py, vec![], |task| task.sample(&group(files)))?;
+        Ok(((state.0, PyBytes::new(py, &state.1)), sent(py, keys)?, warnings))
     }
 
     fn sift<'py>(&self, py: Python<'py>, keys: Received<'py>) -> PyResult<Sent<'py>> {

@@ -71,7 +71,7 @@ impl Fingerprint {
 
     /// The number of symbols in the string.
     #[getter]
-    pub(crate) fn length(&self) -> u64 {
+    pub(crate) fn len(&self) -> u64 {
         either!(self.0, fingerprint => fingerprint.len())
     }
 

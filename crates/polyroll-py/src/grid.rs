@@ -2,23 +2,23 @@
 
 use std::sync::{Arc, LazyLock};
 
+use polyroll::Symbol;
 use polyroll::grid::{self, Grid, GridScheme, Rect, Symmetry};
-use polyroll::{Symbol, WideScheme};
 use pyo3::exceptions::{PyIndexError, PyTypeError};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 use self_cell::self_cell;
 
-use crate::arguments::Position;
+use crate::arguments::{Natural, Position};
 use crate::arrays;
 use crate::errors::value_error;
 use crate::fingerprint::joined;
 use crate::long_call::{self, Stop};
+use crate::memory;
 use crate::text::{Symbols, Text, with_symbols};
 
 static NARROW: LazyLock<GridScheme> = LazyLock::new(GridScheme::random);
-static WIDE: LazyLock<GridScheme<2>> =
-    LazyLock::new(|| GridScheme::new(WideScheme::wide_random(), WideScheme::wide_random()));
+static WIDE: LazyLock<GridScheme<2>> = LazyLock::new(GridScheme::wide_random);
 
 /// Rows, columns and channels.
 type Shape = (usize, usize, usize);
@@ -126,6 +126,7 @@ impl GridIndex {
     ) -> PyResult<T> {
         let indexed = Arc::clone(&self.indexed);
         let size = indexed.borrow_owner().len();
+        memory::probe(self.shape.0 * self.shape.1, 16)?;
         long_call::run(py, size, move |_| query(&**indexed.borrow_dependent()))
     }
 }
@@ -133,13 +134,19 @@ impl GridIndex {
 #[pymethods]
 impl GridIndex {
     #[new]
-    fn new(py: Python<'_>, cells: (Text, Shape), wide: bool) -> PyResult<Self> {
-        let (text, shape) = cells;
+    fn new(
+        py: Python<'_>,
+        cells: (Text, Shape),
+        seed: Option<Natural>,
+        wide: bool,
+    ) -> PyResult<Self> {
+        let ((text, shape), seed) = (cells, seed.map(|seed| seed.0));
+        memory::probe(shape.0 * shape.1, 8 << u8::from(wide))?;
         let indexed = long_call::run(py, text.len(), move |_| {
             Indexed::try_new(text, |text| -> PyResult<AnyIndex<'_>> {
                 Ok(with_symbols!(text, symbols => match wide {
-                    true => Box::new(WIDE.index(view(symbols, shape)?)),
-                    false => Box::new(NARROW.index(view(symbols, shape)?)),
+                    true => Box::new(seed.map_or_else(|| WIDE.clone(), GridScheme::wide_from_seed).index(view(symbols, shape)?)),
+                    false => Box::new(seed.map_or_else(|| NARROW.clone(), GridScheme::from_seed).index(view(symbols, shape)?)),
                 }))
             })
         })?;

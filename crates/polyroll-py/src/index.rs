@@ -14,6 +14,7 @@ use crate::arrays::{self, Array};
 use crate::batch::Batch;
 use crate::fingerprint::{Fingerprint, either};
 use crate::long_call;
+use crate::memory;
 use crate::scheme::Scheme;
 use crate::text::{Text, with_symbols};
 
@@ -109,6 +110,7 @@ impl Index {
     #[pyo3(signature = (text, scheme=None))]
     fn new(py: Python<'_>, text: Text, scheme: Option<&Scheme>) -> PyResult<Self> {
         let (len, scheme) = (text.len(), Scheme::or_default(scheme));
+        memory::probe(len.div_ceil(2), scheme.all_bases().len())?;
         long_call::run(py, len, move |_| {
             let indexed = Indexed::new(
                 text,
@@ -281,6 +283,7 @@ impl PalindromeIndex {
     #[pyo3(signature = (text, scheme=None))]
     fn new(py: Python<'_>, text: Text, scheme: Option<&Scheme>) -> PyResult<Self> {
         let scheme = Scheme::or_default(scheme);
+        memory::probe(text.len(), 4 + scheme.all_bases().len())?;
         long_call::run(py, text.len(), move |_| {
             Self(Mirrored::new(text, |text| {
                 either!(&scheme.0, scheme => with_symbols!(text, symbols => {

@@ -14,6 +14,7 @@ mod fingerprint;
 mod grid;
 mod index;
 mod long_call;
+mod memory;
 mod options;
 mod scheme;
 mod search;

@@ -83,8 +83,8 @@ impl Scheme {
 
     /// Returns a bound on the chance that two different strings of this length have one
     /// fingerprint. For many comparisons, multiply by their number.
-    fn collision_bound(&self, length: Natural) -> f64 {
-        either!(&self.0, scheme => scheme.collision_bound(length.0))
+    fn collision_bound(&self, len: Natural) -> f64 {
+        either!(&self.0, scheme => scheme.collision_bound(len.0))
     }
 
     /// Returns the fingerprint of a text, in one pass. A symbol counts by its number alone, so
@@ -101,7 +101,7 @@ impl Scheme {
 
     /// Returns the fingerprint of one string followed by another, in O(log n) time.
     fn concat(&self, head: &Fingerprint, tail: &Fingerprint) -> PyResult<Fingerprint> {
-        head.length().checked_add(tail.length()).ok_or_else(too_long)?;
+        head.len().checked_add(tail.len()).ok_or_else(too_long)?;
         either!(&self.0, scheme => Ok(scheme.concat(head.get()?, tail.get()?).into()))
     }
 
@@ -134,9 +134,9 @@ impl Scheme {
         &self,
         py: Python<'py>,
         text: Text,
-        length: Natural,
+        len: Natural,
     ) -> PyResult<Bound<'py, PyAny>> {
-        let (len, width) = (length.size(), self.all_bases().len());
+        let (len, width) = (len.size(), self.all_bases().len());
         let values = arrays::zeros(py, (text.len() + 1).saturating_sub(len) * width)?;
         let mut writer = values.try_readwrite()?;
         let mut steps = writer.as_slice_mut()?.chunks_mut(STEP);

@@ -3,13 +3,15 @@
 use std::cell::LazyCell;
 use std::sync::Arc;
 
-use polyroll::search::{self, SearcherBuilder};
+use polyroll::search::{self, PatternError, SearcherBuilder};
+use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
 use crate::arrays;
 use crate::errors::value_error;
 use crate::long_call::{self, Stop};
+use crate::memory;
 use crate::scheme::DEFAULT;
 use crate::strings::each;
 use crate::text::same_kind;
@@ -18,8 +20,8 @@ use crate::utf8::{Encoded, Slices};
 /// Any number of patterns, ready to be looked for. Threads can share it.
 ///
 /// The patterns are all `str` or all `bytes`, as the texts must then be, and none is empty. With
-/// `cyclic`, a pattern matches in any rotation of its characters, once a position. Results are
-/// exact.
+/// `cyclic`, a pattern matches in any rotation of its characters, once a position; `bytes` are then
+/// taken for UTF-8, as on the command line. Results are exact.
 ///
 /// >>> Searcher(["foo", "oo"]).find_all("äfoo")
 /// [(0, 1, 4), (1, 2, 4)]
@@ -57,7 +59,12 @@ impl Searcher {
         long_call::run(py, size, move |_| {
             let mut builder =
                 if cyclic { SearcherBuilder::cyclic() } else { SearcherBuilder::new() };
-            patterns.iter().try_for_each(|it| builder.push(&it.bytes)).map_err(value_error)?;
+            let refusal = |error| match error {
+                PatternError::OutOfMemory => PyMemoryError::new_err(error.to_string()),
+                _ => value_error(error),
+            };
+            patterns.iter().try_for_each(|it| builder.push(&it.bytes)).map_err(refusal)?;
+            memory::probe(builder.memory_needed(false) as usize, 1)?;
             Ok(Self { searcher: Arc::new(builder.build(&DEFAULT)), is_str })
         })?
     }

@@ -8,8 +8,12 @@ use crate::arguments::Natural;
 use crate::arrays::{self, Array};
 use crate::errors::type_error;
 use crate::long_call::run;
+use crate::memory;
 use crate::scheme::DEFAULT;
 use crate::text::{Text, same_kind, with_common_symbols, with_symbols};
+
+/// The bytes that sorting suffixes takes for each symbol.
+const SORT: usize = 16;
 
 /// Returns, for each position, the length of the longest prefix of the text that also starts there.
 ///
@@ -19,6 +23,7 @@ use crate::text::{Text, same_kind, with_common_symbols, with_symbols};
 /// [5, 0, 1, 2, 0]
 #[pyfunction]
 pub(crate) fn z_array(py: Python<'_>, text: Text) -> PyResult<Array<'_, i64>> {
+    memory::probe(text.len(), 8)?;
     arrays::offsets(
         py,
         run(py, text.len(), move |_| with_symbols!(text, s => strings::z_array(s)))?,
@@ -31,6 +36,7 @@ pub(crate) fn z_array(py: Python<'_>, text: Text) -> PyResult<Array<'_, i64>> {
 /// [5, 3, 1, 0, 4, 2]
 #[pyfunction]
 pub(crate) fn suffix_order(py: Python<'_>, text: Text) -> PyResult<Array<'_, i64>> {
+    memory::probe(text.len(), SORT)?;
     let order = run(py, text.len(), move |_| with_symbols!(text, s => strings::suffix_order(s)))?;
     arrays::offsets(py, order)
 }
@@ -39,6 +45,7 @@ pub(crate) fn suffix_order(py: Python<'_>, text: Text) -> PyResult<Array<'_, i64
 /// time, and is exact.
 #[pyfunction]
 pub(crate) fn rotation_order(py: Python<'_>, text: Text) -> PyResult<Array<'_, i64>> {
+    memory::probe(text.len(), SORT + 12)?;
     let order = run(py, text.len(), move |_| with_symbols!(text, s => strings::rotation_order(s)))?;
     arrays::offsets(py, order)
 }
@@ -49,6 +56,7 @@ pub(crate) fn rotation_order(py: Python<'_>, text: Text) -> PyResult<Array<'_, i
 /// 5
 #[pyfunction]
 pub(crate) fn least_rotation(py: Python<'_>, text: Text) -> PyResult<usize> {
+    memory::probe(text.len(), 4)?;
     run(py, text.len(), move |_| with_symbols!(text, s => strings::least_rotation(s)))
 }
 
@@ -58,13 +66,14 @@ pub(crate) fn least_rotation(py: Python<'_>, text: Text) -> PyResult<usize> {
 /// >>> distinct_substrings("banana"), distinct_substrings("banana", 2)
 /// (15, 3)
 #[pyfunction]
-#[pyo3(signature = (text, length=None))]
+#[pyo3(signature = (text, len=None))]
 pub(crate) fn distinct_substrings(
     py: Python<'_>,
     text: Text,
-    length: Option<Natural>,
+    len: Option<Natural>,
 ) -> PyResult<u128> {
-    run(py, text.len(), move |_| match length {
+    memory::probe(text.len(), SORT)?;
+    run(py, text.len(), move |_| match len {
         None => with_symbols!(text, s => strings::distinct_substrings(s)),
         Some(len) => with_symbols!(text, s => strings::distinct_windows(s, len.size()) as u128),
     })
@@ -123,6 +132,7 @@ pub(crate) fn palindromes(
     py: Python<'_>,
     text: Text,
 ) -> PyResult<(u128, (usize, usize), Array<'_, i64>)> {
+    memory::probe(text.len(), 32)?;
     let (count, longest, lengths) = run(py, text.len(), move |_| {
         let all = with_symbols!(text, s => strings::palindromes(s));
         (all.count(), all.longest(), all.lengths().to_vec())
@@ -138,11 +148,13 @@ fn fields(common: Option<strings::Common>) -> Common {
 
 #[pyfunction]
 pub(crate) fn longest_repeated(py: Python<'_>, text: Text) -> PyResult<Common> {
+    memory::probe(text.len(), SORT)?;
     run(py, text.len(), move |_| fields(with_symbols!(text, s => strings::longest_repeated(s))))
 }
 
 #[pyfunction]
 pub(crate) fn longest_common(py: Python<'_>, a: Text, b: Text) -> PyResult<Common> {
+    memory::probe(a.len() + b.len(), SORT + 8)?;
     same_kind([a.is_str, b.is_str])?;
     run(py, a.len() + b.len(), move |_| {
         let texts = [a, b];

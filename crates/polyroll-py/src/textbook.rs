@@ -6,8 +6,8 @@ use pyo3::prelude::*;
 use crate::arguments::{Natural, Position, range};
 use crate::errors::value_error;
 use crate::fingerprint::{Width, either};
-use crate::long_call;
 use crate::text::{Text, with_symbols};
+use crate::{long_call, memory};
 
 #[pyclass(module = "polyroll._polyroll", frozen)]
 pub(crate) struct TextbookScheme(Width<textbook::Scheme, DoubleScheme>);
@@ -47,6 +47,7 @@ impl TextbookScheme {
     }
 
     fn index(&self, py: Python<'_>, text: Text) -> PyResult<TextbookIndex> {
+        memory::probe(text.len(), 16 * self.parameters().0.len())?;
         let scheme = self.0.clone();
         long_call::run(py, text.len(), move |_| {
             TextbookIndex(with_symbols!(text, symbols => match scheme {
@@ -56,13 +57,10 @@ impl TextbookScheme {
         })
     }
 
-    fn audit(&self, py: Python<'_>, length: Natural, pairs: Natural) -> PyResult<Audit> {
+    fn audit(&self, py: Python<'_>, len: Natural, pairs: Natural) -> PyResult<Audit> {
         let scheme = self.0.clone();
-        let audit = long_call::run(
-            py,
-            usize::MAX,
-            move |_| either!(scheme, s => s.audit(length.0, pairs.0)),
-        )?;
+        let audit =
+            long_call::run(py, usize::MAX, move |_| either!(scheme, s => s.audit(len.0, pairs.0)))?;
         Ok((audit.bound, audit.verdict.to_string(), audit.collision.map(|it| it.strings.into())))
     }
 }

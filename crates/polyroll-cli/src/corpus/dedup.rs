@@ -3,14 +3,15 @@
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, bail};
+use polyroll_corpus::input::walk;
 use polyroll_corpus::{Action, Amount, Cleaning, Output, Summary};
 use serde_json::json;
 
 use super::figures::{count, share, size};
 use super::progress::Progress;
 use super::search::{Search, one_of, unwrap_closed_pipe};
-use crate::{Global, Status, terminal};
+use crate::{Global, Status, inputs, terminal};
 
 /// Write a corpus again without what repeats
 ///
@@ -47,6 +48,15 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
     let streamed = output == Path::new("-");
     if streamed && stdout.is_terminal() {
         progress.clear();
+    } else if streamed {
+        let named = [&search.paths[..], &search.against].concat();
+        let mut reached = walk(&named, &search.globs)?.into_iter().flatten();
+        if let Some(input) = reached.find(inputs::is_output()) {
+            bail!(
+                "{}: it is also the output, and an input is never written to",
+                inputs::name(&input)
+            );
+        }
     }
     let output = if streamed {
         Output::Stream(&mut stdout)

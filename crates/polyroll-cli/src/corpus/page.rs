@@ -1,8 +1,8 @@
 //! The report as one web page, with no script and nothing to fetch.
 
-use std::fs::{self, File, Permissions};
+use std::fs::{self, File};
 use std::io::{Read, Write};
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
@@ -58,7 +58,8 @@ impl Page {
 
     fn draft(&self) -> std::io::Result<tempfile::NamedTempFile> {
         let directory = self.path.parent().unwrap_or(Path::new("."));
-        tempfile::Builder::new().permissions(Permissions::from_mode(0o666)).tempfile_in(directory)
+        // Unlike `tempfile_in`, this keeps the draft's name out of an error.
+        tempfile::Builder::new().make_in(directory, |path| File::create_new(path))
     }
 
     pub(super) fn write(&self, report: &Report, search: &Search) -> Result<()> {

@@ -7,6 +7,7 @@ mod rewrite;
 mod sink;
 #[cfg(feature = "parquet")]
 mod table;
+pub(crate) mod vet;
 
 use std::io::{self, Seek, Write};
 use std::ops::AddAssign;
@@ -17,11 +18,9 @@ use output::Pending;
 use rewrite::Rewrite;
 
 use crate::corpus::{Corpus, Inputs};
-use crate::format::{ANNOTATION, Extension};
 use crate::job::{Job, Purpose};
 use crate::marks::Marks;
-use crate::source::{Source, Unparsed};
-use crate::{Action, Cleaning, Error, Format, Options};
+use crate::{Cleaning, Error, Format, Options};
 
 /// Where [`dedup`] writes.
 #[non_exhaustive]
@@ -150,36 +149,9 @@ pub fn dedup(
 
 /// Runs the first pass, and refuses or warns of all that can be known before the second.
 fn search(inputs: Inputs, job: Job, cleaning: Cleaning) -> Result<Corpus, Error> {
-    let annotate = cleaning.action == Action::Annotate;
-    let refuse = |source: &Source| {
-        let message = "a plain file cannot be annotated: `polyroll repeats --json` gives its \
-                       spans, --format names another format, and --glob leaves files out";
-        Err(Error::usage(message).in_file(source.path()))
-    };
-    if annotate && job.options.field == ANNOTATION {
-        return Err(Error::usage("--action annotate would overwrite the text in --field repeats"));
-    }
-    for source in inputs.sources[inputs.ours..].iter().filter(|_| annotate) {
-        match source.extension(&job.options) {
-            Extension::Json | Extension::Of(Format::JsonLines | Format::Parquet) => {}
-            _ => return refuse(source),
-        }
-    }
+    vet::names(&job, &inputs, cleaning)?;
     let corpus = inputs.search(job)?;
-    for file in corpus.ours() {
-        let (source, contents) = (&corpus.inputs.sources[file], &corpus.contents[file]);
-        let reason = match contents.unparsed {
-            _ if annotate && contents.format == Format::Plain => return refuse(source),
-            Some(Unparsed::Binary) => "it has a NUL byte (UTF-16 without a mark needs --encoding)",
-            Some(Unparsed::Structured("JSON")) => {
-                "a cut could break its JSON (records need --format jsonl or --field)"
-            }
-            Some(Unparsed::Structured(name)) => &format!("a cut could break its {name}"),
-            None => continue,
-        };
-        let message = format_args!("copied unchanged, as {reason}: --format plain cuts it anyway");
-        corpus.job.meter.warn(&Error::usage(message).in_file(source.path()).to_string());
-    }
+    vet::contents(&corpus.job, &corpus.inputs, &corpus.contents, cleaning)?;
     corpus.job.meter.start(corpus.inputs.size(corpus.ours()));
     Ok(corpus)
 }

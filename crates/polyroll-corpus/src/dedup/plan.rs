@@ -74,7 +74,8 @@ pub(crate) fn check(
 }
 
 pub(super) fn exists(path: &Path) -> Error {
-    Error::usage("the output exists: use --force to replace it").in_file(path)
+    Error::io(path, rustix::io::Errno::EXIST.into())
+        .reword("the output exists: use --force to replace it")
 }
 
 /// Fails unless the directory can be written or made, and returns whether it exists.

@@ -6,7 +6,7 @@ pub(crate) mod jsonl;
 pub(crate) mod parquet;
 mod quoted;
 
-use std::io::Read;
+use std::io::{self, Read};
 use std::path::Path;
 
 use crate::{Error, Format};
@@ -22,6 +22,8 @@ pub(crate) enum Extension {
     Json,
     /// Text with a structure that a cut would break.
     Structured(&'static str),
+    /// It may be a log, or one part of many, in JSON.
+    Other,
     None,
 }
 
@@ -38,48 +40,67 @@ impl Extension {
             Some("tsv") => Self::Structured("TSV"),
             Some("xml" | "xsd" | "xsl" | "xslt" | "svg" | "rss") => Self::Structured("XML"),
             Some("geojson" | "ipynb" | "jsonld") => Self::Structured("JSON"),
-            Some(_) => Self::Of(Format::Plain),
+            Some("txt") => Self::Of(Format::Plain),
+            Some(_) => Self::Other,
             None => Self::None,
         }
     }
 }
 
-/// The start of a text, as far as it takes to tell whether the first line is a JSON object.
+/// The start of a text, by which its structure is told.
 #[derive(Default)]
 pub(crate) struct Head {
     pub(crate) bytes: Vec<u8>,
-    line: std::ops::Range<usize>,
+    ended: bool,
 }
 
 impl Head {
     pub(crate) fn read(reader: &mut impl Read) -> Result<Self, Error> {
-        const STEP: usize = 64 << 10;
-        let (mut head, mut start, mut ended) = (Self::default(), 0, false);
-        while !ended && head.bytes.len() <= jsonl::MAX_RECORD {
-            let seen = head.bytes.len();
-            ended = jsonl::read_more(reader, &mut head.bytes, seen, STEP)?;
-            let bytes = &head.bytes;
+        let mut bytes = Vec::new();
+        let ended = jsonl::read_more(reader, &mut bytes, 0, 4096)?;
+        Ok(Self { bytes, ended })
+    }
+
+    /// Reads on until it can tell whether the first line is a JSON object with the field.
+    pub(crate) fn is_record(&mut self, reader: &mut impl Read, field: &str) -> Result<bool, Error> {
+        let (mut start, mut seen) = (0, 0);
+        loop {
+            let bytes = &self.bytes;
             start = bytes.len() - bytes[start..].trim_ascii_start().len();
             let from = seen.max(start);
             let end = memchr::memchr(b'\n', &bytes[from..]).map(|index| from + index);
-            head.line = start..end.unwrap_or(bytes.len());
-            if end.is_some() || bytes.get(start).is_some_and(|&first| first != b'{') {
-                break;
+            seen = bytes.len();
+            if bytes.get(start).is_some_and(|&first| first != b'{') {
+                return Ok(false);
             }
+            if end.is_some() || self.ended || seen > jsonl::MAX_RECORD {
+                return Ok(json::has_field(&bytes[start..end.unwrap_or(seen)], field) == Some(true));
+            }
+            self.ended = jsonl::read_more(reader, &mut self.bytes, seen, 64 << 10)?;
         }
-        Ok(head)
     }
 
-    /// Returns `None` unless the first line is a JSON object, and else whether it has the field.
-    pub(crate) fn has_field(&self, field: &str) -> Option<bool> {
-        json::has_field(&self.bytes[self.line.clone()], field)
+    /// Names the structure that a file's name, or else its start, shows it to have.
+    pub(crate) fn structure(&self, extension: Extension) -> Option<&'static str> {
+        let start = self.bytes.trim_ascii_start();
+        let mut marks =
+            start.iter().skip_while(|&&byte| byte == b'[' || byte.is_ascii_whitespace());
+        let json = marks.next() == Some(&b'{')
+            && marks.find(|byte| !byte.is_ascii_whitespace()) == Some(&b'"')
+            && marks.skip_while(|&&byte| byte != b'"').skip(1).find(|&&byte| byte != b' ')
+                == Some(&b':');
+        match extension {
+            Extension::Json => Some("JSON"),
+            Extension::Structured(name) => Some(name),
+            Extension::None | Extension::Other if json => Some("JSON"),
+            Extension::None if start.starts_with(b"<?xml") => Some("XML"),
+            _ => None,
+        }
     }
 
-    /// Names the structure of a text whose file has no telling name.
-    pub(crate) fn structure(&self) -> Option<&'static str> {
-        let line = &self.bytes[self.line.clone()];
-        let json = line.contains(&b':') && self.has_field("").is_some();
-        json.then_some("JSON").or(line.starts_with(b"<?xml").then_some("XML"))
+    /// Returns the whole text again. A terminal reports its end once only.
+    pub(crate) fn before(self, rest: impl Read) -> impl Read {
+        io::Cursor::new(self.bytes).chain(rest.take(if self.ended { 0 } else { u64::MAX }))
     }
 }
 

@@ -11,6 +11,7 @@
 //! ```
 
 mod compression;
+mod doubt;
 mod encoding;
 mod peek;
 mod reader;
@@ -21,6 +22,7 @@ use std::io::{self, Read};
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
+pub use doubt::Doubt;
 pub use encoding::Encoding;
 pub use reader::Reader;
 pub use walk::walk;

@@ -8,9 +8,8 @@ use std::sync::Arc;
 
 use memchr::{memchr, memrchr};
 
-use super::Doubt;
 use crate::Error;
-use crate::input::{Encoding, Input, Reader};
+use crate::input::{Doubt, Encoding, Input, Reader};
 
 /// The usual bytes in a chunk, which stay in the second cache from being read to being searched.
 const CHUNK: usize = 1 << 18;
@@ -54,7 +53,7 @@ impl Chunk {
 
     /// Returns what a user should be told about the input. Only its first chunk has anything.
     pub(super) fn doubt(&self) -> Option<Doubt> {
-        self.opens_text.then(|| Doubt::about(self.text())).flatten()
+        self.opens_text.then(|| Doubt::about_lines(self.text())).flatten()
     }
 
     /// Reads the text, if [`Chunks::fetch`] has left that to be done in parallel.

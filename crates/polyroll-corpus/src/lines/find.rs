@@ -10,9 +10,9 @@ use polyroll::search::{Match, Searcher};
 use super::chunks::{Chunk, Chunks};
 use super::fold::Folded;
 use super::patterns::group_spellings;
-use super::{Doubt, FindOptions, content, pipeline, ranges};
+use super::{FindOptions, content, pipeline, ranges};
 use crate::Error;
-use crate::input::{Encoding, Input};
+use crate::input::{Doubt, Encoding, Input};
 
 /// The most occurrences kept for a chunk. One with more is searched again when its turn comes.
 const MAX_KEPT: usize = 1 << 19;

@@ -4,7 +4,6 @@
 //! LF and CRLF both end a line, and the last line needs neither. All other bytes are data.
 
 mod chunks;
-mod doubt;
 mod find;
 mod fold;
 mod patterns;
@@ -12,7 +11,6 @@ mod pipeline;
 mod set;
 mod uniq;
 
-pub use doubt::Doubt;
 pub use find::{FindEvent, Finder, Report};
 pub use patterns::{FindOptions, FinderBuilder, PatternFile};
 pub use uniq::{Group, Tally, UniqEvent, uniq};

@@ -8,8 +8,8 @@ use polyroll::search::{PatternError, Searcher, SearcherBuilder};
 
 use super::chunks::{Chunk, Chunks};
 use super::fold::Folded;
-use super::{Doubt, Finder, Report, content, ranges};
-use crate::input::{Decoded, Encoding, Input};
+use super::{Finder, Report, content, ranges};
+use crate::input::{Decoded, Doubt, Encoding, Input};
 use crate::{Error, ErrorKind};
 
 /// What counts as an occurrence of a pattern.
@@ -34,7 +34,7 @@ pub struct PatternFile {
     pub not_utf8: Option<u64>,
     /// The first line with a CR that is not part of its end.
     pub lone_cr: Option<u64>,
-    /// That it looks like UTF-16, but was not decoded.
+    /// That it looks like UTF-16 or an archive, but was not decoded.
     pub doubt: Option<Doubt>,
     /// Whether it is valid UTF-8, and was changed by decoding it from another encoding.
     pub garbled: bool,

@@ -6,8 +6,8 @@ use polyroll::Scheme;
 
 use super::chunks::{Chunk, Chunks};
 use super::set::{self, LineSet};
-use super::{Doubt, content, pipeline, ranges};
-use crate::input::{Encoding, Input};
+use super::{content, pipeline, ranges};
+use crate::input::{Doubt, Encoding, Input};
 use crate::{Error, ErrorKind};
 
 /// Lines whose cache misses are waited for together.
@@ -62,6 +62,7 @@ pub fn uniq(
             Ok(())
         })
     };
+    let mut failed = None;
     let mut tell = |job: &mut Job| {
         if let Some(doubt) = job.chunk.doubt() {
             sink(UniqEvent::Doubt(&inputs[job.chunk.input], doubt))?;
@@ -75,7 +76,7 @@ pub fn uniq(
             start = end;
         }
         sink(UniqEvent::Pause)?;
-        job.chunk.error.take().map_or(Ok(()), |error| sink(UniqEvent::Failed(error)))
+        job.first_error(&mut failed).map_or(Ok(()), |error| sink(UniqEvent::Failed(error)))
     };
     let mut chunks = Chunks::new(inputs, encoding);
     let mut fetch = |job: &mut Job| chunks.fetch(&mut job.chunk);
@@ -156,10 +157,10 @@ impl Tally {
     ) -> Result<Self, Error> {
         let mut set = LineSet::new().map_err(out_of_memory)?;
         let (mut counts, mut crlf, mut failures) = (Vec::new(), Vec::new(), Vec::new());
-        let mut doubts = Vec::new();
+        let (mut doubts, mut failed) = (Vec::new(), None);
         let mut count = |job: &mut Job| {
             doubts.extend(job.chunk.doubt().map(|doubt| (inputs[job.chunk.input].clone(), doubt)));
-            failures.extend(job.chunk.error.take());
+            failures.extend(job.first_error(&mut failed));
             job.insert(&mut set, |set, line, text| {
                 let next = (counts.len() as u64).to_ne_bytes();
                 let known = set.insert(line.hash, content(text), next)?;
@@ -219,6 +220,12 @@ struct Line {
 }
 
 impl Job {
+    /// Takes the chunk's error, unless its input is the one that last `failed`.
+    fn first_error(&mut self, failed: &mut Option<usize>) -> Option<Error> {
+        let input = self.chunk.input;
+        self.chunk.error.take().filter(|_| failed.replace(input) != Some(input))
+    }
+
     fn split(&mut self, scheme: &Scheme, inputs: &[Input]) {
         self.chunk.load(inputs);
         let text = self.chunk.text();

@@ -6,6 +6,7 @@ use super::Source;
 use crate::engine::{Engine, Feed, Unit};
 use crate::format::jsonl::{Chunk, Chunker};
 use crate::format::{Extension, Head};
+use crate::input::{Doubt, Encoding};
 use crate::job::{Job, Purpose};
 use crate::text::Text;
 use crate::text::fold::{Folded, Folder};
@@ -32,9 +33,11 @@ pub(crate) struct Contents {
     pub(crate) parts: Vec<u64>,
     /// Why a plain file must not be cut.
     pub(crate) unparsed: Option<Unparsed>,
+    /// Why it may not be text.
+    pub(crate) doubt: Option<Doubt>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Unparsed {
     Binary,
     Structured(&'static str),
@@ -104,7 +107,7 @@ impl Intake<'_, '_> {
         decode: impl Fn(&mut P, Push) -> Result<(), Error> + Sync,
     ) -> Result<Contents, Error> {
         let mut contents =
-            Contents { format, documents: 0, bytes: 0, parts: vec![], unparsed: None };
+            Contents { format, documents: 0, bytes: 0, parts: vec![], unparsed: None, doubt: None };
         let work = |part: &mut Part<P>, feed: &mut Feed| {
             decode(&mut part.content, &mut |text| {
                 part.documents += 1;
@@ -162,28 +165,30 @@ impl Source {
         extension: Extension,
     ) -> Result<Contents, Error> {
         let mut reader = self.open(job, Some(Stage::Reading))?;
-        let wary = job.purpose == Purpose::Dedup && job.options.format.is_none();
-        let sniff = extension == Extension::Json || (wary && extension == Extension::None);
-        let head = if sniff { Head::read(&mut reader)? } else { Head::default() };
-        let structure = match extension {
-            Extension::Json => Some("JSON"),
-            Extension::Structured(name) => Some(name),
-            Extension::None => head.structure(),
-            Extension::Of(_) => None,
-        };
-        let records = extension == Extension::Of(Format::JsonLines)
-            || (extension == Extension::Json
-                && head.has_field(self.field(&job.options)) == Some(true));
-        let reader = io::Cursor::new(head.bytes).chain(reader);
-        if records {
+        if extension == Extension::Of(Format::JsonLines) {
             return self.feed_records(job, intake, reader);
         }
+        let mut head = Head::read(&mut reader)?;
+        if extension == Extension::Json && head.is_record(&mut reader, self.field(&job.options))? {
+            return self.feed_records(job, intake, head.before(reader));
+        }
+        let doubt = Doubt::about(&head.bytes).or_else(|| Doubt::about_name(self.path()));
+        let doubt = doubt.filter(|_| job.options.encoding != Encoding::NONE);
+        let (structure, reader) = (head.structure(extension), head.before(reader));
+        let wary = job.purpose == Purpose::Dedup && job.options.format.is_none();
         let parts = if matches!(intake, Intake::Own(..)) { vec![0] } else { vec![] };
         let mut tap = Tap { reader, bytes: 0, wary, binary: false };
         intake.one(job, |feed| read(job, feed, &mut tap))?;
         let unparsed =
             structure.map(Unparsed::Structured).or(tap.binary.then_some(Unparsed::Binary));
-        Ok(Contents { format: Format::Plain, documents: 1, bytes: tap.bytes, parts, unparsed })
+        Ok(Contents {
+            format: Format::Plain,
+            documents: 1,
+            bytes: tap.bytes,
+            parts,
+            unparsed,
+            doubt,
+        })
     }
 
     fn feed_records(

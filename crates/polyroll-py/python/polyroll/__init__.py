@@ -12,12 +12,11 @@ elements of `bytes` or of an array. `polyroll.textbook` has other bases and modu
 `polyroll.ray` runs `repeats` and `dedup` on a cluster. This is not a cryptographic hash.
 """
 
-from polyroll import textbook
+from polyroll import _polyroll, textbook
 from polyroll._corpus import Amount, Summary, dedup, repeats
 from polyroll._grid import GridIndex, Rect, grid_find
 from polyroll._polyroll import (
     MODULUS,
-    VERSION,
     Fingerprint,
     Index,
     PalindromeIndex,
@@ -41,7 +40,11 @@ from polyroll._strings import (
     palindromes,
 )
 
-__version__ = VERSION
+__version__ = _polyroll.VERSION
+
+# A pickle records its class's module, and the private ones may move.
+for _class in (Amount, Common, GridIndex, Palindromes, Rect, Summary):
+    _class.__module__ = __name__
 
 __all__ = [
     "MODULUS",

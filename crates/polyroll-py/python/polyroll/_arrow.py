@@ -45,6 +45,7 @@ def cleaned(column: Any, buffers: tuple[Any, Any, Any], aligned: bool) -> Any:  
     valid = kept & np.asarray(column.is_valid(), bool)
     parts = [pa.py_buffer(part) for part in (np.packbits(valid, bitorder="little"), offsets, data)]
     kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+    kind = pa.string() if pa.types.is_null(kind) else kind
     whole = pa.Array.from_buffers(_plain_type(kind), len(kept), parts)
     # The input's chunks are short enough for its type, which may have 32-bit offsets.
     chunks, start = [], 0
@@ -60,7 +61,7 @@ def _plain_type(kind: object) -> object:
     import pyarrow as pa
 
     name = str(getattr(kind, "value_type", kind) if pa.types.is_dictionary(kind) else kind)
-    if name in ("string", "large_string", "string_view"):
+    if name in ("string", "large_string", "string_view", "null"):
         return pa.large_string()
     if name in ("binary", "large_binary", "binary_view"):
         return pa.large_binary()

@@ -128,6 +128,14 @@ def dedup(
     aligned: Literal[True],
     **options: Unpack[DedupOptions],
 ) -> list[T | None]: ...
+@overload
+def dedup(
+    source: Iterable[T],
+    *,
+    against: Texts | None = None,
+    aligned: bool,
+    **options: Unpack[DedupOptions],
+) -> list[Any]: ...
 def dedup(
     source: Any,
     output: AnyPath | None = None,
@@ -146,15 +154,17 @@ def dedup(
         source: A list of `str` or `bytes`, or an Arrow array. Or with `output`, paths.
         output: The directory under which each file is written, in the format, encoding and
             compression that it came in. A file appears whole or not at all.
-        action: "cut" removes the spans (the default), and "drop" leaves out each document that has
-            one. For files of records, "annotate" lists the spans in a field `repeats`.
+        action: "cut" removes the spans (the default), each shrunk to whole characters of UTF-8, in
+            `bytes` too. "drop" leaves out each document that has a span, be it within a character.
+            For files of records, "annotate" lists the spans in a field `repeats`.
         words: Shrinks each cut so that it splits no word.
         min_remaining: Leaves out documents with fewer bytes left, white space at the ends aside.
         aligned: Puts `None` in the place of a document that is left out, to keep a table's rows.
         force: Lets outputs be replaced. An input never is.
 
     Returns:
-        What is left, as a list or as an Arrow array like `source`. For files, a `Summary`.
+        What is left, as a list or as an Arrow array like `source` (of values, for a dictionary).
+        For files, a `Summary`.
     """
     if output is not None:
         check_options(options | ({"aligned": True} if aligned else {}), FileDedupOptions)

@@ -58,8 +58,8 @@ class GridIndex:
     Rect(row=0, col=0, rows=4, cols=4)
     """
 
-    def __init__(self, grid: Grid, *, wide: bool = False) -> None:
-        self._native = _polyroll.GridIndex(_symbols(_array(grid)), wide)
+    def __init__(self, grid: Grid, *, seed: int | None = None, wide: bool = False) -> None:
+        self._native = _polyroll.GridIndex(_symbols(_array(grid)), seed, wide)
 
     @property
     def error_bound(self) -> float:
@@ -69,7 +69,7 @@ class GridIndex:
     def hash(self, rect: Numbers) -> tuple[int, int, int]:
         """Returns a rectangle's fingerprint: its height, its width and its polynomial's value.
 
-        Within a process, indexes of one width and one type of cell agree on it.
+        Indexes of one seed, width and type of cell agree on it; without a seed, within a process.
         """
         return self._native.hash(rect)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from polyroll import _polyroll
@@ -13,25 +14,26 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 
-class Palindromes(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Palindromes:
     """All the palindromes of a text.
 
     Attributes:
-        total: How many non-empty ranges are palindromes.
+        count: How many non-empty ranges are palindromes.
         longest: The start and the end of the leftmost longest.
         lengths: The length of the longest around each centre. Centre 2i is symbol i, and centre
             2i + 1 is the gap after it.
     """
 
-    total: int
+    count: int
     longest: tuple[int, int]
     lengths: NDArray[np.int64]
 
 
 class Common(NamedTuple):
-    """A substring of `length` symbols that starts at `a` and at `b`."""
+    """A substring of `len` symbols that starts at `a` and at `b`."""
 
-    length: int
+    len: int
     a: int
     b: int
 
@@ -51,7 +53,7 @@ def longest_repeated(text: Text) -> Common | None:
     Of several it is the first, with its first two places. Takes O(n) time, and is exact.
 
     >>> longest_repeated("banana")
-    Common(length=3, a=1, b=3)
+    Common(len=3, a=1, b=3)
     """
     found = _polyroll.longest_repeated(text)
     return None if found is None else Common(*found)

@@ -39,13 +39,18 @@ class FileOptions(Options, total=False):
     glob: str | Sequence[str] | None
 
 
-class DedupOptions(Options, total=False):
-    """With those for cutting. `polyroll.dedup` describes them."""
-
-    action: Literal["cut", "drop", "annotate"]
+class _CutOptions(TypedDict, total=False):
     words: bool
     min_remaining: int
 
 
-class FileDedupOptions(FileOptions, DedupOptions, total=False):
-    """With both."""
+class DedupOptions(Options, _CutOptions, total=False):
+    """With those for cutting. `polyroll.dedup` describes them."""
+
+    action: Literal["cut", "drop"]
+
+
+class FileDedupOptions(FileOptions, _CutOptions, total=False):
+    """With both. Only records can be annotated."""
+
+    action: Literal["cut", "drop", "annotate"]

@@ -9,6 +9,7 @@ Call `ray.init` first. Every node needs the same version of polyroll.
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import os
 import secrets
@@ -39,6 +40,9 @@ _Blocks: TypeAlias = list[NDArray[np.uint8]]
 _GROUP_BYTES = 128 << 20
 # What opening a file costs, in bytes of reading.
 _FILE_COST = 4096
+# Ray hands a result under 100 KiB to the driver instead of storing it. Most parcels of a large run
+# are that small, so the driver would end up with much of the corpus.
+_OFF_THE_DRIVER = {"RAY_max_direct_call_object_size": "1024"}
 
 
 class Part(NamedTuple):
@@ -120,11 +124,14 @@ def repeats(
     sides, messages = _polyroll.Run.list_files(*_corpus.both_sides(paths, against), None, options)
     _corpus.warn(messages)
     job = _Job(sides, against is not None, groups, remote_args, options, dedup=False)
-    results = [job.submit(_spans, 2, *inputs) for inputs in job.find_runs()]
-    totals = job.wait([total for total, _ in results])
+    with job.guarded():
+        results = [job.submit(_spans, 2, *inputs) for inputs in job.find_runs()]
+        totals = ray.get([total for total, _ in results])
+        exchanged, messages = job.receipts()
+    _corpus.warn(messages)
     parts = [Part(names, spans) for names, (_, spans) in zip(job.names, results, strict=True)]
     count, covered = (sum(total[column] for total in totals) for column in (0, 1))
-    return Repeats(parts, count, covered, job.exchanged())
+    return Repeats(parts, count, covered, exchanged)
 
 
 def dedup(
@@ -140,7 +147,9 @@ def dedup(
     """Writes each file under `output` without its spans, as `polyroll.dedup` does.
 
     Nothing is written before every file has been read, and a file appears whole or not at all.
-    The other arguments are those of `repeats` here and of `polyroll.dedup`.
+    So that a task can run twice, `force` is checked only at the start: a file that appears under
+    an output's name later is replaced. The other arguments are those of `repeats` here and of
+    `polyroll.dedup`.
     """
     _corpus.check_options(options, FileDedupOptions)
     ours, theirs = _corpus.both_sides(paths, against)
@@ -148,10 +157,12 @@ def dedup(
     _corpus.warn(messages)
     job = _Job(sides, against is not None, groups, remote_args, options, dedup=True)
     directory = _absolute(output)
-    results = job.wait([job.submit(_rewrite, 1, directory, *it)[0] for it in job.find_runs()])
+    with job.guarded():
+        results = ray.get([job.submit(_rewrite, 1, directory, *it)[0] for it in job.find_runs()])
+        exchanged, messages = job.receipts()
     os.makedirs(directory, exist_ok=True)
-    _corpus.warn(message for _, messages in results for message in messages)
-    return Cleaned(_corpus.summary(counts for counts, _ in results), job.exchanged())
+    _corpus.warn(messages + [message for _, more in results for message in more])
+    return Cleaned(_corpus.summary(counts for counts, _ in results), exchanged)
 
 
 @dataclass(frozen=True)
@@ -217,21 +228,27 @@ class _Job:
             self._buckets,
             dedup,
         )
-        self._remote_args = {"num_cpus": threads, **(remote_args or {})}
-        self._sizes: list[_Ref] = []
+        self._remote_args: dict[str, Any] = {"num_cpus": threads, **(remote_args or {})}
+        environment = dict(self._remote_args.get("runtime_env") or {})
+        environment["env_vars"] = _OFF_THE_DRIVER | environment.get("env_vars", {})
+        self._remote_args["runtime_env"] = environment
+        self._tasks: list[_Ref] = []
+        self._receipts: list[_Ref] = []
 
     def submit(self, task: Callable[..., Any], returns: int, *arguments: object) -> list[_Ref]:
         remote = _REMOTE[task].options(**self._remote_args, num_returns=returns)
         refs = remote.remote(self._settings, *arguments)
-        return [refs] if returns == 1 else list(refs)
+        refs = [refs] if returns == 1 else list(refs)
+        self._tasks.append(refs[0])
+        return refs
 
     def _round(
         self, task: Callable[..., Any], returns: int, inputs: Iterator[Sequence[object]]
     ) -> list[tuple[_Ref, ...]]:
         """Submits a task for each input, and returns what each task of the next round is sent."""
         sent = [self.submit(task, 1 + returns, *arguments) for arguments in inputs]
-        sizes, *received = zip(*sent, strict=True)
-        self._sizes += sizes
+        receipts, *received = zip(*sent, strict=True)
+        self._receipts += receipts
         return received
 
     def find_runs(self) -> list[tuple[object, ...]]:
@@ -245,12 +262,13 @@ class _Job:
         runs = self._round(_resolve, len(groups), iter(members))
         return list(_by_group(groups, states, runs))[self._theirs :]
 
-    def wait(self, results: list[_Ref]) -> list[Any]:
-        """Returns the results; or raises a task's own error, and leaves no task running."""
+    @contextlib.contextmanager
+    def guarded(self) -> Iterator[None]:
+        """Raises a task's own error in place of Ray's, and then leaves no task running."""
         try:
-            return list(ray.get(results))
+            yield
         except BaseException as error:
-            for ref in results + self._sizes:
+            for ref in self._tasks:
                 ray.cancel(ref)
             cause: BaseException = error
             while isinstance(cause, ray.exceptions.RayTaskError):
@@ -259,8 +277,10 @@ class _Job:
                 raise cause from None
             raise
 
-    def exchanged(self) -> int:
-        return sum(ray.get(self._sizes))
+    def receipts(self) -> tuple[int, list[str]]:
+        """Returns the bytes that the rounds exchanged, and their warnings."""
+        receipts = ray.get(self._receipts)
+        return sum(size for size, _ in receipts), [it for _, some in receipts for it in some]
 
 
 def _absolute(path: AnyPath) -> str:
@@ -290,26 +310,27 @@ def _size(parcels: list[_Blocks]) -> int:
     return sum(block.nbytes for blocks in parcels for block in blocks)
 
 
+def _with_receipt(parcels: list[_Blocks]) -> tuple[object, ...]:
+    return (_size(parcels), []), *parcels
+
+
 def _sample(settings: _Settings, group: _Group) -> tuple[object, ...]:
-    state, keys = settings.run().sample(group)
-    return len(state[1]) + _size(keys), state, *keys
+    state, keys, messages = settings.run().sample(group)
+    return (len(state[1]) + _size(keys), messages), state, *keys
 
 
 def _sift(settings: _Settings, *keys: _Blocks) -> tuple[object, ...]:
-    sifted = settings.run().sift(keys)
-    return _size(sifted), *sifted
+    return _with_receipt(settings.run().sift(keys))
 
 
 def _carry(
     settings: _Settings, group: _Group, state: object, *sifted: _Blocks
 ) -> tuple[object, ...]:
-    members = settings.run().carry(group, state, sifted)
-    return _size(members), *members
+    return _with_receipt(settings.run().carry(group, state, sifted))
 
 
 def _resolve(settings: _Settings, *members: _Blocks) -> tuple[object, ...]:
-    runs = settings.run().resolve(members)
-    return _size(runs), *runs
+    return _with_receipt(settings.run().resolve(members))
 
 
 def _spans(

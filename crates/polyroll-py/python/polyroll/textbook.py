@@ -10,22 +10,22 @@ work use `polyroll.Scheme`.
 from __future__ import annotations
 
 import operator
-from collections.abc import Sequence
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, SupportsIndex, TypeAlias
 
 from polyroll import _polyroll
 from polyroll._types import Text
 
 __all__ = ["Audit", "Fingerprint", "Index", "Scheme"]
 
-_Numbers: TypeAlias = int | str | Sequence[int | str]
+_Numbers: TypeAlias = int | str | list[int] | list[str] | tuple[int | str, ...]
+_Range: TypeAlias = tuple[SupportsIndex, SupportsIndex]
 _Order: TypeAlias = Literal["descending", "ascending"]
 
 
 class Fingerprint(NamedTuple):
     """The length of a string, and its value under each modulus of a scheme."""
 
-    length: int
+    len: int
     values: tuple[int, ...]
 
     @property
@@ -87,14 +87,15 @@ class Scheme:
 
     def index(self, text: Text) -> Index:
         """Prepares a text for range queries, in 16 bytes a symbol for each modulus."""
-        return Index(self._native.index(text))
+        return Index(text, self)
 
     def concat(self, head: Fingerprint, tail: Fingerprint) -> Fingerprint:
         """Returns the fingerprint of one string followed by another."""
+        _check(head, tail)
         high, low = (head, tail) if self._order == "descending" else (tail, head)
         terms = zip(self._bases, self._moduli, high.values, low.values, strict=True)
-        values = ((a * pow(x, low.length, m) + b) % m for x, m, a, b in terms)
-        return Fingerprint(head.length + tail.length, tuple(values))
+        values = ((a * pow(x, low.len, m) + b) % m for x, m, a, b in terms)
+        return Fingerprint(head.len + tail.len, tuple(values))
 
     def strip_prefix(self, whole: Fingerprint, prefix: Fingerprint) -> Fingerprint:
         """Returns the fingerprint of what follows `prefix` in `whole`.
@@ -111,18 +112,19 @@ class Scheme:
         return self._strip(whole, suffix, high=self._order == "ascending")
 
     def _strip(self, whole: Fingerprint, part: Fingerprint, *, high: bool) -> Fingerprint:
-        rest = whole.length - part.length
+        _check(whole, part)
+        rest = whole.len - part.len
         if rest < 0 or (rest == 0 and whole != part):
             raise ValueError("the part to strip is longer than the whole, or as long and different")
         values = (
-            (a - b * pow(x, rest, m)) % m if high else (a - b) * pow(x, -part.length, m) % m
+            (a - b * pow(x, rest, m)) % m if high else (a - b) * pow(x, -part.len, m) % m
             for x, m, a, b in zip(self._bases, self._moduli, whole.values, part.values, strict=True)
         )
         return Fingerprint(rest, tuple(values))
 
-    def audit(self, length: int = 10**6, pairs: int = 10**6) -> Audit:
+    def audit(self, len: int = 10**6, pairs: int = 10**6) -> Audit:
         """Judges the parameters for comparing so many pairs of byte strings of this length."""
-        return Audit(*self._native.audit(length, pairs))
+        return Audit(*self._native.audit(len, pairs))
 
     def _parameters(self) -> tuple[tuple[int, ...], tuple[int, ...], _Order]:
         return self._bases, self._moduli, self._order
@@ -141,22 +143,32 @@ class Scheme:
 
 
 class Index:
-    """The fingerprint of any range of a text, in O(1) time. Made by `Scheme.index`."""
+    """The fingerprint of any range of a text under a scheme, in O(1) time."""
 
-    def __init__(self, native: _polyroll.TextbookIndex) -> None:
-        self._native = native
+    def __init__(self, text: Text, scheme: Scheme) -> None:
+        if not isinstance(scheme, Scheme):
+            raise TypeError(f"expected a textbook.Scheme, not {type(scheme).__name__}")
+        self._native = scheme._native.index(text)
 
-    def hash(self, start: int, end: int) -> Fingerprint:
+    def hash(self, start: SupportsIndex, end: SupportsIndex) -> Fingerprint:
         """Returns the fingerprint of `text[start:end]`."""
         length, values = self._native.hash(start, end)
         return Fingerprint(length, tuple(values))
+
+    def equal(self, a: _Range, b: _Range) -> bool:
+        """Returns whether two `(start, end)` ranges have one fingerprint."""
+        return self.hash(*a) == self.hash(*b)
 
     def __len__(self) -> int:
         return len(self._native)
 
 
+def _check(*fingerprints: object) -> None:
+    for it in fingerprints:
+        if not isinstance(it, Fingerprint):
+            raise TypeError(f"expected a textbook.Fingerprint, not {type(it)}")
+
+
 def _written(numbers: _Numbers) -> list[str]:
-    several = (
-        numbers if isinstance(numbers, Sequence) and not isinstance(numbers, str) else [numbers]
-    )
+    several = numbers if isinstance(numbers, list | tuple) else [numbers]
     return [it if isinstance(it, str) else str(operator.index(it)) for it in several]

@@ -65,8 +65,9 @@ impl SearcherBuilder {
 
     /// Starts a set of patterns that match in any rotation, each at most once a position.
     ///
-    /// A rotation never splits a UTF-8 character; any other byte is a character of its own. The
-    /// searcher keeps as much for each character as it otherwise would for each pattern.
+    /// A rotation never splits a UTF-8 character, nor a surrogate that is encoded like one; any other
+    /// byte is a character of its own. The searcher keeps as much for each character as it otherwise
+    /// would for each pattern.
     pub fn cyclic() -> Self {
         Self { cyclic: true, ..Self::new() }
     }
@@ -206,13 +207,11 @@ impl SearcherBuilder {
                 hash_table::Entry::Occupied(_) => continue,
                 hash_table::Entry::Vacant(place) => place.insert(bytes),
             };
-            let mut start = pattern.start;
-            for chunk in bytes.utf8_chunks() {
-                let characters = chunk.valid().chars().map(char::len_utf8);
-                for len in characters.chain(chunk.invalid().iter().map(|_| 1)) {
-                    entries.push(Entry::new(pattern.pattern, start, pattern.len));
-                    start += len as u32;
-                }
+            let mut rest = bytes;
+            while !rest.is_empty() {
+                let start = pattern.start + (bytes.len() - rest.len()) as u32;
+                entries.push(Entry::new(pattern.pattern, start, pattern.len));
+                rest = &rest[character_len(rest)..];
             }
         }
         entries
@@ -223,6 +222,15 @@ impl Default for SearcherBuilder {
     fn default() -> Self {
         Self::new()
     }
+}
+
+/// The length of the UTF-8 character or the surrogate that `bytes` start with, or else 1.
+fn character_len(bytes: &[u8]) -> usize {
+    if let [0xed, 0xa0..=0xbf, 0x80..=0xbf, ..] = bytes {
+        return 3;
+    }
+    let first = bytes[..bytes.len().min(4)].utf8_chunks().next();
+    first.and_then(|chunk| chunk.valid().chars().next()).map_or(1, char::len_utf8)
 }
 
 /// The lengths of each class, ascending, and whether an automaton is to be its sieve.

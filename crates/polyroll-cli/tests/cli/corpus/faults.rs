@@ -101,3 +101,13 @@ fn a_signal_leaves_nothing_behind() {
     sandbox.call(arguments).text();
     assert!(sandbox.shell("gzip -dc out/a.txt.gz").text() == left);
 }
+
+#[test]
+fn standard_output_may_not_be_an_input() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a", "abcd1abcd").write("b", "abcd");
+    for line in ["a -o - >> a", "a -o - 1<> a", "-o - < a >> a", "b --against a -o - >> a"] {
+        sandbox.shell(&format!("$0 dedup -l 4 {line}")).fails_with(&["also the output"]);
+        assert_eq!(sandbox.read("a"), b"abcd1abcd");
+    }
+}

@@ -106,3 +106,40 @@ fn files_that_would_be_misread_get_advice() {
     let wide: Vec<u8> = jsonl(&["text"]).bytes().flat_map(|byte| [byte, 0]).collect();
     sandbox.write("b.jsonl", wide).call("repeats b.jsonl").fails_with(&["b.jsonl", "--encoding"]);
 }
+
+#[test]
+fn json_that_is_read_as_plain_text_gets_a_warning_on_either_side() {
+    let sandbox = Sandbox::new();
+    let records = jsonl(&["say \"yes\"", "say \"no\""]);
+    sandbox.write("a.jsonl", &records).write("part.001", &records).write("a.txt", &records);
+    sandbox.write("list.json", "[\n {\n  \"text\" : \"a\"}]").write("a.c", "{\"a\", \"b\"}");
+    let warning = |line| sandbox.shell(&format!("$0 {line}")).stderr;
+    assert!(warning("repeats < a.jsonl").contains("use --format jsonl"));
+    assert!(warning("repeats < list.json").contains("use --format jsonl"));
+    assert!(warning("repeats list.json part.001").contains("list.json: its JSON"));
+    assert!(warning("repeats list.json part.001").contains("1 more"));
+    assert!(warning("dedup a.jsonl -o - --against part.001").contains("--against-format jsonl"));
+    for line in ["repeats a.jsonl a.txt a.c", "repeats part.001 --format plain"] {
+        assert_eq!(warning(line), "", "{line}");
+    }
+    assert_eq!(sandbox.call("dedup part.001 -l 5 -o -").text(), records);
+}
+
+#[test]
+fn what_is_not_decoded_gets_a_warning_in_every_search() {
+    let sandbox = Sandbox::new();
+    for (content, kind) in [
+        (b"\xfd7zXZ\0\0\x04".to_vec(), "xz"),
+        (b"BZh91AY&SY..".to_vec(), "bzip2"),
+        (b"PAR1\x15\x04".to_vec(), "Parquet"),
+        (gzip(gzip("text")), "gzip"),
+        (b"t\0w\0o\0 \0w\0o\0r\0d\0s\0".to_vec(), "UTF-16"),
+    ] {
+        sandbox.write("a", content);
+        for command in ["repeats a", "find word a", "uniq a"] {
+            let stderr = sandbox.call(command).stderr;
+            assert!(stderr.contains(&format!("looks like {kind}")), "{command}: {stderr}");
+            assert_eq!(sandbox.call(&format!("{command} --encoding none")).stderr, "");
+        }
+    }
+}
