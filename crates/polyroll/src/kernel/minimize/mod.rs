@@ -9,6 +9,8 @@
 //! padding would otherwise, under some seeds, be the anchor at every byte.
 
 use alloc::vec::Vec;
+use core::hint::select_unpredictable;
+use core::mem;
 
 use super::{Isa, Kernel, portable, prefetch};
 #[cfg(target_arch = "x86_64")]
@@ -155,7 +157,7 @@ impl Minimizer {
             span = wider;
         }
         let changes = list_changes(v, minima, grams + 1 - offsets, &mut self.changes);
-        locate(v, hashes, minima, changes, &mut self.segments)
+        locate(v, hashes, minima, offsets, changes, &mut self.segments)
     }
 }
 
@@ -282,12 +284,17 @@ fn locate<V: Words>(
     v: V,
     hashes: &[u16],
     minima: &[u16],
+    offsets: usize,
     ends: &[u16],
     segments: &mut [Anchored],
 ) -> usize {
-    let (mut start, mut count) = (0, 0);
+    let (mut start, mut count, mut previous) = (0, 0, i16::MIN);
     for &end in ends {
-        let (least, mut at) = (v.splat(minima[usize::from(start)]), usize::from(start));
+        let minimum = minima[usize::from(start)];
+        // Half the time the minimum has fallen, which only the window's last gram can bring about.
+        let fell = (minimum as i16) < mem::replace(&mut previous, minimum as i16);
+        let mut at = usize::from(start) + select_unpredictable(fell, offsets - 1, 0);
+        let least = v.splat(minimum);
         // A run has several anchors only if grams tie.
         loop {
             let mut equal = 0;
