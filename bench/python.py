@@ -66,7 +66,7 @@ def cluster(shards: Path, output: Path) -> list[float]:
 
     here, there = output / "here", output / "there"
     find_here, spans = best_of(3, lambda: polyroll.repeats(shards, threads=2))
-    cut = {"format": "plain", "force": True}
+    cut = {"format": "plain", "encoding": "none", "force": True}
     cut_here, _ = best_of(3, lambda: polyroll.dedup(shards, here, threads=2, **cut))
     with local_cluster.started(store_bytes=2 << 30):
         find_there, found = best_of(4, lambda: polyroll.ray.repeats(shards))

@@ -10,6 +10,7 @@
 //!
 //! Text is only ever read in order, and only the bytes that may repeat are moved.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use polyroll::repeats::stages::{
@@ -33,6 +34,12 @@ const HEADER_LEN: usize = 24;
 
 /// The buckets for each half of the offsets when a bucket is split.
 const FAN_OUT: usize = 16;
+
+/// How many keys ahead their places in a sieve are asked for.
+const SIEVE_AHEAD: usize = 16;
+
+/// About this many members are resolved together, so that their tables stay in the second cache.
+const PIECE: usize = 4096;
 
 fn put_key(outbox: &mut Outbox, bucket: usize, segment: Segment, shard: u32) -> Result<(), Fault> {
     let record = outbox.record(bucket, KEY_LEN)?;
@@ -85,19 +92,19 @@ pub(super) fn sift(
 ) -> Result<(), Fault> {
     let (plan, mut buffer) = (&job.plan, Vec::new());
     let mut sieve = Sieve::new(plan, total_len(blocks) / KEY_LEN, job.budget.working());
-    for block in blocks {
-        for (segment, shard) in keys(block.load(&mut buffer)?) {
-            sieve.add(
-                segment.key(plan),
-                if shard & THEIRS == 0 { Side::Ours } else { Side::Theirs },
-            );
-        }
-    }
-    for block in blocks {
-        for (segment, shard) in keys(block.load(&mut buffer)?) {
-            if sieve.passes(segment.key(plan)) {
-                let (rank, bucket) = route(shard & !THEIRS);
-                put_key(outbox, bucket, segment, rank)?;
+    for adding in [true, false] {
+        for block in blocks {
+            let block = block.load(&mut buffer)?;
+            let mut ahead = keys(block).skip(SIEVE_AHEAD);
+            for (segment, shard) in keys(block) {
+                ahead.next().inspect(|(segment, _)| sieve.prefetch(segment.key(plan)));
+                if adding {
+                    let side = if shard & THEIRS == 0 { Side::Ours } else { Side::Theirs };
+                    sieve.add(segment.key(plan), side);
+                } else if sieve.passes(segment.key(plan)) {
+                    let (rank, bucket) = route(shard & !THEIRS);
+                    put_key(outbox, bucket, segment, rank)?;
+                }
             }
         }
     }
@@ -181,6 +188,9 @@ impl Resolution<'_> {
         // Splitting cannot make a window shorter, so there must be room for a fair number.
         let count = (self.job.budget.working() / (2 * record + MEMBER_COST)).max(128);
         let mut limit = count.saturating_mul(record);
+        if total_len(blocks) <= limit && blocks.iter().all(|it| matches!(it, Blob::Heap(_))) {
+            return self.finish(&blocks.iter().map(Blob::get).collect::<Result<Vec<_>, _>>()?);
+        }
         let mut buffer = Vec::new();
         let mut held = Vec::with_capacity(total_len(blocks).min(limit));
         for (index, block) in blocks.iter().enumerate() {
@@ -197,8 +207,25 @@ impl Resolution<'_> {
             }
             held.extend_from_slice(block.load(&mut buffer)?);
         }
-        self.resolver.resolve(&members(plan, &held).collect::<Vec<_>>());
-        self.send_runs()
+        self.finish(&[held.into()])
+    }
+
+    /// Resolves all that is left of a bucket.
+    fn finish(&mut self, blocks: &[Cow<'_, [u8]>]) -> Result<(), Fault> {
+        let plan = &self.job.plan;
+        let record = HEADER_LEN + plan.min_len() + plan.segment_windows();
+        let count = blocks.iter().map(|block| block.len()).sum::<usize>() / record / PIECE + 1;
+        let mut pieces = vec![Vec::new(); count];
+        for member in blocks.iter().flat_map(|block| members(plan, block)) {
+            // The keys of a bucket share their high bits, and may have zeros for low ones.
+            let share = member.key.rotate_right(22).wrapping_mul(0xd6e8_feb8_6659_fd93) >> 32;
+            pieces[((share * count as u64) >> 32) as usize].push(member);
+        }
+        pieces.into_iter().try_for_each(|piece| {
+            self.job.check()?;
+            self.resolver.resolve(&piece);
+            self.send_runs()
+        })
     }
 
     fn thin(&mut self, held: &[u8]) -> Result<Vec<u8>, Fault> {

@@ -219,7 +219,8 @@ class _Job:
             for number, files in enumerate(theirs + ours)
         ]
         self._theirs = len(theirs)
-        self._buckets = min(groups, most)
+        # A few large buckets would resolve slowly, and only once all of each had arrived.
+        self._buckets = min(max(groups, 8), most)
         self._settings = _Settings(
             _polyroll.VERSION,
             options,

@@ -78,6 +78,12 @@ impl Sieve {
         ((((hash >> 32) * self.words.len() as u64) >> 32) as usize, 1 << (hash >> 27 & 31))
     }
 
+    /// Asks for a key's place to be brought into the cache.
+    #[inline(always)]
+    pub fn prefetch(&self, key: u64) {
+        prefetch(&self.words, self.place(key).0);
+    }
+
     /// Records one segment.
     #[inline(always)]
     pub fn add(&mut self, key: u64, side: Side) {
