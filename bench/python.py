@@ -65,16 +65,21 @@ def cluster(shards: Path, output: Path) -> list[float]:
     import polyroll.ray
 
     here, there = output / "here", output / "there"
-    find_here, spans = best_of(3, lambda: polyroll.repeats(shards, threads=2))
     cut = {"format": "plain", "encoding": "none", "force": True}
-    cut_here, _ = best_of(3, lambda: polyroll.dedup(shards, here, threads=2, **cut))
+    jobs = [
+        lambda: polyroll.ray.repeats(shards),
+        lambda: polyroll.repeats(shards, threads=2),
+        lambda: polyroll.ray.dedup(shards, there, **cut),
+        lambda: polyroll.dedup(shards, here, threads=2, **cut),
+    ]
     with local_cluster.started(store_bytes=2 << 30):
-        find_there, found = best_of(4, lambda: polyroll.ray.repeats(shards))
-        assert list(found) == spans, "one machine has other spans"
-        cut_there, _ = best_of(3, lambda: polyroll.ray.dedup(shards, there, **cut))
+        found = jobs[0]()
+        assert list(found) == jobs[1](), "one machine has other spans"
+        # They take turns, so that noise hits all alike.
+        rounds = [[best_of(1, job)[0] for job in jobs] for _ in range(5)]
     for shard in shards.iterdir():
         assert filecmp.cmp(here / shard.name, there / shard.name, shallow=False), shard.name
-    return [find_there, find_here, cut_there, cut_here, found.exchanged_bytes]
+    return [*map(min, zip(*rounds, strict=True)), found.exchanged_bytes]
 
 
 if __name__ == "__main__":

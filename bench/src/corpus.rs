@@ -163,19 +163,25 @@ fn against(bench: &Bench) -> Result<()> {
     Ok(())
 }
 
+/// The tenths of the tar differ in how much they repeat, so the whole is held against their mean too.
 fn scale(bench: &Bench) -> Result<()> {
-    let (whole, [tenth, few, many]) =
-        (bench.corpus("linux-whole"), ["tenth", "few", "many"].map(|name| scratch(bench, name)));
-    let size = fs::metadata(&whole)?.len() / 10;
-    io::copy(&mut File::open(&whole)?.take(size), &mut File::create(&tenth)?)?;
-    let theirs = bench.process(&repeats(bench, &tenth)?, &few, 3)?;
-    let ours = bench.process(&repeats(bench, &whole)?, &many, 2)?;
-    let (few, many) = (spans(&few)?, spans(&many)?);
-    let within = |span: &[usize; 3]| {
-        let index = many.partition_point(|wider| wider[2] < span[2]);
-        many.get(index).is_some_and(|wider| wider[1] <= span[1])
-    };
-    ensure!(few.iter().all(within), "what repeats in a tenth does not repeat in the whole");
-    cost_row("repeats, the whole tar", ours, "its first tenth", theirs, 13.0);
+    let (whole, [tenth, out]) =
+        (bench.corpus("linux-whole"), ["tenth", "out"].map(|n| scratch(bench, n)));
+    let ours = bench.process(&repeats(bench, &whole)?, &out, 3)?;
+    let (many, size) = (spans(&out)?, fs::metadata(&whole)?.len() / 10);
+    let (mut tar, mut tenths) = (File::open(&whole)?, Vec::new());
+    for offset in (0..10).map(|number| number * size as usize) {
+        io::copy(&mut (&mut tar).take(size), &mut File::create(&tenth)?)?;
+        tenths.push(bench.process(&repeats(bench, &tenth)?, &out, 3)?);
+        let within = |&[_, start, end]: &[usize; 3]| {
+            let index = many.partition_point(|wider| wider[2] < offset + end);
+            many.get(index).is_some_and(|wider| wider[1] <= offset + start)
+        };
+        let agree = spans(&out)?.iter().all(within);
+        ensure!(agree, "what repeats in a tenth does not repeat in the whole");
+    }
+    let mean = Usage { seconds: tenths.iter().map(|it| it.seconds).sum::<f64>() / 10.0, peak: 0 };
+    cost_row("repeats, the whole tar", ours, "the mean of its tenths", mean, 13.0);
+    cost_row("repeats, the whole tar", ours, "its first tenth", tenths[0], 13.0);
     Ok(())
 }

@@ -47,10 +47,15 @@ fn repeats(bench: &Bench) -> Result<()> {
             continue;
         }
         let (text, finder) = (bench.read(name)?, Finder::new(&Scheme::random(), 100)?);
-        let (rust, spans) = best_of(3, || finder.find(&[&text], Copies::All));
-        let covered: usize = spans.iter().map(|span| span.end - span.start).sum();
-        let [seconds, bytes] = python("repeats", &[&bench.corpus(name)])?;
-        ensure!(bytes == covered as f64, "{work}: {bytes} bytes are covered, not {covered}");
+        let (mut rust, mut seconds) = (f64::INFINITY, f64::INFINITY);
+        // The two take turns, so that noise hits both alike.
+        for _ in 0..3 {
+            let (theirs, spans) = best_of(3, || finder.find(&[&text], Copies::All));
+            let covered: usize = spans.iter().map(|span| span.end - span.start).sum();
+            let [ours, bytes] = python("repeats", &[&bench.corpus(name)])?;
+            ensure!(bytes == covered as f64, "{work}: {bytes} bytes are covered, not {covered}");
+            (rust, seconds) = (rust.min(theirs), seconds.min(ours));
+        }
         overhead_row(&work, seconds, "the Rust call", rust, 1.2);
     }
     Ok(())

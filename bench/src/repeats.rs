@@ -38,13 +38,24 @@ fn corpus(bench: &Bench, name: &str, target: f64) -> Result<f64> {
     let peer_times = fs::read_to_string(scratch.join("times"))?;
     let peer_times = peer_times.lines().map(str::parse).collect::<Result<Vec<f64>, _>>()?;
 
-    let checked = |len: usize, threads, kernel| -> Result<Usage> {
-        let (usage, spans) = ours(bench, &path, len, threads, kernel)?;
+    let checked = |len: usize, threads, kernel, runs| -> Result<Usage> {
+        let (usage, spans) = ours(bench, &path, len, (threads, kernel), runs)?;
         let wanted = fs::read_to_string(scratch.join(len.to_string()))?;
         ensure!(spans == wanted, "{name}, L = {len}: the spans differ from libsais's");
         Ok(usage)
     };
-    let one = checked(100, 1, Kernel::default())?;
+    // Settings that are compared with each other take turns, so that noise hits all alike.
+    let others: Vec<_> = Kernel::available().filter(|&it| it != Kernel::default()).collect();
+    let settings = [(1, Kernel::default()), (2, Kernel::default())];
+    let settings: Vec<_> = settings.into_iter().chain(others.iter().map(|&it| (1, it))).collect();
+    let mut best = vec![Usage { seconds: f64::INFINITY, peak: 0 }; settings.len()];
+    for _ in 0..2 * RUNS {
+        for (best, &(threads, kernel)) in best.iter_mut().zip(&settings) {
+            let usage = checked(100, threads, kernel, 1)?;
+            *best = if usage.seconds < best.seconds { usage } else { *best };
+        }
+    }
+    let (one, two) = (best[0], best[1].seconds);
     speed_row(
         &format!("{name}, L = 100"),
         one.seconds,
@@ -53,7 +64,7 @@ fn corpus(bench: &Bench, name: &str, target: f64) -> Result<f64> {
         Target::AtLeast(target),
     );
     for ((len, target), theirs) in LENGTHS.into_iter().zip(peer_times.iter().copied()).skip(1) {
-        let seconds = checked(len, 1, Kernel::default())?.seconds;
+        let seconds = checked(len, 1, Kernel::default(), if len < 50 { 2 } else { RUNS })?.seconds;
         speed_row(
             &format!("{name}, L = {len}"),
             seconds,
@@ -62,13 +73,11 @@ fn corpus(bench: &Bench, name: &str, target: f64) -> Result<f64> {
             Target::AtLeast(target),
         );
     }
-    for kernel in Kernel::available().filter(|&kernel| kernel != Kernel::default()) {
-        let (work, seconds) =
-            (format!("{name}, L = 100, {kernel}"), checked(100, 1, kernel)?.seconds);
+    for (kernel, Usage { seconds, .. }) in others.into_iter().zip(best.split_off(2)) {
+        let work = format!("{name}, L = 100, {kernel}");
         let target = if kernel.name() == "avx2" { Target::AtLeast(0.5) } else { Target::None };
         speed_row(&work, seconds, Kernel::default().name(), one.seconds, target);
     }
-    let two = checked(100, 2, Kernel::default())?.seconds;
     speed_row(
         &format!("{name}, two threads"),
         two,
@@ -106,7 +115,7 @@ fn self_similar(bench: &Bench, linux: f64) -> Result<()> {
     for (name, word) in words {
         let path = bench.scratch.path().join("word");
         fs::write(&path, word())?;
-        let (usage, spans) = ours(bench, &path, 100, 1, Kernel::default())?;
+        let (usage, spans) = ours(bench, &path, 100, (1, Kernel::default()), RUNS)?;
         ensure!(spans == format!("0 {LEN}\n"), "{name}: not one span");
         let (ours, ratio) = (duration(usage.seconds), linux / usage.seconds);
         row(
@@ -126,14 +135,14 @@ fn ours(
     bench: &Bench,
     path: &Path,
     len: usize,
-    threads: u32,
-    kernel: Kernel,
+    (threads, kernel): (u32, Kernel),
+    runs: usize,
 ) -> Result<(Usage, String)> {
     let mut command = bench.polyroll()?;
     command.arg("repeats").arg(path).args(["--json", "-l", &len.to_string()]);
     command.args(["--threads", &threads.to_string()]).env("POLYROLL_KERNEL", kernel.name());
     let output = bench.scratch.path().join("spans");
-    let usage = bench.process(&command, &output, if len < 50 { 2 } else { RUNS })?;
+    let usage = bench.process(&command, &output, runs)?;
     let line = |line| -> Result<String> {
         let span: serde_json::Value = serde_json::from_str(line)?;
         Ok(format!("{} {}\n", span["start"], span["end"]))
