@@ -107,9 +107,10 @@ fn check_number(text: &str, spaced: &str) {
         value.filter(|value| (2..=1 << 64).contains(value)).ok_or(ParameterError::Modulus),
     );
     let found = (number, modulus.clone().map(Modulus::get));
-    // A sum may be refused for a huge part, even in `2^127-2^127`, `0e99` or `1^9999999999`.
+    // A sum may be refused for a huge part, even in `2^127-2^127`, `0e99`, `1^9999999999`
+    // or a number of 39 digits to the power 0.
     let huge = terms.iter().flatten().any(|term| term.bits() > 100)
-        || captures!(r".*(?:0[_ ]*[eE]|[*^] *[\d_]{10}).*", spaced).is_some();
+        || captures!(r".*(?:0[_ ]*[eE]|[*^] *[\d_]{10}|[\d_]{39}).*", spaced).is_some();
     let refused = (Err(ParameterError::Number), Err(ParameterError::Modulus));
     assert!(found == wanted || (huge && found == refused), "{found:?}, not {wanted:?}");
     if let Ok(modulus) = modulus {
