@@ -56,3 +56,16 @@ fn counts_and_groups_have_a_form_for_people_and_one_for_programs() {
     );
     assert_eq!(sandbox.run(&["uniq", "--groups"]).text(), "");
 }
+
+#[test]
+fn a_file_that_shrinks_is_reported_once() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a", (0..1_000_000).map(|n| format!("{n:09}\n")).collect::<String>());
+    let mut child = sandbox.command(&["uniq", "a", "--threads", "1"]).spawn().unwrap();
+    // The full pipe holds the command back, far from the file's end.
+    std::io::Read::read_exact(child.stdout.as_mut().unwrap(), &mut [0]).unwrap();
+    sandbox.write("a", "");
+    let output = child.wait_with_output().unwrap();
+    let stderr = String::from_utf8(output.stderr).unwrap();
+    assert_eq!((output.status.code(), stderr.matches("shrank").count()), (Some(2), 1), "{stderr}");
+}
