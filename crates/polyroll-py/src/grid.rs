@@ -144,9 +144,11 @@ impl GridIndex {
         memory::probe(shape.0 * shape.1, 8 << u8::from(wide))?;
         let indexed = long_call::run(py, text.len(), move |_| {
             Indexed::try_new(text, |text| -> PyResult<AnyIndex<'_>> {
+                let both = || seed.map_or_else(|| WIDE.clone(), GridScheme::wide_from_seed);
+                let one = || seed.map_or_else(|| NARROW.clone(), GridScheme::from_seed);
                 Ok(with_symbols!(text, symbols => match wide {
-                    true => Box::new(seed.map_or_else(|| WIDE.clone(), GridScheme::wide_from_seed).index(view(symbols, shape)?)),
-                    false => Box::new(seed.map_or_else(|| NARROW.clone(), GridScheme::from_seed).index(view(symbols, shape)?)),
+                    true => Box::new(both().index(view(symbols, shape)?)),
+                    false => Box::new(one().index(view(symbols, shape)?)),
                 }))
             })
         })?;

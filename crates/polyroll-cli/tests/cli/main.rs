@@ -8,7 +8,7 @@ mod strings;
 
 use std::io::Write;
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::{Command, Output, Stdio};
 
 /// A directory of files, in which the command runs.
 struct Sandbox(tempfile::TempDir);
@@ -61,12 +61,23 @@ impl Sandbox {
             scope.spawn(move || stdin.write_all(input).ok());
             child.wait_with_output().unwrap()
         });
-        let stderr = String::from_utf8(output.stderr).unwrap();
-        Run { status: output.status.code().unwrap(), stdout: output.stdout, stderr }
+        Run::new(output)
+    }
+
+    /// Runs a script in which `$0` is the binary.
+    fn shell(&self, script: &str) -> Run {
+        let mut bash = Command::new("bash");
+        bash.args(["-c", script, env!("CARGO_BIN_EXE_polyroll")]).current_dir(self.path());
+        Run::new(bash.output().unwrap())
     }
 }
 
 impl Run {
+    fn new(output: Output) -> Self {
+        let stderr = String::from_utf8(output.stderr).unwrap();
+        Self { status: output.status.code().expect(&stderr), stdout: output.stdout, stderr }
+    }
+
     /// The output of a run that must have succeeded.
     #[track_caller]
     fn text(&self) -> &str {

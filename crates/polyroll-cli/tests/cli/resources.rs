@@ -1,25 +1,15 @@
 //! Too little memory, a full disk, and too many threads.
 
 use std::fs::File;
-use std::process::{Command, Output};
 
 use crate::{Run, Sandbox};
-
-fn ended(output: Output) -> Run {
-    let stderr = String::from_utf8(output.stderr).unwrap();
-    Run { status: output.status.code().expect(&stderr), stdout: output.stdout, stderr }
-}
 
 #[test]
 #[cfg(target_os = "linux")]
 fn work_that_does_not_fit_in_memory_is_an_error_and_smaller_work_is_done() {
     let sandbox = Sandbox::new();
-    let within_40_mb = |line: &str| {
-        let script = format!(r#"ulimit -d 40000; exec "$0" --threads 1 {line}"#);
-        let mut shell = Command::new("sh");
-        shell.args(["-c", &script, env!("CARGO_BIN_EXE_polyroll")]).current_dir(sandbox.path());
-        ended(shell.output().unwrap())
-    };
+    let within_40_mb =
+        |line: &str| sandbox.shell(&format!(r#"ulimit -d 40000; exec "$0" --threads 1 {line}"#));
     let grey =
         |side: usize| [format!("P5 {side} {side} 255\n").into(), vec![7; side * side]].concat();
     let numbers = |count| (0..count).map(|n| format!("{n:09}\n")).collect::<String>();
@@ -55,9 +45,7 @@ fn threads_do_not_use_up_a_memory_limit() {
     sandbox.write("a", "abcd1abcd");
     for limit in ["-d 30000", "-v 250000"] {
         let script = format!(r#"ulimit {limit}; exec "$0" dedup a -o - -l 4 --threads 16"#);
-        let mut shell = Command::new("sh");
-        shell.args(["-c", &script, env!("CARGO_BIN_EXE_polyroll")]).current_dir(sandbox.path());
-        assert_eq!(ended(shell.output().unwrap()).stdout, b"abcd1", "{limit}");
+        assert_eq!(sandbox.shell(&script).stdout, b"abcd1", "{limit}");
     }
 }
 
@@ -76,7 +64,7 @@ fn a_full_disk_is_blamed_on_standard_output() {
     ] {
         let Ok(full) = File::options().write(true).open("/dev/full") else { return };
         let mut command = sandbox.command(&Vec::from_iter(line.split(' ')));
-        let run = ended(command.stdout(full).output().unwrap());
+        let run = Run::new(command.stdout(full).output().unwrap());
         assert_eq!((run.status, run.stderr.matches("standard output").count()), (2, 1), "{run:?}");
     }
 }

@@ -60,6 +60,10 @@ fn put_member(record: &mut Vec<u8>, member: &Member<'_>) {
     record.extend_from_slice(member.text);
 }
 
+fn usual_member_len(plan: &Plan) -> usize {
+    HEADER_LEN + plan.min_len() + plan.segment_windows()
+}
+
 fn members<'a>(plan: &Plan, block: &'a [u8]) -> impl Iterator<Item = Member<'a>> {
     let min_len = plan.min_len();
     Fields(block).records(move |f| {
@@ -184,7 +188,7 @@ impl Resolution<'_> {
     /// too many, splits the bucket.
     fn bucket(&mut self, blocks: &[Blob], offsets: Range<u32>) -> Result<(), Fault> {
         let plan = &self.job.plan;
-        let record = HEADER_LEN + plan.min_len() + plan.segment_windows();
+        let record = usual_member_len(plan);
         // Splitting cannot make a window shorter, so there must be room for a fair number.
         let count = (self.job.budget.working() / (2 * record + MEMBER_COST)).max(128);
         let mut limit = count.saturating_mul(record);
@@ -213,7 +217,7 @@ impl Resolution<'_> {
     /// Resolves all that is left of a bucket.
     fn finish(&mut self, blocks: &[Cow<'_, [u8]>]) -> Result<(), Fault> {
         let plan = &self.job.plan;
-        let record = HEADER_LEN + plan.min_len() + plan.segment_windows();
+        let record = usual_member_len(plan);
         let count = blocks.iter().map(|block| block.len()).sum::<usize>() / record / PIECE + 1;
         let mut pieces = vec![Vec::new(); count];
         for member in blocks.iter().flat_map(|block| members(plan, block)) {

@@ -72,14 +72,14 @@ pub(crate) fn parse<'a>(
     Ok(Record { text: &scratch[..len], escaped, annotation, end })
 }
 
-/// Returns `None` unless the line is an object, and else whether it has the field.
-pub(super) fn has_field(line: &[u8], field: &str) -> Option<bool> {
+/// Returns whether the line is a JSON object with the field.
+pub(super) fn has_field(line: &[u8], field: &str) -> bool {
     let mut found = false;
     let scanned = Scanner::new(line).record(|scanner, name| {
         found |= name == field.as_bytes();
         scanner.value(1)
     });
-    scanned.ok().map(|()| found)
+    scanned.is_ok() && found
 }
 
 /// Returns the first names of a record that is known to be sound.

@@ -48,7 +48,6 @@ impl Extension {
 }
 
 /// The start of a text, by which its structure is told.
-#[derive(Default)]
 pub(crate) struct Head {
     pub(crate) bytes: Vec<u8>,
     ended: bool,
@@ -74,7 +73,7 @@ impl Head {
                 return Ok(false);
             }
             if end.is_some() || self.ended || seen > jsonl::MAX_RECORD {
-                return Ok(json::has_field(&bytes[start..end.unwrap_or(seen)], field) == Some(true));
+                return Ok(json::has_field(&bytes[start..end.unwrap_or(seen)], field));
             }
             self.ended = jsonl::read_more(reader, &mut self.bytes, seen, 64 << 10)?;
         }

@@ -22,15 +22,6 @@ impl crate::Sandbox {
         self.run(&line.split(' ').collect::<Vec<_>>())
     }
 
-    /// Runs a script in which `$0` is the binary.
-    fn shell(&self, script: &str) -> crate::Run {
-        let mut bash = std::process::Command::new("bash");
-        bash.args(["-c", script, env!("CARGO_BIN_EXE_polyroll")]).current_dir(self.path());
-        let output = bash.output().unwrap();
-        let stderr = String::from_utf8(output.stderr).unwrap();
-        crate::Run { status: output.status.code().unwrap(), stdout: output.stdout, stderr }
-    }
-
     /// The names in a directory, hidden ones too. One that is absent has none.
     fn names(&self, directory: &str) -> Vec<String> {
         let entries = std::fs::read_dir(self.path().join(directory)).into_iter().flatten();
