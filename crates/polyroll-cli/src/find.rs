@@ -5,12 +5,13 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
+use polyroll::memory;
 use polyroll_corpus::input::{Encoding, Input};
 use polyroll_corpus::lines::{FindEvent, FindOptions, FinderBuilder, Report};
 
-use crate::inputs::{self, Sources, warn_about};
+use crate::inputs::{self, InputArgs, warn_about};
 use crate::line_output::Output;
-use crate::{Global, Status, memory, terminal};
+use crate::{Global, Status, terminal};
 
 /// Print the lines that hold any of some fixed patterns, or of millions
 ///
@@ -70,7 +71,7 @@ pub(crate) struct Args {
     #[arg(short = 'a', long = "text", hide = true)]
     _text: bool,
     #[command(flatten)]
-    sources: Sources,
+    inputs: InputArgs,
     /// Print help
     #[arg(long, action = clap::ArgAction::Help)]
     help: Option<bool>,
@@ -83,9 +84,9 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
     if patterns.is_empty() && args.files.is_empty() {
         patterns.push(operands.next().context("no pattern: give one, or use -e or -f")?);
     }
-    let builder = args.read_patterns(&patterns, args.sources.encoding())?;
+    let builder = args.read_patterns(&patterns, args.inputs.encoding())?;
     let paths: Vec<PathBuf> = operands.map(PathBuf::from).collect();
-    let (inputs, failed) = args.sources.inputs(&paths)?;
+    let (inputs, failed) = args.inputs.inputs(&paths)?;
     memory::probe(builder.memory_needed(report)).with_context(|| args.pattern_sources())?;
     let finder = builder.build(&global.scheme(), report);
 
@@ -95,7 +96,7 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
     // Like grep, this does not even print counts when nothing can be selected.
     if args.invert_match || !finder.is_empty() {
         let print = |input: &Input, event: FindEvent| printer.print(input, event);
-        let searched = finder.run(&inputs, args.sources.encoding(), print);
+        let searched = finder.run(&inputs, args.inputs.encoding(), print);
         if quiet && printer.found {
             return Ok(Status::Success);
         }

@@ -61,7 +61,7 @@ pub(crate) fn is_output() -> impl Fn(&Input) -> bool {
 
 // The options of the commands that read lines.
 #[derive(clap::Args)]
-pub(crate) struct Sources {
+pub(crate) struct InputArgs {
     /// In directories, read only what matches GLOB, or with !GLOB what does not; may be repeated
     #[arg(long = "glob", value_name = "GLOB")]
     globs: Vec<String>,
@@ -70,7 +70,7 @@ pub(crate) struct Sources {
     encoding: Option<Encoding>,
 }
 
-impl Sources {
+impl InputArgs {
     pub(crate) fn encoding(&self) -> Encoding {
         self.encoding.unwrap_or_default()
     }

@@ -7,10 +7,10 @@ mod grid;
 mod hash;
 mod inputs;
 mod line_output;
-mod memory;
 mod string;
 mod terminal;
 mod textbook_flags;
+mod threads;
 mod uniq;
 
 use std::ffi::OsString;
@@ -129,7 +129,7 @@ fn execute(Cli { command, global }: Cli) -> Result<Status> {
     let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
     // Far more threads than cores only take long to start.
     let threads = global.threads.map_or(cores, |asked| asked.min((4 * cores).max(16)));
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.min(memory::most_threads()));
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.min(threads::most()));
     pool.build().context("cannot start the threads: try fewer --threads")?.install(|| match command
     {
         Command::Repeats(args) => repeats::run(args, &global),

@@ -7,7 +7,7 @@ use anyhow::Result;
 use polyroll_corpus::input::Input;
 use polyroll_corpus::lines::{Group, Tally, UniqEvent, content, uniq};
 
-use crate::inputs::{Sources, warn_about};
+use crate::inputs::{InputArgs, warn_about};
 use crate::line_output::Output;
 use crate::{Global, Status, terminal};
 
@@ -35,14 +35,14 @@ pub(crate) struct Args {
     #[arg(long)]
     groups: bool,
     #[command(flatten)]
-    sources: Sources,
+    inputs: InputArgs,
 }
 
 pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
-    let (inputs, mut failed) = args.sources.inputs(&args.paths)?;
+    let (inputs, mut failed) = args.inputs.inputs(&args.paths)?;
     if args.count || args.repeated || args.unique || args.groups {
         let read = if args.groups { Tally::positions } else { Tally::counts };
-        let tally = read(&global.scheme(), &inputs, args.sources.encoding())?;
+        let tally = read(&global.scheme(), &inputs, args.inputs.encoding())?;
         tally.doubts().iter().for_each(|(input, doubt)| warn_about(input, doubt));
         tally.failures().iter().for_each(terminal::error);
         failed |= !tally.failures().is_empty();
@@ -57,7 +57,7 @@ impl Args {
     /// Prints first copies as they come, and returns whether an input failed.
     fn stream(&self, inputs: &[Input], global: &Global) -> Result<bool> {
         let (mut output, mut failed) = (Output::new(), false);
-        uniq(&global.scheme(), inputs, self.sources.encoding(), |event| match event {
+        uniq(&global.scheme(), inputs, self.inputs.encoding(), |event| match event {
             UniqEvent::Lines(lines) if global.json => {
                 lines.split_inclusive(|&byte| byte == b'\n').try_for_each(|line| {
                     output.write_all(b"{\"line\":")?;

@@ -4,6 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use polyroll::Symbol;
 use polyroll::grid::{self, Grid, GridScheme, Rect, Symmetry};
+use polyroll::memory::for_grid_table;
 use pyo3::exceptions::{PyIndexError, PyTypeError};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
@@ -126,7 +127,7 @@ impl GridIndex {
     ) -> PyResult<T> {
         let indexed = Arc::clone(&self.indexed);
         let size = indexed.borrow_owner().len();
-        memory::probe(self.shape.0 * self.shape.1, 16)?;
+        memory::probe(2 * for_grid_table(self.shape.0, self.shape.1, self.shape.2))?;
         long_call::run(py, size, move |_| query(&**indexed.borrow_dependent()))
     }
 }
@@ -141,7 +142,7 @@ impl GridIndex {
         wide: bool,
     ) -> PyResult<Self> {
         let ((text, shape), seed) = (cells, seed.map(|seed| seed.0));
-        memory::probe(shape.0 * shape.1, 8 << u8::from(wide))?;
+        memory::probe(for_grid_table(shape.0, shape.1, shape.2) << u8::from(wide))?;
         let indexed = long_call::run(py, text.len(), move |_| {
             Indexed::try_new(text, |text| -> PyResult<AnyIndex<'_>> {
                 let both = || seed.map_or_else(|| WIDE.clone(), GridScheme::wide_from_seed);

@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use polyroll::Symbol;
+use polyroll::memory::for_index;
 use pyo3::exceptions::PyIndexError;
 use pyo3::prelude::*;
 use self_cell::self_cell;
@@ -110,7 +111,7 @@ impl Index {
     #[pyo3(signature = (text, scheme=None))]
     fn new(py: Python<'_>, text: Text, scheme: Option<&Scheme>) -> PyResult<Self> {
         let (len, scheme) = (text.len(), Scheme::or_default(scheme));
-        memory::probe(len.div_ceil(2), scheme.all_bases().len())?;
+        memory::probe(for_index(len, text.symbol_size(), scheme.all_bases().len()))?;
         long_call::run(py, len, move |_| {
             let indexed = Indexed::new(
                 text,
@@ -283,7 +284,9 @@ impl PalindromeIndex {
     #[pyo3(signature = (text, scheme=None))]
     fn new(py: Python<'_>, text: Text, scheme: Option<&Scheme>) -> PyResult<Self> {
         let scheme = Scheme::or_default(scheme);
-        memory::probe(text.len(), 4 + scheme.all_bases().len())?;
+        // It has a mirrored copy of the text, and an index of each.
+        let (len, size) = (text.len(), text.symbol_size());
+        memory::probe((len * size) as u64 + 2 * for_index(len, size, scheme.all_bases().len()))?;
         long_call::run(py, text.len(), move |_| {
             Self(Mirrored::new(text, |text| {
                 either!(&scheme.0, scheme => with_symbols!(text, symbols => {

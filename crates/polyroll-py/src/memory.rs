@@ -1,15 +1,18 @@
 //! Raises `MemoryError` before a large step, since an allocation that fails within it would abort.
 
-use std::hint::black_box;
-
+use polyroll::memory::{self, Operation};
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 
-/// Checks that about `each` bytes can be had for each of `count` symbols. None is touched or kept.
-pub(crate) fn probe(count: usize, each: usize) -> PyResult<()> {
-    let bytes = count.saturating_mul(each);
-    // The optimiser may drop an allocation that nothing looks at.
-    black_box(&mut Vec::<u8>::new()).try_reserve_exact(bytes).map_err(|_| {
-        PyMemoryError::new_err(format!("about {} MiB more are needed", bytes.div_ceil(1 << 20)))
-    })
+use crate::text::Text;
+
+/// Checks that `bytes` more can be had.
+pub(crate) fn probe(bytes: u64) -> PyResult<()> {
+    memory::probe(bytes).map_err(|shortage| PyMemoryError::new_err(shortage.to_string()))
+}
+
+/// Checks that an operation on some texts, taken together, has its memory.
+pub(crate) fn probe_for(operation: Operation, texts: &[&Text]) -> PyResult<()> {
+    let symbol_size = texts.iter().map(|text| text.symbol_size()).max().unwrap_or(1);
+    probe(operation.memory_needed(texts.iter().map(|text| text.len()).sum(), symbol_size))
 }

@@ -64,7 +64,7 @@ impl Searcher {
                 _ => value_error(error),
             };
             patterns.iter().try_for_each(|it| builder.push(&it.bytes)).map_err(refusal)?;
-            memory::probe(builder.memory_needed(false) as usize, 1)?;
+            memory::probe(builder.memory_needed(false))?;
             Ok(Self { searcher: Arc::new(builder.build(&DEFAULT)), is_str })
         })?
     }

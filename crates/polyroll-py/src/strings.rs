@@ -1,5 +1,6 @@
 //! The problems on whole strings. `_strings.py` wraps those whose answers have named fields.
 
+use polyroll::memory::Operation;
 use polyroll::strings;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyString};
@@ -12,9 +13,6 @@ use crate::memory;
 use crate::scheme::DEFAULT;
 use crate::text::{Text, same_kind, with_common_symbols, with_symbols};
 
-/// The bytes that sorting suffixes takes for each symbol.
-const SORT: usize = 16;
-
 /// Returns, for each position, the length of the longest prefix of the text that also starts there.
 ///
 /// The first value is the text's length. Takes O(n) time, and is exact.
@@ -23,7 +21,7 @@ const SORT: usize = 16;
 /// [5, 0, 1, 2, 0]
 #[pyfunction]
 pub(crate) fn z_array(py: Python<'_>, text: Text) -> PyResult<Array<'_, i64>> {
-    memory::probe(text.len(), 8)?;
+    memory::probe_for(Operation::ZArray, &[&text])?;
     arrays::offsets(
         py,
         run(py, text.len(), move |_| with_symbols!(text, s => strings::z_array(s)))?,
@@ -36,7 +34,7 @@ pub(crate) fn z_array(py: Python<'_>, text: Text) -> PyResult<Array<'_, i64>> {
 /// [5, 3, 1, 0, 4, 2]
 #[pyfunction]
 pub(crate) fn suffix_order(py: Python<'_>, text: Text) -> PyResult<Array<'_, i64>> {
-    memory::probe(text.len(), SORT)?;
+    memory::probe_for(Operation::SuffixOrder, &[&text])?;
     let order = run(py, text.len(), move |_| with_symbols!(text, s => strings::suffix_order(s)))?;
     arrays::offsets(py, order)
 }
@@ -45,7 +43,7 @@ pub(crate) fn suffix_order(py: Python<'_>, text: Text) -> PyResult<Array<'_, i64
 /// time, and is exact.
 #[pyfunction]
 pub(crate) fn rotation_order(py: Python<'_>, text: Text) -> PyResult<Array<'_, i64>> {
-    memory::probe(text.len(), SORT + 12)?;
+    memory::probe_for(Operation::RotationOrder, &[&text])?;
     let order = run(py, text.len(), move |_| with_symbols!(text, s => strings::rotation_order(s)))?;
     arrays::offsets(py, order)
 }
@@ -56,7 +54,7 @@ pub(crate) fn rotation_order(py: Python<'_>, text: Text) -> PyResult<Array<'_, i
 /// 5
 #[pyfunction]
 pub(crate) fn least_rotation(py: Python<'_>, text: Text) -> PyResult<usize> {
-    memory::probe(text.len(), 4)?;
+    memory::probe_for(Operation::LeastRotation, &[&text])?;
     run(py, text.len(), move |_| with_symbols!(text, s => strings::least_rotation(s)))
 }
 
@@ -72,7 +70,7 @@ pub(crate) fn distinct_substrings(
     text: Text,
     len: Option<Natural>,
 ) -> PyResult<u128> {
-    memory::probe(text.len(), SORT)?;
+    memory::probe_for(Operation::SuffixOrder, &[&text])?;
     run(py, text.len(), move |_| match len {
         None => with_symbols!(text, s => strings::distinct_substrings(s)),
         Some(len) => with_symbols!(text, s => strings::distinct_windows(s, len.size()) as u128),
@@ -132,7 +130,8 @@ pub(crate) fn palindromes(
     py: Python<'_>,
     text: Text,
 ) -> PyResult<(u128, (usize, usize), Array<'_, i64>)> {
-    memory::probe(text.len(), 32)?;
+    // The lengths are copied, so they count twice.
+    memory::probe_for(Operation::Palindromes, &[&text, &text])?;
     let (count, longest, lengths) = run(py, text.len(), move |_| {
         let all = with_symbols!(text, s => strings::palindromes(s));
         (all.count(), all.longest(), all.lengths().to_vec())
@@ -148,13 +147,13 @@ fn fields(common: Option<strings::Common>) -> Common {
 
 #[pyfunction]
 pub(crate) fn longest_repeated(py: Python<'_>, text: Text) -> PyResult<Common> {
-    memory::probe(text.len(), SORT)?;
+    memory::probe_for(Operation::SuffixOrder, &[&text])?;
     run(py, text.len(), move |_| fields(with_symbols!(text, s => strings::longest_repeated(s))))
 }
 
 #[pyfunction]
 pub(crate) fn longest_common(py: Python<'_>, a: Text, b: Text) -> PyResult<Common> {
-    memory::probe(a.len() + b.len(), SORT + 8)?;
+    memory::probe_for(Operation::LongestCommon, &[&a, &b])?;
     same_kind([a.is_str, b.is_str])?;
     run(py, a.len() + b.len(), move |_| {
         let texts = [a, b];

@@ -107,6 +107,14 @@ macro_rules! with_common_symbols {
 pub(crate) use {with_common_symbols, with_symbols};
 
 impl Text {
+    pub(crate) fn symbol_size(&self) -> usize {
+        match self.symbols {
+            Symbols::U8(_) => 1,
+            Symbols::U16(_) => 2,
+            Symbols::U32(_) => 4,
+        }
+    }
+
     pub(crate) fn len(&self) -> usize {
         with_symbols!(self, symbols => symbols.len())
     }

@@ -47,7 +47,7 @@ impl TextbookScheme {
     }
 
     fn index(&self, py: Python<'_>, text: Text) -> PyResult<TextbookIndex> {
-        memory::probe(text.len(), 16 * self.parameters().0.len())?;
+        memory::probe(text.len() as u64 * 16 * self.parameters().0.len() as u64)?;
         let scheme = self.0.clone();
         long_call::run(py, text.len(), move |_| {
             TextbookIndex(with_symbols!(text, symbols => match scheme {

@@ -66,6 +66,8 @@ mod symbol;
 mod windows;
 
 pub mod grid;
+#[doc(hidden)]
+pub mod memory;
 pub mod repeats;
 pub mod search;
 pub mod strings;

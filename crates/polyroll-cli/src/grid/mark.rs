@@ -10,10 +10,10 @@ use anyhow::{Context, Result, ensure};
 use image::codecs::png::PngEncoder;
 use image::{ColorType, ImageEncoder, ImageFormat};
 use polyroll::grid::Rect;
+use polyroll::memory;
 use polyroll_corpus::input::Input;
 
 use super::cells::{Cells, Samples};
-use crate::memory;
 
 /// A text grid is drawn about this many pixels along its longer side, within `MAX_CELL` a cell.
 const TEXT_SIDE: usize = 2048;

@@ -15,10 +15,11 @@ use anyhow::{Context, Result, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use polyroll::Symbol;
 use polyroll::grid::{Grid, GridScheme, Rect, Symmetry};
+use polyroll::memory;
 use polyroll_corpus::input::{Encoding, Input};
 
 use crate::inputs::name;
-use crate::{Global, Status, memory, positive, terminal};
+use crate::{Global, Status, positive, terminal};
 use cells::{Cells, Samples, with_grid};
 use load::Loader;
 use mark::Mark;
@@ -100,42 +101,42 @@ pub(crate) fn run(Args { operation, options }: Args, global: &Global) -> Result<
         Operation::Symmetric { file, .. } | Operation::Repeated { file } => vec![file],
     };
     let inputs: Vec<_> = paths.into_iter().map(Input::new).collect();
-    let job = Job {
+    let runner = Runner {
         global,
         scheme: global.seed.map_or_else(GridScheme::random, GridScheme::from_seed),
         mark: options.mark.as_deref().map(|path| Mark::new(path, &inputs)).transpose()?,
     };
     let mut loader = Loader::new(&options);
     match operation {
-        Operation::Find { .. } => job.find(&mut loader, &inputs[0], &inputs[1]),
+        Operation::Find { .. } => runner.find(&mut loader, &inputs[0], &inputs[1]),
         Operation::Symmetric { symmetry, count, .. } => {
             let cells = loader.load(&inputs[0])?;
             let tables = (if symmetry == Symmetry::Both { 3 } else { 2 }) * (1 + u64::from(count));
             memory::probe(tables * table_size(&cells)).with_context(|| name(&inputs[0]))?;
-            job.symmetric(&cells, symmetry, count)
+            runner.symmetric(&cells, symmetry, count)
         }
         Operation::Repeated { .. } => {
             let cells = loader.load(&inputs[0])?;
             memory::probe(table_size(&cells) + 12 * cells.count())
                 .with_context(|| name(&inputs[0]))?;
-            job.repeated(&cells)
+            runner.repeated(&cells)
         }
     }
 }
 
 /// The bytes in one table of an index: a sum for each corner of a cell, and powers along the sides.
 fn table_size(cells: &Cells) -> u64 {
-    8 * (cells.count() + 2 * (cells.rows + cells.cols * (1 + cells.channels)) as u64)
+    memory::for_grid_table(cells.rows, cells.cols, cells.channels)
 }
 
 /// What every operation needs. Each marks before it prints, as a closed pipe ends the program.
-struct Job<'a> {
+struct Runner<'a> {
     global: &'a Global,
     scheme: GridScheme,
     mark: Option<Mark<'a>>,
 }
 
-impl Job<'_> {
+impl Runner<'_> {
     fn find(&self, loader: &mut Loader, needle: &Input, haystack: &Input) -> Result<Status> {
         ensure!(
             !(needle.is_stdin() && haystack.is_stdin()),

@@ -4,9 +4,9 @@ use std::io::{BufRead, Seek};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader, Limits};
+use polyroll::memory;
 
 use super::cells::{Cells, Samples};
-use crate::memory;
 
 /// Bytes that a decoder may take for metadata and buffers, besides a few copies of the pixels.
 const OVERHEAD: u64 = 256 << 20;

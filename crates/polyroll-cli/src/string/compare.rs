@@ -7,12 +7,13 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
+use polyroll::memory;
 use polyroll::strings::TextRange;
 use polyroll::{Symbol, WideScheme};
 use polyroll_corpus::input::{Encoding, Input};
 
 use super::text::{Text, quote};
-use crate::{Global, memory};
+use crate::Global;
 
 #[derive(clap::Args)]
 pub(super) struct Args {

@@ -9,10 +9,11 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use polyroll::memory;
 use polyroll::strings;
 use polyroll_corpus::input::{Encoding, Input};
 
-use crate::{Global, Status, memory, positive, terminal};
+use crate::{Global, Status, positive, terminal};
 use text::{Shown, Text};
 use whole::Printer;
 
@@ -110,22 +111,20 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
 impl Operation {
     /// Estimates the bytes that the answer takes, besides the strings.
     fn memory_needed<S>(&self, texts: &[&[S]]) -> u64 {
-        let len: u64 = texts.iter().map(|text| text.len() as u64).sum();
-        // The suffix sort takes wider positions for a longer text.
-        let (symbol, position) = (size_of::<S>() as u64, if len < 1 << 30 { 4 } else { 8 });
-        let sort = 3 * position + symbol;
-        match self {
-            // The index of a short text has every prefix, at two bases.
-            Self::Compare(_) if len <= 1 << 20 => len * 16,
-            Self::Compare(_) => len * symbol / 4,
-            Self::Z(_) => len * 8,
-            Self::Palindromes { .. } => len * 16,
-            Self::Rotations { all: false, .. } => len * symbol,
-            Self::Rotations { all: true, .. } => len * (8 + symbol + sort),
-            Self::Distinct { len: Some(window), .. } if *window > len => 0,
-            Self::Common { .. } if texts.len() > 1 => len * (2 * position + sort),
-            Self::Suffixes(_) | Self::Distinct { .. } | Self::Common { .. } => len * sort,
-        }
+        use memory::Operation::*;
+
+        let len: usize = texts.iter().map(|text| text.len()).sum();
+        let operation = match self {
+            Self::Compare(_) => return memory::for_index(len, size_of::<S>(), 2),
+            Self::Distinct { len: Some(window), .. } if *window > len as u64 => return 0,
+            Self::Z(_) => ZArray,
+            Self::Palindromes { .. } => Palindromes,
+            Self::Rotations { all: false, .. } => LeastRotation,
+            Self::Rotations { all: true, .. } => RotationOrder,
+            Self::Common { .. } if texts.len() > 1 => LongestCommon,
+            Self::Suffixes(_) | Self::Distinct { .. } | Self::Common { .. } => SuffixOrder,
+        };
+        operation.memory_needed(len, size_of::<S>())
     }
 }
 

@@ -6,10 +6,11 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail};
 use polyroll::Symbol;
+use polyroll::memory;
 use polyroll_corpus::input::{Encoding, Input};
 
+use crate::inputs;
 use crate::terminal::Escaped;
-use crate::{inputs, memory};
 
 /// Symbols of a passage that are shown.
 const EXCERPT: usize = 60;

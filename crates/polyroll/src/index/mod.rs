@@ -15,7 +15,7 @@ use crate::{Fingerprint, Scheme, Symbol};
 
 /// Texts up to this many symbols keep every prefix. A query is then several times quicker, and the
 /// table (8 MiB at most) still fits a cache.
-const DENSE_LIMIT: usize = 1 << 20;
+pub(crate) const DENSE_LIMIT: usize = 1 << 20;
 
 /// A text, prepared to give the fingerprint of any range in O(1) time. Made by [`Scheme::index`].
 ///

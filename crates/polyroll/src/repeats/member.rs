@@ -4,7 +4,6 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use super::partition::spread;
 use super::plan::Plan;
 use super::sample::Segment;
 use crate::kernel::prefetch;
@@ -139,4 +138,10 @@ pub(super) fn group<'a>(
         ends[group as usize] += 1;
     }
     (grouped, ends)
+}
+
+/// Keys of one partition share their high bits, and have zeros for low ones.
+#[inline(always)]
+pub(super) fn spread(key: u64) -> u64 {
+    (key ^ key >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }

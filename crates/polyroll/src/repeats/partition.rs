@@ -3,7 +3,7 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::member::Member;
+use super::member::{Member, spread};
 use super::plan::{Plan, Rule, Side};
 use super::sample::Segment;
 use crate::kernel::prefetch;
@@ -102,12 +102,6 @@ impl Sieve {
         let (word, bit) = self.place(key);
         self.words[word][0] & self.words[word][1] & bit != 0
     }
-}
-
-/// Keys of one partition share their high bits, and have zeros for low ones.
-#[inline(always)]
-pub(super) fn spread(key: u64) -> u64 {
-    (key ^ key >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
 /// A shard in memory, after the first two stages.
