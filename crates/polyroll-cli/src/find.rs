@@ -146,8 +146,8 @@ impl Args {
             let file = builder.add_file(&input, encoding)?;
             let warn =
                 |line, message: &str| warn_about(&input, format_args!("line {line}: {message}"));
-            if let Some(doubt) = file.doubt {
-                warn_about(&input, doubt);
+            if let Some(misreading) = file.misreading {
+                warn_about(&input, misreading);
                 continue;
             }
             if file.garbled {
@@ -225,8 +225,8 @@ impl Printer {
                     _ => Ok(()),
                 }
             }
-            FindEvent::Doubt(doubt) => {
-                warn_about(input, doubt);
+            FindEvent::Misreading(misreading) => {
+                warn_about(input, misreading);
                 Ok(())
             }
             FindEvent::Failed(error) => {

@@ -105,6 +105,7 @@ enum Status {
 
 /// Runs the command with these arguments, the first being its name, and returns its exit status.
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    polyroll_corpus::silence_decoder_panics();
     let cli = match Cli::try_parse_from(arguments) {
         Ok(cli) => cli,
         Err(error) => {

@@ -43,7 +43,7 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
     if args.count || args.repeated || args.unique || args.groups {
         let read = if args.groups { Tally::positions } else { Tally::counts };
         let tally = read(&global.scheme(), &inputs, args.inputs.encoding())?;
-        tally.doubts().iter().for_each(|(input, doubt)| warn_about(input, doubt));
+        tally.misreadings().iter().for_each(|(input, misreading)| warn_about(input, misreading));
         tally.failures().iter().for_each(terminal::error);
         failed |= !tally.failures().is_empty();
         args.print(&tally, global.json)?;
@@ -66,8 +66,8 @@ impl Args {
                 })
             }
             UniqEvent::Lines(lines) => output.lines(lines),
-            UniqEvent::Doubt(input, doubt) => {
-                warn_about(input, doubt);
+            UniqEvent::Misreading(input, misreading) => {
+                warn_about(input, misreading);
                 Ok(())
             }
             UniqEvent::Failed(error) => {

@@ -17,12 +17,14 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use crate::corpus::{Corpus, Inputs};
+use crate::dataset::Unit;
 use crate::dedup::{self, vet};
-use crate::engine::cluster::{self, Node, Parcels, Shape};
-use crate::engine::{Engine, Fault, Side, Unit};
-use crate::input::entries;
+use crate::io::entries;
 use crate::job::{Job, Purpose};
+use crate::jobs::repeats::engine::Engine;
+use crate::jobs::repeats::engine::cluster::{self, Node, Parcels, Shape};
 use crate::marks::Findings;
+use crate::runtime::Side;
 use crate::source::{Contents, Source, Unparsed};
 use crate::{Cleaning, Error, Format, Options, Summary};
 
@@ -114,14 +116,14 @@ impl Task {
 
     /// Takes a block that another task gave for this one. Those from their groups come first.
     pub fn receive(&mut self, block: &[u8]) -> Result<(), Error> {
-        self.inbox.push(block).map_err(|fault| self.job.explain(fault))
+        self.inbox.push(block)
     }
 
     /// Reads a group, and returns its state and its keys.
     pub fn sample(self, group: &Group) -> Result<(State<Vec<u8>>, Parcels), Error> {
         let (inputs, pass) = (open(group, self.run)?, self.node.sample(group.number));
         let contents = feed(&self.job, &inputs, &pass.engine)?;
-        let (shards, keys) = explain(&self.job, pass.finish())?;
+        let (shards, keys) = (pass.finish())?;
         inputs.warn_of_misreading(&self.job, &contents);
         if let Some(cleaning) = self.run.cleaning {
             vet::names(&self.job, &inputs, cleaning)?;
@@ -139,21 +141,21 @@ impl Task {
 
     /// Returns the keys that may have a match.
     pub fn sift(self) -> Result<Parcels, Error> {
-        explain(&self.job, self.node.sift(self.inbox))
+        self.node.sift(self.inbox)
     }
 
     /// Reads a group again, and returns its members.
     pub fn carry(self, group: &Group, shards: &[u8]) -> Result<Parcels, Error> {
         let inputs = open(group, self.run)?;
-        let pass = explain(&self.job, self.node.carry((group.number, shards), self.inbox))?;
+        let pass = (self.node.carry((group.number, shards), self.inbox))?;
         feed(&self.job, &inputs, &pass.engine)?;
         let changed = || inputs.sources[0].changed().advise("it is this file or a later one");
-        explain(&self.job, pass.finish())?.ok_or_else(changed)
+        (pass.finish())?.ok_or_else(changed)
     }
 
     /// Returns the runs of windows that count.
     pub fn resolve(self) -> Result<Parcels, Error> {
-        explain(&self.job, self.node.resolve(self.inbox))
+        self.node.resolve(self.inbox)
     }
 
     /// Returns the file's place in the group, the record, the start and the end of each span.
@@ -180,12 +182,13 @@ impl Task {
     /// The group as if one machine had searched it, and had found what the cluster has.
     fn corpus(self, group: &Group, (records, shards): State<&[u8]>) -> Result<Corpus, Error> {
         let inputs = open(group, self.run)?;
-        let found = explain(&self.job, self.node.mark((group.number, shards), self.inbox))?;
+        let found = (self.node.mark((group.number, shards), self.inbox))?;
         let (mut contents, mut units, mut firsts) = (Vec::new(), Vec::new(), vec![0]);
         for (file, record) in records.into_iter().enumerate() {
             let (format, documents, bytes, parts, unparsed, fingerprint) = record;
             if let Some(fingerprint) = fingerprint {
-                let fingerprint = fingerprint.parse().map_err(Error::data)?;
+                let fingerprint =
+                    fingerprint.parse().map_err(|error| Error::data(format!("{error}")))?;
                 inputs.sources[file].fingerprint.get_or_init(|| fingerprint);
             }
             let (unit, first) = (inputs.unit(file), firsts[file]);
@@ -193,15 +196,11 @@ impl Task {
             firsts.push(first + documents);
             let unparsed = unparsed.then_some(Unparsed::Binary);
             let format = FORMATS[format];
-            contents.push(Contents { format, documents, bytes, parts, unparsed, doubt: None });
+            contents.push(Contents { format, documents, bytes, parts, unparsed, misreading: None });
         }
         let (batches, findings) = (inputs.batches(0..contents.len()), Findings { found, units });
         Ok(Corpus { job: self.job, inputs, contents, batches, firsts, findings })
     }
-}
-
-fn explain<T>(job: &Job, result: Result<T, Fault>) -> Result<T, Error> {
-    result.map_err(|fault| job.explain(fault))
 }
 
 /// Finds a group's files on this machine, and fails if one has changed since they were listed.

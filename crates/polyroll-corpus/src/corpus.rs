@@ -6,10 +6,12 @@ use std::fs;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use crate::engine::{Engine, Place, Rule, Side, Span, Unit};
-use crate::input::{Identity, entries};
+use crate::dataset::Unit;
+use crate::io::{Identity, entries};
 use crate::job::{Job, Purpose};
+use crate::jobs::repeats::engine::{Engine, Place, Rule, Span};
 use crate::marks::{Findings, Marks};
+use crate::runtime::Side;
 use crate::source::{Contents, Intake, Source, UNIT_BYTES, Unparsed};
 use crate::{Error, Stage};
 
@@ -45,9 +47,9 @@ impl Inputs {
         }
         let advice = "hidden files, symbolic links and what --glob leaves out are skipped";
         if ours.is_empty() {
-            job.meter.warn(&format!("there is no file to read: {advice}"));
+            job.meter.warn(format!("there is no file to read: {advice}"));
         } else if sources.is_empty() && against.is_some() {
-            job.meter.warn(&format!("there is no file under --against: {advice}"));
+            job.meter.warn(format!("there is no file under --against: {advice}"));
         }
         let first = sources.len();
         sources.append(&mut ours);
@@ -95,7 +97,7 @@ impl Inputs {
         let mut feed = engine.feed(unit);
         let fed = self.sources[batch].iter().map(|it| it.feed(job, Intake::Shared(&mut feed)));
         let mut contents = fed.collect::<Result<Vec<_>, _>>()?;
-        feed.finish().map_err(|fault| job.explain(fault))?;
+        feed.finish()?;
         contents[0].parts.push(0);
         Ok(contents)
     }
@@ -103,10 +105,12 @@ impl Inputs {
     /// Warns of inputs whose matches may be missed. Those that `dedup` copies get its own warning.
     pub(crate) fn warn_of_misreading(&self, job: &Job, contents: &[Contents]) {
         let warn = |file: usize, message: &dyn Display| {
-            job.meter.warn(&Error::data(message).in_file(self.sources[file].path()).to_string());
+            job.meter.warn(
+                Error::data(message.to_string()).in_file(self.sources[file].path()).message(),
+            );
         };
         for (file, contents) in contents.iter().enumerate() {
-            contents.doubt.inspect(|doubt| warn(file, doubt));
+            contents.misreading.inspect(|misreading| warn(file, misreading));
         }
         let ours = if job.purpose == Purpose::Dedup { 0..0 } else { self.ours..contents.len() };
         for (files, side) in [(0..self.ours, "against-"), (ours, "")] {
@@ -134,11 +138,11 @@ impl Inputs {
         };
         let theirs = feed(&engine, &self.batches(0..self.ours))?;
         if matches!(job.rule, Rule::Against) {
-            engine.start_ours().map_err(|fault| job.explain(fault))?;
+            engine.start_ours()?;
         }
         let batches = self.batches(self.ours..count);
         let ours = feed(&engine, &batches)?;
-        let found = engine.finish().map_err(|fault| job.explain(fault))?;
+        let found = engine.finish()?;
 
         let contents: Vec<_> = theirs.into_iter().chain(ours).flatten().collect();
         self.warn_of_misreading(&job, &contents);
@@ -183,7 +187,7 @@ impl Corpus {
         batch: &Range<usize>,
         mut work: impl FnMut(usize, &mut Marks) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let mut marks = self.findings.marks(&self.job, batch.clone());
+        let mut marks = self.findings.marks(batch.clone());
         batch.clone().try_for_each(|file| {
             self.job.meter.check()?;
             marks.select(self.firsts[file]..self.firsts[file + 1])?;

@@ -6,12 +6,14 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use crate::dataset::Unit;
 use crate::dedup::Editor;
-use crate::engine::{Engine, Side, Unit};
+use crate::io::text::Document;
 use crate::job::{Job, Purpose};
+use crate::jobs::repeats::engine::Engine;
 use crate::marks::Findings;
+use crate::runtime::Side;
 use crate::source::{UNIT_BYTES, push};
-use crate::text::Document;
 use crate::{Action, Cleaning, Error, Options, Stage};
 
 /// A maximal run of bytes that counting windows cover.
@@ -50,7 +52,7 @@ pub fn repeats<D: AsRef<[u8]> + Sync>(
         let mut marks = search.marks(batch)?;
         while let Some(record) = marks.record()? {
             let document = batch.documents.start + record as usize;
-            let text = Document::Held(documents[document].as_ref());
+            let text = Document::InMemory(documents[document].as_ref());
             marks.original(text, record, options.fold, |span| {
                 let source = span.source.map(|place| search.findings.document(&place) as usize);
                 let (start, end) = (span.start as usize, span.end as usize);
@@ -127,10 +129,10 @@ impl Search {
         let mut theirs = Vec::new();
         if let Some(against) = against {
             theirs = feed(&job, &engine, against, Side::Theirs, 0)?;
-            engine.start_ours().map_err(|fault| job.explain(fault))?;
+            engine.start_ours()?;
         }
         let batches = feed(&job, &engine, documents, Side::Ours, theirs.len())?;
-        let found = engine.finish().map_err(|fault| job.explain(fault))?;
+        let found = engine.finish()?;
         let units = theirs.iter().chain(&batches).map(|it| (it.unit, it.documents.start as u64));
         Ok(Self { job, findings: Findings { found, units: units.collect() }, batches })
     }
@@ -139,7 +141,7 @@ impl Search {
     fn marks(&self, batch: &Batch) -> Result<crate::marks::Marks<'_>, Error> {
         self.job.meter.check()?;
         let file = batch.unit.file as usize;
-        let mut marks = self.findings.marks(&self.job, file..file + 1);
+        let mut marks = self.findings.marks(file..file + 1);
         marks.select(batch.documents.start as u64..batch.documents.end as u64).map(|()| marks)
     }
 }
@@ -169,7 +171,7 @@ fn feed<D: AsRef<[u8]> + Sync>(
             bytes += document.as_ref().len() as u64;
         }
         job.meter.advance(Stage::Reading, bytes);
-        feed.finish().map_err(|fault| job.explain(fault))
+        feed.finish()
     })?;
     Ok(batches)
 }

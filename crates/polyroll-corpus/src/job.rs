@@ -1,14 +1,8 @@
 //! What the passes of one run share: its options, its progress and its part of the memory.
 
-use std::fs::File;
-use std::io;
-use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-
-use crate::engine::{self, Engine, Fault, Rule, Settings, Watch};
-use crate::parallel::Lanes;
-use crate::{Copies, Error, ErrorKind, Monitor, Options, Stage};
+use crate::jobs::repeats::engine::{self, Engine, Rule};
+use crate::runtime::Context;
+use crate::{Copies, Error, Options};
 
 /// What will become of the spans, which decides what the first pass must keep.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -21,10 +15,15 @@ pub(crate) struct Job {
     pub(crate) options: Options,
     pub(crate) purpose: Purpose,
     pub(crate) rule: Rule,
-    pub(crate) lanes: Lanes,
-    pub(crate) meter: Arc<Meter>,
-    memory: u64,
-    temp_dir: PathBuf,
+    context: Context,
+}
+
+impl std::ops::Deref for Job {
+    type Target = Context;
+
+    fn deref(&self) -> &Context {
+        &self.context
+    }
 }
 
 impl Job {
@@ -38,32 +37,13 @@ impl Job {
             Copies::Later => Rule::Later,
             _ => Rule::All,
         };
-        if let Some(dir) = options.temp_dir.as_ref().filter(|dir| !dir.is_dir()) {
-            return Err(Error::usage("--temp-dir is not a directory").in_file(dir));
-        }
-        let memory = options.memory.unwrap_or_else(engine::default_memory);
-        Ok(Self {
-            options: options.clone(),
-            purpose,
-            rule,
-            // The engine keeps within the other three quarters.
-            lanes: Lanes::new(memory / 4),
-            meter: Arc::new(Meter { monitor: options.monitor.clone(), ..Meter::default() }),
-            memory,
-            temp_dir: options.temp_dir.clone().unwrap_or_else(std::env::temp_dir),
-        })
+        let Options { memory, temp_dir, scheme, monitor, .. } = options.clone();
+        let context = Context::new(memory, temp_dir, scheme, monitor)?;
+        Ok(Self { options: options.clone(), purpose, rule, context })
     }
 
     pub(crate) fn engine(&self) -> Result<Engine, Error> {
-        let settings = Settings {
-            min_len: self.options.min_len,
-            rule: self.rule,
-            scheme: self.options.scheme.clone(),
-            memory: self.memory,
-            temp_dir: self.temp_dir.clone(),
-            watch: self.meter.clone(),
-        };
-        Engine::new(settings).map_err(|fault| self.explain(fault))
+        Ok(Engine::new(self, &engine::plan(&self.scheme, self.options.min_len, self.rule)?))
     }
 
     /// Returns whether inputs may be read a second time.
@@ -71,79 +51,12 @@ impl Job {
         self.purpose == Purpose::Dedup || self.options.fold.any() || !self.options.spans_only
     }
 
-    /// Creates a file that has no name, and so cannot outlive the process.
-    pub(crate) fn scratch_file(&self) -> Result<File, Error> {
-        tempfile::tempfile_in(&self.temp_dir).map_err(|error| self.scratch_error(error))
+    pub(crate) fn scratch_file(&self) -> Result<std::fs::File, Error> {
+        Ok(self.scratch.file()?.into_file())
     }
 
-    pub(crate) fn scratch_error(&self, error: io::Error) -> Error {
+    pub(crate) fn scratch_error(&self, error: std::io::Error) -> Error {
         let error = Error::from(error);
-        if error.path().is_some() {
-            return error;
-        }
-        error.in_file(&self.temp_dir).advise("name another --temp-dir")
-    }
-
-    pub(crate) fn explain(&self, fault: Fault) -> Error {
-        match fault {
-            Fault::MinLen(error) => Error::usage(format_args!("--min-len: {error}")),
-            Fault::Read(error) => error.into(),
-            Fault::Spill(error) => self.scratch_error(error),
-            Fault::Memory => Error::new(
-                ErrorKind::Memory,
-                "out of memory: set --memory below what is free, and well above --min-len",
-            ),
-            Fault::Cancelled => cancelled(),
-        }
-    }
-}
-
-fn cancelled() -> Error {
-    Error::new(ErrorKind::Cancelled, "cancelled")
-}
-
-/// Counts progress for the caller's monitor.
-#[derive(Default)]
-pub(crate) struct Meter {
-    monitor: Option<Arc<dyn Monitor>>,
-    done: AtomicU64,
-    total: AtomicU64,
-}
-
-impl Meter {
-    pub(crate) fn start(&self, total: u64) {
-        self.done.store(0, Relaxed);
-        self.total.store(total, Relaxed);
-    }
-
-    pub(crate) fn advance(&self, stage: Stage, bytes: u64) {
-        if let Some(monitor) = &self.monitor {
-            let (done, total) = (self.done.fetch_add(bytes, Relaxed), self.total.load(Relaxed));
-            let done = if total == 0 { done + bytes } else { total.min(done + bytes) };
-            monitor.progress(stage, done, total);
-        }
-    }
-
-    pub(crate) fn warn(&self, message: &str) {
-        if let Some(monitor) = &self.monitor {
-            monitor.warning(message);
-        }
-    }
-
-    /// Fails if the caller wants the job to stop.
-    pub(crate) fn check(&self) -> Result<(), Error> {
-        if self.cancelled() { Err(cancelled()) } else { Ok(()) }
-    }
-}
-
-impl Watch for Meter {
-    fn resolved(&self, done: u64, total: u64) {
-        if let Some(monitor) = &self.monitor {
-            monitor.progress(Stage::Comparing, done, total);
-        }
-    }
-
-    fn cancelled(&self) -> bool {
-        self.monitor.as_ref().is_some_and(|monitor| monitor.cancelled())
+        if error.path().is_some() { error } else { self.scratch.explain(error.into()) }
     }
 }

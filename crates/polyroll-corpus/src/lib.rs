@@ -15,33 +15,37 @@
 //! needed again. All work runs on the current rayon pool.
 
 mod corpus;
+mod dataset;
 mod dedup;
 pub mod documents;
-mod engine;
-mod error;
 mod format;
+mod io;
 mod job;
+mod jobs;
 mod marks;
 mod options;
-mod parallel;
 mod repeats;
-pub mod report;
+mod runtime;
 mod source;
-mod text;
 
 // These serve the command and the Python package, which require this exact version. They are no
 // part of the public interface, and change without notice.
 #[doc(hidden)]
 pub mod cluster;
 #[doc(hidden)]
-pub mod input;
+pub mod input {
+    pub use crate::io::{Encoding, Input, Misreading, Reader, walk};
+}
 #[doc(hidden)]
-pub mod lines;
+pub use jobs::lines;
+#[doc(hidden)]
+pub use runtime::panics::silence_decoder_panics;
 
 pub use dedup::{Amount, Output, Summary, dedup};
-pub use error::{Error, ErrorKind};
 #[doc(inline)]
-pub use input::Encoding;
-pub use options::{Action, Cleaning, Fold, Format, Monitor, Options, Stage, parse_size};
+pub use io::{Compress, Encoding};
+pub use jobs::repeats::report;
+pub use options::{Action, Cleaning, Fold, Format, Options, parse_size};
 pub use polyroll::repeats::Copies;
 pub use repeats::{Record, Repeats, Span, repeats};
+pub use runtime::{Error, ErrorKind, Monitor, Spelling, Stage};

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use crate::engine::{Found, Place, Span, Unit};
-use crate::job::Job;
-use crate::text::Document;
-use crate::text::cut::Ranges;
-use crate::text::fold::Unfolder;
+use crate::dataset::Unit;
+use crate::io::text::Document;
+use crate::jobs::repeats::cut::Ranges;
+use crate::jobs::repeats::engine::{Found, Place, Span};
+use crate::jobs::repeats::fold::Unfolder;
 use crate::{Error, Fold};
 
 /// What the engine found, with documents numbered through the whole corpus.
@@ -18,13 +18,13 @@ pub(crate) struct Findings {
 
 impl Findings {
     /// Returns the spans of the units that start at these files.
-    pub(crate) fn marks<'a>(&'a self, job: &'a Job, files: Range<usize>) -> Marks<'a> {
+    pub(crate) fn marks<'a>(&'a self, files: Range<usize>) -> Marks<'a> {
         let index = |file| self.units.partition_point(|(unit, _)| (unit.file as usize) < file);
         let units = self.units[index(files.start)..index(files.end)].iter();
         Marks::new(units.flat_map(move |&(unit, first)| {
             self.found.spans(unit).map(move |span| match span {
                 Ok(span) => Ok(Span { document: first + span.document, ..span }),
-                Err(fault) => Err(job.explain(fault)),
+                Err(fault) => Err(fault),
             })
         }))
     }
@@ -38,13 +38,13 @@ impl Findings {
 
 /// A cursor over spans in the coordinates that the engine was fed, for one input after another.
 pub(crate) struct Marks<'a> {
-    rest: Box<dyn Iterator<Item = Result<Span, Error>> + 'a>,
+    rest: Box<dyn Iterator<Item = Result<Span, Error>> + Send + 'a>,
     next: Option<Span>,
     documents: Range<u64>,
 }
 
 impl<'a> Marks<'a> {
-    pub(crate) fn new(spans: impl Iterator<Item = Result<Span, Error>> + 'a) -> Self {
+    pub(crate) fn new(spans: impl Iterator<Item = Result<Span, Error>> + Send + 'a) -> Self {
         Self { rest: Box::new(spans.fuse()), next: None, documents: 0..u64::MAX }
     }
 

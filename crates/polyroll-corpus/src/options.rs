@@ -1,13 +1,13 @@
 //! What a caller can choose.
 
-use std::fmt;
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::sync::Arc;
 
 use polyroll::Scheme;
 
-use crate::{Copies, Encoding, Error};
+use crate::runtime::choose;
+use crate::{Copies, Encoding, Error, Monitor};
 
 /// What counts as a repeat, how files are read, and what the search may use.
 ///
@@ -90,42 +90,6 @@ pub struct Cleaning {
     pub min_remaining: u64,
 }
 
-/// Watches a job. Its methods are called often and from any thread, so they should be quick.
-pub trait Monitor: Send + Sync {
-    /// Hears that `done` of the `total` of a stage is finished. A total of 0 is unknown.
-    fn progress(&self, stage: Stage, done: u64, total: u64) {
-        let _ = (stage, done, total);
-    }
-
-    /// Hears of something that the user should know, such as a file copied unchanged.
-    fn warning(&self, message: &str) {
-        let _ = message;
-    }
-
-    /// Returns whether the job should stop with [`Cancelled`](crate::ErrorKind::Cancelled).
-    fn cancelled(&self) -> bool {
-        false
-    }
-}
-
-impl fmt::Debug for dyn Monitor {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Monitor")
-    }
-}
-
-/// A stage of a job.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Stage {
-    /// The inputs are read and sampled. Progress counts bytes of the files.
-    Reading,
-    /// The samples are compared. Progress has no particular unit.
-    Comparing,
-    /// The outputs are written. Progress counts bytes of the input files.
-    Writing,
-}
-
 /// What `dedup` does to a document that has spans. `FromStr` takes the names in lower case.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -165,13 +129,6 @@ impl Fold {
     pub(crate) fn any(self) -> bool {
         self.case || self.space
     }
-}
-
-fn choose<T: Copy>(option: &str, name: &str, choices: &[(&str, T)]) -> Result<T, Error> {
-    choices.iter().find(|choice| choice.0 == name).map(|choice| choice.1).ok_or_else(|| {
-        let names: Vec<_> = choices.iter().map(|choice| choice.0).collect();
-        Error::usage(format_args!("unknown {option} {name:?}: use {}", names.join(" or ")))
-    })
 }
 
 impl FromStr for Action {

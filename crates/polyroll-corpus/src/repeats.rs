@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 
 use crate::corpus::{Corpus, Inputs};
 use crate::job::{Job, Purpose};
+use crate::jobs::repeats::engine;
 use crate::report::{self, Detail, Report};
-use crate::{Error, Options, engine};
+use crate::{Error, Options};
 
 /// Finds every span of the files under `paths`, among which `-` is standard input.
 ///

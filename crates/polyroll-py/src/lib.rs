@@ -54,6 +54,13 @@ mod _polyroll {
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 
+    #[pymodule_init]
+    fn init(_: &Bound<'_, PyModule>) -> PyResult<()> {
+        // The hook is this module's own, as it has its own copy of Rust's standard library.
+        polyroll_corpus::silence_decoder_panics();
+        Ok(())
+    }
+
     /// Runs the `polyroll` command, and returns its exit status.
     #[pyfunction]
     fn command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {

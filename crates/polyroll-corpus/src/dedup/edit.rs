@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use super::{Amount, Summary};
-use crate::text::Document;
-use crate::text::cut::{self, Ranges, Remaining};
+use crate::io::text::Document;
+use crate::jobs::repeats::cut::{self, Ranges, Remaining};
 use crate::{Action, Cleaning, Error, Fold};
 
 /// The fate of a document in memory.
@@ -52,7 +52,7 @@ impl Editor {
 
     /// Decides on a document, given its spans in the engine's offsets if it has any.
     pub(crate) fn edit(&mut self, text: &[u8], spans: Option<Ranges>) -> Result<Edit<'_>, Error> {
-        let (document, len) = (Document::Held(text), text.len() as u64);
+        let (document, len) = (Document::InMemory(text), text.len() as u64);
         let mut ranges = std::mem::take(&mut self.ranges);
         ranges.clear();
         let mut add = |range: Range<u64>| {

@@ -1,10 +1,8 @@
 //! Writes a corpus again without what repeats.
 
 mod edit;
-mod output;
 pub(crate) mod plan;
 mod rewrite;
-mod sink;
 #[cfg(feature = "parquet")]
 mod table;
 pub(crate) mod vet;
@@ -13,8 +11,8 @@ use std::io::{self, Seek, Write};
 use std::ops::AddAssign;
 use std::path::{Path, PathBuf};
 
+use crate::io::pending::{self as output, Pending};
 pub(crate) use edit::Editor;
-use output::Pending;
 use rewrite::Rewrite;
 
 use crate::corpus::{Corpus, Inputs};

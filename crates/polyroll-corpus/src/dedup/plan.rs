@@ -9,7 +9,8 @@ use rustix::fs::Access;
 
 use crate::Error;
 use crate::corpus::Inputs;
-use crate::input::Identity;
+use crate::io::Identity;
+use crate::io::pending::exists;
 
 /// Fails unless every input can be written under `directory` at no cost to another file.
 pub(crate) fn check(
@@ -71,11 +72,6 @@ pub(crate) fn check(
         }
     }
     taken.filter(|_| !force).map_or(Ok(()), |path| Err(exists(&path)))
-}
-
-pub(super) fn exists(path: &Path) -> Error {
-    Error::io(path, rustix::io::Errno::EXIST.into())
-        .reword("the output exists: use --force to replace it")
 }
 
 /// Fails unless the directory can be written or made, and returns whether it exists.

@@ -5,16 +5,16 @@ use std::io::{self, BufReader, Write};
 use std::ops::Range;
 
 use super::edit::{Edit, Editor};
-use super::sink::Sink;
 use super::{Amount, Summary};
 use crate::format::ANNOTATION;
 use crate::format::json::Record;
 use crate::format::jsonl::{Chunk, Chunker};
-use crate::input::Encoding;
+use crate::io::Encoding;
+use crate::io::sink::Sink;
+use crate::io::text::{Document, Text};
 use crate::job::Job;
 use crate::marks::{Listed, Marks};
 use crate::source::{Contents, Source};
-use crate::text::{Document, Text};
 use crate::{Action, Cleaning, Error, Format, Stage};
 
 const CHUNK_BYTES: usize = 1 << 20;
@@ -76,11 +76,16 @@ impl Rewrite<'_> {
         let spans = marks.record()?.map(|_| marks.ranges(0));
         if spans.is_some() && self.cleaning.action == Action::Drop {
             job.meter.advance(Stage::Writing, self.source.size().unwrap_or(0));
-            editor.stream(Document::Held(&[]), self.contents.bytes, spans, |_, _| Ok(()))?;
+            editor.stream(Document::InMemory(&[]), self.contents.bytes, spans, |_, _| Ok(()))?;
             return Ok(editor.summary);
         }
         let reader = self.source.open(job, Some(Stage::Writing))?;
-        let mut sink = Sink::new(out, reader.form, &job.lanes)?;
+        let mut sink = Sink::new(
+            out,
+            crate::Compress::like(reader.form.compression),
+            reader.form.charset,
+            &job.lanes,
+        )?;
         // Folding and whole words each need a cursor of their own, which runs ahead of the copy.
         let first = Cell::new(Some(Text::streamed(reader)));
         let open = || first.take().map_or_else(|| self.source.text(job), Ok);
@@ -90,7 +95,7 @@ impl Rewrite<'_> {
                 trusted = false;
                 let message = "not valid UTF-8, so a cut may split a character: name the \
                                --encoding, or none for raw bytes";
-                job.meter.warn(&Error::data(message).in_file(self.source.path()).to_string());
+                job.meter.warn(Error::data(message).in_file(self.source.path()).message());
             }
             Ok(sink.write_all(piece)?)
         };
@@ -100,19 +105,25 @@ impl Rewrite<'_> {
 
     fn records(&self, marks: &mut Marks, out: &mut (dyn Write + Send)) -> Result<Summary, Error> {
         let reader = self.source.open(self.job, Some(Stage::Writing))?;
-        let mut sink = Sink::new(out, reader.form, &self.job.lanes)?;
+        let mut sink = Sink::new(
+            out,
+            crate::Compress::like(reader.form.compression),
+            reader.form.charset,
+            &self.job.lanes,
+        )?;
         let mut chunker = Chunker::new(reader, CHUNK_BYTES);
         let mut summary = Summary::default();
-        self.job.lanes.stream(
-            |piece: &mut Piece| {
+        crate::runtime::pipeline::run(
+            || self.job.lanes.share(),
+            &mut |piece: &mut Piece| {
                 let Some(size) = chunker.fill(&mut piece.chunk)? else { return Ok(None) };
                 piece.spans.fill(marks, piece.chunk.records.end).map(|()| Some(size))
             },
             |piece| self.edit(piece),
-            |piece| {
+            [&mut |piece: &mut Piece| {
                 summary += piece.summary;
                 Ok(sink.write_all(&piece.out)?)
-            },
+            }],
         )?;
         sink.finish().map(|()| summary)
     }

@@ -5,8 +5,8 @@ use std::io::Write;
 use super::Summary;
 use super::edit::Edit;
 use super::rewrite::Rewrite;
-use super::sink::Sink;
 use crate::format::parquet::{Changes, Writer};
+use crate::io::sink::Sink;
 use crate::marks::Marks;
 use crate::{Action, Error, Stage};
 
@@ -20,7 +20,12 @@ impl Rewrite<'_> {
         let (meter, mut editor) = (&self.job.meter, self.editor());
         self.source.verify()?;
         let table = self.source.table(self.job)?;
-        let mut sink = Sink::new(out, table.form, &self.job.lanes)?;
+        let mut sink = Sink::new(
+            out,
+            crate::Compress::like(table.form.compression),
+            table.form.charset,
+            &self.job.lanes,
+        )?;
         let mut writer =
             Writer::new(&table, meter, self.cleaning.action == Action::Annotate, &mut sink)?;
         for (group, rows) in table.groups().iter().enumerate() {

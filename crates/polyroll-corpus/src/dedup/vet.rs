@@ -42,7 +42,7 @@ pub(crate) fn contents(
             None => continue,
         };
         let message = format_args!("copied unchanged, as {reason}: --format plain cuts it anyway");
-        job.meter.warn(&Error::usage(message).in_file(source.path()).to_string());
+        job.meter.warn(Error::usage(message).in_file(source.path()).message());
     }
     Ok(())
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::json::{self, Record};
 use crate::Error;
-use crate::input::Encoding;
+use crate::io::Encoding;
 
 /// The longest line, in bytes.
 pub(super) const MAX_RECORD: usize = 256 << 20;

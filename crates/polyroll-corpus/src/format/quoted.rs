@@ -4,7 +4,7 @@
 //! Instead one mask marks all that is special in a block, and the plain bytes between two marks
 //! are copied by a move of fixed size.
 
-use crate::text::mask::{BLOCK, mask};
+use crate::io::mask::{BLOCK, mask};
 
 /// The bytes past the end of a text that copying it may overwrite.
 pub(super) const SLACK: usize = BLOCK;

@@ -3,13 +3,14 @@
 use std::io::{self, Read};
 
 use super::Source;
-use crate::engine::{Engine, Feed, Unit};
+use crate::dataset::Unit;
 use crate::format::jsonl::{Chunk, Chunker};
 use crate::format::{Extension, Head};
-use crate::input::{Doubt, Encoding};
+use crate::io::text::Text;
+use crate::io::{Encoding, Misreading};
 use crate::job::{Job, Purpose};
-use crate::text::Text;
-use crate::text::fold::{Folded, Folder};
+use crate::jobs::repeats::engine::{Engine, Feed};
+use crate::jobs::repeats::fold::{Folded, Folder};
 use crate::{Error, Format, Stage};
 
 /// The text that the engine likes to get in one unit.
@@ -34,7 +35,7 @@ pub(crate) struct Contents {
     /// Why a plain file must not be cut.
     pub(crate) unparsed: Option<Unparsed>,
     /// Why it may not be text.
-    pub(crate) doubt: Option<Doubt>,
+    pub(crate) misreading: Option<Misreading>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -69,7 +70,7 @@ pub(crate) fn push(
     if fold.any() {
         Folder::new(fold).fold(text, folded)?;
     }
-    feed.push(if fold.any() { folded } else { text }).map_err(|fault| job.explain(fault))
+    feed.push(if fold.any() { folded } else { text })
 }
 
 /// Feeds one document of any size.
@@ -78,22 +79,18 @@ fn read(job: &Job, feed: &mut Feed, reader: &mut dyn Read) -> Result<(), Error> 
         fold if fold.any() => feed.read(&mut Folded::new(Text::streamed(reader), fold)),
         _ => feed.read(reader),
     };
-    fed.map(drop).map_err(|fault| job.explain(fault))
+    fed.map(drop)
 }
 
 impl Intake<'_, '_> {
     /// Runs `work` on the feed for one part.
-    fn one(
-        self,
-        job: &Job,
-        work: impl FnOnce(&mut Feed) -> Result<(), Error>,
-    ) -> Result<(), Error> {
+    fn one(self, work: impl FnOnce(&mut Feed) -> Result<(), Error>) -> Result<(), Error> {
         match self {
             Self::Shared(feed) => work(feed),
             Self::Own(engine, unit) => {
                 let mut feed = engine.feed(unit);
                 work(&mut feed)?;
-                feed.finish().map_err(|fault| job.explain(fault))
+                feed.finish()
             }
         }
     }
@@ -103,11 +100,17 @@ impl Intake<'_, '_> {
         self,
         job: &Job,
         format: Format,
-        mut fill: impl FnMut(&mut P) -> Result<Option<u64>, Error>,
+        mut fill: impl FnMut(&mut P) -> Result<Option<u64>, Error> + Send,
         decode: impl Fn(&mut P, Push) -> Result<(), Error> + Sync,
     ) -> Result<Contents, Error> {
-        let mut contents =
-            Contents { format, documents: 0, bytes: 0, parts: vec![], unparsed: None, doubt: None };
+        let mut contents = Contents {
+            format,
+            documents: 0,
+            bytes: 0,
+            parts: vec![],
+            unparsed: None,
+            misreading: None,
+        };
         let work = |part: &mut Part<P>, feed: &mut Feed| {
             decode(&mut part.content, &mut |text| {
                 part.documents += 1;
@@ -125,22 +128,23 @@ impl Intake<'_, '_> {
             }
             Self::Own(engine, unit) => {
                 let mut next = unit.part;
-                job.lanes.stream(
-                    |part: &mut Part<P>| {
+                crate::runtime::pipeline::run(
+                    || job.lanes.share(),
+                    &mut |part: &mut Part<P>| {
                         (part.number, part.documents, part.bytes) = (next, 0, 0);
                         next += 1;
                         fill(&mut part.content)
                     },
                     |part| {
                         let unit = Unit { part: part.number, ..unit };
-                        Intake::Own(engine, unit).one(job, |feed| work(part, feed))
+                        Intake::Own(engine, unit).one(|feed| work(part, feed))
                     },
-                    |part| {
+                    [&mut |part: &mut Part<P>| {
                         contents.parts.push(contents.documents);
                         contents.documents += part.documents;
                         contents.bytes += part.bytes;
                         Ok(())
-                    },
+                    }],
                 )?;
             }
         }
@@ -172,13 +176,14 @@ impl Source {
         if extension == Extension::Json && head.is_record(&mut reader, self.field(&job.options))? {
             return self.feed_records(job, intake, head.before(reader));
         }
-        let doubt = Doubt::about(&head.bytes).or_else(|| Doubt::about_name(self.path()));
-        let doubt = doubt.filter(|_| job.options.encoding != Encoding::NONE);
+        let misreading =
+            Misreading::about(&head.bytes).or_else(|| Misreading::about_name(self.path()));
+        let misreading = misreading.filter(|_| job.options.encoding != Encoding::NONE);
         let (structure, reader) = (head.structure(extension), head.before(reader));
         let wary = job.purpose == Purpose::Dedup && job.options.format.is_none();
         let parts = if matches!(intake, Intake::Own(..)) { vec![0] } else { vec![] };
         let mut tap = Tap { reader, bytes: 0, wary, binary: false };
-        intake.one(job, |feed| read(job, feed, &mut tap))?;
+        intake.one(|feed| read(job, feed, &mut tap))?;
         let unparsed =
             structure.map(Unparsed::Structured).or(tap.binary.then_some(Unparsed::Binary));
         Ok(Contents {
@@ -187,7 +192,7 @@ impl Source {
             bytes: tap.bytes,
             parts,
             unparsed,
-            doubt,
+            misreading,
         })
     }
 
@@ -195,7 +200,7 @@ impl Source {
         &self,
         job: &Job,
         intake: Intake,
-        reader: impl Read,
+        reader: impl Read + Send,
     ) -> Result<Contents, Error> {
         let field = self.field(&job.options);
         let mut chunker = Chunker::new(reader, UNIT_BYTES);

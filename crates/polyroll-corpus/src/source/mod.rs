@@ -14,11 +14,11 @@ use polyroll::Fingerprint;
 pub(crate) use feed::{Contents, Intake, UNIT_BYTES, Unparsed, push};
 use raw::Raw;
 
-use crate::engine::Side;
 use crate::format::Extension;
-use crate::input::{Decoded, Entry, Stamp};
+use crate::io::text::Text;
+use crate::io::{Decoded, Entry, Stamp};
 use crate::job::Job;
-use crate::text::Text;
+use crate::runtime::Side;
 use crate::{Error, ErrorKind, Options, Stage};
 
 pub(crate) struct Source {
@@ -75,7 +75,7 @@ impl Source {
 
     #[cfg(feature = "parquet")]
     pub(crate) fn table(&self, job: &Job) -> Result<crate::format::parquet::Table, Error> {
-        use crate::input::Encoding;
+        use crate::io::Encoding;
 
         let mut bytes = Decoded::new(self.raw(job, None)?, self.path(), Encoding::NONE)?;
         let form = bytes.form;

@@ -2,8 +2,8 @@
 
 use super::Source;
 use crate::format::jsonl::{Chunk, Chunker};
+use crate::io::text::Document;
 use crate::job::Job;
-use crate::text::Document;
 use crate::{Error, Format};
 
 const CHUNK_BYTES: usize = 256 << 10;
@@ -39,7 +39,7 @@ impl Source {
                 && let Some(line) = lines.find(|line| line.record == Some(wanted))
             {
                 let text = line.parse(self.field(&job.options), &mut scratch)?.text;
-                let Some(next) = visit(wanted, line.number, Document::Held(text))? else {
+                let Some(next) = visit(wanted, line.number, Document::InMemory(text))? else {
                     return Ok(());
                 };
                 wanted = next;
@@ -56,7 +56,7 @@ impl Source {
             if wanted.is_some_and(|wanted| rows.contains(&wanted)) {
                 table.texts(group, &job.meter, |row, text| {
                     if wanted == Some(row) {
-                        wanted = visit(row, row + 1, Document::Held(text))?;
+                        wanted = visit(row, row + 1, Document::InMemory(text))?;
                     }
                     Ok(())
                 })?;

@@ -101,8 +101,9 @@ fn bad_options_are_named() {
 #[test]
 fn files_that_would_be_misread_get_advice() {
     let sandbox = Sandbox::new();
-    let run = sandbox.write("a.jsonl.XZ", b"\xfd7zXZ\0").call("repeats a.jsonl.XZ --json");
-    assert!(run.text().is_empty() && run.stderr.contains("a.jsonl.XZ: read as raw bytes"));
+    let run = sandbox.write("a.jsonl.LZ4", b"\x04\x22\x4d\x18").call("repeats a.jsonl.LZ4 --json");
+    assert!(run.text().is_empty() && run.stderr.contains("a.jsonl.LZ4: read as raw bytes"));
+    sandbox.write("a.jsonl.XZ", b"\xfd7zXZ\0").call("repeats a.jsonl.XZ").fails_with(&["xz data"]);
     let wide: Vec<u8> = jsonl(&["text"]).bytes().flat_map(|byte| [byte, 0]).collect();
     sandbox.write("b.jsonl", wide).call("repeats b.jsonl").fails_with(&["b.jsonl", "--encoding"]);
 }
@@ -129,8 +130,8 @@ fn json_that_is_read_as_plain_text_gets_a_warning_on_either_side() {
 fn what_is_not_decoded_gets_a_warning_in_every_search() {
     let sandbox = Sandbox::new();
     for (content, kind) in [
-        (b"\xfd7zXZ\0\0\x04".to_vec(), "xz"),
-        (b"BZh91AY&SY..".to_vec(), "bzip2"),
+        (gzip(b"\xfd7zXZ\0\0\x04"), "xz"),
+        (gzip("BZh91AY&SY.."), "bzip2"),
         (b"PAR1\x15\x04".to_vec(), "Parquet"),
         (gzip(gzip("text")), "gzip"),
         (b"t\0w\0o\0 \0w\0o\0r\0d\0s\0".to_vec(), "UTF-16"),

@@ -3,13 +3,11 @@
 mod arrow;
 mod write;
 
-use std::cell;
 use std::fs::File;
 use std::io::{self, BufReader, Read};
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
-use std::panic::{self, AssertUnwindSafe};
-use std::sync::{Arc, Once};
+use std::sync::Arc;
 
 use parquet::basic::{LogicalType, Type as Physical};
 use parquet::column::reader::{ColumnReader, get_column_reader, get_typed_column_reader};
@@ -23,8 +21,8 @@ use parquet::schema::types::SchemaDescriptor;
 pub(crate) use write::{Changes, Writer};
 
 use crate::Error;
-use crate::input::Form;
-use crate::job::Meter;
+use crate::io::Form;
+use crate::runtime::Meter;
 
 /// Rows decoded at once. They keep their pages in memory, and a row can be a book.
 const BATCH_ROWS: usize = 128;
@@ -246,20 +244,7 @@ impl ChunkReader for Shared {
 
 /// Runs a decoder, some of which panic on corrupt data. Such a panic is an error, and prints nothing.
 fn guarded<T>(decode: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
-    thread_local!(static DECODING: cell::Cell<bool> = const { cell::Cell::new(false) });
-    static HOOK: Once = Once::new();
-    HOOK.call_once(|| {
-        let usual = panic::take_hook();
-        panic::set_hook(Box::new(move |info| {
-            if !DECODING.get() {
-                usual(info);
-            }
-        }));
-    });
-    let before = DECODING.replace(true);
-    let result = panic::catch_unwind(AssertUnwindSafe(decode));
-    DECODING.set(before);
-    result.unwrap_or_else(|_| Err(broken("the data is corrupt")))
+    crate::runtime::panics::contain(decode).unwrap_or_else(|| Err(broken("the data is corrupt")))
 }
 
 fn broken(cause: impl std::fmt::Display) -> Error {

@@ -18,7 +18,7 @@ use parquet::schema::types::Type;
 use super::{BATCH_ROWS, Batch, Cell, Table, arrow, broken, explain, guarded};
 use crate::Error;
 use crate::format::ANNOTATION;
-use crate::job::Meter;
+use crate::runtime::Meter;
 
 /// What becomes of the rows of one group.
 #[derive(Default)]

@@ -1,0 +1,4 @@
+//! The jobs.
+
+pub mod lines;
+pub(crate) mod repeats;

@@ -1,0 +1,87 @@
+//! The result of a run.
+
+use std::sync::Arc;
+
+use polyroll::repeats::stages::{Covered, Layout, spans};
+
+use super::entry::{self, Entry};
+use super::{Error, Setup, Unit};
+
+/// A maximal run of bytes that counting windows cover.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Span {
+    /// Within the unit.
+    pub document: u64,
+    pub start: u64,
+    pub end: u64,
+    /// Where its first window first occurs in theirs, if this machine has any of theirs.
+    pub source: Option<Place>,
+}
+
+/// A byte of the corpus.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Place {
+    pub unit: Unit,
+    pub document: u64,
+    pub offset: u64,
+}
+
+pub(crate) struct Found {
+    pub(super) setup: Arc<Setup>,
+    pub(super) entries: Vec<Entry>,
+    /// The layouts of their shards, which any span may point into.
+    theirs: Vec<Layout>,
+}
+
+impl Found {
+    pub(super) fn new(setup: Arc<Setup>, entries: Vec<Entry>) -> Result<Self, Error> {
+        let theirs = entries[..entry::count_theirs(&entries)].iter().map(Entry::layout);
+        Ok(Self { setup, theirs: theirs.collect::<Result<_, _>>()?, entries })
+    }
+
+    /// The spans of a unit, in order.
+    pub(crate) fn spans(
+        &self,
+        unit: Unit,
+    ) -> impl Iterator<Item = Result<Span, Error>> + Send + '_ {
+        let first = self.entries.partition_point(|entry| entry.unit < unit);
+        let entries = self.entries[first..].iter().take_while(move |entry| entry.unit == unit);
+        let mut entries = entries.filter(|entry| entry.marks.len() > 0);
+        let (mut ready, mut last) = (Vec::new().into_iter(), None::<Covered>);
+        std::iter::from_fn(move || {
+            loop {
+                let Some(next) = ready.next() else {
+                    match entries.next().map(|entry| self.covered(entry)) {
+                        Some(Ok(covered)) => ready = covered.into_iter(),
+                        Some(Err(error)) => return Some(Err(error)),
+                        None => return last.take().map(|last| Ok(self.span(last))),
+                    }
+                    continue;
+                };
+                if !last.as_mut().is_some_and(|last| last.absorb(&next))
+                    && let Some(whole) = last.replace(next)
+                {
+                    return Some(Ok(self.span(whole)));
+                }
+            }
+        })
+    }
+
+    fn covered(&self, entry: &Entry) -> Result<Vec<Covered>, Error> {
+        Ok(spans(&self.setup.plan, &entry.layout()?, &entry.marks()?))
+    }
+
+    fn span(&self, Covered { document, start, end, source }: Covered) -> Span {
+        let source = (!self.theirs.is_empty()).then(|| {
+            let (rank, offset) = self.setup.plan.split(source);
+            place(&self.entries[rank], &self.theirs[rank], offset)
+        });
+        Span { document, start, end, source }
+    }
+}
+
+/// The place of a byte at this offset from a shard's first window.
+pub(super) fn place(entry: &Entry, layout: &Layout, offset: u32) -> Place {
+    let (document, offset) = layout.locate(entry.lookback + offset as usize);
+    Place { unit: entry.unit, document, offset }
+}

@@ -1,0 +1,60 @@
+//! Resolves shards that are all in memory, a partition to a thread.
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use polyroll::repeats::stages::{Marks, PARTITIONS, Plan, Resolver, Run, Sampled, gather};
+use rayon::prelude::*;
+
+use super::entry::{self, Entry};
+use super::{Error, Setup, lock};
+
+/// Runs that a thread collects before it takes the shards' locks.
+const BATCH: usize = 1 << 14;
+
+pub(super) fn resolve(setup: &Setup, entries: &mut [Entry]) -> Result<(), Error> {
+    let plan = &setup.plan;
+    let (segments, marks): (Vec<_>, Vec<_>) = (entries.iter_mut())
+        .filter_map(|entry| entry.held.take())
+        .map(|(segments, marks)| (segments, Mutex::new(marks)))
+        .unzip();
+    let shards: Vec<_> = (entries.iter().zip(&segments))
+        .map(|(entry, segments)| Sampled {
+            text: entry.held_text(),
+            side: entry.unit.side,
+            segments,
+        })
+        .collect();
+    let their_shards = entry::count_theirs(entries) as u64;
+    let next = AtomicUsize::new(0);
+    (0..rayon::current_num_threads()).into_par_iter().with_max_len(1).try_for_each(|_| {
+        let (mut resolver, mut members) = (Resolver::new(plan, their_shards), Vec::new());
+        let mut by_rank = vec![Vec::new(); shards.len()];
+        while let partition @ ..PARTITIONS = next.fetch_add(1, Relaxed) {
+            setup.check()?;
+            setup.resolved(partition as u64, PARTITIONS as u64);
+            gather(plan, &shards, partition, &mut members);
+            resolver.resolve(&members);
+            if resolver.runs.len() >= BATCH {
+                deliver(plan, &mut resolver.runs, &mut by_rank, &marks);
+            }
+        }
+        deliver(plan, &mut resolver.runs, &mut by_rank, &marks);
+        Ok::<_, Error>(())
+    })?;
+    drop(segments);
+    entries.par_iter_mut().zip(marks).try_for_each(|(entry, marks)| {
+        entry.set_marks(plan, std::mem::take(&mut *lock(&marks)), &setup.results)
+    })
+}
+
+fn deliver(plan: &Plan, runs: &mut Vec<Run>, by_rank: &mut [Vec<Run>], marks: &[Mutex<Marks>]) {
+    for run in runs.drain(..) {
+        let (rank, start) = plan.split(run.start);
+        by_rank[rank].push(Run { start: start.into(), ..run });
+    }
+    for (runs, marks) in by_rank.iter_mut().zip(marks).filter(|(runs, _)| !runs.is_empty()) {
+        let mut marks = lock(marks);
+        runs.drain(..).for_each(|run| marks.add(plan, run.start as u32, run.len, run.source));
+    }
+}

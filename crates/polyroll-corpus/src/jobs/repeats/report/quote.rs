@@ -1,0 +1,154 @@
+//! The text and the line of each copy of a passage.
+
+use std::ops::Range;
+
+use super::{Passage, Quote};
+use crate::corpus::Corpus;
+use crate::io::text::{Document, boundaries};
+use crate::jobs::repeats::fold::Unfolder;
+use crate::{Error, Fold};
+
+/// The most bytes of a passage that are quoted.
+const EXCERPT: u64 = 600;
+/// The most bytes that are quoted on each side of it.
+const CONTEXT: u64 = 120;
+/// Spare bytes at the edges of what is taken, enough to complete a character.
+const SLACK: u64 = 3;
+
+/// A copy to be quoted, in the engine's offsets.
+struct Request {
+    file: usize,
+    record: u64,
+    range: Range<u64>,
+    passage: usize,
+}
+
+pub(super) fn passages(corpus: &Corpus, most: usize) -> Result<Vec<Passage>, Error> {
+    let found = corpus.findings.found.passages(most)?;
+    let mut requests = Vec::new();
+    for (passage, found) in found.iter().enumerate() {
+        requests.extend(found.places.iter().map(|place| {
+            let (file, record) = corpus.locate(place);
+            Request { file, record, range: place.offset..place.offset + found.len, passage }
+        }));
+    }
+    requests.sort_by_key(|request| (request.file, request.record, request.range.start));
+    let files: Vec<_> = requests.chunk_by(|a, b| a.file == b.file).collect();
+    let quotes = corpus.job.lanes.map(&files, |requests| quote_file(corpus, requests))?;
+
+    let empty = found.iter().map(|it: &crate::jobs::repeats::engine::Passage| Passage {
+        len: it.len,
+        copies: it.copies,
+        quotes: vec![],
+    });
+    let mut passages: Vec<_> = empty.collect();
+    for (request, quote) in requests.iter().zip(quotes.into_iter().flatten()) {
+        passages[request.passage].quotes.push(quote);
+    }
+    Ok(passages)
+}
+
+fn quote_file(corpus: &Corpus, requests: &[Request]) -> Result<Vec<Quote>, Error> {
+    let Request { file, record: first, .. } = requests[0];
+    let (job, source) = (&corpus.job, &corpus.inputs.sources[file]);
+    let mut quotes = Vec::new();
+    source.revisit(job, corpus.contents[file].format, first, &mut |record, line, document| {
+        let own = requests[quotes.len()..].iter().take_while(|request| request.record == record);
+        let ranges =
+            original(document, job.options.fold, own.map(|it| it.range.clone()).collect())?;
+        for mut quote in quote_document(document, &ranges)? {
+            // A record has one line, whatever its text holds.
+            let lines = if matches!(document, Document::InMemory(_)) { 0 } else { quote.line };
+            (quote.path, quote.against) = (source.path().into(), file < corpus.inputs.ours);
+            (quote.record, quote.line) = (record, line + lines);
+            quotes.push(quote);
+        }
+        Ok(requests.get(quotes.len()).map(|request| request.record))
+    })?;
+    Ok(quotes)
+}
+
+/// Maps ranges of the folded text, which may overlap, to the original.
+fn original(
+    document: Document,
+    fold: Fold,
+    mut ranges: Vec<Range<u64>>,
+) -> Result<Vec<Range<u64>>, Error> {
+    if fold.any() {
+        let mut points: Vec<_> =
+            ranges.iter_mut().flat_map(|it| [&mut it.start, &mut it.end]).collect();
+        points.sort_unstable();
+        let mut unfolder = Unfolder::new(document.text()?, fold);
+        for point in points {
+            *point = unfolder.start(*point)?;
+        }
+    }
+    Ok(ranges)
+}
+
+/// Some bytes of a document, gathered as its blocks go by.
+struct Window {
+    range: Range<u64>,
+    bytes: Vec<u8>,
+}
+
+impl Window {
+    fn new(start: u64, end: u64) -> Self {
+        Self { range: start.saturating_sub(SLACK)..end + SLACK, bytes: Vec::new() }
+    }
+
+    /// Returns the text between two offsets, each moved back to the start of its character.
+    fn text(&self, start: u64, end: u64) -> String {
+        let index = |offset: u64| {
+            let index = (offset - self.range.start).min(self.bytes.len() as u64);
+            boundaries(&self.bytes, index as usize).0
+        };
+        String::from_utf8_lossy(&self.bytes[index(start)..index(end)]).into_owned()
+    }
+}
+
+/// Quotes ranges that are in order of start. Each `line` counts the line ends before the text.
+fn quote_document(document: Document, ranges: &[Range<u64>]) -> Result<Vec<Quote>, Error> {
+    let windows = ranges.iter().map(|range| {
+        let head = Window::new(range.start.saturating_sub(CONTEXT), range.start + EXCERPT);
+        [head, Window::new(range.end, range.end + CONTEXT)]
+    });
+    let mut windows: Vec<_> = windows.collect();
+    let last = windows.as_flattened().iter().map(|window| window.range.end).max().unwrap_or(0);
+    let (mut text, mut offset, mut line, mut lines) = (document.text()?, 0, 0, Vec::new());
+    while offset < last {
+        let block = text.tail(offset)?;
+        if block.is_empty() {
+            break;
+        }
+        let end = offset + block.len() as u64;
+        let index = |at: u64| (at.clamp(offset, end) - offset) as usize;
+        for Window { range, bytes } in windows.as_flattened_mut() {
+            bytes.extend_from_slice(&block[index(range.start)..index(range.end)]);
+        }
+        let starting = ranges[lines.len()..].iter().take_while(|range| range.start < end);
+        lines.extend(starting.map(|range| line + newlines(&block[..index(range.start)])));
+        (line, offset) = (line + newlines(block), end);
+    }
+    lines.resize(ranges.len(), line);
+
+    let quote = |((range, [head, tail]), line): ((&Range<u64>, &[Window; 2]), u64)| {
+        let shown = range.end.min(range.start + EXCERPT);
+        let text = head.text(range.start, shown);
+        // A passage often takes in the end of the line before the one that a reader looks for.
+        let blank = &text[..text.len() - text.trim_start().len()];
+        Quote {
+            line: line + if blank.len() < text.len() { newlines(blank.as_bytes()) } else { 0 },
+            before: head.text(range.start.saturating_sub(CONTEXT), range.start),
+            omitted: range.end - shown,
+            after: tail.text(range.end, range.end + CONTEXT),
+            text,
+            ..Quote::default()
+        }
+    };
+    Ok(ranges.iter().zip(&windows).zip(lines).map(quote).collect())
+}
+
+fn newlines(bytes: &[u8]) -> u64 {
+    memchr::memchr_iter(b'\n', bytes).count() as u64
+}
