@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import ray
+from saved import save
 from test_corpus import command
 from test_docs import PAGE, passes
 
@@ -115,6 +116,28 @@ def test_dedup(
     command("dedup", "train", "-o", tmp_path / "theirs", *flags(options))
     assert tree(tmp_path / "ours") == tree(tmp_path / "theirs")
     assert cleaned.summary == polyroll.dedup("train", tmp_path / "local", **options)
+
+
+def test_a_dataset_with_fields_side_files_and_a_split_to_spare(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rng = random.Random(1)
+    phrases = [rng.randbytes(30).hex() for _ in range(40)]
+    for name in ["train-0.parquet", "train-1.json.xz", "train-2.arrows", "test.jsonl"]:
+        turns = ([{"say": it} for it in rng.sample(phrases, n % 3)] for n in range(20))
+        save(Path("set", name), [{"id": n, "turns": it} for n, it in enumerate(turns)])
+    Path("set/README.md").write_text("---\ndataset_info:\n  dataset_size: 1\n---\n")
+    Path("set/a.bin").write_text(f"{phrases[0]}{'-' * 100_000}\0")
+    options = {"field": "turns[].say", "min_len": 50}
+
+    found = polyroll.ray.repeats("set", groups=4, id_field="id", **options)
+    wanted = polyroll.repeats(Path("set"), id_field="id", **options)
+    assert [(it, it.field, it.id) for it in found] == [(it, it.field, it.id) for it in wanted]
+    for number, more in enumerate([{}, {"against": "set/test.jsonl", "action": "drop"}]):
+        options |= more | {"compress": "zstd"}
+        cleaned = polyroll.ray.dedup("set", f"ours{number}", groups=4, **options)
+        assert cleaned.summary == polyroll.dedup("set", f"theirs{number}", **options)
+        assert tree(Path(f"ours{number}")) == tree(Path(f"theirs{number}"))
+        assert Path(f"ours{number}/README.md").read_text() == "---\n---\n"
 
 
 def test_errors_are_those_of_one_machine(corpus: Path, tmp_path: Path) -> None:

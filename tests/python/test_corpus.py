@@ -3,6 +3,7 @@
 import gzip
 import itertools
 import json
+import pickle
 import random
 import subprocess
 import sys
@@ -141,6 +142,52 @@ def test_trouble_with_a_file_names_it(tmp_path: Path) -> None:
     (tmp_path / "b.csv").write_text("a,b\n")
     with pytest.warns(UserWarning, match=r"b\.csv: copied unchanged"):
         polyroll.dedup(tmp_path, tmp_path / "out", glob="*.csv")
+
+
+def test_the_options_for_datasets_reach_the_search(tmp_path):
+    turns = [{"id": [n], "turns": [{"say": "abcd1abcd2abcd"}], "title": "x"} for n in range(2)]
+    (tmp_path / "a").write_text("".join(json.dumps(it) + "\n" for it in turns) + "{\n")
+    (tmp_path / "set").mkdir()
+    (tmp_path / "set/b.csv").write_text("q\nabcd\n")
+    (tmp_path / "set/a.jsonl").symlink_to(tmp_path / "a")
+    options = {"field": ["title", "turns[].say"], "follow": True, "glob": "*.jsonl", "min_len": 4}
+    options |= {"against": tmp_path / "set", "against_glob": "*.csv", "against_field": "q"}
+    with pytest.raises(ValueError, match=r"line 3: .* `skip_broken` leaves"):
+        polyroll.repeats(tmp_path / "set", **options)
+    with pytest.warns(UserWarning, match="1 broken record"):
+        *_, last = polyroll.repeats(tmp_path / "set", id_field="id", skip_broken=True, **options)
+        polyroll.dedup(
+            tmp_path / "set", tmp_path, skip_broken=True, join=1, compress="gzip", **options
+        )
+    for span in [last, pickle.loads(pickle.dumps(last))]:
+        assert span == (str(tmp_path / "set/a.jsonl"), 1, 10, 14)
+        assert (span.field, span.id) == ("turns[0].say", [1])
+    lines = gzip.decompress((tmp_path / "a.jsonl.gz").read_bytes()).splitlines()
+    assert [json.loads(line)["turns"] for line in lines] == [[{"say": ""}]] * 2
+
+
+def test_only_options_are_spelt_as_keywords(tmp_path):
+    (tmp_path / "a --force b.jsonl").write_text('{"x --field y": ""}')
+    with pytest.raises(ValueError, match=r'a --force b.* "x --field y": .* with `against_field`'):
+        polyroll.repeats(Path(__file__), against=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("codec", "text"),
+    [
+        *((name, "中文") for name in ["cp950", "big5", "big5hkscs", "cp936", "gb2312", "gb18030"]),
+        *((name, "日本") for name in ["iso2022_jp", "euc_jp", "shift_jis", "cp932"]),
+        *((name, "ไทย") for name in ["cp874", "tis_620", "iso8859_11"]),
+        *((name, "юла") for name in ["koi8_r", "mac_cyrillic", "cp866", "cp1251", "iso8859_5"]),
+        *((name, "été") for name in ["iso8859_16", "latin9", "mac_roman", "utf_16_be", "latin_1"]),
+        *((name, "한국") for name in ["cp949", "euc_kr"]),
+    ],
+)
+def test_pythons_names_for_encodings_are_known(tmp_path, codec, text):
+    (tmp_path / "a.txt").write_text(f"{text}1{text}", codec)
+    size = len(text.encode())
+    polyroll.dedup(tmp_path / "a.txt", tmp_path / "out", min_len=size, encoding=codec)
+    assert (tmp_path / "out/a.txt").read_text(codec) == f"{text}1"
 
 
 def test_a_column_without_a_type_is_empty_documents():

@@ -190,7 +190,7 @@ def test_a_table_can_end_up_empty(tmp_path: Path, texts: pa.Array) -> None:
 
 def test_a_wrong_column_is_named(tmp_path: Path) -> None:
     pq.write_table(table(pa.string()), tmp_path / "a.parquet")
-    for field in ["absent", "id", "meta", "tags"]:
+    for field in ["absent", "id", "meta.ok", "tags"]:
         message = polyroll(
             "repeats", tmp_path / "a.parquet", "--field", field, status=2
         ).stderr.decode()

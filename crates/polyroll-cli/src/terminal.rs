@@ -37,7 +37,12 @@ pub(crate) fn json_string(out: &mut impl Write, bytes: &[u8]) -> io::Result<()> 
     if memchr::memchr3(0x7f, 0xc2, 0xe2, bytes).is_none() {
         return Ok(serde_json::to_writer(out, &text)?);
     }
-    let (json, mut done) = (serde_json::to_string(&text)?, 0);
+    json(out, &serde_json::to_string(&text)?)
+}
+
+/// Writes JSON that has no white space between its values, so that it is safe to show.
+pub(crate) fn json(out: &mut impl Write, json: &str) -> io::Result<()> {
+    let mut done = 0;
     for (at, c) in json.char_indices().filter(|&(_, c)| needs_escape(c)) {
         write!(out, "{}\\u{:04x}", &json[done..at], u32::from(c))?;
         done = at + c.len_utf8();

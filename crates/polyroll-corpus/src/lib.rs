@@ -1,51 +1,59 @@
-//! Finds and cuts what repeats in files.
+//! Finds and cuts what repeats in datasets.
 //!
 //! | To | Use |
 //! | --- | --- |
-//! | list the spans of files, or report on them | [`repeats`] |
-//! | write files again without their spans | [`dedup`] |
+//! | list the spans of files, or report on them | [`repeats()`] |
+//! | write files again without their spans | [`dedup()`] |
 //! | do either with documents in memory | [`documents`] |
 //!
-//! A *document* is a plain file, or the text of one record of JSON Lines or Parquet. A *window* is
-//! [`Options::min_len`] consecutive bytes of a document, and counts if they also occur elsewhere.
-//! A *span* is a maximal run of bytes that counting windows cover.
+//! A *record* is a line, a row or an element of a file in one of the [`Format`]s, or a whole plain
+//! file. A *document* is one of the strings that [`Options::fields`] select in a record. A *window*
+//! is [`Options::min_len`] consecutive bytes of a document, and counts if they also occur
+//! elsewhere. A *span* is a maximal run of bytes that counting windows cover.
 //!
 //! A first pass decodes each input and feeds its documents to the engine, which keeps within the
 //! memory budget and knows nothing of files. A second pass reads just the inputs whose text is
 //! needed again. All work runs on the current rayon pool.
 
-mod corpus;
-mod dataset;
-mod dedup;
-pub mod documents;
-mod format;
-mod io;
-mod job;
-mod jobs;
-mod marks;
-mod options;
-mod repeats;
+// Each layer imports only from those above it.
 mod runtime;
-mod source;
+
+mod io;
+
+mod format;
+
+mod dataset;
+
+mod jobs;
+
+pub use dataset::{Amount, Output, Summary};
+pub use format::Format;
+pub use io::{Compress, Encoding};
+pub use jobs::options::{Options, parse_size};
+pub use jobs::repeats::clean::{Action, Cleaning};
+pub use jobs::repeats::dedup::dedup;
+pub use jobs::repeats::spans::{Labels, Record, Repeats, Span, repeats};
+pub use jobs::repeats::{Fold, documents, report};
+pub use polyroll::repeats::Copies;
+pub use runtime::{Error, ErrorKind, Monitor, Spelling, Stage};
 
 // These serve the command and the Python package, which require this exact version. They are no
 // part of the public interface, and change without notice.
 #[doc(hidden)]
-pub mod cluster;
+pub use {jobs::lines, jobs::repeats::cluster, runtime::panics::silence_decoder_panics};
+
+/// Files and standard input as text: walked, decompressed and decoded.
+///
+/// ```no_run
+/// use polyroll_corpus::input::{Encoding, walk};
+///
+/// for input in walk(&["logs".into()], &["*.gz".into()])? {
+///     let text = input?.read_to_end(Encoding::default())?;
+///     println!("{} bytes", text.len());
+/// }
+/// # Ok::<(), polyroll_corpus::Error>(())
+/// ```
 #[doc(hidden)]
 pub mod input {
-    pub use crate::io::{Encoding, Input, Misreading, Reader, walk};
+    pub use crate::io::{Encoding, Input, Misreading, Reader, reached, walk};
 }
-#[doc(hidden)]
-pub use jobs::lines;
-#[doc(hidden)]
-pub use runtime::panics::silence_decoder_panics;
-
-pub use dedup::{Amount, Output, Summary, dedup};
-#[doc(inline)]
-pub use io::{Compress, Encoding};
-pub use jobs::repeats::report;
-pub use options::{Action, Cleaning, Fold, Format, Options, parse_size};
-pub use polyroll::repeats::Copies;
-pub use repeats::{Record, Repeats, Span, repeats};
-pub use runtime::{Error, ErrorKind, Monitor, Spelling, Stage};

@@ -2,24 +2,27 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use numpy::PyReadonlyArray1;
 use polyroll_corpus::Error;
-use polyroll_corpus::cluster::{self, File, Group, MAX_PARTS, State};
+use polyroll_corpus::cluster::{self, File, Group, MAX_PARTS, Sampled, State};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyBytes;
 
 use crate::arrays::{self, Array};
 use crate::errors::{corpus_error, value_error};
-use crate::files::{Counts, counts};
-use crate::options::Keywords;
+use crate::files::{Counts, Labels, counts};
+use crate::options::{Call, Keywords, Messages};
 
 /// What each earlier task sent to this one.
 type Received<'py> = Vec<Vec<PyReadonlyArray1<'py, u8>>>;
 
 /// What this task sends to each later one.
 type Sent<'py> = Vec<Vec<Array<'py, u8>>>;
+
+type Bytes<'py> = Bound<'py, PyBytes>;
 
 /// A [`File`] whose path is a `str`, which pickles faster than a `Path`.
 type Listed = (OsString, usize, (u64, i64, i64));
@@ -45,13 +48,13 @@ impl Run {
         py: Python<'_>,
         received: Received<'_>,
         work: impl FnOnce(cluster::Task) -> Result<T, Error> + Send + 'static,
-    ) -> PyResult<(T, Vec<String>)> {
-        let job = self.keywords.job(usize::MAX)?;
-        let mut task = job.install(|options| cluster::Task::new(options, self.run))?;
+    ) -> PyResult<(T, Messages)> {
+        let call = self.keywords.call(usize::MAX)?;
+        let mut task = call.install(|options| cluster::Task::new(options, self.run))?;
         for block in received.iter().flatten() {
             task.receive(block.as_slice()?).map_err(corpus_error)?;
         }
-        job.run(py, |_| work(task))
+        call.run(py, |_| work(task))
     }
 }
 
@@ -65,6 +68,7 @@ impl Run {
         keywords: Keywords,
         groups: usize,
         against: Option<usize>,
+        requires_field: bool,
         buckets: usize,
         dedup: bool,
     ) -> PyResult<Self> {
@@ -72,22 +76,9 @@ impl Run {
             return Err(value_error(format!("there must be 1 to {MAX_PARTS} groups and buckets")));
         }
         let cleaning = dedup.then_some(keywords.cleaning);
-        Ok(Self { run: cluster::Run { groups, against, buckets, cleaning }, keywords })
-    }
-
-    #[staticmethod]
-    fn list_files(
-        py: Python<'_>,
-        paths: Vec<PathBuf>,
-        against: Option<Vec<PathBuf>>,
-        output: Option<(PathBuf, bool)>,
-        keywords: Keywords,
-    ) -> PyResult<([Vec<Listed>; 2], Vec<String>)> {
-        keywords.job(usize::MAX)?.run(py, move |options| {
-            let output = output.as_ref().map(|(directory, force)| (directory.as_path(), *force));
-            let listed = |(path, depth, stamp): File| (path.into(), depth, stamp);
-            let sides = cluster::list(&paths, against.as_deref(), options, output)?;
-            Ok(sides.map(|files| files.into_iter().map(listed).collect()))
+        Ok(Self {
+            run: cluster::Run { groups, against, requires_field, buckets, cleaning },
+            keywords,
         })
     }
 
@@ -95,9 +86,11 @@ impl Run {
         &self,
         py: Python<'py>,
         files: (usize, Vec<File>),
-    ) -> PyResult<(State<Bound<'py, PyBytes>>, Sent<'py>, Vec<String>)> {
-        let ((state, keys), warnings) = self.task(py, vec![], |task| task.sample(&group(files)))?;
-        Ok(((state.0, PyBytes::new(py, &state.1)), sent(py, keys)?, warnings))
+    ) -> PyResult<(State<Bytes<'py>>, Bytes<'py>, Sent<'py>, Messages)> {
+        let (Sampled { state, outline, keys }, messages) =
+            self.task(py, vec![], |task| task.sample(&group(files)))?;
+        let state = (PyBytes::new(py, &state.0), PyBytes::new(py, &state.1));
+        Ok((state, PyBytes::new(py, &outline), sent(py, keys)?, messages))
     }
 
     fn sift<'py>(&self, py: Python<'py>, keys: Received<'py>) -> PyResult<Sent<'py>> {
@@ -111,7 +104,10 @@ impl Run {
         state: State<PyBackedBytes>,
         sifted: Received<'py>,
     ) -> PyResult<Sent<'py>> {
-        sent(py, self.task(py, sifted, move |task| task.carry(&group(files), &state.1))?.0)
+        sent(
+            py,
+            self.task(py, sifted, move |task| task.carry(&group(files), (&state.0, &state.1)))?.0,
+        )
     }
 
     fn resolve<'py>(&self, py: Python<'py>, members: Received<'py>) -> PyResult<Sent<'py>> {
@@ -123,11 +119,12 @@ impl Run {
         py: Python<'py>,
         files: (usize, Vec<File>),
         state: State<PyBackedBytes>,
+        verdicts: PyBackedBytes,
         runs: Received<'py>,
-    ) -> PyResult<Bound<'py, PyAny>> {
-        let (spans, _) =
-            self.task(py, runs, move |it| it.spans(&group(files), (state.0, &state.1)))?;
-        arrays::columns(arrays::from_vec(py, spans.into_flattened())?, 4)
+    ) -> PyResult<(Bound<'py, PyAny>, Labels)> {
+        let ((spans, labels), _) = self
+            .task(py, runs, move |it| it.spans(&group(files), (&state.0, &state.1), &verdicts))?;
+        Ok((arrays::columns(arrays::from_vec(py, spans.into_flattened())?, 4)?, Labels(labels)))
     }
 
     fn rewrite(
@@ -135,11 +132,71 @@ impl Run {
         py: Python<'_>,
         files: (usize, Vec<File>),
         state: State<PyBackedBytes>,
+        verdicts: PyBackedBytes,
         runs: Received<'_>,
         output: PathBuf,
-    ) -> PyResult<(Counts, Vec<String>)> {
+    ) -> PyResult<(Vec<u8>, Messages)> {
         self.task(py, runs, move |task| {
-            task.rewrite(&group(files), (state.0, &state.1), &output).map(counts)
+            task.rewrite(&group(files), (&state.0, &state.1), &verdicts, &output)
         })
+    }
+}
+
+/// The driver's part of a run.
+#[pyclass(module = "polyroll._polyroll", frozen)]
+pub(crate) struct Driver {
+    /// Its messages are those of all steps, as the listed files keep its monitor.
+    call: Call,
+    driver: Arc<Mutex<cluster::Driver>>,
+}
+
+impl Driver {
+    fn step<T: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(&mut cluster::Driver) -> Result<T, Error> + Send + 'static,
+    ) -> PyResult<(T, Messages)> {
+        let driver = Arc::clone(&self.driver);
+        self.call
+            .clone()
+            .run(py, move |_| work(&mut driver.lock().unwrap_or_else(PoisonError::into_inner)))
+    }
+}
+
+#[pymethods]
+impl Driver {
+    /// Returns a driver, their files and ours, whether theirs must have the field, and the messages.
+    #[staticmethod]
+    fn list_files(
+        py: Python<'_>,
+        paths: Vec<PathBuf>,
+        against: Option<Vec<PathBuf>>,
+        output: Option<(PathBuf, bool)>,
+        keywords: Keywords,
+    ) -> PyResult<(Self, [Vec<Listed>; 2], bool, Messages)> {
+        let (call, output) = (
+            keywords.call(usize::MAX)?,
+            output.map(|(path, force)| (path, force, keywords.cleaning)),
+        );
+        let ((driver, sides), messages) = call.clone().run(py, move |options| {
+            let driver = cluster::Driver::new(&paths, against.as_deref(), options, output)?;
+            driver.files().map(|sides| (driver, sides))
+        })?;
+        let listed = |(path, depth, stamp): File| (path.into(), depth, stamp);
+        let (sides, requires_field) =
+            (sides.map(|files| files.into_iter().map(listed).collect()), driver.requires_field());
+        Ok((Self { call, driver: Arc::new(Mutex::new(driver)) }, sides, requires_field, messages))
+    }
+
+    fn settle(
+        &self,
+        py: Python<'_>,
+        outlines: Vec<PyBackedBytes>,
+    ) -> PyResult<(Vec<Vec<u8>>, Messages)> {
+        self.step(py, move |driver| driver.settle(&outlines))
+    }
+
+    fn finish(&self, py: Python<'_>, outcomes: Vec<PyBackedBytes>) -> PyResult<(Counts, Messages)> {
+        self.step(py, move |driver| driver.finish(&outcomes).map(counts))
     }
 }

@@ -34,7 +34,7 @@ impl Documents {
     fn left(&self, py: Python<'_>, against: Option<&Self>, with: Keywords) -> PyResult<Vec<Left>> {
         let (ours, theirs) = (Arc::clone(&self.0), against.map(|it| Arc::clone(&it.0)));
         let cleaning = with.cleaning;
-        let left = with.job(self.size(against))?.run(py, move |options| {
+        let left = with.call(self.size(against))?.run(py, move |options| {
             let left =
                 documents::dedup(&ours, theirs.as_deref().map(|it| &it[..]), options, cleaning);
             let classify = |(left, whole): (Option<Cow<'_, [u8]>>, &Encoded)| match left {
@@ -80,7 +80,7 @@ impl Documents {
         keywords: Keywords,
     ) -> PyResult<Bound<'py, PyList>> {
         let (ours, theirs) = (Arc::clone(&self.0), against.map(|it| Arc::clone(&it.0)));
-        let (spans, _) = keywords.job(self.size(against))?.run(py, move |options| {
+        let (spans, _) = keywords.call(self.size(against))?.run(py, move |options| {
             let spans = documents::repeats(&ours, theirs.as_deref().map(|it| &it[..]), options)?;
             let mut sliced = Vec::with_capacity(spans.len());
             for spans in spans.chunk_by(|a, b| a.document == b.document) {

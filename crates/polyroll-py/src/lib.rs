@@ -33,7 +33,7 @@ mod _polyroll {
 
     #[pymodule_export]
     use crate::{
-        cluster::Run,
+        cluster::{Driver, Run},
         documents::Documents,
         files::{dedup_files, repeats_in_files},
         fingerprint::Fingerprint,
@@ -55,7 +55,7 @@ mod _polyroll {
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 
     #[pymodule_init]
-    fn init(_: &Bound<'_, PyModule>) -> PyResult<()> {
+    fn init(_module: &Bound<'_, PyModule>) -> PyResult<()> {
         // The hook is this module's own, as it has its own copy of Rust's standard library.
         polyroll_corpus::silence_decoder_panics();
         Ok(())

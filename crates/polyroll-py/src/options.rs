@@ -2,17 +2,17 @@
 
 use std::path::PathBuf;
 use std::str::FromStr;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use polyroll::Scheme;
-use polyroll_corpus::{Cleaning, Copies, Error, Monitor, Options, parse_size};
+use polyroll_corpus::{Cleaning, Copies, Error, Monitor, Options, Spelling, parse_size};
 use pyo3::exceptions::{PyOSError, PyTypeError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::arguments::Natural;
-use crate::errors::{corpus_error, value_error, with_keywords};
+use crate::errors::{corpus_error, value_error};
 use crate::long_call::{self, Stop};
 
 /// More threads than this are a typing error.
@@ -41,6 +41,15 @@ fn one_or_more(names: &Bound<'_, PyAny>) -> PyResult<Vec<String>> {
     if names.is_instance_of::<PyString>() { Ok(vec![names.extract()?]) } else { names.extract() }
 }
 
+fn fields(paths: &Bound<'_, PyAny>) -> PyResult<Vec<String>> {
+    Some(one_or_more(paths)?)
+        .filter(|paths| !paths.is_empty())
+        .ok_or_else(|| value_error("no field is named"))
+}
+
+/// Each warning and notice of a job, with whether it is a warning.
+pub(crate) type Messages = Vec<(bool, String)>;
+
 impl Keywords {
     fn set(&mut self, name: &str, value: &Bound<'_, PyAny>) -> PyResult<()> {
         let Self { options, cleaning, threads } = self;
@@ -53,11 +62,16 @@ impl Keywords {
                 names => options.fold = names.parse().map_err(corpus_error)?,
             },
             "format" => options.format = Some(parse(value)?),
-            "field" => options.field = value.extract()?,
+            "field" => options.fields = fields(value)?,
+            "id_field" => options.id_field = Some(value.extract()?),
             "against_format" => options.against_format = Some(parse(value)?),
-            "against_field" => options.against_field = Some(value.extract()?),
+            "against_field" => options.against_fields = fields(value)?,
             "encoding" => options.encoding = parse(value)?,
             "glob" => options.globs = one_or_more(value)?,
+            "against_glob" => options.against_globs = one_or_more(value)?,
+            "follow" => options.follow = value.extract()?,
+            "skip_broken" => options.skip_broken = value.extract()?,
+            "compress" => options.compress = Some(parse(value)?),
             "memory" => {
                 let size = value.str()?;
                 options.memory = Some(parse_size(size.to_str()?).map_err(corpus_error)?);
@@ -70,6 +84,7 @@ impl Keywords {
             },
             "action" => cleaning.action = parse(value)?,
             "words" => cleaning.words = value.extract()?,
+            "join" => cleaning.join = natural()?.0,
             "min_remaining" => cleaning.min_remaining = natural()?.0,
             _ => return Err(PyTypeError::new_err(format!("unexpected keyword argument '{name}'"))),
         }
@@ -77,7 +92,7 @@ impl Keywords {
     }
 
     /// Prepares a job on `size` bytes.
-    pub(crate) fn job(&self, size: usize) -> PyResult<Job> {
+    pub(crate) fn call(&self, size: usize) -> PyResult<Call> {
         let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get());
         let threads = if size < long_call::SHORT { 1 } else { self.threads.unwrap_or_else(cores) };
         let pool = ThreadPoolBuilder::new().num_threads(threads).build();
@@ -85,19 +100,20 @@ impl Keywords {
         let (mut options, listener) = (self.options.clone(), Arc::<Listener>::default());
         options.monitor = Some(listener.clone());
         options.spans_only = true;
-        Ok(Job { options, pool, listener, size })
+        Ok(Call { options, pool: Arc::new(pool), listener, size })
     }
 }
 
-/// Each job has threads of its own, since a shared pool would not survive a `fork`.
-pub(crate) struct Job {
+/// One call of a job. It has threads of its own, since a shared pool would not survive a `fork`.
+#[derive(Clone)]
+pub(crate) struct Call {
     options: Options,
-    pool: ThreadPool,
+    pool: Arc<ThreadPool>,
     listener: Arc<Listener>,
     size: usize,
 }
 
-impl Job {
+impl Call {
     /// Does brief work on the job's threads, and keeps the GIL.
     pub(crate) fn install<T: Send>(
         &self,
@@ -106,17 +122,16 @@ impl Job {
         self.pool.install(|| work(&self.options)).map_err(corpus_error)
     }
 
-    /// Does the job, and returns its result with its warnings.
+    /// Does the job, and returns its result with its messages.
     pub(crate) fn run<T: Send + 'static>(
         self,
         py: Python<'_>,
         work: impl FnOnce(&Options) -> Result<T, Error> + Send + 'static,
-    ) -> PyResult<(T, Vec<String>)> {
+    ) -> PyResult<(T, Messages)> {
         long_call::run(py, self.size, move |stop| {
             self.listener.stop.get_or_init(|| stop.clone());
             let result = self.install(work)?;
-            let warnings = self.listener.warnings.lock().unwrap_or_else(PoisonError::into_inner);
-            Ok((result, warnings.clone()))
+            Ok((result, std::mem::take(&mut *self.listener.messages())))
         })?
     }
 }
@@ -140,12 +155,26 @@ impl FromPyObject<'_, '_> for Keywords {
 #[derive(Default)]
 struct Listener {
     stop: OnceLock<Stop>,
-    warnings: Mutex<Vec<String>>,
+    messages: Mutex<Messages>,
+}
+
+impl Listener {
+    fn messages(&self) -> MutexGuard<'_, Messages> {
+        self.messages.lock().unwrap_or_else(PoisonError::into_inner)
+    }
 }
 
 impl Monitor for Listener {
     fn warning(&self, message: &str) {
-        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(with_keywords(message));
+        self.messages().push((true, message.into()));
+    }
+
+    fn notice(&self, message: &str) {
+        self.messages().push((false, message.into()));
+    }
+
+    fn spelling(&self) -> Spelling {
+        Spelling::Keywords
     }
 
     fn cancelled(&self) -> bool {

@@ -1,17 +1,17 @@
 //! `polyroll dedup`.
 
-use std::io::{self, IsTerminal, Write};
-use std::path::{Path, PathBuf};
+use std::io::{self, Write};
+use std::path::PathBuf;
 
-use anyhow::{Result, bail};
-use polyroll_corpus::input::walk;
+use anyhow::Result;
 use polyroll_corpus::{Action, Amount, Cleaning, Output, Summary};
 use serde_json::json;
 
+use super::dataset::{Writing, one_of, unwrap_closed_pipe};
 use super::figures::{count, share, size};
 use super::progress::Progress;
-use super::search::{Search, one_of, unwrap_closed_pipe};
-use crate::{Global, Status, inputs, terminal};
+use super::search::Search;
+use crate::{Global, Status, terminal};
 
 /// Write a corpus again without what repeats
 ///
@@ -23,48 +23,36 @@ pub(crate) struct Args {
     /// The directory to write to, or - to write a single input to standard output
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
-    /// Cut the spans out, drop each document that has one, or list them in each record
-    #[arg(long, default_value = "cut", value_parser = one_of::<Action>(&["cut", "drop", "annotate"]))]
+    /// Cut the spans out, drop each record that has one, or list them in each record
+    #[arg(long, default_value = "cut", value_parser = one_of::<Action>(["cut", "drop", "annotate"]))]
     action: Action,
     /// Shrink each cut so that it neither splits a word nor joins two
     #[arg(long)]
     words: bool,
-    /// Leave out documents with under N bytes left, white space at the ends aside
+    /// First merge the spans of a document that are at most N bytes apart
+    #[arg(long, value_name = "N", default_value = "0", allow_negative_numbers = true)]
+    join: u64,
+    /// Leave out records with under N bytes left, white space at the ends aside
     #[arg(long, value_name = "N", default_value = "0", allow_negative_numbers = true)]
     min_remaining: u64,
-    /// Replace outputs that exist
-    #[arg(long)]
-    force: bool,
+    #[command(flatten)]
+    writing: Writing,
     #[command(flatten)]
     search: Search,
 }
 
 pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
-    let Args { output, action, words, min_remaining, force, search } = args;
+    let Args { output, action, words, join, min_remaining, writing, search } = args;
     let mut cleaning = Cleaning::default();
-    (cleaning.action, cleaning.words, cleaning.min_remaining) = (action, words, min_remaining);
-    let (progress, mut stdout) = (Progress::new(), io::stdout());
-    let options = search.options(global, &progress);
-    let streamed = output == Path::new("-");
-    if streamed && stdout.is_terminal() {
-        progress.clear();
-    } else if streamed {
-        let named = [&search.paths[..], &search.against].concat();
-        let mut reached = walk(&named, &search.globs)?.into_iter().flatten();
-        if let Some(input) = reached.find(inputs::is_output()) {
-            bail!(
-                "{}: it is also the output, and an input is never written to",
-                inputs::name(&input)
-            );
-        }
-    }
-    let output = if streamed {
-        Output::Stream(&mut stdout)
-    } else {
-        Output::Directory { path: &output, force }
-    };
+    (cleaning.action, cleaning.words) = (action, words);
+    (cleaning.join, cleaning.min_remaining) = (join, min_remaining);
+    let (progress, mut stdout, dataset) = (Progress::new(), io::stdout(), &search.dataset);
+    let mut options = search.options(global, &progress);
+    options.compress = writing.compress;
+    let output = writing.output(&output, &mut stdout, dataset, &progress)?;
+    let streamed = matches!(output, Output::Stream(_));
     let summary =
-        polyroll_corpus::dedup(&search.paths, search.against(), &options, cleaning, output);
+        polyroll_corpus::dedup(&dataset.paths, dataset.against(), &options, cleaning, output);
     progress.clear();
     let summary = summary.map_err(unwrap_closed_pipe)?;
 

@@ -9,6 +9,7 @@ use anyhow::{Context, Result, ensure};
 use askama::Template;
 use polyroll_corpus::report::{Passage, Quote, Report};
 
+use super::dataset::Dataset;
 use super::figures::{count, grouped, share, size};
 use super::search::Search;
 use super::text;
@@ -25,7 +26,7 @@ pub(super) struct Page {
 
 impl Page {
     /// Fails now, before a long search, if the page has nowhere to go or would replace an input.
-    pub(super) fn prepare(path: PathBuf, search: &Search) -> Result<Self> {
+    pub(super) fn prepare(path: PathBuf, dataset: &Dataset) -> Result<Self> {
         let page = Self { path };
         let name = page.path.display();
         ensure!(page.path != Path::new("-"), "--html takes the name of a file");
@@ -39,11 +40,9 @@ impl Page {
         };
         if old.is_file() {
             // An earlier page within a directory is passed over, and then replaced.
-            let named = [&search.paths[..], &search.against].concat();
-            let mut is_input = named.iter().any(|path| same(path));
+            let mut is_input = dataset.paths.iter().chain(&dataset.against).any(|path| same(path));
             if !page.is_ours() {
-                let inputs = polyroll_corpus::input::walk(&named, &search.globs)?;
-                is_input |= inputs.iter().flatten().any(|input| same(input.path()));
+                is_input |= dataset.reached()?.iter().any(|input| same(input.path()));
             }
             ensure!(!is_input, "--html {name}: the page would overwrite an input");
         }
@@ -71,6 +70,7 @@ impl Page {
             }
             let mut draft = self.draft()?;
             draft.as_file_mut().write_all(html.as_bytes())?;
+            draft.as_file().sync_data()?;
             Ok(draft.persist(&self.path).map(drop)?)
         };
         write().with_context(|| format!("--html {}", self.path.display()))
@@ -114,9 +114,9 @@ impl<'a> View<'a> {
             names.extend((paths.len() > 3).then(|| format!("and {} more", paths.len() - 3)));
             names.join(", ")
         };
-        let mut inputs = list(&search.paths);
-        if !search.against.is_empty() {
-            inputs = format!("{inputs} against {}", list(&search.against));
+        let mut inputs = list(&search.dataset.paths);
+        if !search.dataset.against.is_empty() {
+            inputs = format!("{inputs} against {}", list(&search.dataset.against));
         }
         let share = share(report.repeated.bytes, report.input.bytes);
         Self { report, search, share, inputs, bars: bars.collect() }

@@ -66,4 +66,9 @@ impl Monitor for Progress {
         self.with(|shown| shown.bar = None);
         terminal::warn(message);
     }
+
+    fn notice(&self, message: &str) {
+        self.with(|shown| shown.bar = None);
+        terminal::error(message);
+    }
 }

@@ -1,15 +1,17 @@
 //! `polyroll repeats`.
 
-use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::io::Write;
+use std::path::PathBuf;
 
 use anyhow::Result;
 use polyroll_corpus::report::Detail;
 use polyroll_corpus::{Record, Repeats, Span};
 
+use super::dataset::unwrap_closed_pipe;
+use super::json::{self, Opening};
 use super::page::{self, Page};
 use super::progress::Progress;
-use super::search::{self, Search};
+use super::search::Search;
 use super::text;
 use crate::{Global, Status, terminal};
 
@@ -36,10 +38,11 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
     let Args { html, top, search } = args;
     let progress = Progress::new();
     let mut options = search.options(global, &progress);
-    let page = html.map(|path| Page::prepare(path, &search)).transpose()?;
+    let page = html.map(|path| Page::prepare(path, &search.dataset)).transpose()?;
     options.spans_only = global.json && page.is_none();
     options.ignore = page.as_ref().map(|page| page.path.clone());
-    let repeats = polyroll_corpus::repeats(&search.paths, search.against(), &options);
+    let repeats =
+        polyroll_corpus::repeats(&search.dataset.paths, search.dataset.against(), &options);
     progress.clear();
     let repeats = repeats?;
 
@@ -58,7 +61,7 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
         }
     }
     if global.json {
-        print_spans(&repeats, &mut out).map_err(search::unwrap_closed_pipe)?;
+        print_spans(&repeats, &mut out).map_err(unwrap_closed_pipe)?;
     }
     out.flush()?;
     Ok(Status::Success)
@@ -66,38 +69,18 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
 
 fn print_spans(repeats: &Repeats, out: &mut impl Write) -> Result<(), polyroll_corpus::Error> {
     let (mut ours, mut theirs) = (Opening::default(), Opening::default());
-    repeats.for_each_span(|Span { path, record, start, end, source, .. }| {
+    repeats.for_each_labelled_span(|Span { path, record, start, end, source, .. }, labels| {
         ours.write(path, record, out)?;
-        number(b",\"start\":", start, out)?;
-        number(b",\"end\":", end, out)?;
+        json::id(labels.id, out)?;
+        json::field(labels.field, out)?;
+        json::number(b",\"start\":", start, out)?;
+        json::number(b",\"end\":", end, out)?;
         if let Some(Record { path, record, .. }) = source {
             out.write_all(b",\"source\":")?;
             theirs.write(path, record, out)?;
+            json::field(labels.source_field, out)?;
             out.write_all(b"}")?;
         }
         out.write_all(b"}\n")
     })
-}
-
-fn number(before: &[u8], value: u64, out: &mut impl Write) -> io::Result<()> {
-    out.write_all(before)?;
-    out.write_all(itoa::Buffer::new().format(value).as_bytes())
-}
-
-/// The start of an object with a path and a record. The last path is kept in its escaped form.
-#[derive(Default)]
-struct Opening<'a> {
-    path: Option<&'a Path>,
-    json: Vec<u8>,
-}
-
-impl<'a> Opening<'a> {
-    fn write(&mut self, path: &'a Path, record: u64, out: &mut impl Write) -> io::Result<()> {
-        if !self.path.replace(path).is_some_and(|last| std::ptr::eq(last, path)) {
-            self.json = b"{\"path\":".into();
-            terminal::json_string(&mut self.json, path.as_os_str().as_encoded_bytes())?;
-            self.json.extend(b",\"record\":");
-        }
-        number(&self.json, record, out)
-    }
 }

@@ -74,7 +74,7 @@ fn headline(report: &Report, search: &Search) -> String {
 
 pub(super) fn verb(search: &Search) -> &'static str {
     match search.copies {
-        _ if !search.against.is_empty() => "is also on the other side",
+        _ if !search.dataset.against.is_empty() => "is also on the other side",
         Some(Copies::Later) => "repeats earlier text",
         _ => "repeats",
     }
@@ -121,12 +121,16 @@ pub(super) fn name(path: &Path) -> String {
 }
 
 pub(super) fn place(quote: &Quote) -> String {
-    format!("{}:{}", name(&quote.path), quote.line)
+    format!("{}:{}{}", name(&quote.path), quote.line, field(&quote.field))
 }
 
 pub(super) fn document(found: &Match) -> String {
     let record = found.record.map(|record| format!(", record {record}"));
-    name(&found.path) + &record.unwrap_or_default()
+    name(&found.path) + &record.unwrap_or_default() + &field(&found.field)
+}
+
+fn field(field: &Option<String>) -> String {
+    field.as_ref().map(|field| format!(", {}", Escaped(field))).unwrap_or_default()
 }
 
 /// Returns the first lines that are not blank, cut to width and safe to print.

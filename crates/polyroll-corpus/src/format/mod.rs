@@ -1,118 +1,175 @@
-//! The formats that hold documents.
+//! The formats that hold records, each with its reader and its writer.
+//!
+//! [`open`] tells a file's format, and gives a [`Reader`], which cuts the file into [`Part`]s for
+//! threads to take. A part parses each record into one kind of tree, from which the side's
+//! [`Selection`] picks the strings, and hands a [`Visitor`] the [`Record`]. To write, the reader
+//! asks [`Edits`] what becomes of each record, and changes no more of the file than that.
+//!
+//! A format whose records are stretches of text implements the two small traits of `textual`, and
+//! one with typed columns builds on `table`. Each is one line of `detect::dispatch`.
 
-pub(crate) mod json;
-pub(crate) mod jsonl;
 #[cfg(feature = "parquet")]
-pub(crate) mod parquet;
-mod quoted;
+mod arrow;
+mod csv;
+mod detect;
+mod field;
+pub(crate) mod json;
+mod json_array;
+mod jsonl;
+mod lines;
+#[cfg(feature = "parquet")]
+mod parquet;
+mod plain;
+mod record;
+pub(crate) mod schemas;
+mod selection;
+#[cfg(feature = "parquet")]
+mod table;
+mod textual;
+mod tree;
 
-use std::io::{self, Read};
-use std::path::Path;
+use std::io::Write;
+use std::ops::Range;
+use std::str::FromStr;
 
-use crate::{Error, Format};
+use serde::{Deserialize, Serialize};
 
-/// The field or column that annotation sets.
-pub(crate) const ANNOTATION: &str = "repeats";
+pub(crate) use detect::{Content, Layout, Request, by_name, open};
+pub(crate) use field::Field;
+pub(crate) use plain::{Plain, Structure};
+pub(crate) use record::{
+    Column, Edit, Editor, Edits, Record, Relabelling, Type, Value, Visitor, left,
+};
+pub(crate) use selection::Selection;
 
-/// What a file's name says of it.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Extension {
-    Of(Format),
-    /// JSON Lines if the first line says so.
+use crate::runtime::{Error, choose};
+
+/// How a file holds records. `FromStr` takes `plain`, `lines`, `jsonl`, `json`, `csv`, `tsv`,
+/// `parquet` or `arrow`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// The file is one document.
+    Plain,
+    /// Each line is a JSON object.
+    JsonLines,
+    /// Each row is a record.
+    Parquet,
+    /// Each line is a document, less its end.
+    Lines,
+    /// Each element of the top array is a record, or else the top object is.
     Json,
-    /// Text with a structure that a cut would break.
-    Structured(&'static str),
-    /// It may be a log, or one part of many, in JSON.
-    Other,
-    None,
+    /// Each row is a record. Commas, semicolons or tabs lie between the cells.
+    Csv,
+    /// Each row is a record. Tabs lie between the cells.
+    Tsv,
+    /// Each row of an Arrow file or stream is a record.
+    Arrow,
 }
 
-impl Extension {
-    pub(crate) fn of(path: &Path) -> Self {
-        let name = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
-        let name =
-            [".gz", ".zst", ".zstd"].iter().find_map(|end| name.strip_suffix(end)).unwrap_or(&name);
-        match name.rsplit_once('.').map(|parts| parts.1) {
-            Some("jsonl" | "ndjson") => Self::Of(Format::JsonLines),
-            Some("parquet") => Self::Of(Format::Parquet),
-            Some("json") => Self::Json,
-            Some("csv") => Self::Structured("CSV"),
-            Some("tsv") => Self::Structured("TSV"),
-            Some("xml" | "xsd" | "xsl" | "xslt" | "svg" | "rss") => Self::Structured("XML"),
-            Some("geojson" | "ipynb" | "jsonld") => Self::Structured("JSON"),
-            Some("txt") => Self::Of(Format::Plain),
-            Some(_) => Self::Other,
-            None => Self::None,
-        }
+impl Format {
+    const NAMED: [(&str, Self); 8] = [
+        ("plain", Self::Plain),
+        ("lines", Self::Lines),
+        ("jsonl", Self::JsonLines),
+        ("json", Self::Json),
+        ("csv", Self::Csv),
+        ("tsv", Self::Tsv),
+        ("parquet", Self::Parquet),
+        ("arrow", Self::Arrow),
+    ];
+
+    /// Returns the names that `FromStr` takes.
+    pub fn names() -> impl Iterator<Item = &'static str> {
+        Self::NAMED.iter().map(|named| named.0)
+    }
+
+    /// Returns whether it is binary, with a compression of its own.
+    pub(crate) fn is_table(self) -> bool {
+        matches!(self, Self::Parquet | Self::Arrow)
+    }
+
+    /// Returns whether its records have fields.
+    pub(crate) fn has_fields(self) -> bool {
+        !matches!(self, Self::Plain | Self::Lines)
     }
 }
 
-/// The start of a text, by which its structure is told.
-pub(crate) struct Head {
-    pub(crate) bytes: Vec<u8>,
-    ended: bool,
-}
+impl FromStr for Format {
+    type Err = Error;
 
-impl Head {
-    pub(crate) fn read(reader: &mut impl Read) -> Result<Self, Error> {
-        let mut bytes = Vec::new();
-        let ended = jsonl::read_more(reader, &mut bytes, 0, 4096)?;
-        Ok(Self { bytes, ended })
-    }
-
-    /// Reads on until it can tell whether the first line is a JSON object with the field.
-    pub(crate) fn is_record(&mut self, reader: &mut impl Read, field: &str) -> Result<bool, Error> {
-        let (mut start, mut seen) = (0, 0);
-        loop {
-            let bytes = &self.bytes;
-            start = bytes.len() - bytes[start..].trim_ascii_start().len();
-            let from = seen.max(start);
-            let end = memchr::memchr(b'\n', &bytes[from..]).map(|index| from + index);
-            seen = bytes.len();
-            if bytes.get(start).is_some_and(|&first| first != b'{') {
-                return Ok(false);
-            }
-            if end.is_some() || self.ended || seen > jsonl::MAX_RECORD {
-                return Ok(json::has_field(&bytes[start..end.unwrap_or(seen)], field));
-            }
-            self.ended = jsonl::read_more(reader, &mut self.bytes, seen, 64 << 10)?;
-        }
-    }
-
-    /// Names the structure that a file's name, or else its start, shows it to have.
-    pub(crate) fn structure(&self, extension: Extension) -> Option<&'static str> {
-        let start = self.bytes.trim_ascii_start();
-        let mut marks =
-            start.iter().skip_while(|&&byte| byte == b'[' || byte.is_ascii_whitespace());
-        let json = marks.next() == Some(&b'{')
-            && marks.find(|byte| !byte.is_ascii_whitespace()) == Some(&b'"')
-            && marks.skip_while(|&&byte| byte != b'"').skip(1).find(|&&byte| byte != b' ')
-                == Some(&b':');
-        match extension {
-            Extension::Json => Some("JSON"),
-            Extension::Structured(name) => Some(name),
-            Extension::None | Extension::Other if json => Some("JSON"),
-            Extension::None if start.starts_with(b"<?xml") => Some("XML"),
-            _ => None,
-        }
-    }
-
-    /// Returns the whole text again. A terminal reports its end once only.
-    pub(crate) fn before(self, rest: impl Read) -> impl Read {
-        io::Cursor::new(self.bytes).chain(rest.take(if self.ended { 0 } else { u64::MAX }))
+    fn from_str(name: &str) -> Result<Self, Error> {
+        choose("format", name, &Self::NAMED)
     }
 }
 
-/// The error for records that lack the field, with the names that they have.
-fn missing(kind: &str, field: &str, names: &[String]) -> Error {
-    let mut shown: Vec<_> = names.iter().take(8).map(|name| format!("\"{name:.40}\"")).collect();
-    shown.extend((names.len() > shown.len()).then(|| "…".into()));
-    let others =
-        if shown.is_empty() { String::new() } else { format!(", only {}", shown.join(", ")) };
-    Error::data(format_args!("no {kind} {field:?}{others}: name the text's {kind} with --field"))
+/// The labels `start`, `start + step` and so on that pandas gives a table's rows without a column.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct RowLabels {
+    /// As JSON.
+    pub(crate) name: String,
+    pub(crate) start: i64,
+    pub(crate) stop: i64,
+    pub(crate) step: i64,
 }
 
-#[cfg(not(feature = "parquet"))]
-pub(crate) fn no_parquet() -> Error {
-    Error::usage("this build reads no Parquet: turn on the feature `parquet`")
+impl RowLabels {
+    pub(crate) fn are_row_numbers(&self) -> bool {
+        (self.start, self.step) == (0, 1) && self.name == "null"
+    }
+
+    pub(crate) fn count(&self) -> u64 {
+        let (span, step) = (i128::from(self.stop) - i128::from(self.start), i128::from(self.step));
+        (span + step - step.signum()).checked_div(step).unwrap_or(0).max(0) as u64
+    }
+}
+
+/// The memory that one part after another is read into.
+#[derive(Default)]
+pub(crate) struct Buffers {
+    bytes: Vec<u8>,
+    /// Where each record is in `bytes`.
+    records: Vec<Range<u32>>,
+    parsed: record::Parsed,
+}
+
+/// An open file of records.
+pub(crate) trait Reader<'a>: Send {
+    /// Takes the next records, of about `size` bytes. It does just the work that must be in order.
+    fn next(
+        &mut self,
+        size: usize,
+        buffers: &mut Buffers,
+    ) -> Result<Option<Box<dyn Part + 'a>>, Error>;
+
+    /// Writes the file with these edits. No part may have been taken.
+    fn rewrite(
+        self: Box<Self>,
+        edits: &mut dyn Edits<'_>,
+        out: &mut (dyn Write + Send),
+    ) -> Result<Written, Error>;
+
+    fn row_labels(&self) -> Option<RowLabels> {
+        None
+    }
+}
+
+/// Consecutive records of a file.
+pub(crate) trait Part: Send {
+    fn records(&self) -> Range<u64>;
+
+    /// Returns about the bytes that it takes in memory.
+    fn weight(&self) -> u64;
+
+    /// Parses the records. `buffers` are those that it was taken with.
+    fn read(&self, buffers: &mut Buffers, visitor: &mut dyn Visitor) -> Result<(), Error>;
+}
+
+/// What a format has made of a file.
+#[derive(Default)]
+pub(crate) struct Written {
+    /// The columns that it has set, with the types that a reader will find.
+    pub(crate) columns: Vec<Column>,
+    /// Whether nothing is left that could be read, so that the file is to be left out.
+    pub(crate) void: bool,
 }

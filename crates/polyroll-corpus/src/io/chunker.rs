@@ -125,3 +125,16 @@ pub(crate) fn space(buffer: &mut Vec<u8>, at: usize, len: usize) -> Result<&mut 
     }
     Ok(&mut buffer[at..at + len])
 }
+
+/// Returns `line` without its LF or CRLF.
+///
+/// ```
+/// assert_eq!(polyroll_corpus::lines::content(b"text\r\n"), b"text");
+/// ```
+#[inline]
+pub fn content(line: &[u8]) -> &[u8] {
+    match line {
+        [content @ .., b'\r', b'\n'] | [content @ .., b'\n'] => content,
+        _ => line,
+    }
+}

@@ -1,37 +1,39 @@
-//! Files and standard input as text: walked, decompressed and decoded.
+//! Files and standard input as text, and outputs that appear whole.
 //!
-//! ```no_run
-//! use polyroll_corpus::input::{Encoding, walk};
-//!
-//! for input in walk(&["logs".into()], &["*.gz".into()])? {
-//!     let text = input?.read_to_end(Encoding::default())?;
-//!     println!("{} bytes", text.len());
-//! }
-//! # Ok::<(), polyroll_corpus::Error>(())
-//! ```
+//! A [`Walk`] finds the inputs. An [`InputFile`] gives one's raw bytes as often as a job needs them,
+//! [`Unpacked`] takes off a compression, and [`Decoded`] an encoding. A [`Chunker`] cuts the text at
+//! the ends of lines or records. On the way out, a [`Sink`] encodes and compresses again, into a
+//! [`Pending`] file that a [`Publisher`] names once it is safe on the disk.
 
 mod chunker;
 mod compression;
 mod compressor;
 mod encoding;
+mod file;
 mod input;
 pub(crate) mod mask;
 mod misreading;
 mod peek;
-pub(crate) mod pending;
+mod pending;
 mod reader;
-pub(crate) mod sink;
+mod sink;
 pub(crate) mod text;
 mod walk;
 
+pub use chunker::content;
 pub use compressor::Compress;
 pub use encoding::Encoding;
 pub use input::Input;
 pub use misreading::Misreading;
 pub use reader::Reader;
-pub use walk::walk;
+pub use walk::{reached, walk};
 
 pub(crate) use chunker::{Chunker, Cut, space};
-pub(crate) use compression::Compression;
-pub(crate) use reader::{Decoded, Form};
-pub(crate) use walk::{Entry, Identity, Stamp, entries};
+pub(crate) use compression::{Compression, without_compression};
+#[cfg(feature = "parquet")]
+pub(crate) use file::Seekable;
+pub(crate) use file::{InputFile, Rereading};
+pub(crate) use pending::{Labelled, Pending, Publisher, exists};
+pub(crate) use reader::{Decoded, Form, Unpacked};
+pub(crate) use sink::Sink;
+pub(crate) use walk::{Entry, Identity, Stamp, Walk};

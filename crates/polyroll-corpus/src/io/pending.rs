@@ -7,21 +7,67 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
-use crate::Error;
+use crate::runtime::{Error, Flag, message};
+
+/// The disk is asked to start on an output after each so many bytes, while the rest is made.
+const WRITE_BACK: u64 = 4 << 20;
+
+/// The outputs that all lanes together keep open until they are flushed.
+const MAX_OPEN: usize = 128;
 
 /// A writer whose errors say what could not be written.
-pub(crate) struct Labelled<W, F> {
-    pub(crate) inner: W,
-    pub(crate) explain: F,
+pub(crate) struct Labelled<W> {
+    inner: W,
+    label: &'static str,
 }
 
-impl<W: Write, F: Fn(io::Error) -> Error> Write for Labelled<W, F> {
+impl<W> Labelled<W> {
+    pub(crate) fn new(inner: W, label: &'static str) -> Self {
+        Self { inner, label }
+    }
+}
+
+impl<W: Write> Write for Labelled<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.inner.write(bytes).map_err(|error| (self.explain)(error).into())
+        self.inner.write(bytes).map_err(|error| Error::io(self.label, error).into())
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.inner.flush().map_err(|error| (self.explain)(error).into())
+        self.inner.flush().map_err(|error| Error::io(self.label, error).into())
+    }
+}
+
+/// Gives outputs their names, each once all of it is on the disk.
+///
+/// A network file system or a quota may refuse bytes long after they were written, and says so only
+/// when the file is flushed. Flushing small files one by one would wait for the disk each time, so
+/// several are started and then waited for together.
+pub(crate) struct Publisher {
+    force: bool,
+    most: usize,
+    waiting: Vec<Pending>,
+}
+
+impl Publisher {
+    /// With `force`, outputs replace files of their names. So many `lanes` publish at once.
+    pub(crate) fn new(force: bool, lanes: usize) -> Self {
+        Self { force, most: (MAX_OPEN / lanes).max(1), waiting: Vec::new() }
+    }
+
+    /// Takes a finished output, which is thrown away unless it `stays`.
+    pub(crate) fn add(&mut self, mut output: Pending, stays: bool) -> Result<(), Error> {
+        if !stays {
+            return output.omit(self.force);
+        }
+        output.write_back();
+        self.waiting.push(output);
+        if self.waiting.len() < self.most { Ok(()) } else { self.flush() }
+    }
+
+    pub(crate) fn flush(&mut self) -> Result<(), Error> {
+        let waiting = std::mem::take(&mut self.waiting);
+        waiting.iter().try_for_each(Pending::sync)?;
+        waiting.into_iter().try_for_each(|output| output.name(self.force))
     }
 }
 
@@ -33,6 +79,9 @@ pub(crate) struct Pending {
     file: File,
     hidden: Option<TempPath>,
     path: PathBuf,
+    /// The bytes that were written, and those of them that the disk has been asked to take.
+    written: u64,
+    started: u64,
 }
 
 impl Pending {
@@ -51,12 +100,39 @@ impl Pending {
             })
         };
         let (file, hidden) = create().map_err(|error| Error::io(&path, error))?;
-        Ok(Self { file, hidden, path })
+        Ok(Self { file, hidden, path, written: 0, started: 0 })
+    }
+
+    /// Has the disk start on the latest bytes, and does not wait for it.
+    fn write_back(&mut self) {
+        // This is what Linux does with changed pages that it is told are not needed. It drops none
+        // of them, and a refusal costs only speed.
+        #[cfg(target_os = "linux")]
+        if let len @ Some(_) = std::num::NonZero::new(self.written - self.started) {
+            let _ =
+                rustix::fs::fadvise(&self.file, self.started, len, rustix::fs::Advice::DontNeed);
+        }
+        self.started = self.written;
+    }
+
+    fn sync(&self) -> Result<(), Error> {
+        match self.file.sync_data() {
+            // Some file systems in user space have no way to flush.
+            Err(error)
+                if !matches!(
+                    error.kind(),
+                    io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported
+                ) =>
+            {
+                Err(Error::io(&self.path, error))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Gives the file its name in one step.
-    pub(crate) fn commit(self, force: bool) -> Result<(), Error> {
-        let Self { file, hidden: name, path } = self;
+    fn name(self, force: bool) -> Result<(), Error> {
+        let Self { file, hidden: name, path, .. } = self;
         let taken = |error: &io::Error| error.kind() == io::ErrorKind::AlreadyExists;
         let named = match name {
             Some(name) if force => name.persist(&path).map_err(io::Error::from),
@@ -73,7 +149,7 @@ impl Pending {
     }
 
     /// Leaves the file out. With `force`, what an earlier run wrote under its name goes too.
-    pub(crate) fn omit(self, force: bool) -> Result<(), Error> {
+    fn omit(self, force: bool) -> Result<(), Error> {
         match force.then(|| fs::remove_file(&self.path)) {
             Some(Err(error)) if error.kind() != io::ErrorKind::NotFound => {
                 Err(Error::io(&self.path, error))
@@ -85,7 +161,12 @@ impl Pending {
 
 impl Write for Pending {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.file.write(bytes).map_err(|error| Error::io(&self.path, error).into())
+        let count = self.file.write(bytes).map_err(|error| Error::io(&self.path, error))?;
+        self.written += count as u64;
+        if self.written - self.started >= WRITE_BACK {
+            self.write_back();
+        }
+        Ok(count)
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -94,8 +175,11 @@ impl Write for Pending {
 }
 
 pub(crate) fn exists(path: &Path) -> Error {
-    Error::io(path, rustix::io::Errno::EXIST.into())
-        .reword("the output exists: use --force to replace it")
+    Error::io(path, rustix::io::Errno::EXIST.into()).reword(message![
+        "the output exists: use ",
+        Flag::Force,
+        " to replace it"
+    ])
 }
 
 fn parent(path: &Path) -> &Path {

@@ -89,6 +89,11 @@ impl<'a> Unpacked<'a> {
         Ok(Self { compression, bytes, path: path.into(), seen })
     }
 
+    /// Takes bytes that have been decompressed already, whatever they start with.
+    pub(crate) fn verbatim(bytes: impl Read + Send + 'a, path: &Path) -> Self {
+        Self { compression: None, bytes: Peek::new(Box::new(bytes)), path: path.into(), seen: 0 }
+    }
+
     /// Returns whether the bytes start with `magic`, and uses none of them up.
     pub(crate) fn starts_with(&mut self, magic: &[u8]) -> Result<bool, Error> {
         self.bytes.has(0, magic).map_err(|error| self.at_start(error))

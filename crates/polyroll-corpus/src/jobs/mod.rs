@@ -1,4 +1,6 @@
-//! The jobs.
+//! What polyroll does with files. A job scans a dataset, decides, and hands over its edits.
+//! It names no format.
 
 pub mod lines;
+pub(crate) mod options;
 pub(crate) mod repeats;

@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use memmap2::MmapMut;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{Error, Scratch, ScratchFile, lock};
 
@@ -23,6 +24,19 @@ pub(crate) enum Blob {
 impl Default for Blob {
     fn default() -> Self {
         Self::Heap(Vec::new())
+    }
+}
+
+/// On its way to another machine, a blob is just its bytes.
+impl Serialize for Blob {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        to.serialize_bytes(&self.get().map_err(serde::ser::Error::custom)?)
+    }
+}
+
+impl<'d> Deserialize<'d> for Blob {
+    fn deserialize<D: Deserializer<'d>>(from: D) -> Result<Self, D::Error> {
+        <&[u8]>::deserialize(from).map(|bytes| Self::Heap(bytes.to_vec()))
     }
 }
 

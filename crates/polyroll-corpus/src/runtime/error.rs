@@ -79,7 +79,6 @@ impl Error {
         self
     }
 
-    #[allow(dead_code)]
     pub(crate) fn on_side(mut self, side: Side) -> Self {
         self.0.side = Some(side);
         self

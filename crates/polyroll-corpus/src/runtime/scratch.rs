@@ -22,7 +22,7 @@ impl Scratch {
         Ok(ScratchFile { file, scratch: self.clone() })
     }
 
-    pub(crate) fn explain(&self, error: io::Error) -> Error {
+    fn explain(&self, error: io::Error) -> Error {
         Error::io(&self.0, error).advise(message!["name another ", Flag::TempDir])
     }
 }

@@ -13,7 +13,7 @@ elements of `bytes` or of an array. `polyroll.textbook` has other bases and modu
 """
 
 from polyroll import _polyroll, textbook
-from polyroll._corpus import Amount, Summary, dedup, repeats
+from polyroll._corpus import Amount, LabelledSpan, Summary, dedup, repeats
 from polyroll._grid import GridIndex, Rect, grid_find
 from polyroll._polyroll import (
     MODULUS,
@@ -43,7 +43,7 @@ from polyroll._strings import (
 __version__ = _polyroll.VERSION
 
 # A pickle records its class's module, and the private ones may move.
-for _class in (Amount, Common, GridIndex, Palindromes, Rect, Summary):
+for _class in (Amount, Common, GridIndex, LabelledSpan, Palindromes, Rect, Summary):
     _class.__module__ = __name__
 
 __all__ = [
@@ -53,6 +53,7 @@ __all__ = [
     "Fingerprint",
     "GridIndex",
     "Index",
+    "LabelledSpan",
     "PalindromeIndex",
     "Palindromes",
     "Rect",

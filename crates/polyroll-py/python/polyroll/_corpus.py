@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import json
+import logging
 import os
 import warnings
 from collections.abc import Iterable, Mapping
 from os import PathLike
-from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar, Unpack, overload
+from typing import Any, Literal, NamedTuple, Self, TypeAlias, TypeVar, Unpack, overload
 
 from polyroll import _arrow, _polyroll
 from polyroll._types import AnyPath, DedupOptions, Encoded, FileDedupOptions, FileOptions, Options
@@ -14,8 +16,32 @@ from polyroll._types import AnyPath, DedupOptions, Encoded, FileDedupOptions, Fi
 Paths: TypeAlias = AnyPath | Iterable[AnyPath]
 Texts: TypeAlias = "Iterable[Encoded | None] | _arrow.Column"
 Counts: TypeAlias = tuple[int, list[tuple[int, int]]]
+Messages: TypeAlias = list[tuple[bool, str]]
 T = TypeVar("T", str, bytes, str | None, bytes | None)
 C = TypeVar("C", bound=_arrow.Column)
+
+
+class LabelledSpan(tuple[str, int, int, int]):
+    """`(path, record, start, end)`, with what else the span goes by.
+
+    Attributes:
+        field: The path of its string, such as "messages[2].content". It is `None` if just one
+            top-level string is selected.
+        id: The value of its record's `id_field`.
+    """
+
+    field: str | None
+    id: Any
+
+    def __new__(
+        cls, span: tuple[str, int, int, int], field: str | None = None, id_json: str | None = None
+    ) -> Self:
+        self = super().__new__(cls, span)
+        self.field, self.id = field, None if id_json is None else json.loads(id_json)
+        return self
+
+    def __repr__(self) -> str:
+        return f"LabelledSpan({tuple(self)!r}, field={self.field!r}, id={self.id!r})"
 
 
 class Amount(NamedTuple):
@@ -73,25 +99,34 @@ def repeats(source: Any, *, against: Any = None, **options: Any) -> list[Any]:
         temp_dir: Where to put what does not fit.
         threads: By default, one for each core.
         seed: Fixes the scheme, on which the result does not depend.
-        format: For files, "plain", "jsonl" or "parquet": by default, what each name says.
-        field: For records, the field that holds the text: "text" by default.
-        against_format: The format of `against`, if it differs.
-        against_field: The field of `against`, if it differs.
-        encoding: For files without a byte-order mark, a label or "none".
+        format: For files, "plain", "lines", "jsonl", "json", "csv", "tsv", "parquet" or "arrow":
+            by default, what each file's name and first bytes say.
+        field: One or more paths to a record's text, such as "body" or "messages[].content": "text"
+            by default. JSON arrays, CSV and TSV are read as records once a field is named.
+        id_field: The path to the value by which each record is known.
         glob: One or more filters for what directories hold.
+        against_format: The format of `against`, if it differs.
+        against_field: The field or fields of `against`, if they differ.
+        against_glob: The filters for `against`, if they differ.
+        encoding: For files without a byte-order mark, a label or "none".
+        follow: Whether symbolic links within directories are followed.
+        skip_broken: Whether a broken record is left out with a warning, instead of being an error.
 
     Returns:
         For documents, `(document, start, end)`, which slices that document. In a `str` a span is
         shrunk to whole characters. For files, `(path, record, start, end)` in bytes of the decoded
-        text, as `polyroll repeats --json` prints.
+        text, as `polyroll repeats --json` prints. Where that has a field or an id, the tuple is
+        a `LabelledSpan`.
     """
     source = _listed(source)
     if not _are_paths(source):
         check_options(options, Options)
         return _documents(source).repeats(_other_side(against), options)
     check_options(options, FileOptions)
-    spans, messages = _polyroll.repeats_in_files(*both_sides(source, against), options)
+    spans, labels, messages = _polyroll.repeats_in_files(*both_sides(source, against), options)
     warn(messages)
+    for number, field, id_json in labels:
+        spans[number] = LabelledSpan(spans[number], field, id_json)
     return spans
 
 
@@ -157,9 +192,11 @@ def dedup(
         action: "cut" removes the spans (the default), each shrunk to whole characters of UTF-8, in
             `bytes` too. "drop" leaves out each document that has a span, be it within a character.
             For files of records, "annotate" lists the spans in a field `repeats`.
+        join: First merges the spans of a document that are at most so many bytes apart.
         words: Shrinks each cut so that it splits no word.
         min_remaining: Leaves out documents with fewer bytes left, white space at the ends aside.
         aligned: Puts `None` in the place of a document that is left out, to keep a table's rows.
+        compress: "none", "gzip[:LEVEL]" or "zstd[:LEVEL]", for outputs that are text.
         force: Lets outputs be replaced. An input never is.
 
     Returns:
@@ -171,7 +208,7 @@ def dedup(
         paths, theirs = both_sides(source, against)
         counts, messages = _polyroll.dedup_files(paths, theirs, output, force, options)
         warn(messages)
-        return summary([counts])
+        return summary(counts)
     source = _listed(source)
     if _are_paths(source):
         raise TypeError("dedup of files needs `output`, the directory to write them under")
@@ -196,17 +233,17 @@ def both_sides(paths: Paths, against: Paths | None) -> tuple[list[str], list[str
     return _paths(paths, "the input"), None if against is None else _paths(against, "`against`")
 
 
-def warn(messages: Iterable[str]) -> None:
-    for message in messages:
-        warnings.warn(message, stacklevel=3)
+def warn(messages: Messages) -> None:
+    for is_warning, message in messages:
+        if is_warning:
+            warnings.warn(message, stacklevel=3)
+        else:
+            logging.getLogger("polyroll").info("%s", message)
 
 
-def summary(parts: Iterable[Counts]) -> Summary:
-    files, amounts = 0, [Amount(0, 0)] * 4
-    for count, more in parts:
-        files += count
-        amounts = [Amount(a[0] + b[0], a[1] + b[1]) for a, b in zip(amounts, more, strict=True)]
-    return Summary(files, *amounts)
+def summary(counts: Counts) -> Summary:
+    files, amounts = counts
+    return Summary(files, *map(Amount._make, amounts))
 
 
 def _paths(paths: Paths, side: str) -> list[str]:

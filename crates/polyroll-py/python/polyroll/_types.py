@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 Encoded: TypeAlias = "str | bytes | bytearray | memoryview | NDArray[np.uint8]"
 Text: TypeAlias = "Encoded | array[int] | NDArray[np.uint16] | NDArray[np.uint32]"
 AnyPath: TypeAlias = str | PathLike[str]
-Format: TypeAlias = Literal["plain", "jsonl", "parquet"]
+Format: TypeAlias = Literal["plain", "lines", "jsonl", "json", "csv", "tsv", "parquet", "arrow"]
 
 
 class Options(TypedDict, total=False):
@@ -32,15 +32,20 @@ class FileOptions(Options, total=False):
     """With those for reading files."""
 
     format: Format | None
-    field: str
+    field: str | Sequence[str] | None
+    id_field: str | None
     against_format: Format | None
-    against_field: str | None
+    against_field: str | Sequence[str] | None
     encoding: str | None
     glob: str | Sequence[str] | None
+    against_glob: str | Sequence[str] | None
+    follow: bool
+    skip_broken: bool
 
 
 class _CutOptions(TypedDict, total=False):
     words: bool
+    join: int
     min_remaining: int
 
 
@@ -54,3 +59,4 @@ class FileDedupOptions(FileOptions, _CutOptions, total=False):
     """With both. Only records can be annotated."""
 
     action: Literal["cut", "drop", "annotate"]
+    compress: str | None

@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polyroll import _corpus, _polyroll
-from polyroll._corpus import Counts, Paths, Summary
+from polyroll._corpus import LabelledSpan, Messages, Paths, Summary
 from polyroll._types import AnyPath, FileDedupOptions, FileOptions
 
 try:
@@ -35,6 +35,7 @@ __all__ = ["Cleaned", "Part", "Repeats", "dedup", "repeats"]
 _Ref: TypeAlias = "ray.ObjectRef[Any]"
 _File: TypeAlias = tuple[str, int, tuple[int, int, int]]
 _Group: TypeAlias = tuple[int, list[_File]]
+_State: TypeAlias = tuple[bytes, bytes]
 _Blocks: TypeAlias = list[NDArray[np.uint8]]
 
 _GROUP_BYTES = 128 << 20
@@ -63,6 +64,7 @@ class Repeats:
     """The spans, which stay on the cluster.
 
     Iterating gives `(path, record, start, end)` in corpus order, and fetches one part at a time.
+    A span with a field or an id is a `polyroll.LabelledSpan`.
 
     Attributes:
         parts: The spans by group of files.
@@ -77,13 +79,16 @@ class Repeats:
     covered_bytes: int
     exchanged_bytes: int
     error_bound: float = 0.0
+    _labels: Sequence[_Ref] = field(default=(), repr=False)
 
     def __iter__(self) -> Iterator[tuple[str, int, int, int]]:
-        for paths, spans in self.parts:
+        for (paths, spans), labels in itertools.zip_longest(self.parts, self._labels):
             rows = ray.get(spans)
+            labelled = {number: label for number, *label in ray.get(labels)} if labels else {}
             for first in range(0, len(rows), 1 << 16):
-                for file, record, start, end in rows[first : first + (1 << 16)].tolist():
-                    yield paths[file], record, start, end
+                for number, row in enumerate(rows[first : first + (1 << 16)].tolist(), first):
+                    span = paths[row[0]], row[1], row[2], row[3]
+                    yield LabelledSpan(span, *labelled[number]) if number in labelled else span
 
 
 @dataclass(frozen=True)
@@ -121,17 +126,15 @@ def repeats(
             task, and `temp_dir` is on each node.
     """
     _corpus.check_options(options, FileOptions)
-    sides, messages = _polyroll.Run.list_files(*_corpus.both_sides(paths, against), None, options)
-    _corpus.warn(messages)
-    job = _Job(sides, against is not None, groups, remote_args, options, dedup=False)
-    with job.guarded():
-        results = [job.submit(_spans, 2, *inputs) for inputs in job.find_runs()]
-        totals = ray.get([total for total, _ in results])
-        exchanged, messages = job.receipts()
-    _corpus.warn(messages)
-    parts = [Part(names, spans) for names, (_, spans) in zip(job.names, results, strict=True)]
+    driver = _Driver(paths, against, None, groups, remote_args, options)
+    with driver.guarded():
+        results = [driver.submit(_spans, 3, *inputs) for inputs in driver.find_runs()]
+        totals = ray.get([total for total, _, _ in results])
+        exchanged = driver.exchanged()
+    _corpus.warn(driver.messages)
+    parts = [Part(names, it[1]) for names, it in zip(driver.names, results, strict=True)]
     count, covered = (sum(total[column] for total in totals) for column in (0, 1))
-    return Repeats(parts, count, covered, exchanged)
+    return Repeats(parts, count, covered, exchanged, _labels=[it[2] for it in results])
 
 
 def dedup(
@@ -152,17 +155,15 @@ def dedup(
     `polyroll.dedup`.
     """
     _corpus.check_options(options, FileDedupOptions)
-    ours, theirs = _corpus.both_sides(paths, against)
-    sides, messages = _polyroll.Run.list_files(ours, theirs, (output, force), options)
-    _corpus.warn(messages)
-    job = _Job(sides, against is not None, groups, remote_args, options, dedup=True)
+    driver = _Driver(paths, against, (output, force), groups, remote_args, options)
     directory = _absolute(output)
-    with job.guarded():
-        results = ray.get([job.submit(_rewrite, 1, directory, *it)[0] for it in job.find_runs()])
-        exchanged, messages = job.receipts()
-    os.makedirs(directory, exist_ok=True)
-    _corpus.warn(messages + [message for _, more in results for message in more])
-    return Cleaned(_corpus.summary(counts for counts, _ in results), exchanged)
+    with driver.guarded():
+        refs = [driver.submit(_rewrite, 1, directory, *it)[0] for it in driver.find_runs()]
+        results = ray.get(refs)
+        exchanged = driver.exchanged()
+    counts, last = driver.files.finish([outcome for outcome, _ in results])
+    _corpus.warn(driver.messages + [message for _, more in results for message in more] + last)
+    return Cleaned(_corpus.summary(counts), exchanged)
 
 
 @dataclass(frozen=True)
@@ -173,28 +174,32 @@ class _Settings:
     options: dict[str, Any]
     groups: int
     against: int | None
+    requires_field: bool
     buckets: int
     dedup: bool
 
     def run(self) -> _polyroll.Run:
         if self.version != _polyroll.VERSION:
             raise ValueError(f"a node has polyroll {_polyroll.VERSION}, the driver {self.version}")
-        return _polyroll.Run(self.options, self.groups, self.against, self.buckets, self.dedup)
+        return _polyroll.Run(
+            self.options, self.groups, self.against, self.requires_field, self.buckets, self.dedup
+        )
 
 
-class _Job:
+class _Driver:
     """The driver's side of one run."""
 
     def __init__(
         self,
-        sides: list[list[_File]],
-        against: bool,
+        paths: Paths,
+        against: Paths | None,
+        output: tuple[AnyPath, bool] | None,
         groups: int | None,
         remote_args: Mapping[str, Any] | None,
         options: Mapping[str, Any],
-        *,
-        dedup: bool,
     ) -> None:
+        listed = _polyroll.Driver.list_files(*_corpus.both_sides(paths, against), output, options)
+        self.files, sides, requires_field, self.messages = listed
         most = _polyroll.Run.MAX_PARTS
         if groups is not None and not 1 <= groups <= most:
             raise ValueError(f"groups must be from 1 to {most}, not {groups}")
@@ -225,9 +230,10 @@ class _Job:
             _polyroll.VERSION,
             options,
             len(self._groups),
-            len(theirs) if against else None,
+            None if against is None else len(theirs),
+            requires_field,
             self._buckets,
-            dedup,
+            output is not None,
         )
         self._remote_args: dict[str, Any] = {"num_cpus": threads, **(remote_args or {})}
         environment = dict(self._remote_args.get("runtime_env") or {})
@@ -253,15 +259,19 @@ class _Job:
         return received
 
     def find_runs(self) -> list[tuple[object, ...]]:
-        """Submits four rounds, and returns each of our groups with its state and its runs."""
+        """Submits four rounds, and returns each of our groups with its state, verdicts and runs."""
         groups, buckets = self._groups, self._buckets
         if not self.names:
             return []
-        states, *keys = self._round(_sample, 1 + buckets, ((group,) for group in groups))
+        states, outlines, *keys = self._round(_sample, 2 + buckets, ((group,) for group in groups))
         sifted = self._round(_sift, len(groups), iter(keys))
         members = self._round(_carry, buckets, _by_group(groups, states, sifted))
         runs = self._round(_resolve, len(groups), iter(members))
-        return list(_by_group(groups, states, runs))[self._theirs :]
+        sampled = ray.get(list(outlines))
+        verdicts, messages = self.files.settle([outline for outline, _ in sampled])
+        self.messages += [message for _, more in sampled for message in more] + messages
+        received = [(verdict, *refs) for verdict, refs in zip(verdicts, runs, strict=True)]
+        return list(_by_group(groups, states, received))[self._theirs :]
 
     @contextlib.contextmanager
     def guarded(self) -> Iterator[None]:
@@ -278,10 +288,9 @@ class _Job:
                 raise cause from None
             raise
 
-    def receipts(self) -> tuple[int, list[str]]:
-        """Returns the bytes that the rounds exchanged, and their warnings."""
-        receipts = ray.get(self._receipts)
-        return sum(size for size, _ in receipts), [it for _, some in receipts for it in some]
+    def exchanged(self) -> int:
+        """Returns the bytes that the rounds exchanged."""
+        return sum(ray.get(self._receipts))
 
 
 def _absolute(path: AnyPath) -> str:
@@ -302,7 +311,7 @@ def _divide(files: list[_File], share: float) -> list[list[_File]]:
 
 
 def _by_group(
-    groups: list[_Group], states: Sequence[_Ref], received: list[tuple[_Ref, ...]]
+    groups: list[_Group], states: Sequence[_Ref], received: Sequence[tuple[object, ...]]
 ) -> Iterator[tuple[object, ...]]:
     return ((it, state, *refs) for it, state, refs in zip(groups, states, received, strict=True))
 
@@ -312,12 +321,12 @@ def _size(parcels: list[_Blocks]) -> int:
 
 
 def _with_receipt(parcels: list[_Blocks]) -> tuple[object, ...]:
-    return (_size(parcels), []), *parcels
+    return _size(parcels), *parcels
 
 
 def _sample(settings: _Settings, group: _Group) -> tuple[object, ...]:
-    state, keys, messages = settings.run().sample(group)
-    return (len(state[1]) + _size(keys), messages), state, *keys
+    state, outline, keys, messages = settings.run().sample(group)
+    return sum(map(len, state)) + _size(keys), state, (outline, messages), *keys
 
 
 def _sift(settings: _Settings, *keys: _Blocks) -> tuple[object, ...]:
@@ -325,7 +334,7 @@ def _sift(settings: _Settings, *keys: _Blocks) -> tuple[object, ...]:
 
 
 def _carry(
-    settings: _Settings, group: _Group, state: object, *sifted: _Blocks
+    settings: _Settings, group: _Group, state: _State, *sifted: _Blocks
 ) -> tuple[object, ...]:
     return _with_receipt(settings.run().carry(group, state, sifted))
 
@@ -335,16 +344,16 @@ def _resolve(settings: _Settings, *members: _Blocks) -> tuple[object, ...]:
 
 
 def _spans(
-    settings: _Settings, group: _Group, state: object, *runs: _Blocks
-) -> tuple[tuple[int, int], NDArray[np.uint64]]:
-    spans = settings.run().spans(group, state, runs)
-    return (len(spans), int((spans[:, 3] - spans[:, 2]).sum())), spans
+    settings: _Settings, group: _Group, state: _State, verdicts: bytes, *runs: _Blocks
+) -> tuple[object, ...]:
+    spans, labels = settings.run().spans(group, state, verdicts, runs)
+    return (len(spans), int((spans[:, 3] - spans[:, 2]).sum())), spans, labels
 
 
 def _rewrite(
-    settings: _Settings, output: str, group: _Group, state: object, *runs: _Blocks
-) -> tuple[Counts, list[str]]:
-    return settings.run().rewrite(group, state, runs, output)
+    settings: _Settings, output: str, group: _Group, state: _State, verdicts: bytes, *runs: _Blocks
+) -> tuple[bytes, Messages]:
+    return settings.run().rewrite(group, state, verdicts, runs, output)
 
 
 _TASKS: list[Any] = [_sample, _sift, _carry, _resolve, _spans, _rewrite]

@@ -1,5 +1,6 @@
 //! `repeats` and `dedup`.
 
+mod datasets;
 mod dedup;
 mod faults;
 mod repeats;

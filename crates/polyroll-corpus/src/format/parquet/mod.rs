@@ -1,258 +1,310 @@
-//! Parquet, through the low-level interface, which leaves the schema as it is.
+//! Parquet. The parquet crate decodes and encodes pages, and the footer is edited as it stands.
 
-mod arrow;
+mod chunk;
+mod ids;
+mod pages;
+mod rows;
+mod schema;
+mod thrift;
 mod write;
 
-use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::io::{self, BufReader, Write};
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
-use parquet::basic::{LogicalType, Type as Physical};
-use parquet::column::reader::{ColumnReader, get_column_reader, get_typed_column_reader};
-use parquet::data_type::{ByteArrayType, DataType};
+use parquet::basic::Compression;
+use parquet::column::page::{Page, PageMetadata, PageReader};
 use parquet::errors::ParquetError;
-use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
+use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::serialized_reader::SerializedPageReader;
-use parquet::schema::types::SchemaDescriptor;
+use parquet::schema::types::SchemaDescPtr;
 
-pub(crate) use write::{Changes, Writer};
+use ids::{column, entry, file, group};
+use rows::GroupRows;
+use thrift::{Struct, Thrift};
 
-use crate::Error;
-use crate::io::Form;
-use crate::runtime::Meter;
+use super::detect::{Attempt, Request, by_name};
+use super::table::{self, Needs, Shape};
+use super::{Buffers, Edits, Format, Part, Reader, RowLabels, Visitor, Written};
+use crate::io::{Form, Seekable, Unpacked};
+use crate::runtime::{Error, panics};
 
-/// Rows decoded at once. They keep their pages in memory, and a row can be a book.
-const BATCH_ROWS: usize = 128;
+const MAGIC: &[u8] = b"PAR1";
 
-/// A Parquet file and its column of text.
-pub(crate) struct Table {
-    /// The compression around the whole file, which is rare.
-    pub(crate) form: Form,
-    file: Arc<Shared>,
-    metadata: ParquetMetaData,
-    /// The rows of each row group.
-    groups: Vec<Range<u64>>,
-    /// The index of the text among the leaves of the schema.
-    text: usize,
+pub(super) fn open<'a>(request: Request<'a>, bytes: Unpacked<'a>) -> Result<Attempt<'a>, Error> {
+    let form = Form { compression: bytes.compression, ..Form::default() };
+    let file = request.file.seekable(request.context, bytes)?;
+    if !file.ends_with(MAGIC)? {
+        return match request.is_certain() || by_name(request.file.path()) == Format::Parquet {
+            true if file.ends_with(b"PARE")? => Err(encrypted()),
+            true => Err(broken("it does not end with a footer")),
+            false => Ok(Attempt::Other),
+        };
+    }
+    let mut table = Table::new(request, file)?;
+    if table.groups.iter().any(|group| !group.rows.is_empty()) {
+        table.needs = match table.shape.needs(request.selection)? {
+            Ok(needs) => needs,
+            Err(lack) => return Ok(Attempt::Lacks(lack)),
+        };
+    }
+    Ok(Attempt::records(Format::Parquet, form, Groups { table: Arc::new(table), next: 0 }))
 }
 
-impl Table {
-    pub(crate) fn new(file: File, form: Form, field: &str) -> Result<Self, Error> {
-        let file = Shared { len: file.metadata()?.len(), file: Arc::new(file), offset: 0 };
-        let metadata =
-            guarded(|| ParquetMetaDataReader::new().parse_and_finish(&file).map_err(explain))?;
-        let mut groups: Vec<Range<u64>> = Vec::new();
-        for group in metadata.row_groups() {
-            let start = groups.last().map_or(0, |last| last.end);
-            let end = u64::try_from(group.num_rows()).ok().and_then(|rows| start.checked_add(rows));
-            groups.push(start..end.ok_or_else(|| broken("a row count is out of range"))?);
+struct Table<'a> {
+    request: Request<'a>,
+    file: Arc<Seekable>,
+    /// Without its row groups.
+    footer: Struct,
+    groups: Vec<Group>,
+    schema: SchemaDescPtr,
+    shape: Shape,
+    needs: Needs,
+}
+
+struct Group {
+    rows: Range<u64>,
+    /// Without its chunks.
+    metadata: Struct,
+    chunks: Vec<Chunk>,
+}
+
+/// One leaf's pages in one row group.
+struct Chunk {
+    /// Without `metadata`.
+    outer: Struct,
+    metadata: Struct,
+    bytes: Range<u64>,
+}
+
+impl<'a> Table<'a> {
+    fn new(request: Request<'a>, bytes: Seekable) -> Result<Self, Error> {
+        let end = bytes.len() - 8;
+        let len =
+            bytes.load(end, 4)?.and_then(|len| Some(u32::from_le_bytes(len.try_into().ok()?)));
+        let start = len.and_then(|len| end.checked_sub(len.into()));
+        let footer = start.map(|start| bytes.load(start, end - start)).transpose()?.flatten();
+        let (mut footer, _) = footer
+            .and_then(|it| Struct::parse(&it))
+            .ok_or_else(|| broken("its footer is corrupt"))?;
+        if footer.has(file::ENCRYPTION) {
+            return Err(encrypted());
         }
-        let text = text_column(metadata.file_metadata().schema_descr(), field)?;
-        Ok(Self { form, file: Arc::new(file), metadata, groups, text })
+        let (schema, shape) = schema::decode(footer.list(file::SCHEMA))?;
+        let Some(Thrift::List(_, listed)) = footer.remove(file::GROUPS) else {
+            return Err(broken("its footer is corrupt"));
+        };
+        let mut groups: Vec<Group> = Vec::new();
+        for group in listed {
+            let start = groups.last().map_or(0, |last| last.rows.end);
+            let group = Group::new(group, start, schema.num_columns(), end);
+            groups.push(
+                group.ok_or_else(|| broken("a row group is corrupt, or lies in another file"))?,
+            );
+        }
+        let none = vec![false; schema.num_columns()];
+        let needs = Needs { read: none.clone(), selected: none };
+        Ok(Self { request, file: Arc::new(bytes), footer, groups, schema, shape, needs })
     }
 
-    pub(crate) fn groups(&self) -> &[Range<u64>] {
-        &self.groups
+    fn metadata(&self, key: &str) -> Option<&[u8]> {
+        let mut entries = self.footer.structs(file::METADATA);
+        entries.find(|it| it.bytes(entry::KEY) == Some(key.as_bytes()))?.bytes(entry::VALUE)
     }
 
-    /// Joins the row groups into runs with about `bytes` of text or more.
-    pub(crate) fn runs(&self, bytes: u64) -> Vec<Range<usize>> {
-        let (mut runs, mut start, mut size) = (Vec::new(), 0, 0_u64);
-        for (group, end) in self.metadata.row_groups().iter().zip(1..) {
-            size = size.saturating_add(group.column(self.text).uncompressed_size() as u64);
-            if size >= bytes || end == self.groups.len() {
-                runs.push(start..end);
-                (start, size) = (end, 0);
-            }
-        }
-        runs
+    fn pages(&self, group: &Group, leaf: usize) -> Result<Pages, Error> {
+        let chunk = &group.chunks[leaf];
+        let metadata = ColumnChunkMetaData::builder(self.schema.column(leaf))
+            .set_compression(chunk.compression()?)
+            .set_data_page_offset(chunk.bytes.start as i64)
+            .set_total_compressed_size((chunk.bytes.end - chunk.bytes.start) as i64);
+        let rows = (group.rows.end - group.rows.start) as usize;
+        guarded(|| {
+            SerializedPageReader::new(Arc::clone(&self.file), &metadata.build()?, rows, None)
+        })
+        .map(Pages)
     }
 
-    /// Hands `each` the number and the text of every row of a group. A null is an empty text.
-    pub(crate) fn texts(
-        &self,
-        group: usize,
-        meter: &Meter,
-        mut each: impl FnMut(u64, &[u8]) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        if self.schema().column(self.text).physical_type() != Physical::BYTE_ARRAY {
-            return self.groups[group].clone().try_for_each(|row| each(row, b""));
-        }
-        self.batches::<ByteArrayType>(group, self.text, meter, |batch| {
-            batch
-                .cells()
-                .try_for_each(|cell| each(cell.row, cell.value.map_or(&[], |it| it.data())))
+    /// Counts a share of the file as read or written.
+    fn advance(&self, groups: usize) {
+        let Request { file, context, stage, .. } = self.request;
+        let share = file.size().unwrap_or(0).div_ceil(self.groups.len() as u64);
+        stage.inspect(|&stage| context.meter.advance(stage, share * groups as u64));
+    }
+}
+
+impl Group {
+    fn new(group: Thrift, first_row: u64, leaves: usize, end: u64) -> Option<Self> {
+        let Thrift::Struct(mut metadata) = group else { return None };
+        let rows = first_row..first_row.checked_add(metadata.number(group::ROWS)?)?;
+        let Some(Thrift::List(_, chunks)) = metadata.remove(group::COLUMNS) else { return None };
+        // The chunks of a group without rows are never looked at, and their offsets are anything.
+        let chunks = chunks.into_iter().filter(|_| !rows.is_empty()).map(|it| Chunk::new(it, end));
+        let chunks: Vec<_> = chunks.collect::<Option<_>>()?;
+        (rows.is_empty() || chunks.len() == leaves).then_some(Self { rows, metadata, chunks })
+    }
+}
+
+impl Chunk {
+    fn new(chunk: Thrift, end: u64) -> Option<Self> {
+        let Thrift::Struct(mut outer) = chunk else { return None };
+        let Thrift::Struct(metadata) = outer.remove(ids::chunk::METADATA)? else { return None };
+        // Some writers put 0 for a dictionary page that they do not point to.
+        let data = metadata.number(column::DATA_OFFSET)?;
+        let start = metadata
+            .number(column::DICTIONARY_OFFSET)
+            .filter(|it| (1..data).contains(it))
+            .unwrap_or(data);
+        let bytes = start..start.checked_add(metadata.number(column::COMPRESSED_SIZE)?)?;
+        let is_here = outer.bytes(ids::chunk::FILE_PATH).is_none_or(<[u8]>::is_empty);
+        (is_here && start >= MAGIC.len() as u64 && bytes.end <= end).then_some(Self {
+            outer,
+            metadata,
+            bytes,
         })
     }
 
-    fn schema(&self) -> &SchemaDescriptor {
-        self.metadata.file_metadata().schema_descr()
-    }
-
-    fn reader(&self, group: usize, leaf: usize) -> Result<ColumnReader, Error> {
-        let group = self.metadata.row_group(group);
-        let (file, rows) = (Arc::clone(&self.file), group.num_rows() as usize);
-        let pages = SerializedPageReader::new(file, group.column(leaf), rows, None);
-        Ok(get_column_reader(self.schema().column(leaf), Box::new(pages.map_err(explain)?)))
-    }
-
-    /// Reads one column of a row group, in batches of whole rows.
-    fn batches<T: DataType>(
-        &self,
-        group: usize,
-        leaf: usize,
-        meter: &Meter,
-        mut each: impl FnMut(&Batch<T>) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        let rows = &self.groups[group];
-        if rows.is_empty() {
-            return Ok(());
-        }
-        let mut reader = guarded(|| self.reader(group, leaf).map(get_typed_column_reader::<T>))?;
-        let mut batch = Batch::new(self.schema().column(leaf).max_def_level());
-        batch.first_row = rows.start;
-        while batch.first_row < rows.end {
-            meter.check()?;
-            batch.clear();
-            let wanted = (rows.end - batch.first_row).min(BATCH_ROWS as u64) as usize;
-            let Batch { definitions, repetitions, values, .. } = &mut batch;
-            let read = || reader.read_records(wanted, Some(definitions), Some(repetitions), values);
-            let (count, ..) = guarded(|| { read }().map_err(explain))?;
-            if count == 0
-                || batch.cells().last().map(|cell| cell.row + 1)
-                    != Some(batch.first_row + count as u64)
-            {
-                return Err(broken("a column does not have its group's rows"));
+    fn compression(&self) -> Result<Compression, Error> {
+        Ok(match self.metadata.number(column::CODEC) {
+            Some(0) => Compression::UNCOMPRESSED,
+            Some(1) => Compression::SNAPPY,
+            Some(2) => Compression::GZIP(Default::default()),
+            Some(4) => Compression::BROTLI(Default::default()),
+            Some(5) => Compression::LZ4,
+            Some(6) => Compression::ZSTD(Default::default()),
+            Some(7) => Compression::LZ4_RAW,
+            _ => {
+                return Err(Error::data(
+                    "a column has a compression that is not read here, such as LZO",
+                ));
             }
-            each(&batch)?;
-            batch.first_row += count as u64;
+        })
+    }
+}
+
+/// The row groups that are left.
+struct Groups<'a> {
+    table: Arc<Table<'a>>,
+    next: usize,
+}
+
+impl<'a> Reader<'a> for Groups<'a> {
+    fn next(&mut self, size: usize, _: &mut Buffers) -> Result<Option<Box<dyn Part + 'a>>, Error> {
+        let (table, first, mut bytes) = (&self.table, self.next, 0_u64);
+        while let Some(group) = table.groups.get(self.next).filter(|_| bytes < size as u64) {
+            let read = group.chunks.iter().zip(&table.needs.read).filter(|chunk| *chunk.1);
+            let sizes = read.filter_map(|chunk| chunk.0.metadata.number(column::UNCOMPRESSED_SIZE));
+            (bytes, self.next) = (sizes.fold(bytes, u64::saturating_add), self.next + 1);
         }
+        if first == self.next {
+            return self.table.request.file.verify().map(|()| None);
+        }
+        Ok(Some(Box::new(Run {
+            table: Arc::clone(table),
+            groups: first..self.next,
+            weight: size as u64,
+        })))
+    }
+
+    fn rewrite(
+        self: Box<Self>,
+        edits: &mut dyn Edits<'_>,
+        out: &mut (dyn Write + Send),
+    ) -> Result<Written, Error> {
+        write::rewrite(&self.table, edits, out)
+    }
+
+    fn row_labels(&self) -> Option<RowLabels> {
+        table::row_labels(|key| self.table.metadata(key))
+    }
+}
+
+/// Consecutive row groups. They are read a page at a time.
+struct Run<'a> {
+    table: Arc<Table<'a>>,
+    groups: Range<usize>,
+    weight: u64,
+}
+
+impl Part for Run<'_> {
+    fn records(&self) -> Range<u64> {
+        let groups = &self.table.groups;
+        groups[self.groups.start].rows.start..groups[self.groups.end - 1].rows.end
+    }
+
+    fn weight(&self) -> u64 {
+        self.weight
+    }
+
+    fn read(&self, buffers: &mut Buffers, visitor: &mut dyn Visitor) -> Result<(), Error> {
+        let table = &*self.table;
+        for group in &table.groups[self.groups.clone()] {
+            let rows = (&mut GroupRows::new(table, group) as _, group.rows.clone());
+            table::visit(rows, table.request.selection, &mut buffers.parsed, visitor)?;
+        }
+        table.advance(self.groups.len());
         Ok(())
     }
 }
 
-fn text_column(schema: &SchemaDescriptor, field: &str) -> Result<usize, Error> {
-    let mut leaves = 0..schema.num_columns();
-    let Some(leaf) = leaves.find(|&leaf| schema.get_column_root(leaf).name() == field) else {
-        let fields = schema.root_schema().get_fields().iter();
-        return Err(super::missing(
-            "column",
-            field,
-            &Vec::from_iter(fields.map(|it| it.name().into())),
-        ));
-    };
-    let column = schema.column(leaf);
-    // A column with nothing but nulls is often written with no type.
-    let textual = column.physical_type() == Physical::BYTE_ARRAY
-        || column.logical_type_ref() == Some(&LogicalType::Unknown);
-    if textual && schema.get_column_root(leaf).is_primitive() && column.max_rep_level() == 0 {
-        return Ok(leaf);
-    }
-    Err(Error::data(format_args!(
-        "the column {field:?} is not a string: name the text's column with --field"
-    )))
-}
+/// A chunk's pages, but for those without values, which the crate would take for its end.
+struct Pages(SerializedPageReader<Seekable>);
 
-/// Whole rows of one column, as Parquet holds them. Levels that the column lacks are empty.
-struct Batch<T: DataType> {
-    first_row: u64,
-    /// The definition level that means a value.
-    defined: i16,
-    definitions: Vec<i16>,
-    repetitions: Vec<i16>,
-    values: Vec<T::T>,
-}
+impl Iterator for Pages {
+    type Item = Result<Page, ParquetError>;
 
-/// A value, a null or an empty list.
-struct Cell<V> {
-    row: u64,
-    definition: Option<i16>,
-    repetition: Option<i16>,
-    value: Option<V>,
-}
-
-impl<T: DataType> Batch<T> {
-    fn new(defined: i16) -> Self {
-        Self { first_row: 0, defined, definitions: vec![], repetitions: vec![], values: vec![] }
-    }
-
-    fn clear(&mut self) {
-        self.definitions.clear();
-        self.repetitions.clear();
-        self.values.clear();
-    }
-
-    fn cells(&self) -> impl Iterator<Item = Cell<&T::T>> {
-        let (mut values, mut row) = (self.values.iter(), self.first_row);
-        (0..self.definitions.len().max(self.values.len())).map(move |index| {
-            let definition = self.definitions.get(index).copied();
-            let repetition = self.repetitions.get(index).copied();
-            row += u64::from(index > 0 && repetition.unwrap_or(0) == 0);
-            let present = definition.unwrap_or(0) == self.defined;
-            Cell { row, definition, repetition, value: if present { values.next() } else { None } }
-        })
-    }
-
-    fn push(&mut self, cell: Cell<T::T>) {
-        self.definitions.extend(cell.definition);
-        self.repetitions.extend(cell.repetition);
-        self.values.extend(cell.value);
+    fn next(&mut self) -> Option<Self::Item> {
+        self.get_next_page().transpose()
     }
 }
 
-/// A file that is read by position, so that threads can share it.
-#[derive(Clone)]
-struct Shared {
-    file: Arc<File>,
-    len: u64,
-    offset: u64,
-}
+impl PageReader for Pages {
+    fn get_next_page(&mut self) -> Result<Option<Page>, ParquetError> {
+        self.peek_next_page().and_then(|_| self.0.get_next_page())
+    }
 
-impl Read for Shared {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.file.read_at(buffer, self.offset)?;
-        self.offset += count as u64;
-        Ok(count)
+    fn peek_next_page(&mut self) -> Result<Option<PageMetadata>, ParquetError> {
+        loop {
+            match self.0.peek_next_page()? {
+                Some(page) if !page.is_dict && page.num_levels == Some(0) => {
+                    self.0.skip_next_page()?
+                }
+                other => return Ok(other),
+            }
+        }
+    }
+
+    fn skip_next_page(&mut self) -> Result<(), ParquetError> {
+        self.peek_next_page().and_then(|_| self.0.skip_next_page())
     }
 }
 
-impl Length for Shared {
+impl Length for Seekable {
     fn len(&self) -> u64 {
-        self.len
+        self.len()
     }
 }
 
-impl ChunkReader for Shared {
+impl ChunkReader for Seekable {
     type T = BufReader<Self>;
 
     fn get_read(&self, offset: u64) -> Result<Self::T, ParquetError> {
-        Ok(BufReader::new(Self { offset, ..self.clone() }))
+        Ok(BufReader::new(self.at(offset)))
     }
 
     fn get_bytes(&self, offset: u64, len: usize) -> Result<bytes::Bytes, ParquetError> {
-        if offset.saturating_add(len as u64) > self.len {
-            return Err(ParquetError::EOF("a page lies past the end of the file".into()));
-        }
-        let mut bytes = vec![0; len];
-        self.file.read_exact_at(&mut bytes, offset)?;
-        Ok(bytes.into())
+        let bytes = self.load(offset, len as u64).map_err(io::Error::from)?;
+        bytes
+            .map(Into::into)
+            .ok_or_else(|| ParquetError::EOF("a page lies past the end of the file".into()))
     }
 }
 
-/// Runs a decoder, some of which panic on corrupt data. Such a panic is an error, and prints nothing.
-fn guarded<T>(decode: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
-    crate::runtime::panics::contain(decode).unwrap_or_else(|| Err(broken("the data is corrupt")))
-}
-
-fn broken(cause: impl std::fmt::Display) -> Error {
-    Error::data(format_args!("not a sound Parquet file: {cause}"))
-}
-
-fn explain(error: ParquetError) -> Error {
-    match error {
+/// Runs some of the parquet crate, which may panic on corrupt data.
+fn guarded<T>(decode: impl FnOnce() -> Result<T, ParquetError>) -> Result<T, Error> {
+    let result = panics::contain(decode).ok_or_else(|| broken("the data is corrupt"))?;
+    result.map_err(|error| match error {
         ParquetError::External(cause) => match cause.downcast::<io::Error>() {
             Ok(error) if error.raw_os_error().is_some() => Error::from(*error),
             Ok(error) => error.downcast().unwrap_or_else(broken),
@@ -260,5 +312,13 @@ fn explain(error: ParquetError) -> Error {
         },
         ParquetError::General(cause) | ParquetError::EOF(cause) => broken(cause),
         other => broken(other),
-    }
+    })
+}
+
+fn broken(cause: impl std::fmt::Display) -> Error {
+    Error::data(format!("not a sound Parquet file: {cause}"))
+}
+
+fn encrypted() -> Error {
+    Error::data("the Parquet file is encrypted: decrypt it first")
 }

@@ -1,247 +1,280 @@
-//! Writes a table again, row group by row group. Columns that do not change are copied as bytes.
+//! Writes a table again, row group by row group. Chunks that do not change are copied as bytes.
 
+use std::collections::BTreeMap;
 use std::io::Write;
-use std::ops::Range;
-use std::sync::Arc;
 
-use parquet::basic::{Encoding, Type as Physical};
-use parquet::column::writer::{ColumnCloseResult, ColumnWriterImpl};
-use parquet::data_type::{
-    BoolType, ByteArray, ByteArrayType, DataType, DoubleType, FixedLenByteArrayType, FloatType,
-    Int32Type, Int64Type, Int96Type,
-};
-use parquet::file::properties::{EnabledStatistics, WriterProperties};
-use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
-use parquet::schema::parser::parse_message_type;
-use parquet::schema::types::Type;
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use parquet::basic::Type as Physical;
+use parquet::column::page::{Page, PageReader};
+use parquet::schema::types::SchemaDescriptor;
 
-use super::{BATCH_ROWS, Batch, Cell, Table, arrow, broken, explain, guarded};
-use crate::Error;
-use crate::format::ANNOTATION;
-use crate::runtime::Meter;
+use super::chunk::{self, NewChunk};
+use super::ids::{self, column, entry, file, group};
+use super::pages::Out;
+use super::rows::GroupRows;
+use super::schema::{self, Leaf};
+use super::thrift::{Struct, Thrift};
+use super::{Group, MAGIC, Table, guarded};
+use crate::format::arrow::EmbeddedSchema;
+use crate::format::json::Json;
+use crate::format::table::{self, Additions, Categories, Changes};
+use crate::format::{Edits, Written};
+use crate::runtime::Error;
 
-/// What becomes of the rows of one group.
-#[derive(Default)]
-pub(crate) struct Changes {
-    /// The rows that are left out, in order.
-    pub(crate) dropped: Vec<u64>,
-    /// For each row that is cut, the ranges of its text that stay, of which there is at least one.
-    pub(crate) cuts: Vec<(u64, Range<usize>)>,
-    pub(crate) annotations: Vec<(u64, Range<usize>)>,
-}
+/// Where Arrow's writers keep the types that Parquet lacks. Readers ignore it unless it lists every
+/// column, and then lose time zones, categories and large strings.
+const ARROW_SCHEMA: &str = "ARROW:schema";
 
-impl Changes {
-    fn keeps(&self, row: u64) -> bool {
-        self.dropped.binary_search(&row).is_err()
+pub(super) fn rewrite(
+    table: &Table,
+    edits: &mut dyn Edits<'_>,
+    out: &mut (dyn Write + Send),
+) -> Result<Written, Error> {
+    let additions =
+        Additions::new(edits, table::row_labels(|key| table.metadata(key)), &table.shape);
+    let (elements, leaves) =
+        schema::extend(table.footer.list(file::SCHEMA), &table.shape, &additions.columns);
+    let embedded = table
+        .metadata(ARROW_SCHEMA)
+        .and_then(|it| EmbeddedSchema::parse(BASE64_STANDARD.decode(it).ok()?));
+    let mut writer = Writer {
+        table,
+        schema: &schema::decode(&elements)?.0,
+        leaves: &leaves,
+        categorical: categorical(table, embedded.as_ref()),
+        additions: &additions,
+        out: Out::new(out),
+        groups: Vec::new(),
+    };
+    writer.out.write(MAGIC)?;
+    for group in &table.groups {
+        writer.group(group, edits)?;
+        table.advance(1);
     }
-}
+    table.request.file.verify()?;
 
-fn of_row(ranges: &[(u64, Range<usize>)], row: u64) -> impl Iterator<Item = Range<usize>> {
-    let rest = &ranges[ranges.partition_point(|range| range.0 < row)..];
-    rest.iter().take_while(move |range| range.0 == row).map(|range| range.1.clone())
-}
-
-pub(crate) struct Writer<'a, W: Write + Send> {
-    table: &'a Table,
-    meter: &'a Meter,
-    inner: SerializedFileWriter<W>,
-    /// For each leaf of the new schema, the old one, or `None` for the annotation.
-    leaves: Vec<Option<usize>>,
-}
-
-impl<'a, W: Write + Send> Writer<'a, W> {
-    /// With `annotate`, the annotation replaces a column of its name, or else comes last.
-    pub(crate) fn new(
-        table: &'a Table,
-        meter: &'a Meter,
-        annotate: bool,
-        out: W,
-    ) -> Result<Self, Error> {
-        let old = table.schema();
-        let mut schema = old.root_schema_ptr();
-        let mut leaves: Vec<_> = (0..old.num_columns()).map(Some).collect();
-        let mut pairs = table.metadata.file_metadata().key_value_metadata().cloned();
-        if annotate {
-            let mut fields = schema.get_fields().to_vec();
-            let count = fields.len();
-            let slot = fields.iter().position(|field| field.name() == ANNOTATION).unwrap_or(count);
-            let leaf = |slot| {
-                leaves.partition_point(|it| it.is_some_and(|it| old.get_column_root_idx(it) < slot))
-            };
-            let replaced = leaf(slot)..leaf(slot + 1);
-            leaves.splice(replaced, [None]);
-            let annotation = parse_message_type(&format!(
-                "message m {{ optional group {ANNOTATION} (LIST) {{ repeated group list {{
-                   optional group element (LIST) {{ repeated group list {{
-                     optional int64 element; }} }} }} }} }}"
-            ));
-            fields.splice(
-                slot..count.min(slot + 1),
-                annotation.map_err(explain)?.get_fields().to_vec(),
-            );
-            let root = Type::group_type_builder(schema.name()).with_fields(fields);
-            schema = Arc::new(root.build().map_err(explain)?);
-            for pair in pairs.iter_mut().flatten().filter(|pair| pair.key == arrow::KEY) {
-                let annotated = pair.value.as_ref().and_then(|value| arrow::annotate(value, slot));
-                pair.value = annotated.or(pair.value.take());
+    let mut footer = table.footer.clone();
+    footer.set(file::SCHEMA, Thrift::list(elements));
+    if footer.has(file::METADATA) {
+        let entries = footer
+            .structs(file::METADATA)
+            .filter_map(|it| revise(it, &additions, embedded.as_ref()));
+        footer.set(file::METADATA, Thrift::list(entries.collect::<Vec<_>>()));
+    }
+    if footer.has(file::COLUMN_ORDERS) {
+        // The order that a type defines is the first of the union, and the one that all readers know.
+        let by_type = || Struct::from([(1, Struct::default().into())]).into();
+        let order = |leaf: &Leaf| match leaf {
+            Leaf::Old(leaf) => {
+                footer.list(file::COLUMN_ORDERS).get(*leaf).cloned().unwrap_or_else(by_type)
             }
-        }
+            Leaf::Added(..) => by_type(),
+        };
+        footer.set(file::COLUMN_ORDERS, Thrift::list(leaves.iter().map(order).collect::<Vec<_>>()));
+    }
+    writer.finish(footer)?;
+    Ok(Written { columns: additions.columns, void: false })
+}
 
-        let mut properties = WriterProperties::builder()
-            .set_key_value_metadata(pairs)
-            .set_statistics_enabled(EnabledStatistics::Chunk)
-            .set_offset_index_disabled(true);
-        if let Some(group) = table.metadata.row_groups().iter().find(|group| group.num_rows() > 0) {
-            properties = properties.set_compression(group.column(table.text).compression());
-            for column in group.columns() {
-                let dictionary = column.encodings().any(|encoding| {
-                    matches!(encoding, Encoding::RLE_DICTIONARY | Encoding::PLAIN_DICTIONARY)
-                });
-                let path = column.column_path();
-                properties = properties
-                    .set_column_compression(path.clone(), column.compression())
-                    .set_column_dictionary_enabled(path.clone(), dictionary);
-            }
+fn revise(
+    old: &Struct,
+    additions: &Additions,
+    embedded: Option<&EmbeddedSchema>,
+) -> Option<Struct> {
+    let key = String::from_utf8_lossy(old.bytes(entry::KEY).unwrap_or_default());
+    let revised = match embedded.filter(|_| key == ARROW_SCHEMA) {
+        Some(schema) => schema.revise(additions).map(|bytes| Some(BASE64_STANDARD.encode(bytes))),
+        None => additions.revise(&key, old.bytes(entry::VALUE).unwrap_or_default()),
+    };
+    let mut new = old.clone();
+    if let Some(value) = revised {
+        new.set(entry::VALUE, Thrift::binary(value?));
+    }
+    Some(new)
+}
+
+/// Returns for each leaf whether a reader will take its dictionary for its categories.
+fn categorical(table: &Table, embedded: Option<&EmbeddedSchema>) -> Vec<bool> {
+    let count = table.schema.num_columns();
+    let mut leaves = embedded
+        .map(EmbeddedSchema::dictionaries)
+        .filter(|it| it.len() == count)
+        .unwrap_or_else(|| vec![false; count]);
+    let pandas = table.metadata("pandas").and_then(Json::parse);
+    if let Some(Json::List(described)) = pandas.as_ref().and_then(|pandas| pandas.get("columns")) {
+        for entry in
+            described.iter().filter(|it| it.get("pandas_type") == Some(&"categorical".into()))
+        {
+            let name = entry.get("field_name").or(entry.get("name"));
+            let column = table.shape.members().iter().find(|it| name == Some(&it.name[..].into()));
+            column.into_iter().for_each(|column| leaves[column.leaves.clone()].fill(true));
         }
-        let inner = SerializedFileWriter::new(out, schema, Arc::new(properties.build()));
-        Ok(Self { table, meter, inner: inner.map_err(explain)?, leaves })
+    }
+    let is_text =
+        table.schema.columns().iter().map(|it| it.physical_type() == Physical::BYTE_ARRAY);
+    leaves
+        .into_iter()
+        .zip(is_text)
+        .map(|(is_categorical, is_text)| is_categorical && is_text)
+        .collect()
+}
+
+struct Writer<'w> {
+    table: &'w Table<'w>,
+    /// The new one, and where each of its leaves comes from.
+    schema: &'w SchemaDescriptor,
+    leaves: &'w [Leaf],
+    /// By old leaf.
+    categorical: Vec<bool>,
+    additions: &'w Additions,
+    out: Out<'w>,
+    groups: Vec<(Struct, Vec<NewChunk>)>,
+}
+
+impl Writer<'_> {
+    /// Returns the values of a categorical leaf's dictionary page.
+    fn dictionary(&self, group: &Group, leaf: usize) -> Result<Option<Categories>, Error> {
+        let mut pages = self.table.pages(group, leaf)?;
+        let Some(Page::DictionaryPage { buf, .. }) = guarded(|| pages.get_next_page())? else {
+            return Ok(None);
+        };
+        let (mut categories, mut rest) = (Categories::default(), &buf[..]);
+        while let Some((len, after)) = rest.split_first_chunk()
+            && let Some((value, after)) = after.split_at_checked(u32::from_le_bytes(*len) as usize)
+        {
+            categories.offer(value);
+            rest = after;
+        }
+        Ok(Some(categories))
     }
 
-    pub(crate) fn write(&mut self, group: usize, changes: &Changes) -> Result<(), Error> {
-        let Self { table, meter, .. } = *self;
-        let rows = &table.groups[group];
-        if changes.dropped.len() as u64 == rows.end - rows.start {
+    /// Decides on a group's rows first, since columns before the text must lose rows too.
+    fn group(&mut self, group: &Group, edits: &mut dyn Edits<'_>) -> Result<(), Error> {
+        let table = self.table;
+        let mut categories = BTreeMap::new();
+        for leaf in
+            (0..group.chunks.len()).filter(|&it| self.categorical[it] && table.needs.selected[it])
+        {
+            categories.extend(self.dictionary(group, leaf)?.map(|it| (leaf, it)));
+        }
+        let rows = (&mut GroupRows::new(table, group) as _, group.rows.clone());
+        let mut editor = edits.until(group.rows.end)?;
+        let changes = Changes::decide(
+            rows,
+            table.request.selection,
+            &mut *editor,
+            self.additions,
+            &mut categories,
+        )?;
+        let count = group.rows.end - group.rows.start - changes.dropped.len() as u64;
+        if count == 0 {
             return Ok(());
         }
-        let mut out = self.inner.next_row_group().map_err(explain)?;
-        for &leaf in &self.leaves {
-            let cut = leaf == Some(table.text) && !changes.cuts.is_empty();
-            if let Some(leaf) = leaf.filter(|_| !cut && changes.dropped.is_empty()) {
-                let metadata = table.metadata.row_group(group).column(leaf).clone();
-                let whole = ColumnCloseResult {
-                    bytes_written: metadata.compressed_size() as u64,
-                    rows_written: rows.end - rows.start,
-                    metadata,
-                    bloom_filter: None,
-                    column_index: None,
-                    offset_index: None,
-                };
-                guarded(|| out.append_column(&*table.file, whole).map_err(explain))?;
-                continue;
-            }
-            let column = out.next_column().map_err(explain)?;
-            let mut column = column.ok_or_else(|| broken("a column is missing"))?;
-            match leaf {
-                Some(leaf) => {
-                    Filter { table, meter, group, leaf, changes }.run(&mut column, cut)?
+
+        let mut chunks = Vec::new();
+        for (index, &leaf) in self.leaves.iter().enumerate() {
+            chunks.push(match leaf {
+                Leaf::Old(leaf)
+                    if changes.dropped.is_empty() && !changes.cuts.contains_key(&leaf) =>
+                {
+                    chunk::copy(table, &group.chunks[leaf], &mut self.out)?
                 }
-                None => write_annotations(column.typed(), rows.clone(), changes)?,
+                Leaf::Old(leaf) => {
+                    let mut known = categories.remove(&leaf);
+                    if known.is_none() && self.categorical[leaf] {
+                        known = self.dictionary(group, leaf)?;
+                    }
+                    let dictionary = known.map(Categories::finish);
+                    chunk::filter(table, (group, leaf), &changes, dictionary, &mut self.out)?
+                }
+                Leaf::Added(added, part) => {
+                    let values =
+                        (&changes.added[added][..], &self.additions.columns[added].kind, part);
+                    let like = table.needs.selected.iter().position(|&it| it).unwrap_or(0);
+                    chunk::create(
+                        table,
+                        &group.chunks[like],
+                        self.schema.column(index),
+                        values,
+                        &mut self.out,
+                    )?
+                }
+            });
+        }
+        let mut metadata = group.metadata.clone();
+        metadata.set(group::ROWS, Thrift::i64(count));
+        self.revise_sorting(&mut metadata, &changes);
+        self.groups.push((metadata, chunks));
+        Ok(())
+    }
+
+    /// The rows are still sorted by the leaves before the first that has changed.
+    fn revise_sorting(&self, metadata: &mut Struct, changes: &Changes) {
+        let still = metadata.structs(group::SORTING_COLUMNS).map_while(|old| {
+            let leaf = old
+                .number(group::SORTED_LEAF)
+                .map(|it| it as usize)
+                .filter(|it| !changes.cuts.contains_key(it))?;
+            let mut new = old.clone();
+            new.set(
+                group::SORTED_LEAF,
+                Thrift::i32(self.leaves.iter().position(|&it| it == Leaf::Old(leaf))? as i64),
+            );
+            Some(new)
+        });
+        match Vec::from_iter(still) {
+            none if none.is_empty() => _ = metadata.remove(group::SORTING_COLUMNS),
+            some => metadata.set(group::SORTING_COLUMNS, Thrift::list(some)),
+        }
+    }
+
+    /// Writes what follows the pages: the Bloom filters, the page indexes and the footer.
+    fn finish(mut self, mut footer: Struct) -> Result<(), Error> {
+        // Readers fetch all indexes of one kind as one range.
+        let kinds = [column::BLOOM_FILTER, ids::chunk::COLUMN_INDEX, ids::chunk::OFFSET_INDEX];
+        for (kind, id) in kinds.into_iter().enumerate() {
+            for chunk in self.groups.iter_mut().flat_map(|group| &mut group.1) {
+                let bytes = match kind {
+                    0 => chunk
+                        .bloom_filter
+                        .take()
+                        .map(|it| self.table.file.load(it.start, it.end - it.start))
+                        .transpose()?
+                        .flatten(),
+                    1 => chunk.column_index.take(),
+                    _ => chunk.offset_index.take(),
+                };
+                let holder = if kind == 0 { &mut chunk.metadata } else { &mut chunk.outer };
+                holder.remove(id);
+                holder.remove(id + 1);
+                if let Some(bytes) = bytes {
+                    holder.set(id, Thrift::i64(self.out.position()));
+                    holder.set(id + 1, Thrift::i32(bytes.len() as i64));
+                    self.out.write(&bytes)?;
+                }
             }
-            column.close().map_err(explain)?;
         }
-        out.close().map(drop).map_err(explain)
-    }
-
-    pub(crate) fn finish(self) -> Result<(), Error> {
-        self.inner.close().map(drop).map_err(explain)
-    }
-}
-
-/// Copies the rows of one column that stay.
-struct Filter<'a> {
-    table: &'a Table,
-    meter: &'a Meter,
-    group: usize,
-    leaf: usize,
-    changes: &'a Changes,
-}
-
-impl Filter<'_> {
-    fn run(&self, column: &mut SerializedColumnWriter, cut: bool) -> Result<(), Error> {
-        match self.table.schema().column(self.leaf).physical_type() {
-            _ if cut => self.edit::<ByteArrayType>(column, |row, text| self.cut(row, text)),
-            Physical::BOOLEAN => self.copy::<BoolType>(column),
-            Physical::INT32 => self.copy::<Int32Type>(column),
-            Physical::INT64 => self.copy::<Int64Type>(column),
-            Physical::INT96 => self.copy::<Int96Type>(column),
-            Physical::FLOAT => self.copy::<FloatType>(column),
-            Physical::DOUBLE => self.copy::<DoubleType>(column),
-            Physical::BYTE_ARRAY => self.copy::<ByteArrayType>(column),
-            Physical::FIXED_LEN_BYTE_ARRAY => self.copy::<FixedLenByteArrayType>(column),
-        }
-    }
-
-    fn cut(&self, row: u64, text: &ByteArray) -> ByteArray {
-        // A range can be out of bounds if the file has changed, which is reported at its end.
-        let kept =
-            of_row(&self.changes.cuts, row).map(|it| text.data().get(it).unwrap_or_default());
-        let pieces: Vec<_> = kept.collect();
-        if pieces.is_empty() { text.clone() } else { pieces.concat().into() }
-    }
-
-    fn copy<T: DataType>(&self, column: &mut SerializedColumnWriter) -> Result<(), Error> {
-        self.edit::<T>(column, |_, value| value.clone())
-    }
-
-    fn edit<T: DataType>(
-        &self,
-        column: &mut SerializedColumnWriter,
-        edit: impl Fn(u64, &T::T) -> T::T,
-    ) -> Result<(), Error> {
-        let mut kept = Batch::<T>::new(0);
-        self.table.batches::<T>(self.group, self.leaf, self.meter, |batch| {
-            let cells = batch.cells().filter(|cell| self.changes.keeps(cell.row));
-            for Cell { row, definition, repetition, value } in cells {
-                kept.push(Cell {
-                    row,
-                    definition,
-                    repetition,
-                    value: value.map(|it| edit(row, it)),
-                });
+        let rows = self.groups.iter().filter_map(|group| group.0.number(group::ROWS)).sum();
+        let groups = self.groups.into_iter().zip(0..).map(|((mut metadata, chunks), ordinal)| {
+            let total = |id| {
+                let sizes = chunks.iter().filter_map(|chunk| chunk.metadata.number(id));
+                Thrift::i64(sizes.fold(0, u64::wrapping_add))
+            };
+            metadata.set(group::UNCOMPRESSED_SIZE, total(column::UNCOMPRESSED_SIZE));
+            metadata.set(group::COMPRESSED_SIZE, total(column::COMPRESSED_SIZE));
+            metadata.set(group::OFFSET, Thrift::i64(chunks.first().map_or(0, |chunk| chunk.start)));
+            if metadata.remove(group::ORDINAL).is_some() && ordinal <= i16::MAX.into() {
+                metadata.set(group::ORDINAL, Thrift::i16(ordinal));
             }
-            flush(&mut kept, column.typed())
-        })
+            metadata
+                .set(group::COLUMNS, Thrift::list(chunks.into_iter().map(NewChunk::into_struct)));
+            metadata
+        });
+        footer.set(file::GROUPS, Thrift::list(groups));
+        footer.set(file::ROWS, Thrift::i64(rows));
+        let footer = footer.to_bytes();
+        let len = u32::try_from(footer.len()).map_err(|_| Error::data("the footer is too long"))?;
+        self.out.write(&[&footer[..], &len.to_le_bytes(), MAGIC].concat())
     }
-}
-
-fn flush<T: DataType>(batch: &mut Batch<T>, column: &mut ColumnWriterImpl<T>) -> Result<(), Error> {
-    if !batch.definitions.is_empty() || !batch.values.is_empty() {
-        let [definitions, repetitions] = [&batch.definitions, &batch.repetitions]
-            .map(|levels| Some(&levels[..]).filter(|levels| !levels.is_empty()));
-        guarded(|| column.write_batch(&batch.values, definitions, repetitions).map_err(explain))?;
-    }
-    batch.clear();
-    Ok(())
-}
-
-fn write_annotations(
-    column: &mut ColumnWriterImpl<Int64Type>,
-    rows: Range<u64>,
-    changes: &Changes,
-) -> Result<(), Error> {
-    // Each optional or repeated step down to a number is a level of definition.
-    const EMPTY: i16 = 1;
-    const NUMBER: i16 = 5;
-    let mut batch = Batch::<Int64Type>::new(NUMBER);
-    for row in rows.filter(|&row| changes.keeps(row)) {
-        let cell = |definition, repetition, value| Cell {
-            row,
-            definition: Some(definition),
-            repetition: Some(repetition),
-            value,
-        };
-        let mut first = true;
-        for span in of_row(&changes.annotations, row) {
-            batch.push(cell(NUMBER, (!first).into(), Some(span.start as i64)));
-            batch.push(cell(NUMBER, 2, Some(span.end as i64)));
-            first = false;
-        }
-        if first {
-            batch.push(cell(EMPTY, 0, None));
-        }
-        if batch.definitions.len() >= BATCH_ROWS {
-            flush(&mut batch, column)?;
-        }
-    }
-    flush(&mut batch, column)
 }

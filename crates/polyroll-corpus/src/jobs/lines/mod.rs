@@ -10,6 +10,7 @@ mod patterns;
 mod set;
 mod uniq;
 
+pub use crate::io::content;
 pub use find::{FindEvent, Finder, Report};
 pub use patterns::{FindOptions, FinderBuilder, PatternFile};
 pub use uniq::{Group, Tally, UniqEvent, uniq};
@@ -21,19 +22,6 @@ use crate::runtime::pipeline::Share;
 /// Chunks are small and of one size, so their number alone bounds the memory.
 fn share(threads: usize) -> impl Fn() -> Share {
     move || Share { threads, bytes: u64::MAX }
-}
-
-/// Returns `line` without its LF or CRLF.
-///
-/// ```
-/// assert_eq!(polyroll_corpus::lines::content(b"text\r\n"), b"text");
-/// ```
-#[inline]
-pub fn content(line: &[u8]) -> &[u8] {
-    match line {
-        [content @ .., b'\r', b'\n'] | [content @ .., b'\n'] => content,
-        _ => line,
-    }
 }
 
 /// The range of each line, with its end.

@@ -4,12 +4,9 @@ use std::ops::Range;
 
 use bstr::ByteSlice;
 
-use super::fold::Unfolder;
-use crate::io::text::{Document, Text, boundaries};
-use crate::{Error, Fold};
-
-/// Ranges of one document, in order, of which no two touch.
-pub(crate) type Ranges<'a> = Box<dyn Iterator<Item = Result<Range<u64>, Error>> + 'a>;
+use super::fold::{Fold, Unfolder};
+use crate::io::text::{Document, Ranges, Text, boundaries};
+use crate::runtime::Error;
 
 /// Maps the spans of a folded document back to the original.
 pub(crate) fn unfold<'a, 'b: 'a>(
@@ -22,6 +19,24 @@ pub(crate) fn unfold<'a, 'b: 'a>(
     }
     let tagged = spans.map(|span| Ok((span?, ())));
     Ok(Box::new(Unfolder::new(document.text()?, fold).spans(tagged).map(|span| Ok(span?.0))))
+}
+
+/// Merges spans that are at most `gap` bytes apart.
+pub(crate) fn join(spans: Ranges, gap: u64) -> Ranges {
+    if gap == 0 {
+        return spans;
+    }
+    let mut spans = spans.peekable();
+    Box::new(std::iter::from_fn(move || {
+        Some(spans.next()?.map(|mut span| {
+            while let Some(Ok(next)) =
+                spans.next_if(|next| next.as_ref().is_ok_and(|it| it.start - span.end <= gap))
+            {
+                span.end = next.end;
+            }
+            span
+        }))
+    }))
 }
 
 /// Shrinks spans so that cutting them neither splits a word nor joins two.

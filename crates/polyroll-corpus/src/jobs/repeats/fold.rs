@@ -2,12 +2,41 @@
 
 use std::io::{self, Read};
 use std::ops::Range;
+use std::str::FromStr;
 
 use bstr::ByteSlice;
 
 use crate::io::mask::{BLOCK, mask};
 use crate::io::text::{Text, boundaries};
-use crate::{Error, Fold};
+use crate::runtime::{Error, choose};
+
+/// The differences that a comparison overlooks. `FromStr` takes `case`, `space` or `case,space`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Fold {
+    /// Compares lower-cased text.
+    pub case: bool,
+    /// Reads any run of white space as one space.
+    pub space: bool,
+}
+
+impl Fold {
+    pub(crate) fn any(self) -> bool {
+        self.case || self.space
+    }
+}
+
+impl FromStr for Fold {
+    type Err = Error;
+
+    fn from_str(names: &str) -> Result<Self, Error> {
+        names.split(',').try_fold(Self::default(), |fold, name| {
+            let choices =
+                [("case", Self { case: true, ..fold }), ("space", Self { space: true, ..fold })];
+            choose("fold", name.trim(), &choices)
+        })
+    }
+}
 
 fn is_space(byte: u8) -> bool {
     (byte == b' ') | (byte.wrapping_sub(b'\t') < 5)

@@ -1,6 +1,17 @@
-//! Repeated passages.
+//! Repeated passages: `repeats` finds them, and `dedup` takes them out.
+//!
+//! [`search`] feeds a dataset's documents to the [`engine`], which knows nothing of files, and
+//! turns the engine's spans back into places in records. [`clean`] makes edits of those.
 
-pub(crate) mod cut;
-pub(crate) mod engine;
-pub(crate) mod fold;
+pub(crate) mod clean;
+pub mod cluster;
+mod cut;
+pub(crate) mod dedup;
+pub mod documents;
+mod engine;
+mod fold;
 pub mod report;
+mod search;
+pub(crate) mod spans;
+
+pub use fold::Fold;

@@ -34,7 +34,6 @@ use budget::Budget;
 pub(crate) use feed::Feed;
 pub(crate) use found::{Found, Place, Span};
 use intake::Intake;
-pub(crate) use passages::Passage;
 
 use crate::dataset::Unit;
 use crate::runtime::exchange::Exchange;
@@ -105,7 +104,7 @@ impl Engine {
     }
 
     /// Says that all of theirs have been fed.
-    pub(crate) fn start_ours(&mut self) -> Result<(), Error> {
+    pub(crate) fn start_ours(&self) -> Result<(), Error> {
         self.intake.wait()?;
         self.intake.look_up_if_small();
         Ok(())

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use fastrand::Rng;
 use rayon::prelude::*;
 
+use super::passages::Passage;
 use super::*;
 use crate::runtime::{ErrorKind, Monitor};
 
@@ -39,7 +40,7 @@ fn settings(min_len: usize, rule: Rule, memory: u64) -> Settings {
 
 fn run(Settings { min_len, rule, context }: Settings, corpus: &Corpus) -> Result<Found, Error> {
     let against = rule == Rule::Against;
-    let mut engine = Engine::new(&context, &plan(&context.scheme, min_len, rule)?);
+    let engine = Engine::new(&context, &plan(&context.scheme, min_len, rule)?);
     for side in [Side::Theirs, Side::Ours] {
         if against && side == Side::Ours {
             engine.start_ours()?;

@@ -7,8 +7,9 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use crate::corpus::Corpus;
-use crate::{Amount, Error};
+use super::search::Searched;
+use crate::dataset::{Amount, Label};
+use crate::runtime::{Error, Side};
 
 /// How much a [`Report`] holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,6 +73,8 @@ pub struct Match {
     pub path: PathBuf,
     /// Its record from 0, unless the file is plain.
     pub record: Option<u64>,
+    /// Its path in that record, unless its side has just one top-level string selected.
+    pub field: Option<String>,
     /// The number of spans whose first window occurs first in it.
     pub spans: u64,
     /// The bytes in those spans.
@@ -100,7 +103,9 @@ pub struct Quote {
     pub against: bool,
     /// Its record, from 0.
     pub record: u64,
-    /// The line of the file that its text starts on, or the row of a table, from 1.
+    /// Its path in that record, unless its side has just one top-level string selected.
+    pub field: Option<String>,
+    /// The line of the file that its text or its record starts on, or the row of a table, from 1.
     pub line: u64,
     /// A little of the document before it.
     pub before: String,
@@ -123,40 +128,43 @@ impl Report {
 struct Tally {
     files: Vec<(usize, Amount)>,
     lengths: [u64; u64::BITS as usize],
-    /// Spans and bytes, by the file and record of their source.
+    /// Spans and bytes, by the file and the document of their source.
     sources: BTreeMap<(usize, u64), (u64, u64)>,
 }
 
-fn tally(corpus: &Corpus, batch: &std::ops::Range<usize>) -> Result<Tally, Error> {
+fn tally(searched: &Searched, batch: &std::ops::Range<usize>) -> Result<Tally, Error> {
     let mut tally = Tally { files: Vec::new(), lengths: [0; _], sources: BTreeMap::new() };
-    corpus.each_file(batch, |file, marks| {
-        let (mut repeated, mut last) = (Amount::default(), None);
-        corpus.spans(file, marks, |span| {
-            let bytes = span.end - span.start;
-            let documents = (last.replace(span.document) != Some(span.document)).into();
-            repeated += Amount { documents, bytes };
-            tally.lengths[bytes.max(1).ilog2() as usize] += 1;
-            if let Some(place) = &span.source {
-                let source = tally.sources.entry(corpus.locate(place)).or_default();
-                *source = (source.0 + 1, source.1 + bytes);
-            }
-            Ok(())
-        })?;
-        tally.files.extend((repeated.documents > 0).then_some((file, repeated)));
+    let mut last = None;
+    searched.for_each_span(batch, &mut |span| {
+        let (bytes, document) = (span.range.end - span.range.start, (span.file, span.tag.document));
+        let amount = Amount { documents: (last.replace(document) != Some(document)).into(), bytes };
+        match tally.files.last_mut() {
+            Some((file, repeated)) if *file == span.file => *repeated += amount,
+            _ => tally.files.push((span.file, amount)),
+        }
+        tally.lengths[bytes.max(1).ilog2() as usize] += 1;
+        if let Some(place) = &span.tag.source {
+            let source = tally.sources.entry(searched.document(place)).or_default();
+            *source = (source.0 + 1, source.1 + bytes);
+        }
         Ok(())
     })?;
     Ok(tally)
 }
 
-pub(crate) fn build(corpus: &Corpus, detail: Detail) -> Result<Report, Error> {
-    let path = |file: usize| corpus.inputs.sources[file].path().to_owned();
-    let input = |file: usize| {
-        let contents = &corpus.contents[file];
-        Amount { documents: contents.documents, bytes: contents.bytes }
-    };
+/// Returns a document's field, if that is to be named.
+fn field(searched: &Searched, file: usize, document: u64) -> Result<Option<String>, Error> {
+    let mut label = Label::default();
+    searched.scanned.label(file, document, &mut label).map(|()| label.field().map(Into::into))
+}
+
+pub(super) fn build(searched: &Searched, detail: Detail) -> Result<Report, Error> {
+    let scanned = &searched.scanned;
+    let (lanes, ours) = (&scanned.context().lanes, scanned.dataset.of(Side::Ours));
+    let (path, input) = (|file| scanned.path(file).to_owned(), |file| scanned.input(file));
     let mut report = Report { lengths: vec![0; u64::BITS as usize], ..Report::default() };
     let (mut files, mut sources) = (Vec::new(), BTreeMap::<_, (u64, u64)>::new());
-    for tally in corpus.job.lanes.map(&corpus.batches, |batch| tally(corpus, batch))? {
+    for tally in lanes.map(&scanned.batches, |batch| tally(searched, batch))? {
         files.extend(tally.files);
         report.lengths.iter_mut().zip(tally.lengths).for_each(|(all, some)| *all += some);
         for (document, (spans, bytes)) in tally.sources {
@@ -165,24 +173,26 @@ pub(crate) fn build(corpus: &Corpus, detail: Detail) -> Result<Report, Error> {
         }
     }
     report.lengths.truncate(report.lengths.iter().rposition(|&n| n > 0).map_or(0, |k| k + 1));
-    report.file_count = corpus.ours().len() as u64;
+    report.file_count = ours.len() as u64;
     report.repeated_file_count = files.len() as u64;
-    corpus.ours().for_each(|file| report.input += input(file));
+    ours.for_each(|file| report.input += input(file));
     files.iter().for_each(|&(_, repeated)| report.repeated += repeated);
 
     files.sort_by_key(|(_, repeated)| Reverse(repeated.bytes));
     files.truncate(detail.files);
-    report.files = corpus.job.lanes.map(&files, |&(file, repeated)| {
-        let map = map::draw(corpus, file, detail.map_cells)?;
+    report.files = lanes.map(&files, |&(file, repeated)| {
+        let map = map::draw(searched, file, detail.map_cells)?;
         Ok(File { path: path(file), input: input(file), repeated, map })
     })?;
 
     let mut sources = Vec::from_iter(sources);
     sources.sort_by_key(|&(_, (_, bytes))| Reverse(bytes));
-    for ((file, record), (spans, bytes)) in sources.into_iter().take(detail.files) {
-        let record = (corpus.contents[file].format != crate::Format::Plain).then_some(record);
-        report.matches.push(Match { path: path(file), record, spans, bytes });
+    for ((file, document), (spans, bytes)) in sources.into_iter().take(detail.files) {
+        let record =
+            Some(scanned.locate(file, document)?.0).filter(|_| !scanned.manifests[file].is_plain());
+        let field = field(searched, file, document)?;
+        report.matches.push(Match { path: path(file), record, field, spans, bytes });
     }
-    report.passages = quote::passages(corpus, detail.passages)?;
+    report.passages = quote::passages(searched, detail.passages)?;
     Ok(report)
 }

@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
-use super::{Passage, Quote};
-use crate::corpus::Corpus;
+use super::{Passage, Quote, field};
+use crate::dataset::Revisited;
 use crate::io::text::{Document, boundaries};
-use crate::jobs::repeats::fold::Unfolder;
-use crate::{Error, Fold};
+use crate::jobs::repeats::fold::{Fold, Unfolder};
+use crate::jobs::repeats::search::Searched;
+use crate::runtime::{Error, Side};
 
 /// The most bytes of a passage that are quoted.
 const EXCERPT: u64 = 600;
@@ -16,31 +17,33 @@ const CONTEXT: u64 = 120;
 const SLACK: u64 = 3;
 
 /// A copy to be quoted, in the engine's offsets.
+#[derive(Clone)]
 struct Request {
     file: usize,
+    document: u64,
     record: u64,
+    string: usize,
     range: Range<u64>,
     passage: usize,
 }
 
-pub(super) fn passages(corpus: &Corpus, most: usize) -> Result<Vec<Passage>, Error> {
-    let found = corpus.findings.found.passages(most)?;
+pub(super) fn passages(searched: &Searched, most: usize) -> Result<Vec<Passage>, Error> {
+    let found = searched.found.passages(most)?;
     let mut requests = Vec::new();
     for (passage, found) in found.iter().enumerate() {
-        requests.extend(found.places.iter().map(|place| {
-            let (file, record) = corpus.locate(place);
-            Request { file, record, range: place.offset..place.offset + found.len, passage }
-        }));
+        for place in &found.places {
+            let (file, document) = searched.document(place);
+            let (record, string) = searched.scanned.locate(file, document)?;
+            let range = place.offset..place.offset + found.len;
+            requests.push(Request { file, document, record, string, range, passage });
+        }
     }
-    requests.sort_by_key(|request| (request.file, request.record, request.range.start));
+    requests.sort_by_key(|request| (request.file, request.document, request.range.start));
     let files: Vec<_> = requests.chunk_by(|a, b| a.file == b.file).collect();
-    let quotes = corpus.job.lanes.map(&files, |requests| quote_file(corpus, requests))?;
+    let quotes =
+        searched.scanned.context().lanes.map(&files, |requests| quote_file(searched, requests))?;
 
-    let empty = found.iter().map(|it: &crate::jobs::repeats::engine::Passage| Passage {
-        len: it.len,
-        copies: it.copies,
-        quotes: vec![],
-    });
+    let empty = found.iter().map(|it| Passage { len: it.len, copies: it.copies, quotes: vec![] });
     let mut passages: Vec<_> = empty.collect();
     for (request, quote) in requests.iter().zip(quotes.into_iter().flatten()) {
         passages[request.passage].quotes.push(quote);
@@ -48,22 +51,32 @@ pub(super) fn passages(corpus: &Corpus, most: usize) -> Result<Vec<Passage>, Err
     Ok(passages)
 }
 
-fn quote_file(corpus: &Corpus, requests: &[Request]) -> Result<Vec<Quote>, Error> {
-    let Request { file, record: first, .. } = requests[0];
-    let (job, source) = (&corpus.job, &corpus.inputs.sources[file]);
+fn quote_file(searched: &Searched, requests: &[Request]) -> Result<Vec<Quote>, Error> {
+    let (Request { file, record: first, .. }, scanned) = (requests[0].clone(), &searched.scanned);
+    let mut documents = requests.chunk_by(|a, b| a.document == b.document).peekable();
     let mut quotes = Vec::new();
-    source.revisit(job, corpus.contents[file].format, first, &mut |record, line, document| {
-        let own = requests[quotes.len()..].iter().take_while(|request| request.record == record);
-        let ranges =
-            original(document, job.options.fold, own.map(|it| it.range.clone()).collect())?;
-        for mut quote in quote_document(document, &ranges)? {
-            // A record has one line, whatever its text holds.
-            let lines = if matches!(document, Document::InMemory(_)) { 0 } else { quote.line };
-            (quote.path, quote.against) = (source.path().into(), file < corpus.inputs.ours);
-            (quote.record, quote.line) = (record, line + lines);
-            quotes.push(quote);
+    scanned.revisit(file, first, &mut |record| {
+        while let Some(own) = documents.next_if(|own| own[0].record <= record.number()) {
+            let document = record.string(own[0].string);
+            let ranges =
+                original(document, searched.fold, own.iter().map(|it| it.range.clone()).collect())?;
+            for quote in quote_document(document, &ranges)? {
+                quotes.push(Quote {
+                    path: scanned.path(file).into(),
+                    against: scanned.dataset.side(file) == Side::Theirs,
+                    record: record.number(),
+                    field: field(searched, file, own[0].document)?,
+                    // A record has one line, whatever its text holds.
+                    line: if let Revisited::Record(record) = record {
+                        record.line()
+                    } else {
+                        1 + quote.line
+                    },
+                    ..quote
+                });
+            }
         }
-        Ok(requests.get(quotes.len()).map(|request| request.record))
+        Ok(documents.peek().map(|own| own[0].record))
     })?;
     Ok(quotes)
 }

@@ -1,0 +1,147 @@
+//! The arguments that say how a dataset is read and written.
+
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Result, bail};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use polyroll_corpus::input::{self, Input};
+use polyroll_corpus::{Compress, Encoding, Error, Format, Options, Output};
+
+use super::progress::Progress;
+use crate::{Global, inputs};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Reading")]
+pub(crate) struct Dataset {
+    /// Files and directories, or - [default: standard input]
+    #[arg(value_name = "PATH", default_value = "-", hide_default_value = true, help_heading = None)]
+    pub(crate) paths: Vec<PathBuf>,
+    /// Compare with these files, and not within the corpus; may be repeated
+    #[arg(long, value_name = "PATH", help_heading = None)]
+    pub(crate) against: Vec<PathBuf>,
+
+    /// The format of the inputs [default: by their names and first bytes]
+    #[arg(long, value_parser = one_of::<Format>(Format::names()))]
+    format: Option<Format>,
+    /// A record's text, such as body, meta.title or messages[role=user].content; may be repeated
+    /// [default: text]
+    #[arg(long = "field", value_name = "PATH")]
+    fields: Vec<String>,
+    /// The field by which the JSON names each record of the corpus
+    #[arg(long, value_name = "PATH")]
+    id_field: Option<String>,
+    /// Read only matching files within directories, or with ! all others; may be repeated
+    #[arg(long = "glob", value_name = "GLOB")]
+    globs: Vec<String>,
+    /// The format under --against, if it is another
+    #[arg(long, value_name = "FORMAT", value_parser = one_of::<Format>(Format::names()), requires = "against")]
+    against_format: Option<Format>,
+    /// The field under --against, if it is another; may be repeated
+    #[arg(long = "against-field", value_name = "PATH", requires = "against")]
+    against_fields: Vec<String>,
+    /// The glob under --against, if it is another; may be repeated
+    #[arg(long = "against-glob", value_name = "GLOB", requires = "against")]
+    against_globs: Vec<String>,
+    /// The encoding of files without a byte-order mark, or none for raw bytes [default: utf-8]
+    #[arg(long, value_name = "LABEL")]
+    encoding: Option<Encoding>,
+    /// Follow symbolic links within directories
+    #[arg(long)]
+    follow: bool,
+    /// Leave out broken records, with a warning
+    #[arg(long)]
+    skip_broken: bool,
+    /// Keep within this much memory, such as 4G, and use the disk beyond [default: half of all]
+    #[arg(long, value_name = "SIZE", value_parser = polyroll_corpus::parse_size)]
+    memory: Option<u64>,
+    /// Where to put what does not fit in memory [default: $TMPDIR or /tmp]
+    #[arg(long, value_name = "DIR")]
+    temp_dir: Option<PathBuf>,
+}
+
+/// Parses a name with the library, and lists the names for help and completion.
+pub(crate) fn one_of<T>(
+    names: impl IntoIterator<Item = &'static str>,
+) -> impl TypedValueParser<Value = T>
+where
+    T: std::str::FromStr<Err = Error> + Clone + Send + Sync + 'static,
+{
+    PossibleValuesParser::new(names).try_map(|name| name.parse())
+}
+
+impl Dataset {
+    pub(crate) fn against(&self) -> Option<&[PathBuf]> {
+        (!self.against.is_empty()).then_some(&self.against)
+    }
+
+    pub(crate) fn options(&self, global: &Global, progress: &Arc<Progress>) -> Options {
+        let mut options = Options::default();
+        options.format = self.format;
+        options.fields = self.fields.clone();
+        options.id_field = self.id_field.clone();
+        options.globs = self.globs.clone();
+        options.against_format = self.against_format;
+        options.against_fields = self.against_fields.clone();
+        options.against_globs = self.against_globs.clone();
+        options.encoding = self.encoding.unwrap_or_default();
+        options.follow = self.follow;
+        options.skip_broken = self.skip_broken;
+        options.memory = self.memory;
+        options.temp_dir = self.temp_dir.clone();
+        options.scheme = global.scheme();
+        options.monitor = Some(progress.clone());
+        options
+    }
+
+    /// Returns the files of both sides.
+    pub(crate) fn reached(&self) -> Result<Vec<Input>, Error> {
+        let theirs = if self.against_globs.is_empty() { &self.globs } else { &self.against_globs };
+        let ours = input::reached(&self.paths, &self.globs, self.follow)?;
+        // A bad glob of theirs is reported by the job, which names its flag.
+        Ok([ours, input::reached(&self.against, theirs, self.follow).unwrap_or_default()].concat())
+    }
+}
+
+/// How outputs are written.
+#[derive(clap::Args)]
+pub(crate) struct Writing {
+    /// Replace outputs that exist
+    #[arg(long, requires = "output")]
+    force: bool,
+    /// Write text as none, gzip[:LEVEL] or zstd[:LEVEL], and name it so [default: as it came]
+    #[arg(long, value_name = "HOW", requires = "output")]
+    pub(crate) compress: Option<Compress>,
+}
+
+impl Writing {
+    /// Returns the output at `path`, which is `stdout` if that is `-`.
+    pub(crate) fn output<'a>(
+        &self,
+        path: &'a Path,
+        stdout: &'a mut io::Stdout,
+        dataset: &Dataset,
+        progress: &Progress,
+    ) -> Result<Output<'a>> {
+        if path != Path::new("-") {
+            return Ok(Output::Directory { path, force: self.force });
+        } else if stdout.is_terminal() {
+            progress.clear();
+        } else if let Some(input) = dataset.reached()?.into_iter().find(inputs::is_output()) {
+            bail!(
+                "{}: it is also the output, and an input is never written to",
+                inputs::name(&input)
+            );
+        }
+        Ok(Output::Stream(stdout))
+    }
+}
+
+/// Lets a closed pipe be recognised as one.
+pub(crate) fn unwrap_closed_pipe(error: Error) -> anyhow::Error {
+    match error.io_error().map(io::Error::kind) {
+        Some(io::ErrorKind::BrokenPipe) => io::Error::from(error).into(),
+        _ => error.into(),
+    }
+}

@@ -1,0 +1,93 @@
+//! What the first pass learns of a file.
+
+use serde::{Deserialize, Serialize};
+
+use super::labels::Labels;
+use crate::format::{Format, Layout, RowLabels, Structure};
+use crate::io::Misreading;
+use crate::runtime::Message;
+
+/// On a cluster, tasks hand it on. What only a warning needs is left behind.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Manifest {
+    pub(super) layout: Layout,
+    /// Broken ones too.
+    pub(crate) records: u64,
+    pub(super) broken: u64,
+    pub(crate) documents: u64,
+    /// Of the documents' text.
+    pub(crate) bytes: u64,
+    /// The first document of each unit that starts in this file.
+    pub(super) parts: Vec<u64>,
+    pub(crate) labels: Labels,
+    /// Why a plain file must not be cut.
+    pub(super) structure: Option<Structure>,
+    /// Whether a field reached below the top level, and a bit for each that gave a string.
+    pub(super) is_nested: bool,
+    pub(super) fruitful: u64,
+    pub(super) has_ids: bool,
+    pub(super) row_labels: Option<RowLabels>,
+    pub(crate) verdict: Verdict,
+    #[serde(skip)]
+    pub(super) remarks: Remarks,
+}
+
+/// What holds for a file because of the others.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(crate) struct Verdict {
+    /// Whether its side selects more than one top-level string, so that each string is named.
+    pub(crate) names_fields: bool,
+    /// Whether it is one of several tables over which one range of row labels runs. They must keep
+    /// the same columns, so if one may have to store its labels, all do.
+    pub(super) shares_row_labels: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Remarks {
+    pub(super) misreading: Option<Misreading>,
+    /// Why it is not read as the records that it seems to hold.
+    pub(super) lack: Option<Message>,
+    pub(super) first_broken: Option<Message>,
+    pub(super) is_pointer: bool,
+    /// Whether it was scanned as text before it turned out to be binary.
+    pub(super) is_late_binary: bool,
+}
+
+impl Manifest {
+    pub(super) fn new(layout: Layout) -> Self {
+        Self {
+            layout,
+            records: 0,
+            broken: 0,
+            documents: 0,
+            bytes: 0,
+            parts: Vec::new(),
+            labels: Labels::default(),
+            structure: None,
+            is_nested: false,
+            fruitful: 0,
+            has_ids: false,
+            row_labels: None,
+            verdict: Verdict::default(),
+            remarks: Remarks::default(),
+        }
+    }
+
+    /// Returns whether the file is one document.
+    pub(crate) fn is_plain(&self) -> bool {
+        self.layout.format == Format::Plain
+    }
+
+    /// Adds what was learnt of the next records.
+    pub(super) fn append(&mut self, more: Self) {
+        self.labels.append(more.labels, self.documents);
+        self.records += more.records;
+        self.broken += more.broken;
+        self.documents += more.documents;
+        self.bytes += more.bytes;
+        self.is_nested |= more.is_nested;
+        self.fruitful |= more.fruitful;
+        self.has_ids |= more.has_ids;
+        self.remarks.first_broken = self.remarks.first_broken.take().or(more.remarks.first_broken);
+    }
+}

@@ -1,0 +1,232 @@
+//! The files of a job as one collection of records, whatever their formats.
+//!
+//! A job *lists* a [`Dataset`], *scans* it, decides, and has it *rewritten*:
+//!
+//! | Step | The job gives | and gets |
+//! | --- | --- | --- |
+//! | [`Dataset::list`] | paths, and how to read them | the files of both sides, less the side files |
+//! | [`Dataset::scan`] | a [`Scanner`], which sees every record | a [`Manifest`] for each file |
+//! | [`Scanned::revisit`] | the records that it wants to see again | those records |
+//! | [`Scanned::rewrite`] | a [`Cleaner`], which says what becomes of each | the outputs, and a [`Summary`] |
+//!
+//! While it scans, a job knows a document by its [`Unit`] and its place in that. [`Scanned`] turns
+//! this back into a file, a record and a field.
+
+mod checks;
+mod destination;
+mod labels;
+mod listing;
+mod manifest;
+pub(crate) mod memory;
+mod numbering;
+mod revisit;
+mod rewrite;
+mod scan;
+mod side_files;
+mod summary;
+mod targets;
+
+use std::ops::Range;
+use std::sync::atomic::AtomicBool;
+
+pub use destination::Output;
+pub(crate) use labels::Label;
+pub(crate) use listing::Paths;
+pub(crate) use manifest::{Manifest, Verdict};
+pub(crate) use numbering::{Numbering, Unit};
+pub(crate) use revisit::Revisited;
+pub(crate) use rewrite::{Cleaner, Outcome};
+pub(crate) use scan::{Receiver, Scanner, UNIT_BYTES};
+pub use summary::{Amount, Summary};
+pub(crate) use summary::{Examples, counted};
+pub(crate) use targets::{Target, Targets};
+
+use crate::format::{Request, Selection};
+use crate::io::{Compress, InputFile, Rereading};
+use crate::runtime::{Context, Error, Flag, Message, Side, Stage, Store, message};
+
+/// What opening a file costs, in bytes of reading. It makes batches of tiny files even too.
+const FILE_COST: u64 = 2048;
+
+/// How a job wants its files read and written.
+#[derive(Clone)]
+pub(crate) struct Settings {
+    pub(crate) ours: Selection,
+    pub(crate) theirs: Selection,
+    pub(crate) rereading: Rereading,
+    /// Whether plain files that a cut could break are left out of the scan.
+    pub(crate) spares_uncuttable: bool,
+    /// The error for a file of ours whose records have no fields, if they must have.
+    pub(crate) needs_fields: Option<Message>,
+    pub(crate) compress: Option<Compress>,
+}
+
+impl Settings {
+    /// Prepares for a field of this name on every record. `remedy` says what else a plain file can do.
+    pub(crate) fn annotate(&mut self, name: &str, remedy: Message) -> Result<(), Error> {
+        if let Some(field) = self.ours.fields.iter().find(|it| it.starts_at(name.as_bytes())) {
+            let cause = " annotate would overwrite the text in ";
+            return Err(Error::usage(message![
+                Flag::Action,
+                cause,
+                Flag::Field,
+                format!(" {}", field.path())
+            ]));
+        }
+        let others = message![
+            Flag::Field,
+            " or ",
+            Flag::Format,
+            " has it read as records, and ",
+            Flag::Glob,
+            " leaves it out"
+        ];
+        self.needs_fields =
+            Some(message!["plain text cannot be annotated: ", remedy, ", ", others]);
+        Ok(())
+    }
+}
+
+/// The files of both sides. A *file* is an index into `files`.
+pub(crate) struct Dataset {
+    pub(crate) context: Context,
+    settings: Settings,
+    /// The other side's come first.
+    pub(crate) files: Vec<InputFile>,
+    /// The first file that is ours.
+    first_of_ours: usize,
+    has_other_side: bool,
+    /// Files under our directories that are written but not searched.
+    extras: Vec<listing::Extra>,
+    /// What our directories hold that is neither searched nor written.
+    omitted: Vec<std::path::PathBuf>,
+    /// By file, whether an earlier scan has found a NUL too late to spare it.
+    late_binaries: Vec<AtomicBool>,
+    /// For the labels of the documents.
+    store: Store,
+}
+
+impl Dataset {
+    /// `first_of_ours` is `None` if there is no other side.
+    pub(crate) fn new(
+        context: Context,
+        settings: Settings,
+        files: Vec<InputFile>,
+        first_of_ours: Option<usize>,
+    ) -> Self {
+        Self {
+            store: Store::new(&context.scratch, (context.memory / 32) as usize),
+            late_binaries: files.iter().map(|_| AtomicBool::new(false)).collect(),
+            first_of_ours: first_of_ours.unwrap_or(0),
+            has_other_side: first_of_ours.is_some(),
+            extras: Vec::new(),
+            omitted: Vec::new(),
+            context,
+            settings,
+            files,
+        }
+    }
+
+    pub(crate) fn of(&self, side: Side) -> Range<usize> {
+        match side {
+            Side::Theirs => 0..self.first_of_ours,
+            Side::Ours => self.first_of_ours..self.files.len(),
+        }
+    }
+
+    pub(crate) fn side(&self, file: usize) -> Side {
+        if file < self.first_of_ours { Side::Theirs } else { Side::Ours }
+    }
+
+    pub(crate) fn selection(&self, side: Side) -> &Selection {
+        if side == Side::Ours { &self.settings.ours } else { &self.settings.theirs }
+    }
+
+    fn request(&self, file: usize, stage: Option<Stage>) -> Request<'_> {
+        let selection = self.selection(self.side(file));
+        Request { file: &self.files[file], selection, context: &self.context, stage, known: None }
+    }
+
+    /// Names a file and its side in an error.
+    fn blame(&self, file: usize, error: Error) -> Error {
+        self.files[file].blame(error).on_side(self.side(file))
+    }
+
+    /// Groups a side's files into batches: a large file or a pipe alone, and small files together.
+    pub(crate) fn batches(&self, side: Side) -> Vec<Range<usize>> {
+        let mut batches: Vec<Range<usize>> = Vec::new();
+        let mut room = 0_u64;
+        for file in self.of(side) {
+            let size = self.files[file].size().filter(|&size| size < UNIT_BYTES as u64);
+            match batches.last_mut() {
+                Some(batch) if room > 0 && size.is_some() => batch.end += 1,
+                _ => {
+                    batches.push(file..file + 1);
+                    room = UNIT_BYTES as u64;
+                }
+            }
+            room = size.map_or(0, |size| room.saturating_sub(size + FILE_COST));
+        }
+        batches
+    }
+
+    /// Returns the raw size of these files, or 0 if it is unknown.
+    fn size(&self, files: Range<usize>) -> u64 {
+        self.files[files].iter().map(InputFile::size).sum::<Option<u64>>().unwrap_or(0)
+    }
+}
+
+/// A dataset after its first pass.
+pub(crate) struct Scanned {
+    pub(crate) dataset: Dataset,
+    /// By file.
+    pub(crate) manifests: Vec<Manifest>,
+    pub(crate) numbering: Numbering,
+    /// Our files, grouped as they were scanned.
+    pub(crate) batches: Vec<Range<usize>>,
+}
+
+impl Scanned {
+    pub(crate) fn new(dataset: Dataset, manifests: Vec<Manifest>) -> Self {
+        let files = manifests.iter().enumerate();
+        let numbering = Numbering::new(
+            files.map(|(file, it)| (dataset.side(file), &it.parts[..], it.documents)),
+        );
+        Self { batches: dataset.batches(Side::Ours), dataset, manifests, numbering }
+    }
+
+    pub(crate) fn context(&self) -> &Context {
+        &self.dataset.context
+    }
+
+    pub(crate) fn path(&self, file: usize) -> &std::path::Path {
+        self.dataset.files[file].path()
+    }
+
+    /// Returns the batch of one of our files.
+    pub(crate) fn batch(&self, file: usize) -> &Range<usize> {
+        &self.batches[self.batches.partition_point(|batch| batch.end <= file)]
+    }
+
+    /// Returns the record of a file's document, and which of that record's strings it is.
+    pub(crate) fn locate(&self, file: usize, document: u64) -> Result<(u64, usize), Error> {
+        self.manifests[file].labels.locate(document)
+    }
+
+    /// Replaces `label` with the field and the id of a file's document.
+    pub(crate) fn label(&self, file: usize, document: u64, label: &mut Label) -> Result<(), Error> {
+        let manifest = &self.manifests[file];
+        manifest.labels.read(document, label)?;
+        if !manifest.verdict.names_fields {
+            label.field.clear();
+        }
+        if label.id.is_empty() && self.dataset.selection(self.dataset.side(file)).id.is_some() {
+            label.id.push_str("null");
+        }
+        Ok(())
+    }
+
+    fn request(&self, file: usize, stage: Option<Stage>) -> Request<'_> {
+        Request { known: Some(self.manifests[file].layout), ..self.dataset.request(file, stage) }
+    }
+}

@@ -1,0 +1,170 @@
+//! Files that describe a dataset and are no part of it: its card, licence, state and caches.
+
+mod card;
+
+use std::collections::{BTreeSet, HashMap};
+use std::path::Path;
+
+use crate::format::json::Json;
+use crate::format::{Column, Format, by_name, schemas};
+use crate::io::Entry;
+use crate::runtime::Error;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum SideFile {
+    /// `README*`, whose front matter Hugging Face reads.
+    Card,
+    Licence,
+    /// `dataset_info*.json`.
+    Info,
+    State,
+    /// Nothing in it depends on the rows.
+    Constant,
+    /// It is made from the rows: a cache, or the footers of all tables.
+    Derived,
+    /// The tables' schema.
+    Schema,
+}
+
+impl SideFile {
+    pub(super) fn by_name(path: &Path) -> Option<Self> {
+        let name = path.file_name()?.to_string_lossy();
+        let is_plain = |stem: &str| {
+            name.get(..stem.len()).is_some_and(|it| it.eq_ignore_ascii_case(stem))
+                && by_name(path) == Format::Plain
+        };
+        let between = |start, end| name.starts_with(start) && name.ends_with(end);
+        match &*name {
+            "state.json" => Some(Self::State),
+            "dataset_dict.json" | "_SUCCESS" => Some(Self::Constant),
+            "_metadata" => Some(Self::Derived),
+            "_common_metadata" => Some(Self::Schema),
+            _ if between("dataset_info", ".json") => Some(Self::Info),
+            _ if between("cache-", ".arrow") => Some(Self::Derived),
+            _ if is_plain("README") => Some(Self::Card),
+            _ => is_plain("LICENSE").then_some(Self::Licence),
+        }
+    }
+}
+
+/// Tells which entries are side files. `holds_records` says whether any of some files has records.
+pub(super) fn identify(
+    entries: &[Entry],
+    holds_records: &dyn Fn(&[&Entry]) -> Result<bool, Error>,
+) -> Result<Vec<Option<SideFile>>, Error> {
+    let candidate = |entry: &Entry| SideFile::by_name(entry.input.path()).filter(|_| !entry.named);
+    let mut kinds: Vec<_> = entries.iter().map(candidate).collect();
+    if kinds.iter().all(Option::is_none) {
+        return Ok(kinds);
+    }
+    // The other files under each named directory, and those directly in each directory.
+    let mut places = HashMap::<_, Vec<&Entry>>::new();
+    for entry in entries.iter().filter(|it| SideFile::by_name(it.input.path()).is_none()) {
+        for place in [(entry.root(), true), (entry.root().and(entry.input.path().parent()), false)]
+        {
+            places.entry(place).or_default().push(entry);
+        }
+    }
+    let mut answers = HashMap::new();
+    for (entry, kind) in entries.iter().zip(&mut kinds).filter(|it| it.1.is_some()) {
+        let mut holds = |place| match answers.get(&place) {
+            Some(&known) => Ok(known),
+            None => holds_records(places.get(&place).map_or(&[], Vec::as_slice))
+                .inspect(|&it| _ = answers.insert(place, it)),
+        };
+        let is_prose = matches!(kind, Some(SideFile::Card | SideFile::Licence));
+        let is_side = holds((entry.root(), true))?
+            && (!is_prose || entry.depth == 1 || holds((entry.input.path().parent(), false))?);
+        *kind = kind.filter(|_| is_side);
+    }
+    Ok(kinds)
+}
+
+/// How the files under a directory have changed.
+#[derive(Default)]
+pub(super) struct Changes {
+    /// Whether any byte or row may have.
+    pub(super) any: bool,
+    /// The columns that were set, for each way in which a file of records has them.
+    columns: Vec<Vec<Column>>,
+    /// The ends of names, before and after.
+    pub(super) renamed: BTreeSet<(String, String)>,
+}
+
+impl Changes {
+    /// Notes the columns that were set in one file of records.
+    pub(super) fn add_columns(&mut self, columns: &[Column]) {
+        if !self.columns.iter().any(|known| known == columns) {
+            self.columns.push(columns.to_vec());
+        }
+    }
+
+    /// Returns the columns that were set, or `None` if the files differ in them.
+    fn columns(&self) -> Option<&[Column]> {
+        (self.columns.len() <= 1).then(|| self.columns.first().map_or(&[][..], Vec::as_slice))
+    }
+}
+
+/// What becomes of a side file.
+pub(super) enum Fate {
+    Copy,
+    Omit,
+    /// It is read, and written as this makes it, or copied if that gives nothing.
+    Revise(fn(&str, &Changes) -> Option<String>),
+}
+
+impl SideFile {
+    pub(super) fn fate(self, changes: &Changes) -> Fate {
+        match self {
+            _ if !changes.any => Fate::Copy,
+            Self::Card => Fate::Revise(card::revise),
+            Self::Info => Fate::Revise(revise_info),
+            Self::State => Fate::Revise(revise_state),
+            Self::Derived => Fate::Omit,
+            Self::Schema if changes.columns() != Some(&[]) => Fate::Omit,
+            Self::Schema | Self::Licence | Self::Constant => Fate::Copy,
+        }
+    }
+}
+
+/// What a description of a Hugging Face dataset says of its size.
+const SIZES: [&str; 6] = [
+    "splits",
+    "download_checksums",
+    "download_size",
+    "post_processing_size",
+    "dataset_size",
+    "size_in_bytes",
+];
+
+fn revise_json(text: &str, revise: impl FnOnce(&mut Json)) -> Option<String> {
+    let old = Json::parse(text.as_bytes())?;
+    let mut new = old.clone();
+    revise(&mut new);
+    (new != old).then(|| new.print(true) + "\n")
+}
+
+/// The file is one description, or one for each configuration.
+fn revise_info(text: &str, changes: &Changes) -> Option<String> {
+    let revise = |info: &mut Json| {
+        SIZES.iter().for_each(|key| info.remove(key));
+        match changes.columns() {
+            Some(columns) => schemas::set_features(info, columns),
+            None => info.remove("features"),
+        }
+    };
+    revise_json(text, |top| {
+        let is_one = ["features", "splits", "description"].iter().any(|key| top.get(key).is_some());
+        match top {
+            Json::Object(all) if !is_one => all.iter_mut().for_each(|(_, info)| revise(info)),
+            one => revise(one),
+        }
+    })
+}
+
+/// The fingerprint stands for the old rows. Without one, `datasets` makes a new one.
+fn revise_state(text: &str, _: &Changes) -> Option<String> {
+    revise_json(text, |state| {
+        state.get_mut("_fingerprint").into_iter().for_each(|old| *old = Json::null())
+    })
+}

@@ -1,0 +1,187 @@
+//! Tells a file's format by the options, its first bytes and its name, and opens it.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::plain::Plain;
+use super::{Format, Reader, Selection, csv, json_array, jsonl, lines};
+use crate::io::{Chunker, Decoded, Form, InputFile, Unpacked, without_compression};
+use crate::runtime::{Context, Error, Side, Stage};
+
+/// How a file begins that stands in for one that Git has not fetched.
+const POINTER: &[u8] = b"version https://git-lfs.github.com/spec/v1";
+
+/// What the first pass finds out, so that later ones open the file in the same way at once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Layout {
+    #[serde(with = "FormatCode")]
+    pub(crate) format: Format,
+    /// Whether quotation marks are just text, as in some TSV.
+    pub(super) unquoted: bool,
+}
+
+/// Keeps serde out of the public type's interface.
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Format")]
+enum FormatCode {
+    Plain,
+    JsonLines,
+    Parquet,
+    Lines,
+    Json,
+    Csv,
+    Tsv,
+    Arrow,
+}
+
+impl From<Format> for Layout {
+    fn from(format: Format) -> Self {
+        Self { format, unquoted: false }
+    }
+}
+
+/// A file to be opened.
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'a> {
+    pub(crate) file: &'a InputFile,
+    pub(crate) selection: &'a Selection,
+    pub(crate) context: &'a Context,
+    /// What reading it counts as progress of.
+    pub(crate) stage: Option<Stage>,
+    pub(crate) known: Option<Layout>,
+}
+
+impl<'a> Request<'a> {
+    pub(super) fn unpacked(&self) -> Result<Unpacked<'a>, Error> {
+        self.file.unpacked(self.context, self.stage)
+    }
+
+    pub(super) fn text(&self, bytes: Unpacked<'a>) -> Result<Chunker<Decoded<'a>>, Error> {
+        bytes.decode(self.selection.encoding).map(Chunker::new)
+    }
+
+    /// Returns whether the file must be of the format that is tried.
+    pub(super) fn is_certain(&self) -> bool {
+        self.selection.format.is_some() || self.known.is_some()
+    }
+}
+
+pub(crate) struct Opened<'a> {
+    pub(crate) layout: Layout,
+    pub(crate) form: Form,
+    pub(crate) content: Content<'a>,
+}
+
+pub(crate) enum Content<'a> {
+    Plain(Plain<'a>),
+    Records(Box<dyn Reader<'a> + 'a>),
+}
+
+/// What a format makes of a file.
+#[expect(clippy::large_enum_variant, reason = "one is made for each file, and is not kept")]
+pub(super) enum Attempt<'a> {
+    Opened(Opened<'a>),
+    /// It has none of the fields, as the error says.
+    Lacks(Error),
+    /// It is not of this format after all.
+    Other,
+}
+
+impl<'a> Attempt<'a> {
+    pub(super) fn records(
+        layout: impl Into<Layout>,
+        form: Form,
+        reader: impl Reader<'a> + 'a,
+    ) -> Self {
+        let content = Content::Records(Box::new(reader));
+        Self::Opened(Opened { layout: layout.into(), form, content })
+    }
+}
+
+/// Returns a name's extension in lower case, before that of any compression.
+pub(super) fn extension(path: &Path) -> String {
+    let name = without_compression(path.file_name().unwrap_or_default().as_encoded_bytes());
+    let dot = name.iter().rposition(|&byte| byte == b'.');
+    String::from_utf8_lossy(dot.map_or(&[], |dot| &name[dot + 1..])).to_ascii_lowercase()
+}
+
+/// Returns the format that a file's name suggests.
+pub(crate) fn by_name(path: &Path) -> Format {
+    match extension(path).as_str() {
+        "jsonl" | "ndjson" => Format::JsonLines,
+        "json" => Format::Json,
+        "csv" => Format::Csv,
+        "tsv" => Format::Tsv,
+        "parquet" => Format::Parquet,
+        "arrow" | "arrows" => Format::Arrow,
+        _ => Format::Plain,
+    }
+}
+
+fn by_magic(bytes: &mut Unpacked) -> Result<Option<Format>, Error> {
+    Ok(if !cfg!(feature = "parquet") {
+        None
+    } else if bytes.starts_with(b"PAR1")? {
+        Some(Format::Parquet)
+    } else {
+        let is_arrow = bytes.starts_with(b"ARROW1\0\0")? || bytes.starts_with(&[0xff; 4])?;
+        is_arrow.then_some(Format::Arrow)
+    })
+}
+
+fn dispatch<'a>(
+    format: Format,
+    request: Request<'a>,
+    bytes: Unpacked<'a>,
+) -> Result<Attempt<'a>, Error> {
+    match format {
+        Format::Plain => Plain::open(request, bytes, None).map(Attempt::Opened),
+        Format::Lines => lines::open(request, bytes),
+        Format::JsonLines => Ok(jsonl::open(request, request.text(bytes)?)),
+        Format::Json => json_array::open(request, bytes),
+        Format::Csv | Format::Tsv => csv::open(format, request, bytes),
+        #[cfg(feature = "parquet")]
+        Format::Parquet => super::parquet::open(request, bytes),
+        #[cfg(feature = "parquet")]
+        Format::Arrow => super::arrow::open(request, bytes),
+        #[cfg(not(feature = "parquet"))]
+        Format::Parquet | Format::Arrow => Err(Error::usage(
+            "this build reads neither Parquet nor Arrow: turn on the feature `parquet`",
+        )),
+    }
+}
+
+/// Opens a file, and reads as much of it as it takes to tell its format.
+pub(crate) fn open(request: Request<'_>) -> Result<Opened<'_>, Error> {
+    let Request { file, selection, known, .. } = request;
+    let (mut bytes, named) = (request.unpacked()?, by_name(file.path()));
+    let mut format = match known.map(|layout| layout.format).or(selection.format) {
+        Some(format) => format,
+        None => by_magic(&mut bytes)?.unwrap_or(named),
+    };
+    let is_pointer = selection.format != Some(Format::Plain) && bytes.starts_with(POINTER)?;
+    if is_pointer && known.is_none() {
+        let is_sought = selection.side == Side::Theirs && file.entry.named;
+        if named != Format::Plain || is_sought {
+            return Err(Error::data("this is a Git LFS pointer, not the file: run `git lfs pull`"));
+        }
+        if selection.side == Side::Theirs {
+            return Plain::pointer(request, bytes);
+        }
+    }
+    if matches!(format, Format::Csv | Format::Tsv) && !selection.named && !request.is_certain() {
+        format = Format::Plain;
+    }
+    let lack = match dispatch(format, request, bytes)? {
+        Attempt::Opened(opened) => return Ok(opened),
+        Attempt::Lacks(error) => Some(error),
+        Attempt::Other => None,
+    };
+    match lack {
+        Some(error) if request.is_certain() || selection.required || named == Format::Parquet => {
+            Err(error)
+        }
+        _ => Plain::open(request, request.unpacked()?, lack),
+    }
+}

@@ -1,0 +1,303 @@
+//! Puts rows together from the levels and values of their leaves.
+
+use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
+use parquet::column::reader::ColumnReaderImpl;
+use parquet::data_type::{AsBytes, DataType};
+use parquet::schema::types::ColumnDescriptor;
+
+use super::{Group, Table, broken, guarded};
+use crate::format::table::{Form, Rows, Scalar, Shape};
+use crate::format::tree::{Key, Kind, Tree};
+use crate::runtime::Error;
+
+/// Rows decoded at once. They keep their pages in memory, and a row can be a book.
+pub(super) const BATCH_ROWS: u64 = 128;
+
+/// Evaluates `$body` with `$T` as the parquet crate's type for a physical one.
+macro_rules! with_type {
+    ($physical:expr, $T:ident => $body:expr) => {
+        with_type!($physical, $T, $body, BOOLEAN BoolType, INT32 Int32Type, INT64 Int64Type,
+            INT96 Int96Type, FLOAT FloatType, DOUBLE DoubleType, BYTE_ARRAY ByteArrayType,
+            FIXED_LEN_BYTE_ARRAY FixedLenByteArrayType)
+    };
+    ($physical:expr, $T:ident, $body:expr, $($variant:ident $name:ident),+) => {
+        match $physical {
+            $(parquet::basic::Type::$variant => {
+                type $T = parquet::data_type::$name;
+                $body
+            })+
+        }
+    };
+}
+pub(super) use with_type;
+
+/// Whole rows of one leaf. A *cell* is a value, a null or an empty list, and has two levels.
+pub(super) struct Batch<T: DataType> {
+    pub(super) definitions: Vec<i16>,
+    pub(super) repetitions: Vec<i16>,
+    pub(super) values: Vec<T::T>,
+}
+
+impl<T: DataType> Default for Batch<T> {
+    fn default() -> Self {
+        Self { definitions: Vec::new(), repetitions: Vec::new(), values: Vec::new() }
+    }
+}
+
+impl<T: DataType> Batch<T> {
+    pub(super) fn clear(&mut self) {
+        self.definitions.clear();
+        self.repetitions.clear();
+        self.values.clear();
+    }
+}
+
+/// Reads one leaf of a row group, a batch at a time.
+pub(super) struct Batches<T: DataType> {
+    reader: ColumnReaderImpl<T>,
+    /// The definition level of a value.
+    pub(super) defined: i16,
+    pub(super) batch: Batch<T>,
+}
+
+impl<T: DataType> Batches<T> {
+    pub(super) fn new(table: &Table, group: &Group, leaf: usize) -> Result<Self, Error> {
+        let (column, pages) = (table.schema.column(leaf), Box::new(table.pages(group, leaf)?));
+        let defined = column.max_def_level();
+        Ok(Self {
+            reader: guarded(|| Ok(ColumnReaderImpl::new(column, pages)))?,
+            defined,
+            batch: Batch::default(),
+        })
+    }
+
+    /// Replaces the batch with the next rows. Levels that the leaf does without are then zeros.
+    pub(super) fn read(&mut self, rows: u64) -> Result<(), Error> {
+        self.batch.clear();
+        let Batch { definitions, repetitions, values } = &mut self.batch;
+        guarded(|| {
+            self.reader.read_records(rows as usize, Some(definitions), Some(repetitions), values)
+        })?;
+        let cells = definitions.len().max(values.len());
+        definitions.resize(cells, 0);
+        repetitions.resize(cells, 0);
+        let is_sound = repetitions.first() == Some(&0)
+            && repetitions.iter().filter(|&&level| level == 0).count() as u64 == rows
+            && definitions.iter().filter(|&&level| level == self.defined).count() == values.len();
+        if is_sound { Ok(()) } else { Err(broken("a column does not have its group's rows")) }
+    }
+}
+
+/// A leaf of any type.
+trait AnyBatches {
+    fn read(&mut self, rows: u64) -> Result<(), Error>;
+    /// Returns the definition and the repetition level of a cell, and whether it is a value.
+    fn cell(&self, index: usize) -> Option<(i16, i16, bool)>;
+    fn values(&self) -> usize;
+    fn value(&self, index: usize) -> &[u8];
+}
+
+impl<T: DataType> AnyBatches for Batches<T> {
+    fn read(&mut self, rows: u64) -> Result<(), Error> {
+        self.read(rows)
+    }
+
+    fn cell(&self, index: usize) -> Option<(i16, i16, bool)> {
+        let definition = *self.batch.definitions.get(index)?;
+        Some((definition, self.batch.repetitions[index], definition == self.defined))
+    }
+
+    fn values(&self) -> usize {
+        self.batch.values.len()
+    }
+
+    fn value(&self, index: usize) -> &[u8] {
+        self.batch.values[index].as_bytes()
+    }
+}
+
+struct Cursor {
+    batches: Box<dyn AnyBatches>,
+    /// The next cell and the next value of the batch, and the values of the batches before it.
+    cell: usize,
+    value: usize,
+    earlier: usize,
+}
+
+impl Cursor {
+    fn advance(&mut self) {
+        self.value += usize::from(self.batches.cell(self.cell).is_some_and(|cell| cell.2));
+        self.cell += 1;
+    }
+
+    /// Returns the repetition level of the next cell, which is 0 at the start of a row.
+    fn repetition(&self) -> i16 {
+        self.batches.cell(self.cell).map_or(0, |cell| cell.1)
+    }
+}
+
+/// The rows of one group. Nothing is read before a row is asked for.
+pub(super) struct GroupRows<'t> {
+    table: &'t Table<'t>,
+    group: &'t Group,
+    /// By leaf, for those that are read.
+    cursors: Vec<Option<Cursor>>,
+    /// The rows of the batch that are left.
+    next: u64,
+    end: u64,
+}
+
+impl<'t> GroupRows<'t> {
+    pub(super) fn new(table: &'t Table<'t>, group: &'t Group) -> Self {
+        Self { table, group, cursors: Vec::new(), next: group.rows.start, end: group.rows.start }
+    }
+
+    fn read_batch(&mut self) -> Result<(), Error> {
+        let Self { table, group, .. } = *self;
+        table.request.context.meter.check()?;
+        for (leaf, &is_read) in table.needs.read.iter().enumerate().skip(self.cursors.len()) {
+            let open = || {
+                let batches: Box<dyn AnyBatches> = with_type!(table.schema.column(leaf).physical_type(),
+                    T => Box::new(Batches::<T>::new(table, group, leaf)?));
+                Ok::<_, Error>(Cursor { batches, cell: 0, value: 0, earlier: 0 })
+            };
+            self.cursors.push(is_read.then(open).transpose()?);
+        }
+        (self.next, self.end) = (self.end, group.rows.end.min(self.end + BATCH_ROWS));
+        self.cursors.iter_mut().flatten().try_for_each(|cursor| {
+            (cursor.cell, cursor.value, cursor.earlier) =
+                (0, 0, cursor.earlier + cursor.batches.values());
+            cursor.batches.read(self.end - self.next)
+        })
+    }
+
+    fn cursors(&mut self, shape: &Shape) -> impl Iterator<Item = &mut Cursor> {
+        self.cursors[shape.leaves.clone()].iter_mut().flatten()
+    }
+
+    /// Adds the next value of a column of which some leaf is read.
+    fn assemble(&mut self, shape: &Shape, key: Key, tree: &mut Tree) -> Result<(), Error> {
+        let table = self.table;
+        let first = self.cursors(shape).next().and_then(|it| it.batches.cell(it.cell));
+        let (definition, _, is_value) = first.ok_or_else(|| broken("a row's columns disagree"))?;
+        let nowhere = (usize::MAX, 0);
+        match &shape.form {
+            Form::Leaf(kind) if is_value && *kind != Kind::Null => {
+                let leaf = shape.leaves.start;
+                let cursor = self.cursors[leaf].as_ref().expect("it has a cell");
+                let (bytes, origin) =
+                    (cursor.batches.value(cursor.value), (leaf, cursor.earlier + cursor.value));
+                if *kind == Kind::Scalar {
+                    scalar(&table.schema.column(leaf), bytes).push(key, origin, tree)?;
+                } else {
+                    let text = tree.store(bytes)?;
+                    tree.push(key, *kind, text, origin)?;
+                }
+            }
+            _ if definition < shape.levels.definition => {
+                _ = tree.push(key, Kind::Null, 0..0, nowhere)?
+            }
+            Form::Leaf(_) => _ = tree.push(key, Kind::Null, 0..0, nowhere)?,
+            Form::Struct(members) => {
+                tree.push(key, Kind::Object, 0..0, nowhere)?;
+                for member in members.iter().filter(|member| table.needs.any(member)) {
+                    let key = Key::Name(tree.store(member.name.as_bytes())?);
+                    self.assemble(member, key, tree)?;
+                }
+                tree.close();
+                return Ok(());
+            }
+            form @ (Form::List(_) | Form::Map(_)) => {
+                let kind = if matches!(form, Form::List(_)) { Kind::List } else { Kind::Object };
+                tree.push(key, kind, 0..0, nowhere)?;
+                let is_empty = definition == shape.levels.definition;
+                for index in (0..).take_while(|_| !is_empty) {
+                    match form {
+                        Form::List(element) => self.assemble(element, Key::Index(index), tree)?,
+                        Form::Map(parts) => {
+                            self.assemble(&parts[0], Key::Index(index), tree)?;
+                            let key = Key::Name(tree.pop());
+                            if table.needs.any(&parts[1]) {
+                                self.assemble(&parts[1], key, tree)?;
+                            }
+                        }
+                        _ => {}
+                    }
+                    if self
+                        .cursors(shape)
+                        .next()
+                        .is_none_or(|it| it.repetition() <= shape.levels.repetition)
+                    {
+                        break;
+                    }
+                }
+                tree.close();
+                if !is_empty {
+                    return Ok(());
+                }
+            }
+        }
+        // A value, a null and an empty list each have one cell in every leaf under them.
+        self.cursors(shape).for_each(Cursor::advance);
+        Ok(())
+    }
+}
+
+impl Rows for GroupRows<'_> {
+    fn fill(&mut self, row: u64, tree: &mut Tree) -> Result<(), Error> {
+        while row >= self.end {
+            self.read_batch()?;
+        }
+        for cursor in self.cursors.iter_mut().flatten() {
+            for _ in self.next..row {
+                cursor.advance();
+                while cursor.repetition() > 0 {
+                    cursor.advance();
+                }
+            }
+        }
+        self.next = row + 1;
+        tree.clear();
+        self.assemble(&self.table.shape, Key::Index(0), tree)?;
+        let is_whole = self.cursors.iter().flatten().all(|cursor| cursor.repetition() == 0);
+        if is_whole { Ok(()) } else { Err(broken("a row's columns disagree")) }
+    }
+}
+
+/// Interprets the bytes of a value as they are in memory.
+fn scalar(column: &ColumnDescriptor, bytes: &[u8]) -> Scalar {
+    use ConvertedType::*;
+
+    fn array<const N: usize>(bytes: &[u8]) -> [u8; N] {
+        bytes.first_chunk().copied().unwrap_or([0; N])
+    }
+    let converted = column.converted_type();
+    let is_unsigned = matches!(converted, UINT_8 | UINT_16 | UINT_32 | UINT_64);
+    let number = match column.physical_type() {
+        Physical::BOOLEAN => return Scalar::Bool(bytes != [0]),
+        Physical::FLOAT => return Scalar::Float(f32::from_ne_bytes(array(bytes)).into()),
+        Physical::DOUBLE => return Scalar::Float(f64::from_ne_bytes(array(bytes))),
+        Physical::INT32 if is_unsigned => u32::from_ne_bytes(array(bytes)).into(),
+        Physical::INT32 => i32::from_ne_bytes(array(bytes)).into(),
+        Physical::INT64 if is_unsigned => u64::from_ne_bytes(array(bytes)).into(),
+        Physical::INT64 => i64::from_ne_bytes(array(bytes)).into(),
+        // The nanoseconds of a Julian day, and that day.
+        Physical::INT96 => {
+            let days = i128::from(i32::from_ne_bytes(array(&bytes[8..]))) - 2_440_588;
+            days * 86_400_000_000_000 + i128::from(i64::from_ne_bytes(array(bytes)))
+        }
+        _ if converted == DECIMAL && bytes.len() <= 16 => {
+            let sign = -i128::from(bytes.first().is_some_and(|&byte| byte >= 0x80));
+            bytes.iter().fold(sign, |number, &byte| number << 8 | i128::from(byte))
+        }
+        _ if converted == DECIMAL || column.logical_type_ref() == Some(&LogicalType::Float16) => {
+            return Scalar::Other;
+        }
+        _ => return Scalar::Binary(bytes.to_vec()),
+    };
+    if converted == DECIMAL {
+        Scalar::Decimal(number, column.type_scale())
+    } else {
+        Scalar::Int(number)
+    }
+}

@@ -1,0 +1,141 @@
+//! The edits of some rows, sorted by column.
+
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
+
+use super::{Additions, Rows, parse};
+use crate::format::record::{Body, Parsed};
+use crate::format::tree::{Kind, ROOT};
+use crate::format::{Edit, Editor, Selection, Value, left};
+use crate::runtime::{Error, Flag, message};
+
+/// The ranges that go from a leaf's values, each with its value's place, in order.
+type Cuts = Vec<(usize, Range<usize>)>;
+
+#[derive(Default)]
+pub(in crate::format) struct Changes {
+    /// The rows that are left out, in order.
+    pub dropped: Vec<u64>,
+    pub cuts: BTreeMap<usize, Cuts>,
+    /// For each added column, its value in each row that stays.
+    pub added: Vec<Vec<Value>>,
+}
+
+impl Changes {
+    /// Asks the editor about each row. `categories` learn which of their leaves' values stay.
+    pub fn decide(
+        (rows, numbers): (&mut dyn Rows, Range<u64>),
+        selection: &Selection,
+        editor: &mut dyn Editor,
+        additions: &Additions,
+        categories: &mut BTreeMap<usize, Categories>,
+    ) -> Result<Self, Error> {
+        let mut changes =
+            Self { added: vec![Vec::new(); additions.columns.len()], ..Self::default() };
+        let (mut parsed, untouched) = (Parsed::default(), Edit::default());
+        for row in numbers {
+            let (is_wanted, mut annotation) = (editor.wants(row), None);
+            if is_wanted || !categories.is_empty() {
+                parse((rows, row), selection, &mut parsed, |record| {
+                    let Ok(record) = record else {
+                        changes.dropped.push(row);
+                        return Ok(());
+                    };
+                    let edit = if is_wanted { editor.edit(record)? } else { &untouched };
+                    annotation.clone_from(&edit.annotation);
+                    let Body::Fields(parsed) = record.body else { unreachable!("it has fields") };
+                    changes
+                        .note(row, parsed, edit, categories)
+                        .map_err(|error| error.on_line(row + 1))
+                })?;
+            }
+            if changes.dropped.last() != Some(&row) {
+                let values = additions.values(row, annotation);
+                changes.added.iter_mut().zip(values).for_each(|(column, value)| column.push(value));
+            }
+        }
+        // Fields can name the values of one leaf in another order than the row's.
+        changes.cuts.values_mut().for_each(|cuts| cuts.sort_by_key(|cut| cut.0));
+        Ok(changes)
+    }
+
+    fn note(
+        &mut self,
+        row: u64,
+        Parsed { tree, strings, .. }: &Parsed,
+        edit: &Edit,
+        categories: &mut BTreeMap<usize, Categories>,
+    ) -> Result<(), Error> {
+        let mut cut_nodes = HashMap::new();
+        if edit.dropped {
+            self.dropped.try_reserve(1)?;
+            self.dropped.push(row);
+        }
+        for (string, cuts) in edit.cut_strings().filter(|_| !edit.dropped) {
+            let node = tree.node(strings[string]);
+            if node.kind == Kind::JsonText {
+                let advice = message!["use ", Flag::Action, " drop or annotate"];
+                return Err(Error::data("a cut would break a column of type JSON").advise(advice));
+            }
+            let (leaf, place) = node.origin;
+            let all = self.cuts.entry(leaf).or_default();
+            all.try_reserve(cuts.len())?;
+            all.extend(cuts.iter().map(|cut| (place, cut.1.clone())));
+            cut_nodes.extend((!categories.is_empty()).then_some((strings[string], cuts)));
+        }
+        for node in tree.under(ROOT).filter(|_| !categories.is_empty()).collect::<Vec<_>>() {
+            let (kind, leaf) = (tree.node(node).kind, tree.node(node).origin.0);
+            if let Some(categories) =
+                categories.get_mut(&leaf).filter(|_| kind.is_text() || kind == Kind::Bytes)
+            {
+                let cuts = cut_nodes.get(&node).copied().unwrap_or_default();
+                categories.mark(tree.text(node), Use::Lost);
+                if !edit.dropped {
+                    categories.mark(&left(cuts, tree.text(node)), Use::Kept);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns the cuts in the value at `place`.
+    pub fn of(cuts: &[(usize, Range<usize>)], place: usize) -> &[(usize, Range<usize>)] {
+        let rest = &cuts[cuts.partition_point(|cut| cut.0 < place)..];
+        &rest[..rest.iter().take_while(|cut| cut.0 == place).count()]
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Use {
+    Never,
+    /// Each row that had it is cut or left out.
+    Lost,
+    Kept,
+}
+
+/// The dictionary of a categorical column of text. Its order may have a meaning, and so stays. Text
+/// that is cut or dropped must not live on in it.
+#[derive(Default)]
+pub(in crate::format) struct Categories(HashMap<Vec<u8>, (usize, Use)>);
+
+impl Categories {
+    /// Adds a value of the old dictionary.
+    pub fn offer(&mut self, value: &[u8]) {
+        self.mark(value, Use::Never);
+    }
+
+    fn mark(&mut self, value: &[u8], how: Use) {
+        match self.0.get_mut(value) {
+            Some(known) => known.1 = known.1.max(how),
+            None => drop(self.0.insert(value.to_vec(), (self.0.len(), how))),
+        }
+    }
+
+    /// Returns the new dictionary.
+    pub fn finish(self) -> Vec<Vec<u8>> {
+        let mut values =
+            Vec::from_iter(self.0.into_iter().filter(|(_, (_, how))| *how != Use::Lost));
+        values.sort_unstable_by_key(|(_, (order, _))| *order);
+        values.into_iter().map(|(value, _)| value).collect()
+    }
+}

@@ -1,0 +1,62 @@
+//! What Parquet and Arrow share: typed columns, and metadata about them.
+//!
+//! A format describes its schema as a [`Shape`], which says what must be read for the side's fields.
+//! It then gives its [`Rows`] one by one as trees, from which records are made as from JSON.
+
+mod changes;
+mod metadata;
+mod scalar;
+mod shape;
+
+use std::ops::Range;
+
+pub(super) use changes::{Categories, Changes};
+pub(super) use metadata::{Additions, replace, row_labels};
+pub(super) use scalar::Scalar;
+pub(super) use shape::{Form, Levels, Needs, Shape};
+
+use super::record::{Body, Parsed};
+use super::selection::Refusal;
+use super::tree::Tree;
+use super::{Record, Selection, Visitor};
+use crate::runtime::Error;
+
+/// Consecutive rows of a table.
+pub(super) trait Rows {
+    /// Replaces `tree` with the needed columns of a row. Rows are asked for in rising order.
+    ///
+    /// The origin of a value is its leaf, and its place among that leaf's values in these rows.
+    fn fill(&mut self, row: u64, tree: &mut Tree) -> Result<(), Error>;
+}
+
+/// Parses a row, and gives it to `each`; or else the error, if it is broken and is skipped.
+fn parse(
+    (rows, row): (&mut dyn Rows, u64),
+    selection: &Selection,
+    parsed: &mut Parsed,
+    each: impl FnOnce(Result<Record, Error>) -> Result<(), Error>,
+) -> Result<(), Error> {
+    rows.fill(row, &mut parsed.tree)?;
+    let refusal = match selection.pick(parsed) {
+        Ok(true) => {
+            return each(Ok(Record { number: row, line: &|| row + 1, body: Body::Fields(parsed) }));
+        }
+        Ok(false) => Refusal::Fatal(selection.missing("field", &parsed.tree.paths())),
+        Err(refusal) => refusal,
+    };
+    each(Err(refusal.skip(selection, row + 1)?))
+}
+
+pub(super) fn visit(
+    (rows, numbers): (&mut dyn Rows, Range<u64>),
+    selection: &Selection,
+    parsed: &mut Parsed,
+    visitor: &mut dyn Visitor,
+) -> Result<(), Error> {
+    for row in numbers {
+        if visitor.wants(row) {
+            parse((rows, row), selection, parsed, |record| visitor.hear(record))?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,54 @@
+//! The values of a table that are not text, as JSON: for ids, and for selectors to compare.
+
+use std::fmt::Write;
+
+use crate::format::tree::{Key, Kind, Tree};
+use crate::runtime::Error;
+
+pub(in crate::format) enum Scalar {
+    Bool(bool),
+    /// Dates and times too, in their column's unit.
+    Int(i128),
+    Float(f64),
+    /// The digits, and how many of them follow the point.
+    Decimal(i128, i32),
+    /// Shown in hexadecimal, and with dashes if it has the length of a UUID.
+    Binary(Vec<u8>),
+    /// It has no form in JSON, and is shown as null.
+    Other,
+}
+
+impl Scalar {
+    pub fn push(self, key: Key, origin: (usize, usize), tree: &mut Tree) -> Result<(), Error> {
+        let json = match self {
+            Self::Bool(truth) => truth.to_string(),
+            Self::Int(number) => number.to_string(),
+            Self::Float(number) if number.is_finite() => format!("{number:?}"),
+            // This is how pandas writes a missing value.
+            Self::Float(number) if number.is_nan() => {
+                return tree.push(key, Kind::Null, 0..0, origin).map(drop);
+            }
+            Self::Float(number) => if number > 0.0 { "Infinity" } else { "-Infinity" }.into(),
+            Self::Decimal(digits, scale @ 1..=76) => {
+                let mut text = format!("{:01$}", digits.unsigned_abs(), scale as usize + 1);
+                text.insert(text.len() - scale as usize, '.');
+                if digits < 0 { format!("-{text}") } else { text }
+            }
+            Self::Decimal(digits, 0) => digits.to_string(),
+            Self::Decimal(digits, scale) => format!("{digits}e{}", -i64::from(scale)),
+            Self::Binary(bytes) => {
+                let mut text = String::from('"');
+                for (index, byte) in bytes.iter().enumerate() {
+                    let dash =
+                        if bytes.len() == 16 && [4, 6, 8, 10].contains(&index) { "-" } else { "" };
+                    // Writing to a string cannot fail.
+                    let _ = write!(text, "{dash}{byte:02x}");
+                }
+                text + "\""
+            }
+            Self::Other => "null".into(),
+        };
+        let text = tree.store(json.as_bytes())?;
+        tree.push(key, Kind::Scalar, text, origin).map(drop)
+    }
+}

@@ -1,0 +1,228 @@
+//! From a record's spans to its edit.
+
+use std::ops::Range;
+use std::str::FromStr;
+
+use super::cut::{self, Remaining};
+use super::fold::Fold;
+use super::search::Searched;
+use crate::dataset::{Amount, Cleaner, Target, Targets};
+use crate::format::{Column, Edit, Record, Type, Value};
+use crate::io::text::{Document, Ranges};
+use crate::runtime::{Error, choose};
+
+/// The field that annotation sets.
+pub(super) const ANNOTATION: &str = "repeats";
+
+/// What `dedup` does about the spans.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Cleaning {
+    /// What happens to a record that has spans.
+    pub action: Action,
+    /// Whether a cut shrinks so that it neither splits a word nor joins two.
+    pub words: bool,
+    /// Spans of one document that are at most so many bytes apart are first merged.
+    pub join: u64,
+    /// Records with fewer bytes left in all their strings, white space at the ends of each aside,
+    /// are left out.
+    pub min_remaining: u64,
+}
+
+/// What `dedup` does to a record that has spans. `FromStr` takes the names in lower case.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Action {
+    /// Removes the spans, each shrunk to whole characters.
+    #[default]
+    Cut,
+    /// Leaves the record out.
+    Drop,
+    /// Keeps the text, and lists the spans in each record's field `repeats`.
+    Annotate,
+}
+
+impl FromStr for Action {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        let choices = [("cut", Self::Cut), ("drop", Self::Drop), ("annotate", Self::Annotate)];
+        choose("action", name, &choices)
+    }
+}
+
+/// Decides on records, given their spans in the engine's offsets.
+#[derive(Clone, Copy)]
+pub(super) struct Rules {
+    pub(super) fold: Fold,
+    pub(super) cleaning: Cleaning,
+    /// Whether an annotation says which field each span is in.
+    pub(super) names_fields: bool,
+}
+
+impl Rules {
+    /// Returns a document's spans in its original text, joined.
+    fn spans<'a, 'b: 'a>(
+        self,
+        document: Document<'b>,
+        spans: Ranges<'a>,
+    ) -> Result<Ranges<'a>, Error> {
+        Ok(cut::join(cut::unfold(document, self.fold, spans)?, self.cleaning.join))
+    }
+
+    /// Hands `keep` what is left of a document with its offset, and adds that to `remaining`.
+    fn cut(
+        self,
+        document: Document,
+        spans: Ranges,
+        remaining: &mut u64,
+        mut keep: impl FnMut(u64, &[u8]) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let spans = self.spans(document, spans)?;
+        let cuts =
+            if self.cleaning.words { cut::whole_words(document.text()?, spans) } else { spans };
+        let mut measure = Remaining::default();
+        cut::remove(document.text()?, cuts, |offset, piece| {
+            if *remaining + measure.bytes < self.cleaning.min_remaining {
+                measure.add(piece);
+            }
+            keep(offset, piece)
+        })?;
+        *remaining += measure.bytes;
+        Ok(())
+    }
+
+    /// Fills `edit`, and returns how much is annotated.
+    pub(super) fn edit<T>(
+        self,
+        record: Record,
+        mut targets: &[Target<T>],
+        edit: &mut Edit,
+    ) -> Result<Amount, Error> {
+        let Cleaning { action, min_remaining, .. } = self.cleaning;
+        let (mut annotated, mut listed, mut remaining) = (Amount::default(), Vec::new(), 0);
+        if action == Action::Drop && !targets.is_empty() {
+            edit.dropped = true;
+            return Ok(annotated);
+        }
+        for (string, text) in record.strings().enumerate() {
+            let count = targets.iter().take_while(|target| target.string == string).count();
+            let mut own = targets.split_off(..count).unwrap_or_default();
+            let ranges = |own: &'_ [Target<T>]| {
+                own.iter().map(|target| Ok(target.range.clone())).collect::<Vec<_>>()
+            };
+            let document = Document::InMemory(text);
+            if action == Action::Annotate && !own.is_empty() {
+                annotated.documents += 1;
+                for span in
+                    self.spans(document, Box::new(ranges(std::mem::take(&mut own)).into_iter()))?
+                {
+                    let span = span?;
+                    annotated.bytes += span.end - span.start;
+                    listed.try_reserve(1)?;
+                    listed.push(self.entry(record, string, span));
+                }
+            }
+            if !own.is_empty() || remaining < min_remaining {
+                let mut done = 0;
+                let mut keep = |offset: u64, piece: &[u8]| {
+                    if done < offset as usize {
+                        edit.cuts.try_reserve(1)?;
+                        edit.cuts.push((string, done..offset as usize));
+                    }
+                    done = offset as usize + piece.len();
+                    Ok(())
+                };
+                self.cut(document, Box::new(ranges(own).into_iter()), &mut remaining, &mut keep)?;
+                keep(text.len() as u64, &[])?;
+            }
+        }
+        edit.dropped = remaining < min_remaining;
+        edit.annotation = (action == Action::Annotate).then_some(Value::List(listed));
+        Ok(annotated)
+    }
+
+    fn entry(self, record: Record, string: usize, span: Range<u64>) -> Value {
+        let bounds = [span.start, span.end].map(|offset| Value::Int(offset as i64));
+        if !self.names_fields {
+            return Value::List(bounds.into());
+        }
+        let mut field = Vec::new();
+        record.write_field(string, &mut field);
+        Value::Struct(
+            [Value::Text(String::from_utf8_lossy(&field).into_owned())]
+                .into_iter()
+                .chain(bounds)
+                .collect(),
+        )
+    }
+
+    fn annotation(self) -> Option<Column> {
+        let members = [("field", Type::Text), ("start", Type::Int), ("end", Type::Int)];
+        let entry = match self.names_fields {
+            true => Type::Struct(members.map(|(name, kind)| Column::new(name, kind)).into()),
+            false => Type::List(Box::new(Type::Int)),
+        };
+        (self.cleaning.action == Action::Annotate)
+            .then(|| Column::new(ANNOTATION, Type::List(Box::new(entry))))
+    }
+}
+
+/// Takes the spans out of a dataset.
+pub(super) struct Cutter<'a> {
+    searched: &'a Searched,
+    rules: Rules,
+    annotation: Option<Column>,
+}
+
+impl<'a> Cutter<'a> {
+    pub(super) fn new(searched: &'a Searched, cleaning: Cleaning) -> Self {
+        let names_fields =
+            searched.scanned.manifests.last().is_some_and(|ours| ours.verdict.names_fields);
+        let rules = Rules { fold: searched.fold, cleaning, names_fields };
+        Self { searched, rules, annotation: rules.annotation() }
+    }
+}
+
+impl Cleaner for Cutter<'_> {
+    fn annotation(&self) -> Option<&Column> {
+        self.annotation.as_ref()
+    }
+
+    fn may_drop(&self) -> bool {
+        self.drops_targets() || self.rules.cleaning.min_remaining > 0
+    }
+
+    fn drops_targets(&self) -> bool {
+        self.rules.cleaning.action == Action::Drop
+    }
+
+    fn edits_all(&self) -> bool {
+        self.annotation.is_some() || self.rules.cleaning.min_remaining > 0
+    }
+
+    fn targets(&self, batch: &Range<usize>) -> Targets<'_> {
+        Targets::new(self.searched.folded_spans(batch).map(|span| span.map(Target::untagged)))
+    }
+
+    fn edit(
+        &self,
+        _: usize,
+        record: Record,
+        targets: &[Target],
+        edit: &mut Edit,
+    ) -> Result<Amount, Error> {
+        self.rules.edit(record, targets, edit)
+    }
+
+    fn stream(
+        &self,
+        document: Document,
+        spans: Ranges,
+        keep: &mut dyn FnMut(&[u8]) -> Result<(), Error>,
+    ) -> Result<bool, Error> {
+        let mut remaining = 0;
+        self.rules.cut(document, spans, &mut remaining, |_, piece| keep(piece))?;
+        Ok(remaining >= self.rules.cleaning.min_remaining)
+    }
+}

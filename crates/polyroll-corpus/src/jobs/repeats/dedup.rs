@@ -1,0 +1,73 @@
+//! Writes a corpus again without what repeats.
+
+use std::path::PathBuf;
+
+use polyroll::repeats::Copies;
+
+use super::clean::{ANNOTATION, Action, Cleaning, Cutter};
+use super::search::{self, Searched};
+use crate::dataset::{Dataset, Output, Settings, Summary};
+use crate::io::Rereading;
+use crate::jobs::options::Options;
+use crate::runtime::{Error, message};
+
+/// Searches as [`repeats`](crate::repeats()) does, and writes each input without its spans, in the
+/// format, encoding and compression that it came in.
+///
+/// Every input is read twice, and one that changes in between is an error. Nothing is written
+/// before all of them have been read once, and a file appears whole or not at all. A cut can join
+/// text into a new repeat.
+///
+/// ```
+/// use polyroll_corpus::{Cleaning, Options, Output, dedup};
+///
+/// # let dir = tempfile::tempdir()?;
+/// # let path = dir.path().join("a.jsonl");
+/// std::fs::write(&path, r#"{"id": 7, "text": "abcd1abcd"}"#)?;
+/// let mut options = Options::default();
+/// options.min_len = 4;
+///
+/// let mut clean = Vec::new();
+/// let summary = dedup(&[path], None, &options, Cleaning::default(), Output::Stream(&mut clean))?;
+/// assert_eq!(clean, br#"{"id": 7, "text": "abcd1"}"#);
+/// assert_eq!(summary.cut.bytes, 4);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn dedup(
+    paths: &[PathBuf],
+    against: Option<&[PathBuf]>,
+    options: &Options,
+    cleaning: Cleaning,
+    output: Output,
+) -> Result<Summary, Error> {
+    let plan = search::plan(options, Copies::Later, against.is_some())?;
+    let dataset = list(paths, against, options, cleaning, &output)?;
+    let searched = Searched::new(dataset, &plan, options.fold)?;
+    searched.scanned.rewrite(&Cutter::new(&searched, cleaning), output)
+}
+
+pub(super) fn settings(
+    options: &Options,
+    cleaning: Cleaning,
+    against: bool,
+) -> Result<Settings, Error> {
+    let mut settings = options.settings(Rereading::ToRewrite);
+    // Within a corpus, a file that stays whole must not take text from the others.
+    settings.spares_uncuttable = !against;
+    if cleaning.action == Action::Annotate {
+        let remedy = message!["`polyroll repeats --json` gives its spans"];
+        settings.annotate(ANNOTATION, remedy)?;
+    }
+    Ok(settings)
+}
+
+pub(super) fn list(
+    paths: &[PathBuf],
+    against: Option<&[PathBuf]>,
+    options: &Options,
+    cleaning: Cleaning,
+    output: &Output,
+) -> Result<Dataset, Error> {
+    let settings = settings(options, cleaning, against.is_some())?;
+    Dataset::list_for(options.context()?, settings, options.paths(paths, against), output)
+}
