@@ -247,7 +247,7 @@ def test_a_card_describes_an_annotation_that_names_fields(tmp_path, kind):
 
 def test_slices_of_one_frame_keep_their_labels_and_their_common_columns(tmp_path):
     (tmp_path / "set").mkdir()
-    for name, rows in [("a", slice(0, 1)), ("b", slice(1, 4)), ("c", slice(4, 5))]:
+    for name, rows in [("a", slice(0, 1)), ("b", slice(2, 4)), ("c", slice(4, 5))]:
         FRAME[rows].to_parquet(tmp_path / f"set/{name}.parquet")
     out = dedup(tmp_path / "set", "drop")
     assert list(pd.read_parquet(out).index) == [0, 2, 4]

@@ -8,6 +8,7 @@ import uuid
 
 import duckdb
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pyarrow.feather as feather
 import pyarrow.parquet as pq
@@ -291,8 +292,25 @@ def test_a_column_of_type_json_can_be_dropped_from_but_not_cut(tmp_path, kind):
     source = write(tmp_path / f"a.{kind}", pa.table({"text": texts}))
     assert read(dedup(source, "--action", "drop")).num_rows == 2
     flags = ["-l", 20, "-o", tmp_path / "cut"]
-    assert b"line 4: a cut would break" in polyroll("dedup", source, *flags, status=2).stderr
+    assert b"row 4: a cut would break" in polyroll("dedup", source, *flags, status=2).stderr
     assert not (tmp_path / "cut" / source.name).exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "save"), [("a.parquet", "write_parquet"), ("a.arrow", "write_ipc")]
+)
+def test_an_enum_of_polars_can_be_dropped_from_but_not_cut(tmp_path, name, save):
+    frame = pl.DataFrame({"text": pl.Series(TEXTS, dtype=pl.Enum(TEXTS))})
+    getattr(frame, save)(tmp_path / name)
+    left = getattr(pl, save.replace("write", "read"))(dedup(tmp_path / name, "--action", "drop"))
+    assert left.equals(frame[::2]) and left.schema == frame.schema
+    assert b"type Enum" in polyroll("dedup", tmp_path / name, "-l", 20, "-o", "-", status=2).stderr
+
+
+def test_columns_that_pandas_numbers_can_be_annotated(tmp_path):
+    pd.DataFrame([[FOOTER, 1]]).to_parquet(tmp_path / "a.parquet")
+    left = pd.read_parquet(dedup(tmp_path / "a.parquet", "--field", 0, "--action", "annotate"))
+    assert list(left.columns) == ["0", "1", "repeats"]
 
 
 @pytest.mark.parametrize("kind", ["arrow", "arrows"])

@@ -164,9 +164,9 @@ impl Dataset {
         }
         for mut slices in frames.into_values() {
             // The first slice of a frame has just the rows' numbers, as an unrelated table has.
-            let starts: Vec<_> =
-                slices.iter().filter(|it| !it.1.are_row_numbers()).map(|it| it.1.start).collect();
-            slices.retain(|(_, labels)| !labels.are_row_numbers() || starts.contains(&labels.stop));
+            let last =
+                slices.iter().filter(|it| !it.1.are_row_numbers()).map(|it| it.1.start).max();
+            slices.retain(|(_, labels)| !labels.are_row_numbers() || last >= Some(labels.stop));
             slices.iter().for_each(|(file, _)| {
                 manifests[*file].verdict.shares_row_labels = slices.len() > 1
             });

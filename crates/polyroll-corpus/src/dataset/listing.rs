@@ -181,9 +181,6 @@ fn list(
         ["symbolic link is", "symbolic links are"],
         message![" skipped without ", Flag::Follow],
     );
-    let cause = " to a file that another link has led to, which is read and written once";
-    warn(walked.twins.iter().collect(), ["link leads", "links lead"], cause.into());
-
     let kinds =
         side_files::identify(&entries, &|entries| holds_records(context, selection, entries))?;
     let mut listed =
@@ -194,6 +191,19 @@ fn list(
             None => listed.data.push(entry),
         }
     }
+
+    // A cache keeps equal files once, and a side file is needed under each of its names.
+    let (described, mut twins) =
+        (HashSet::<_>::from_iter(listed.side_files.iter().map(|it| it.0.identity)), Vec::new());
+    for twin in walked.twins {
+        match SideFile::by_name(twin.input.path()).filter(|_| described.contains(&twin.identity)) {
+            Some(kind) => listed.side_files.push((twin, kind)),
+            None => twins.push(twin.input.path().to_owned()),
+        }
+    }
+    let cause = " to a file that another link has led to, which is read and written once";
+    warn(twins.iter().collect(), ["link leads", "links lead"], cause.into());
+    listed.omitted.extend(twins);
 
     let borrows_globs = selection.side == Side::Theirs && !has_own_globs;
     if !globs.is_empty() && (borrows_globs || !listed.side_files.is_empty()) {

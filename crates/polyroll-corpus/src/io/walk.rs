@@ -128,7 +128,7 @@ pub(crate) struct Walked {
     pub(crate) entries: Vec<Result<Entry, Error>>,
     pub(crate) skipped_links: Vec<PathBuf>,
     /// Links that were followed to a file which only another link had led to.
-    pub(crate) twins: Vec<PathBuf>,
+    pub(crate) twins: Vec<Entry>,
 }
 
 impl Walk {
@@ -289,7 +289,7 @@ impl Walked {
             let Some(first) = seen.get(&entry.identity) else {
                 return seen.insert(entry.identity, name).is_none();
             };
-            self.twins.extend((*first != name).then(|| entry.input.path().to_owned()));
+            self.twins.extend((*first != name).then(|| entry.clone()));
             false
         });
     }

@@ -19,6 +19,8 @@ struct Details {
     path: Option<PathBuf>,
     side: Option<Side>,
     line: Option<u64>,
+    /// Whether the line is the row of a table.
+    is_row: bool,
     message: Message,
     io: Option<io::Error>,
 }
@@ -42,7 +44,15 @@ pub enum ErrorKind {
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<Message>) -> Self {
         let message = message.into();
-        Self(Box::new(Details { kind, path: None, side: None, line: None, message, io: None }))
+        Self(Box::new(Details {
+            kind,
+            path: None,
+            side: None,
+            line: None,
+            is_row: false,
+            message,
+            io: None,
+        }))
     }
 
     pub(crate) fn data(message: impl Into<Message>) -> Self {
@@ -79,6 +89,13 @@ impl Error {
         self
     }
 
+    /// Names the row of a table, counted from 1.
+    #[cfg(feature = "parquet")]
+    pub(crate) fn on_row(mut self, row: u64) -> Self {
+        (self.0.line, self.0.is_row) = (Some(row), true);
+        self
+    }
+
     pub(crate) fn on_side(mut self, side: Side) -> Self {
         self.0.side = Some(side);
         self
@@ -103,7 +120,9 @@ impl Error {
             Some(path) => format!("{}: ", path.display()),
             None => String::new(),
         };
-        let line = self.line().map(|line| format!("line {line}: "));
+        let line = self
+            .line()
+            .map(|line| format!("{} {line}: ", if self.0.is_row { "row" } else { "line" }));
         message![file, line.unwrap_or_default(), self.0.message.clone()]
     }
 

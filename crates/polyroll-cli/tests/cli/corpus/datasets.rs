@@ -17,11 +17,15 @@ fn a_table_changes_only_in_the_cells_that_are_cut() {
     let cases = [
         ("id;Text\r\n1;x,abcdefgh\r\n\r\n2;\"abcdefgh\"\"\"", "id;Text\r\n1;x,\r\n\r\n2;\"\"\"\""),
         ("sep=;\ntext;id\nabcdefgh;1\n", "sep=;\ntext;id\n;1\n"),
-        ("Text\n\nid,text\n1,abcdefgh,,\n2\n", "Text\n\nid,text\n1,,,\n2\n"),
+        ("Text\n\nid,text\n1,abcdefgh,,\n", "Text\n\nid,text\n1,,,\n"),
         ("id,text\r1,\"a\rabcdefgh\"\r2,abcdefgh\r", "id,text\r1,\"a\r\"\r2,\r"),
         ("text\nabcdefgh\nabcdefgh \n", "text\n\"\"\n\" \"\n"),
         ("text\nyes, abcdefgh\n", "text\nyes, \n"),
         ("id,text\n1,abcdefgh\" disk\n", "id,text\n1,\"\"\" disk\"\n"),
+        ("text,,\n,,\nid,text,n\n1,abcdefgh,2\n", "text,,\n,,\nid,text,n\n1,,2\n"),
+        (",Title,\nid,text,n\n1,abcdefgh\n", ",Title,\nid,text,n\n1,\n"),
+        ("By,Bob\nOn,Monday\n,\nid,text\n1,abcdefgh\n", "By,Bob\nOn,Monday\n,\nid,text\n1,\n"),
+        ("Title\ntext\n1abcdefgh\n", "Title\ntext\n1\n"),
         ("TEXT,text\nabcdefgh,abcdefgh\n", "TEXT,text\nabcdefgh,\n"),
     ];
     for (before, after) in cases {
@@ -35,6 +39,9 @@ fn a_value_is_not_taken_for_a_header() {
     sandbox.write("a.csv", ",kind,body\n0,text,abcd\n1,image,abcd\n");
     sandbox.call("repeats a.csv --format csv").fails_with(&["\"kind\", \"body\"", "--field"]);
     assert_eq!(cleaned("a.csv", "is it abcdefgh,1,2\n", "--field 1"), "is it ,1,2\n");
+    assert_eq!(cleaned("a.csv", "2,好\n1,abcdefgh\n", "--field 2"), "2,好\n1,\n");
+    assert_eq!(cleaned("a.csv", "So; abcdefgh\n", "--field 1"), "So; \n");
+    assert_eq!(cleaned("a.tsv", "So,abcdefgh\n", "--field 1"), "So,\n");
     assert_eq!(cleaned("a.csv", "0,1\nabcdefgh,abcdefgh\n", "--field 1"), "0,1\nabcdefgh,\n");
 }
 
@@ -70,6 +77,9 @@ fn a_stray_quotation_mark_in_csv_costs_one_row_or_meets_the_limit() {
     let run = sandbox.call("dedup a.csv --field text -o - --skip-broken");
     assert_eq!(run.text(), "id,text\n1,\"two\nlines\"\n3,kept\n4,\"shut\"\n");
     assert!(run.stderr.contains("warning: 2 broken records"), "{run:?}");
+
+    let run = sandbox.write("a.csv", "id,text\n1,two\nlines\n").call("repeats a.csv --field text");
+    run.fails_with(&["line 3", "ends before the text"]);
 
     // Each of these rows would lead a parser to the end of the file.
     sandbox.write("b.csv", format!("id,n,text\n{}", "x\",a,\"\n".repeat(300_000)));
@@ -204,6 +214,10 @@ fn links_are_counted_followed_once_and_never_into_the_output() {
     assert_eq!(sandbox.names("out"), ["far", "old.txt", "z.txt"]);
     sandbox.shell("mkdir hub; cd hub; ln -s ../far/b.txt a; ln -s ../far/b.txt b").text();
     assert!(sandbox.call("repeats hub").stderr.contains("1 link leads to a file that another"));
+    sandbox.write("blobs/info", "{}").write("blobs/rows", jsonl(&["a"]));
+    sandbox.shell("mkdir -p snap/a snap/b; for it in a b; do ln -s ../../blobs/info snap/$it/dataset_info.json; done").text();
+    let run = sandbox.shell("ln -s ../../blobs/rows snap/a/0.jsonl; $0 dedup snap -o saved");
+    assert!(!run.stderr.contains("warning") && sandbox.names("saved/b") == ["dataset_info.json"]);
     sandbox.shell("ln -s absent hub/c").text();
     sandbox.call("repeats hub").fails_with(&["hub/c"]);
     sandbox.call("repeats hub --glob !c").text();

@@ -53,7 +53,11 @@ impl Schema {
         if !schema.endianness().equals_to_target_endianness() {
             return Err(Error::data("the Arrow file has another byte order than this machine"));
         }
-        Ok(Self { decoded: Arc::new(guarded(|| try_fb_to_schema(schema))?), originals })
+        let unknown = |error| {
+            Error::data(format!("the Arrow schema has a type that is not read here: {error}"))
+        };
+        let decoded = guarded(|| Ok(try_fb_to_schema(schema)))?.map_err(unknown)?;
+        Ok(Self { decoded: Arc::new(decoded), originals })
     }
 
     /// Puts the true strings back into an encoded schema.
@@ -111,16 +115,21 @@ pub(super) fn parts(kind: &DataType) -> &[FieldRef] {
     }
 }
 
-/// Returns the type of each leaf.
-pub(super) fn leaves(fields: &[FieldRef]) -> Vec<&DataType> {
-    let of_field = |field: &'_ FieldRef| {
-        matches!(field.data_type(), DataType::Struct(_)) || !parts(field.data_type()).is_empty()
-    };
-    fields
+pub(super) fn is_leaf(kind: &DataType) -> bool {
+    parts(kind).is_empty() && !matches!(kind, DataType::Struct(_))
+}
+
+pub(super) fn leaves(fields: &[FieldRef]) -> Vec<&Field> {
+    let of_field =
+        |it| if is_leaf(Field::data_type(it)) { vec![it] } else { leaves(parts(it.data_type())) };
+    fields.iter().map(|field| &**field).flat_map(of_field).collect()
+}
+
+/// Returns for each leaf whether it is an `Enum` of polars, which lists its values in its metadata.
+pub(super) fn enums(fields: &[FieldRef]) -> Vec<bool> {
+    leaves(fields)
         .iter()
-        .flat_map(
-            |it| if of_field(it) { leaves(parts(it.data_type())) } else { vec![it.data_type()] },
-        )
+        .map(|it| it.metadata().keys().any(|key| key.starts_with("_PL_ENUM")))
         .collect()
 }
 
@@ -176,8 +185,12 @@ impl EmbeddedSchema {
     pub fn dictionaries(&self) -> Vec<bool> {
         leaves(&self.0.decoded.fields)
             .iter()
-            .map(|it| matches!(it, DataType::Dictionary(..)))
+            .map(|it| matches!(it.data_type(), DataType::Dictionary(..)))
             .collect()
+    }
+
+    pub fn enums(&self) -> Vec<bool> {
+        enums(&self.0.decoded.fields)
     }
 
     /// Returns the revised schema as a message, or `None` if it stays as it is.

@@ -33,7 +33,8 @@ pub(super) fn rewrite(
     edits: &mut dyn Edits<'_>,
     out: &mut (dyn Write + Send),
 ) -> Result<Written, Error> {
-    let additions = Additions::new(edits, labels, &table.shape);
+    let mut additions = Additions::new(edits, labels, &table.shape);
+    additions.enums = schema::enums(&messages.schema.decoded.fields);
     let schema = Arc::new(messages.schema.revise(&additions));
     let dictionaries = dictionaries(table, &messages.schema.decoded, &additions, edits)?;
     let (mut next, mut first) = (messages.next(None)?, 0);
@@ -81,7 +82,7 @@ fn dictionaries(
     edits: &dyn Edits<'_>,
 ) -> Result<BTreeMap<usize, Dictionary>, Error> {
     let leaves = schema::leaves(&schema.fields);
-    let value_type = |leaf: usize| match leaves[leaf] {
+    let value_type = |leaf: usize| match leaves[leaf].data_type() {
         DataType::Dictionary(_, kind)
             if table.needs.selected[leaf] && (kind.is_string() || kind.is_binary()) =>
         {
@@ -212,9 +213,7 @@ fn map_leaves(batch: &RecordBatch, replace: Replace) -> Result<RecordBatch, Erro
         next_leaf: &mut usize,
         replace: Replace,
     ) -> Result<Option<ArrayRef>, Error> {
-        if schema::parts(array.data_type()).is_empty()
-            && !matches!(array.data_type(), DataType::Struct(_))
-        {
+        if schema::is_leaf(array.data_type()) {
             *next_leaf += 1;
             return replace(*next_leaf - 1, array);
         }

@@ -9,6 +9,9 @@ use crate::runtime::Error;
 /// The rows by which a table is judged.
 const ROWS: usize = 100;
 
+/// More full rows than this are a table and no titles, whatever follows them.
+const TITLES: usize = 5;
+
 pub(super) struct Header {
     pub(super) dialect: Dialect,
     /// Any title rows, and then the header.
@@ -71,20 +74,29 @@ fn column(names: &[String], field: &Field) -> Option<usize> {
 
 /// Returns whether row `index` can be a header with one of the fields.
 fn is_header(rows: &[Row], index: usize, selection: &Selection) -> bool {
-    let (above, row) = (&rows[..index], &rows[index]);
-    // A title has fewer cells than the header and starts at the left, or has an empty row below it.
-    // Anything else above is the real header, and this row has the field's name as a value.
+    let (above, row, below) = (&rows[..index], &rows[index], &rows[index + 1..]);
+    // A title has fewer cells than the header, or an empty row below it. Anything else above is the
+    // real header, and this row has the field's name as a value. A header from pandas has one cell
+    // fewer too, but that is its first.
+    let is_title = |it: &Row| {
+        let is_smaller = it.filled() + usize::from(it.cells[0].trim().is_empty()) < row.filled();
+        is_smaller || it.cells.len() == 1 && row.cells.len() == 1
+    };
     let first = above.iter().rposition(|it| it.filled() == 0).map_or(0, |gap| gap + 1);
-    let is_title = |it: &Row| it.filled() < row.filled() && !it.cells[0].trim().is_empty();
-    let is_first = above.iter().all(|it| it.filled() == 0);
-    // Among the choices of a question there may well be a `1`.
-    let has_prose = || row.cells.iter().any(|cell| cell.trim().contains(char::is_whitespace));
+    let is_under_table =
+        above.iter().filter(|it| it.filled() >= row.filled().max(2)).count() > TITLES;
+
+    // A number may as well be a label, or a choice, in the first row of a table without a header.
+    let is_value = |column: usize| {
+        let mut others = below.iter().filter_map(|it| it.cells.get(column)).peekable();
+        above.iter().any(|it| it.filled() > 0)
+            || row.cells.iter().any(|cell| cell.trim().contains(char::is_whitespace))
+            || others.peek().is_some() && others.all(|cell| cell.trim().parse::<f64>().is_ok())
+    };
     let names = |field: &Field| {
         let may_count = number(field).is_some_and(|it| (1..=row.cells.len()).contains(&it));
-        column(&row.cells, field).is_some() && !(may_count && (!is_first || has_prose()))
+        column(&row.cells, field).is_some_and(|column| !(may_count && is_value(column)))
     };
-    // Nor is a row a header if a whole table lies above it, as when a row of that has no values.
-    let is_under_table = above.iter().filter(|it| it.filled() >= row.filled().max(2)).count() > 1;
     above[first..].iter().all(is_title) && !is_under_table && selection.fields.iter().any(names)
 }
 
@@ -129,14 +141,21 @@ impl Header {
             indices.map(move |index| (*dialect, &rows[index..]))
         });
         if let Some((dialect, [row, ..])) =
-            headers.max_by_key(|(_, rows)| fit(rows, rows[0].cells.len()))
+            headers.max_by_key(|(_, rows)| (fit(rows, rows[0].cells.len()), rows[0].filled()))
         {
             return Ok(Self::named(dialect, &bytes[..row.end], &row.cells, selection));
         }
 
         let width =
             |rows: &[Row]| rows.iter().map(|row| row.cells.len()).find(|&it| it > 0).unwrap_or(0);
-        let best = samples.iter().max_by_key(|(_, rows)| fit(rows, width(rows)));
+        // Without a header to go by, a mark with a space after it is taken for punctuation.
+        let is_separator = |(dialect, rows): &&(Dialect, Vec<Row>)| {
+            let is_prose =
+                || rows.iter().filter_map(|row| row.cells.get(1)).all(|it| it.starts_with(' '));
+            dialect.separator == separators[0] || layout.format == Format::Csv && !is_prose()
+        };
+        let best =
+            samples.iter().filter(is_separator).max_by_key(|(_, rows)| fit(rows, width(rows)));
         let (dialect, rows) = best.expect("there are separators");
         let widest = rows.iter().map(|row| row.cells.len()).max().unwrap_or(usize::MAX);
         let counted =

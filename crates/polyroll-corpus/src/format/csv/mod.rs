@@ -89,6 +89,14 @@ impl Syntax for Header {
                 self.width
             ))));
         }
+        // A short row that lacks the text may be the rest of a cell, which would go unsearched.
+        if self.selected.iter().all(|(column, _)| *column >= cells.len())
+            && cells.iter().any(|it| !it.is_empty())
+        {
+            let cause =
+                "the row ends before the text's column, so a cell may lack its quotation marks";
+            return Err(Refusal::Broken(Error::data(cause)));
+        }
         tree.clear();
         tree.push(Key::Index(0), Kind::Object, 0..0, (0, 0))?;
         let mut add = |column: usize, name: &str| {

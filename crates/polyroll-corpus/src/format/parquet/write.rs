@@ -31,13 +31,14 @@ pub(super) fn rewrite(
     edits: &mut dyn Edits<'_>,
     out: &mut (dyn Write + Send),
 ) -> Result<Written, Error> {
-    let additions =
+    let mut additions =
         Additions::new(edits, table::row_labels(|key| table.metadata(key)), &table.shape);
     let (elements, leaves) =
         schema::extend(table.footer.list(file::SCHEMA), &table.shape, &additions.columns);
     let embedded = table
         .metadata(ARROW_SCHEMA)
         .and_then(|it| EmbeddedSchema::parse(BASE64_STANDARD.decode(it).ok()?));
+    additions.enums = embedded.as_ref().map(EmbeddedSchema::enums).unwrap_or_default();
     let mut writer = Writer {
         table,
         schema: &schema::decode(&elements)?.0,

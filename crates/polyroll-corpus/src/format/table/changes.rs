@@ -45,8 +45,8 @@ impl Changes {
                     annotation.clone_from(&edit.annotation);
                     let Body::Fields(parsed) = record.body else { unreachable!("it has fields") };
                     changes
-                        .note(row, parsed, edit, categories)
-                        .map_err(|error| error.on_line(row + 1))
+                        .note(row, parsed, edit, &additions.enums, categories)
+                        .map_err(|error| error.on_row(row + 1))
                 })?;
             }
             if changes.dropped.last() != Some(&row) {
@@ -64,6 +64,7 @@ impl Changes {
         row: u64,
         Parsed { tree, strings, .. }: &Parsed,
         edit: &Edit,
+        enums: &[bool],
         categories: &mut BTreeMap<usize, Categories>,
     ) -> Result<(), Error> {
         let mut cut_nodes = HashMap::new();
@@ -73,11 +74,17 @@ impl Changes {
         }
         for (string, cuts) in edit.cut_strings().filter(|_| !edit.dropped) {
             let node = tree.node(strings[string]);
-            if node.kind == Kind::JsonText {
-                let advice = message!["use ", Flag::Action, " drop or annotate"];
-                return Err(Error::data("a cut would break a column of type JSON").advise(advice));
-            }
             let (leaf, place) = node.origin;
+            let kind = if enums.get(leaf) == Some(&true) {
+                Some("Enum")
+            } else {
+                (node.kind == Kind::JsonText).then_some("JSON")
+            };
+            if let Some(kind) = kind {
+                let advice = message!["use ", Flag::Action, " drop or annotate"];
+                return Err(Error::data(format!("a cut would break a column of type {kind}"))
+                    .advise(advice));
+            }
             let all = self.cuts.entry(leaf).or_default();
             all.try_reserve(cuts.len())?;
             all.extend(cuts.iter().map(|cut| (place, cut.1.clone())));

@@ -39,6 +39,8 @@ pub(in crate::format) struct Additions {
     pub columns: Vec<Column>,
     labels: Option<RowLabels>,
     relabelling: Relabelling,
+    /// For each leaf, whether its type lists all its values, so that a cut would make a false one.
+    pub enums: Vec<bool>,
 }
 
 impl Additions {
@@ -60,7 +62,7 @@ impl Additions {
             };
             columns.push(Column::new(&name, Type::Int));
         }
-        Self { columns, labels, relabelling }
+        Self { columns, labels, relabelling, enums: Vec::new() }
     }
 
     /// Returns a row's values for the columns.
@@ -95,6 +97,22 @@ impl Additions {
         if self.relabelling != Relabelling::Keep {
             let names = stored.map(|(_, column)| column.name[..].into());
             pandas.set("index_columns", Json::List(names.into_iter().collect()));
+        }
+        // pandas would convert the annotation's name to the type of the other columns' labels.
+        let are_names = |levels: &Json| match levels {
+            Json::List(levels) => {
+                levels.len() < 2
+                    && levels.iter().all(|it| {
+                        it.get("pandas_type") == Some(&"unicode".into())
+                            || it.get("numpy_type") == Some(&"str".into())
+                    })
+            }
+            _ => true,
+        };
+        if self.columns.len() > usize::from(stored.is_some())
+            && !pandas.get("column_indexes").is_none_or(are_names)
+        {
+            pandas.set("column_indexes", Json::List(Vec::new()));
         }
         let Some(Json::List(described)) = pandas.get_mut("columns") else { return };
         for column in &self.columns {

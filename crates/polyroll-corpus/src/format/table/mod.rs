@@ -44,7 +44,8 @@ fn parse(
         Ok(false) => Refusal::Fatal(selection.missing("field", &parsed.tree.paths())),
         Err(refusal) => refusal,
     };
-    each(Err(refusal.skip(selection, row + 1)?))
+    let on_row = |error: Error| error.on_row(row + 1);
+    each(Err(refusal.skip(selection, row + 1).map(on_row).map_err(on_row)?))
 }
 
 pub(super) fn visit(
