@@ -2,14 +2,14 @@
 //! polyroll itself on simpler work.
 
 use std::fs::{self, File};
-use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
-use std::path::{Path, PathBuf};
+use std::io::{self, BufWriter, Read, Write};
+use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
 
-use crate::harness::{Bench, Target, Usage, duration, megabytes, row, speed_row};
+use crate::harness::{Bench, Target, Usage, cost_row, json_lines, megabytes, row, speed_row};
 
 type Work = fn(&Bench) -> Result<()>;
 
@@ -19,58 +19,26 @@ pub fn run(bench: &Bench) -> Result<()> {
     works.iter().filter(|work| bench.wants(work.0)).try_for_each(|work| work.1(bench))
 }
 
-fn scratch(bench: &Bench, name: &str) -> PathBuf {
-    bench.scratch.path().join(name)
-}
-
 fn repeats(bench: &Bench, input: &Path) -> Result<Command> {
     let mut command = bench.polyroll()?;
     command.args(["repeats", "--json"]).arg(input);
     Ok(command)
 }
 
-/// A row whose ratio is how many times as long the work takes.
-fn cost_row(work: &str, ours: Usage, peer: &str, theirs: Usage, most: f64) {
-    let times = (duration(ours.seconds), duration(theirs.seconds));
-    row(work, &times.0, peer, &times.1, ours.seconds / theirs.seconds, Target::AtMost(most));
-}
-
-fn json_lines(path: &Path) -> Result<impl Iterator<Item = Result<Value>> + use<>> {
-    Ok(BufReader::new(File::open(path)?).lines().map(|line| Ok(serde_json::from_str(&line?)?)))
-}
-
 /// The record, start and end of each span.
-fn spans(path: &Path) -> Result<Vec<[usize; 3]>> {
+pub fn spans(path: &Path) -> Result<Vec<[usize; 3]>> {
     let numbers = |span: Value| ["record", "start", "end"].map(|key| span[key].as_u64());
     let lines = json_lines(path)?.map(|span| Ok(numbers(span?).map(|n| n.unwrap_or(0) as usize)));
     lines.collect()
 }
 
-/// The name and text of each whole regular file of a tar archive.
-fn tar_files(mut tar: &[u8]) -> Vec<(String, String)> {
-    let field = |bytes: &[u8]| String::from_utf8_lossy(bytes).trim_matches(['\0', ' ']).to_owned();
-    let mut files = Vec::new();
-    while let Some((header, rest)) = tar.split_first_chunk::<512>()
-        && let Ok(size) = usize::from_str_radix(&field(&header[124..136]), 8)
-        && let Some((content, rest)) = rest.split_at_checked(size.next_multiple_of(512))
-    {
-        if header[156] == b'0' {
-            files.push((field(&header[..100]), String::from_utf8_lossy(&content[..size]).into()));
-        }
-        tar = rest;
-    }
-    files
-}
-
 fn dedup(bench: &Bench) -> Result<()> {
-    let files = tar_files(&bench.read("linux")?);
-    let [records, plain, clean, out] =
-        ["a.jsonl", "a.txt", "clean", "out"].map(|n| scratch(bench, n));
-    let mut writer = BufWriter::new(File::create(&records)?);
-    for (path, text) in &files {
-        writeln!(writer, "{}", json!({"path": path, "text": text}))?;
-    }
-    writer.flush()?;
+    let records = bench.corpus("files.jsonl");
+    let text = |record: &Value, key| record[key].as_str().unwrap_or_default().to_owned();
+    let files =
+        json_lines(&records)?.map(|record| record.map(|it| (text(&it, "path"), text(&it, "text"))));
+    let files = files.collect::<Result<Vec<_>>>()?;
+    let [plain, clean, out] = ["a.txt", "clean", "out"].map(|name| bench.path(name));
     fs::write(&plain, files.iter().map(|file| &file.1[..]).collect::<String>())?;
 
     let theirs = bench.process(&repeats(bench, &plain)?, &out, 3)?;
@@ -84,7 +52,7 @@ fn dedup(bench: &Bench) -> Result<()> {
 
     bench.process(repeats(bench, &records)?.args(["--copies", "later"]), &out, 1)?;
     let mut spans = spans(&out)?.into_iter().peekable();
-    let mut written = json_lines(&clean.join("a.jsonl"))?;
+    let mut written = json_lines(&clean.join("files.jsonl"))?;
     for (number, (path, text)) in files.iter().enumerate() {
         let (mut left, mut done) = (String::new(), 0);
         while let Some([_, start, end]) = spans.next_if(|span| span[0] == number) {
@@ -105,7 +73,7 @@ fn dedup(bench: &Bench) -> Result<()> {
 fn memory(bench: &Bench) -> Result<()> {
     let archive = bench.corpus("linux-whole.gz");
     if !archive.exists() {
-        let partial = scratch(bench, "partial");
+        let partial = bench.path("partial");
         bench.process(
             Command::new("gzip").arg("-1c").arg(bench.corpus("linux-whole")),
             &partial,
@@ -113,7 +81,7 @@ fn memory(bench: &Bench) -> Result<()> {
         )?;
         fs::rename(partial, &archive)?;
     }
-    let [free, capped] = ["free", "capped"].map(|name| scratch(bench, name));
+    let [free, capped] = ["free", "capped"].map(|name| bench.path(name));
     let command = repeats(bench, &archive)?;
     let mut limited = Command::new("sh");
     limited.args(["-c", r#"ulimit -d 393216 && exec "$@""#, "sh"]).arg(command.get_program());
@@ -136,7 +104,7 @@ fn against(bench: &Bench) -> Result<()> {
     // A 10 MB set of English, of which one record in twenty has leaked from the corpus.
     const RECORD: usize = 1000;
     let (corpus, english) = (bench.read("linux")?, bench.read("gcide")?);
-    let [set, out, spilled] = ["set.jsonl", "out", "spilled"].map(|name| scratch(bench, name));
+    let [set, out, spilled] = ["set.jsonl", "out", "spilled"].map(|name| bench.path(name));
     let (mut writer, mut leaked) = (BufWriter::new(File::create(&set)?), Vec::new());
     for (number, mut text) in english.chunks(RECORD).take(10_000).enumerate() {
         let start = number * (corpus.len() / 10_000);
@@ -166,7 +134,7 @@ fn against(bench: &Bench) -> Result<()> {
 /// The tenths of the tar differ in how much they repeat, so the whole is held against their mean too.
 fn scale(bench: &Bench) -> Result<()> {
     let (whole, [tenth, out]) =
-        (bench.corpus("linux-whole"), ["tenth", "out"].map(|n| scratch(bench, n)));
+        (bench.corpus("linux-whole"), ["tenth", "out"].map(|n| bench.path(n)));
     let ours = bench.process(&repeats(bench, &whole)?, &out, 3)?;
     let (many, size) = (spans(&out)?, fs::metadata(&whole)?.len() / 10);
     let (mut tar, mut tenths) = (File::open(&whole)?, Vec::new());

@@ -1,7 +1,6 @@
 //! Searching images beside OpenCV, and the squares of a grid beside the building of its index.
 
-use std::process::Command;
-use std::{env, fs};
+use std::fs;
 
 use anyhow::{Context, Result, ensure};
 use fastrand::Rng;
@@ -106,8 +105,7 @@ fn searches(bench: &Bench, scheme: &GridScheme) -> Result<()> {
 
 /// OpenCV's time, and the row and column of its best score.
 fn opencv(bench: &Bench, needle: Grid<'_>, pixels: &[u8]) -> Result<(f64, (usize, usize))> {
-    let mut command = Command::new(env::var_os("PYTHON").unwrap_or("python3".into()));
-    command.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/grid_opencv.py"));
+    let mut command = bench.script("grid_opencv.py");
     for (name, grid) in [("needle", needle), ("haystack", image(pixels)?)] {
         let path = bench.scratch.path().join(name);
         fs::write(&path, packed(grid))?;

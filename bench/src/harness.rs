@@ -2,11 +2,13 @@
 
 use std::fs::{self, File};
 use std::hint::black_box;
+use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
+use serde_json::Value;
 
 /// What a group of benchmarks needs.
 pub struct Bench {
@@ -47,6 +49,18 @@ impl Bench {
         self.corpora.join(name)
     }
 
+    /// A file in the scratch directory.
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.scratch.path().join(name)
+    }
+
+    /// A script of this directory, run by the interpreter that has the peers.
+    pub fn script(&self, name: &str) -> Command {
+        let mut command = Command::new(std::env::var_os("PYTHON").unwrap_or("python3".into()));
+        command.arg(Path::new(env!("CARGO_MANIFEST_DIR")).join(name));
+        command
+    }
+
     pub fn read(&self, name: &str) -> Result<Vec<u8>> {
         fs::read(self.corpus(name)).with_context(|| format!("{name}: run bench/fetch-corpora"))
     }
@@ -79,6 +93,21 @@ impl Bench {
         }
         Ok(best)
     }
+
+    /// Has commands take turns, so that a busy spell of the host slows them alike, and returns each
+    /// one's quickest run. Their outputs go to the scratch files `0`, `1` and so on. Before each run,
+    /// the scratch directory `written` is removed and the disk is left to settle.
+    pub fn in_turns(&self, commands: &[Command], runs: usize) -> Result<Vec<Usage>> {
+        let mut best = vec![Usage { seconds: f64::INFINITY, peak: 0 }; commands.len()];
+        for (index, command) in (0..runs).flat_map(|_| commands.iter().enumerate()) {
+            if fs::remove_dir_all(self.path("written")).is_ok() {
+                Command::new("sync").status()?;
+            }
+            let usage = self.process(command, &self.path(&index.to_string()), 1)?;
+            best[index] = if usage.seconds < best[index].seconds { usage } else { best[index] };
+        }
+        Ok(best)
+    }
 }
 
 /// Calls `work` `runs` times, and returns the least time in seconds with the last answer.
@@ -96,6 +125,16 @@ pub fn best_of<T>(runs: usize, mut work: impl FnMut() -> T) -> (f64, T) {
 /// Prints a row for two times in seconds. The ratio is how many times as fast polyroll is.
 pub fn speed_row(work: &str, ours: f64, peer: &str, theirs: f64, target: Target) {
     row(work, &duration(ours), peer, &duration(theirs), theirs / ours, target);
+}
+
+/// A row whose ratio is how many times as long the work takes.
+pub fn cost_row(work: &str, ours: Usage, peer: &str, theirs: Usage, most: f64) {
+    let times = (duration(ours.seconds), duration(theirs.seconds));
+    row(work, &times.0, peer, &times.1, ours.seconds / theirs.seconds, Target::AtMost(most));
+}
+
+pub fn json_lines(path: &Path) -> Result<impl Iterator<Item = Result<Value>> + use<>> {
+    Ok(BufReader::new(File::open(path)?).lines().map(|line| Ok(serde_json::from_str(&line?)?)))
 }
 
 pub fn row(work: &str, ours: &str, peer: &str, theirs: &str, ratio: f64, target: Target) {

@@ -1,6 +1,7 @@
 //! Runs polyroll beside its peers, compares the answers and prints the ratios.
 
 mod corpus;
+mod datasets;
 mod fingerprints;
 mod grid;
 mod harness;
@@ -15,10 +16,11 @@ use harness::Bench;
 
 type Group = fn(&Bench) -> Result<()>;
 
-const GROUPS: [(&str, Group); 7] = [
+const GROUPS: [(&str, Group); 8] = [
     ("fingerprints", fingerprints::run),
     ("repeats", repeats::run),
     ("corpus", corpus::run),
+    ("datasets", datasets::run),
     ("strings", strings::run),
     ("lines", lines::run),
     ("grid", grid::run),

@@ -1,0 +1,35 @@
+"""Saves JSON Lines in the other formats. Usage: formats.py RECORDS DIRECTORY"""
+
+import csv
+import json
+import sys
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+
+def save(source: Path, directory: Path) -> None:
+    with source.open("rb") as lines:
+        records = [json.loads(line) for line in lines]
+    with (directory / "a.csv").open("w", newline="") as out:
+        writer = csv.DictWriter(out, ["path", "text"])
+        writer.writeheader()
+        writer.writerows(records)
+    (directory / "a.json").write_text(json.dumps(records, indent=1, ensure_ascii=False))
+    with (directory / "chat.jsonl").open("w") as out:
+        for it in records:
+            turns = [
+                {"role": "user", "content": it["path"]},
+                {"role": "bot", "content": it["text"]},
+            ]
+            print(json.dumps({"messages": turns}, ensure_ascii=False), file=out)
+    # `datasets` saves 1,000 rows at a time.
+    table = pa.Table.from_pylist(records)
+    with pa.ipc.new_stream(directory / "a.arrow", table.schema) as stream:
+        stream.write_table(table, max_chunksize=1000)
+    pq.write_table(table, directory / "a.parquet", row_group_size=1000)
+
+
+if __name__ == "__main__":
+    save(Path(sys.argv[1]), Path(sys.argv[2]))
