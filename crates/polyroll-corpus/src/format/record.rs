@@ -280,5 +280,6 @@ pub(crate) trait Edits<'e>: Send {
     fn until(&mut self, end: u64) -> Result<Box<dyn Editor + 'e>, Error>;
 
     /// Returns the same edits from the first record on, for a pass that writes nothing.
+    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
     fn rehearsal(&self) -> Box<dyn Edits<'e> + 'e>;
 }
