@@ -70,8 +70,10 @@ pub mod grid;
 pub mod memory;
 pub mod repeats;
 pub mod search;
+pub mod similar;
 pub mod strings;
 pub mod textbook;
+pub mod words;
 
 pub use field::MODULUS;
 pub use fingerprint::{Fingerprint, ParseFingerprintError};

@@ -25,10 +25,16 @@ pub(crate) fn prefetch<T>(items: &[T], at: usize) {
     let _ = address;
 }
 
-/// Zeros for a table that will be written whole and read at random. A large one asks for huge pages,
-/// which take fewer faults to fill and fewer walks of the page table to read.
+/// Zeros for a table that will be written whole and read at random.
 pub(super) fn zeroed_table(len: usize) -> Vec<u64> {
     let table = alloc::vec![0; len];
+    advise_huge_pages(&table);
+    table
+}
+
+/// Asks that a large table have huge pages, which take fewer faults to fill and fewer walks of the
+/// page table to read.
+pub(crate) fn advise_huge_pages<T>(table: &[T]) {
     #[cfg(all(feature = "std", target_os = "linux", not(miri)))]
     {
         use core::ffi::{c_int, c_void};
@@ -38,7 +44,7 @@ pub(super) fn zeroed_table(len: usize) -> Vec<u64> {
         const MADV_HUGEPAGE: c_int = 14;
         const HUGE_PAGE: usize = 2 << 20;
         let skip = table.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
-        let whole = size_of_val(&table[..]).saturating_sub(skip) / HUGE_PAGE * HUGE_PAGE;
+        let whole = size_of_val(table).saturating_sub(skip) / HUGE_PAGE * HUGE_PAGE;
         if whole > 0 {
             // SAFETY: the pages lie within the table, and the advice changes none of their contents.
             // If it is refused the table is only slower.
@@ -47,5 +53,5 @@ pub(super) fn zeroed_table(len: usize) -> Vec<u64> {
             };
         }
     }
-    table
+    let _ = table;
 }

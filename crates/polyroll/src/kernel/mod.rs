@@ -5,6 +5,7 @@
 //! | Whole inputs and prefixes | `dot` | `tables`, `avx2::dot`, `avx512::dot` |
 //! | Every window | `roll`, `lanes` | `avx2::lanes`, `avx512::lanes` |
 //! | The anchors of `repeats` | `minimize` | `portable`, `avx2::words`, `avx512::words` |
+//! | The words of ASCII text | `text` | `text`, `avx2::text`, which AVX-512 uses too |
 //!
 //! A [`Kernel`] exists only if the processor can run it, which is what makes each call into an
 //! instruction set sound.
@@ -25,6 +26,7 @@ mod minimize;
 mod portable;
 mod roll;
 mod tables;
+mod text;
 
 use alloc::string::{String, ToString};
 use core::fmt;
@@ -34,9 +36,10 @@ pub(crate) use base::Base;
 pub(crate) use compare::differing;
 pub(crate) use dot::row_len;
 use memory::zeroed_table;
-pub(crate) use memory::{as_bytes, prefetch};
+pub(crate) use memory::{advise_huge_pages, as_bytes, prefetch};
 pub(crate) use minimize::{MAX_MINIMIZED_LEN, MIN_GRAM_LEN, Minimizer};
 pub(crate) use roll::{ROLL_BATCH, Roller};
+pub(crate) use text::BLOCK;
 
 /// An instruction set that this processor can run. All kernels give the same values.
 ///

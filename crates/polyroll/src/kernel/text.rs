@@ -1,0 +1,144 @@
+//! Finds the words of ASCII text, and the ends of words that are already spelt out, by blocks.
+
+#[cfg(target_arch = "x86_64")]
+use super::avx2;
+use super::{Isa, Kernel};
+
+pub(crate) const BLOCK: usize = 64;
+
+/// Each ASCII letter or digit in lower case, and a space for any other byte.
+const SPELLING: [u8; 256] = {
+    let (mut table, mut byte) = ([b' '; 256], 0_u8);
+    while byte < 128 {
+        if byte.is_ascii_alphanumeric() {
+            table[byte as usize] = byte.to_ascii_lowercase();
+        }
+        byte += 1;
+    }
+    table
+};
+
+/// What an instruction set does to one block.
+pub(super) trait Blocks: Copy {
+    fn is_ascii(self, block: &[u8; BLOCK]) -> bool;
+
+    /// Writes the words of an ASCII block in lower case, with a space for the byte after each.
+    /// `in_word` says whether the byte before is part of one. Returns the bytes written.
+    fn spell(self, block: &[u8; BLOCK], in_word: &mut bool, out: &mut [u8; BLOCK]) -> usize;
+
+    /// Returns a bit for each space.
+    fn spaces(self, block: &[u8; BLOCK]) -> u64;
+}
+
+#[derive(Clone, Copy)]
+struct Portable;
+
+impl Blocks for Portable {
+    fn is_ascii(self, block: &[u8; BLOCK]) -> bool {
+        block.is_ascii()
+    }
+
+    fn spell(self, block: &[u8; BLOCK], in_word: &mut bool, out: &mut [u8; BLOCK]) -> usize {
+        let mut len = 0;
+        for &byte in block {
+            let spelt = SPELLING[usize::from(byte)];
+            out[len % BLOCK] = spelt;
+            len += usize::from(core::mem::replace(in_word, spelt != b' ') | (spelt != b' '));
+        }
+        len
+    }
+
+    fn spaces(self, block: &[u8; BLOCK]) -> u64 {
+        const LOW: u64 = 0x7f7f_7f7f_7f7f_7f7f;
+        block.as_chunks::<8>().0.iter().rev().fold(0, |mask, &bytes| {
+            let others = u64::from_le_bytes(bytes) ^ 0x2020_2020_2020_2020;
+            let zeros = !(((others & LOW) + LOW) | others | LOW);
+            mask << 8 | (zeros >> 7).wrapping_mul(0x0102_0408_1020_4080) >> 56
+        })
+    }
+}
+
+fn padded(bytes: &[u8]) -> [u8; BLOCK] {
+    let mut block = [0; BLOCK];
+    block[..bytes.len()].copy_from_slice(bytes);
+    block
+}
+
+#[inline(always)]
+pub(super) fn spell(
+    isa: impl Blocks,
+    text: &[u8],
+    in_word: &mut bool,
+    out: &mut [u8],
+) -> (usize, usize) {
+    let (mut read, mut written) = (0, 0);
+    while let Some(room) = out[written..].first_chunk_mut() {
+        match text[read..].split_first_chunk() {
+            // A mark after the block could combine with its last letter.
+            Some((block, rest)) if isa.is_ascii(block) && rest.first().is_none_or(u8::is_ascii) => {
+                written += isa.spell(block, in_word, room);
+                read += BLOCK;
+            }
+            None if text[read..].is_ascii() => {
+                written += isa.spell(&padded(&text[read..]), in_word, room);
+                return (text.len(), written);
+            }
+            _ => break,
+        }
+    }
+    (read, written)
+}
+
+#[inline(always)]
+pub(super) fn word_ends(isa: impl Blocks, text: &[u8], mut offset: u32, out: &mut [u32]) -> usize {
+    let ((blocks, rest), mut count) = (text.as_chunks(), 0);
+    let last = padded(rest);
+    for block in blocks.iter().chain([&last]) {
+        let mut spaces = isa.spaces(block);
+        let found = spaces.count_ones() as usize;
+        // Writing some that are not there is cheaper than a branch for each.
+        for group in out[count..][..found.max(1).next_multiple_of(16)].as_chunks_mut::<16>().0 {
+            for end in group {
+                *end = offset.wrapping_add(spaces.trailing_zeros() + 1);
+                spaces &= spaces.wrapping_sub(1);
+            }
+        }
+        (count, offset) = (count + found, offset.wrapping_add(BLOCK as u32));
+    }
+    count
+}
+
+impl Kernel {
+    /// Spells out the words of `text` for as long as it is ASCII and `out` has room for a block.
+    /// Returns the bytes read and written. The text's last word may be left without its space.
+    pub(crate) fn spell(self, text: &[u8], in_word: &mut bool, out: &mut [u8]) -> (usize, usize) {
+        match self.0 {
+            Isa::Portable => spell(Portable, text, in_word, out),
+            // SAFETY: the kernel exists, and a processor with AVX-512 has AVX2.
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2 | Isa::Avx512 => unsafe { avx2::spell(text, in_word, out) },
+        }
+    }
+
+    /// Writes the offset after each space of a text that starts at `offset`, and returns their
+    /// number. `out` needs room for 16 more.
+    pub(crate) fn word_ends(self, text: &[u8], offset: u32, out: &mut [u32]) -> usize {
+        match self.0 {
+            Isa::Portable => word_ends(Portable, text, offset, out),
+            // SAFETY: as above.
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2 | Isa::Avx512 => unsafe { avx2::word_ends(text, offset, out) },
+        }
+    }
+
+    /// Runs plain code with this kernel's instructions, as far as it is inlined.
+    #[inline(always)]
+    pub(crate) fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        match self.0 {
+            Isa::Portable => work(),
+            // SAFETY: as above.
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2 | Isa::Avx512 => unsafe { avx2::run(work) },
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! For each token, the kept records that have it in their prefix.
+
+use alloc::vec::Vec;
+
+use hashbrown::HashTable;
+
+use super::TooLarge;
+
+/// A size in 16 bits. A larger size never gives a smaller number.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Rough(u16);
+
+impl Rough {
+    #[inline(always)]
+    pub(super) fn new(size: u32) -> Self {
+        Self(((size.max(1) as f32).to_bits() - 1_f32.to_bits() >> 12).min(0xffff) as u16)
+    }
+}
+
+/// A token in a record's prefix.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Posting {
+    pub(super) kept: u32,
+    pub(super) size: Rough,
+    /// The size of the largest record that it can be similar to, if this is their first shared token.
+    pub(super) partner: Rough,
+}
+
+impl Posting {
+    /// Whether only a smaller record will do. Two records cannot each need that of the other, so
+    /// late postings have a list of their own. It keeps the users of one template apart.
+    pub(super) fn is_late(self) -> bool {
+        self.partner < self.size
+    }
+}
+
+/// Postings in the order of their records. Its room is the next power of two.
+#[derive(Clone, Copy, Default)]
+struct List {
+    start: u32,
+    len: u32,
+}
+
+/// All lists share one allocation. One that outgrows its room moves, and leaves it to another.
+#[derive(Default)]
+pub(super) struct Postings {
+    /// A token, with its early list and its late one.
+    lists: HashTable<(u32, [List; 2])>,
+    all: Vec<Posting>,
+    /// By the logarithm of their room.
+    vacant: [Vec<u32>; 32],
+}
+
+fn spread(token: u32) -> u64 {
+    u64::from(token).wrapping_mul(0x9e37_79b9_0000_0001)
+}
+
+impl Postings {
+    /// Returns the early and the late postings of a token.
+    #[inline(always)]
+    pub(super) fn get(&self, token: u32) -> Option<[&[Posting]; 2]> {
+        let (_, lists) = self.lists.find(spread(token), |it| it.0 == token)?;
+        Some(lists.map(|list| &self.all[list.start as usize..][..list.len as usize]))
+    }
+
+    pub(super) fn push(&mut self, token: u32, posting: Posting) -> Result<(), TooLarge> {
+        self.lists.try_reserve(1, |it| spread(it.0)).map_err(|_| TooLarge::Memory)?;
+        let entry = self.lists.entry(spread(token), |it| it.0 == token, |it| spread(it.0));
+        let lists = &mut entry.or_insert((token, Default::default())).into_mut().1;
+        let list = &mut lists[usize::from(posting.is_late())];
+        if list.len == 0 || list.len.is_power_of_two() {
+            let room = (2 * list.len as usize).max(1);
+            let start = match self.vacant[room.ilog2() as usize].pop() {
+                Some(start) => start as usize,
+                None => {
+                    u32::try_from(self.all.len() + room).map_err(|_| TooLarge::Memory)?;
+                    self.all.try_reserve(room)?;
+                    self.all.resize(self.all.len() + room, Posting::default());
+                    self.all.len() - room
+                }
+            };
+            if list.len > 0 {
+                self.all.copy_within(list.start as usize..(list.start + list.len) as usize, start);
+                self.vacant[list.len.ilog2() as usize].push(list.start);
+            }
+            list.start = start as u32;
+        }
+        self.all[(list.start + list.len) as usize] = posting;
+        list.len += 1;
+        Ok(())
+    }
+
+    /// Counts the table as it is while it doubles.
+    pub(super) fn memory_usage(&self) -> usize {
+        3 * self.lists.allocation_size() + size_of_val(&self.all[..]) * 5 / 4
+    }
+}

@@ -1,0 +1,125 @@
+//! What each character is to a word. The answers are worked out a page at a time, when first needed.
+
+use alloc::boxed::Box;
+use core::{array, iter};
+
+use once_cell::race::OnceBox;
+use unicode_normalization::char::canonical_combining_class;
+use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfkc_quick};
+use unicode_properties::{GeneralCategory, GeneralCategoryGroup as Group, UnicodeGeneralCategory};
+use unicode_script::{Script, UnicodeScript};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    /// A letter or a digit that joins its neighbours.
+    Letter,
+    /// A letter of a script that is written without spaces.
+    Unspaced,
+    Mark,
+    /// A punctuation mark or a symbol.
+    Punctuation,
+    /// A format character, which is read as if it were not there.
+    Format,
+    Gap,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Character {
+    /// The character as it is spelt in a word: UTF-8, and so many of its bytes.
+    pub(super) bytes: [u8; 4],
+    pub(super) len: u8,
+    pub(super) kind: Kind,
+    /// Whether normalising never joins it to what comes before, and this spelling is right unless
+    /// a character that is not simple follows.
+    pub(super) is_simple: bool,
+}
+
+impl Character {
+    /// A lone surrogate, which JSON can hold.
+    const SURROGATE: Self = Self { bytes: [0; 4], len: 0, kind: Kind::Gap, is_simple: true };
+
+    #[inline(always)]
+    pub(super) fn of(code: u32) -> Self {
+        const PAGES: usize = (char::MAX as usize >> 8) + 1;
+        static TABLE: [OnceBox<[Character; 256]>; PAGES] = [const { OnceBox::new() }; PAGES];
+        let page = || Box::new(array::from_fn(|low| Self::work_out(code & !0xff | low as u32)));
+        TABLE[code as usize >> 8].get_or_init(page)[code as usize & 0xff]
+    }
+
+    /// A byte that is not UTF-8 counts as a letter, so that texts in an unknown encoding differ.
+    pub(super) fn stray(byte: u8) -> Self {
+        Self { bytes: [byte, 0, 0, 0], len: 1, kind: Kind::Letter, is_simple: true }
+    }
+
+    /// A character that is normalised and in lower case already.
+    pub(super) fn verbatim(character: char) -> Self {
+        let known = Self::of(character.into());
+        Self::spelt(character, known.kind, false)
+    }
+
+    fn spelt(character: char, kind: Kind, is_simple: bool) -> Self {
+        let mut bytes = [0; 4];
+        let len = if character == 'ς' { 'σ' } else { character }.encode_utf8(&mut bytes).len();
+        Self { bytes, len: len as u8, kind, is_simple }
+    }
+
+    #[cold]
+    fn work_out(code: u32) -> Self {
+        let Some(character) = char::from_u32(code) else { return Self::SURROGATE };
+        let is_stable = |&it: &char| {
+            canonical_combining_class(it) == 0 && is_nfkc_quick(iter::once(it)) == IsNormalized::Yes
+        };
+        let normal = only(iter::once(character).nfkc()).filter(is_stable);
+        match normal.and_then(|it| only(it.to_lowercase())) {
+            Some(lower) if kind(character) != Kind::Format => Self::spelt(lower, kind(lower), true),
+            _ => Self::spelt(character, kind(character), false),
+        }
+    }
+}
+
+fn only(mut characters: impl Iterator<Item = char>) -> Option<char> {
+    characters.next().filter(|_| characters.next().is_none())
+}
+
+fn kind(character: char) -> Kind {
+    use Script::{Han, Hiragana, Katakana, Khmer, Lao, Myanmar, Thai};
+    match character.general_category_group() {
+        Group::Letter => match character.script() {
+            Han | Hiragana | Katakana | Thai | Lao | Khmer | Myanmar => Kind::Unspaced,
+            _ => Kind::Letter,
+        },
+        Group::Number => Kind::Letter,
+        Group::Mark => Kind::Mark,
+        Group::Punctuation | Group::Symbol => Kind::Punctuation,
+        _ if character.general_category() == GeneralCategory::Format => Kind::Format,
+        _ => Kind::Gap,
+    }
+}
+
+/// Returns the code point that `text` starts with, be it a surrogate, and its length.
+#[inline(always)]
+pub(super) fn decode(text: &[u8]) -> Option<(u32, usize)> {
+    let low = |byte: u8| u32::from(byte & 0x3f);
+    match *text {
+        [a @ ..0x80, ..] => Some((a.into(), 1)),
+        [a @ 0xc2..0xe0, b @ 0x80..0xc0, ..] => Some((low(a) << 6 | low(b), 2)),
+        [a @ 0xe0..0xf0, b @ 0x80..0xc0, c @ 0x80..0xc0, ..] => {
+            Some((low(a & 0xf) << 12 | low(b) << 6 | low(c), 3)).filter(|it| it.0 >= 0x800)
+        }
+        [a @ 0xf0..0xf5, b @ 0x80..0xc0, c @ 0x80..0xc0, d @ 0x80..0xc0, ..] => {
+            let code = low(a & 7) << 18 | low(b) << 12 | low(c) << 6 | low(d);
+            (0x10000..0x110000).contains(&code).then_some((code, 4))
+        }
+        _ => None,
+    }
+}
+
+/// Returns the character that `text` starts with, and its length. The text's end is a gap.
+#[inline(always)]
+pub(super) fn first(text: &[u8]) -> (Character, usize) {
+    match (decode(text), text) {
+        (Some((code, len)), _) => (Character::of(code), len),
+        (None, [byte, ..]) => (Character::stray(*byte), 1),
+        (None, []) => (Character::SURROGATE, 0),
+    }
+}

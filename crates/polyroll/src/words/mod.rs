@@ -1,0 +1,217 @@
+//! The words of a text, as [`similar`](crate::similar) compares them.
+//!
+//! Format characters, such as the soft hyphen, are removed. The rest is brought to NFKC and
+//! lower-cased, with `ς` as `σ`. A *word* is then a maximal run of letters, marks and digits. In
+//! Han, Hiragana, Katakana, Thai, Lao, Khmer and Myanmar, which are written without spaces, each
+//! letter with its marks is a word.
+//!
+//! ```
+//! use polyroll::words::Splitter;
+//!
+//! assert_eq!(Splitter::new().split("Cafe\u{301} ＮＯ. 12, 東京"), ["café", "no", "12", "東", "京"]);
+//! assert_eq!(Splitter::new().with_punctuation(true).split("3x+4"), ["3x", "+", "4"]);
+//! ```
+
+mod characters;
+
+use alloc::collections::TryReserveError;
+use alloc::string::String;
+use alloc::vec::Vec;
+use core::iter;
+use core::ops::Range;
+
+use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfkc_quick};
+
+use crate::Kernel;
+use crate::kernel::BLOCK;
+use characters::{Character, Kind, decode, first};
+
+/// Finds words. It takes linear time, and ASCII goes through the [`Kernel`] 64 bytes at a time.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Splitter {
+    punctuation: bool,
+    kernel: Kernel,
+}
+
+impl Splitter {
+    /// Returns a splitter that passes over punctuation.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Says whether each punctuation mark and symbol is a word too, as code and formulas need.
+    pub fn with_punctuation(self, punctuation: bool) -> Self {
+        Self { punctuation, ..self }
+    }
+
+    /// Uses this kernel. All give the same words.
+    pub fn with_kernel(self, kernel: Kernel) -> Self {
+        Self { kernel, ..self }
+    }
+
+    /// Returns the words of `text`.
+    ///
+    /// # Panics
+    ///
+    /// If there is no memory for them.
+    pub fn split(self, text: &str) -> Vec<String> {
+        let mut spelt = Vec::new();
+        self.spell(text.as_bytes(), &mut spelt).expect("the words fit in memory");
+        String::from_utf8_lossy(&spelt).split_terminator(' ').map(String::from).collect()
+    }
+
+    /// Appends each word of `text` and a space. A byte that is not UTF-8 counts as a letter.
+    pub(crate) fn spell(self, mut text: &[u8], out: &mut Vec<u8>) -> Result<(), TryReserveError> {
+        let mut writer = Writer { len: out.len(), out, open: None, punctuation: self.punctuation };
+        while !text.is_empty() {
+            if !self.punctuation && text[0].is_ascii() {
+                writer.make_room(text.len().min(1 << 14) + BLOCK + 1)?;
+                if writer.open == Some(Kind::Unspaced) {
+                    writer.close();
+                }
+                let (mut in_word, room) = (writer.open.is_some(), &mut writer.out[writer.len..]);
+                let (read, written) = self.kernel.spell(text, &mut in_word, room);
+                (writer.len, writer.open) = (writer.len + written, in_word.then_some(Kind::Letter));
+                text = &text[read..];
+            }
+            if !text.is_empty() {
+                text = writer.characters(text)?;
+            }
+        }
+        writer.make_room(1)?;
+        writer.close();
+        let len = writer.len;
+        out.truncate(len);
+        Ok(())
+    }
+
+    /// Returns where the words lie in `text`, each with its spelling. A range holds several only if
+    /// normalising splits it. It is slow, and no part of the public interface.
+    #[doc(hidden)]
+    pub fn locate(
+        self,
+        text: &[u8],
+    ) -> impl Iterator<Item = Result<(Range<usize>, Vec<u8>), TryReserveError>> {
+        let mut spelling = Vec::new();
+        self.ranges(text).map(move |range| {
+            spelling.clear();
+            self.spell(&text[range.clone()], &mut spelling).map(|()| (range, spelling.clone()))
+        })
+    }
+
+    fn ranges(self, text: &[u8]) -> impl Iterator<Item = Range<usize>> {
+        let mut at = 0;
+        iter::from_fn(move || {
+            let (mut start, mut open) = (at, None);
+            while at < text.len() {
+                let (Character { kind, .. }, len) = first(&text[at..]);
+                match (open, kind) {
+                    (Some(Kind::Letter), Kind::Letter) => {}
+                    (Some(Kind::Letter | Kind::Unspaced), Kind::Mark | Kind::Format) => {}
+                    (Some(_), _) => break,
+                    (None, Kind::Letter | Kind::Mark) => (start, open) = (at, Some(Kind::Letter)),
+                    (None, Kind::Unspaced) => (start, open) = (at, Some(kind)),
+                    (None, Kind::Punctuation) if self.punctuation => {
+                        (start, open) = (at, Some(kind))
+                    }
+                    (None, _) => {}
+                }
+                at += len;
+            }
+            open.map(|_| start..at)
+        })
+    }
+}
+
+/// Spells words out, a character at a time.
+struct Writer<'a> {
+    /// Beyond `len` it is room to write in.
+    out: &'a mut Vec<u8>,
+    len: usize,
+    /// The kind of the word that still lacks its space: `Letter` or `Unspaced`.
+    open: Option<Kind>,
+    punctuation: bool,
+}
+
+impl Writer<'_> {
+    /// The most that one character writes: itself between two spaces.
+    const STEP: usize = 6;
+
+    #[inline(always)]
+    fn make_room(&mut self, bytes: usize) -> Result<(), TryReserveError> {
+        if self.out.len() < self.len + bytes {
+            self.out.try_reserve(self.len + bytes - self.out.len())?;
+            self.out.resize(self.len + bytes, 0);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn close(&mut self) {
+        self.out[self.len] = b' ';
+        self.len += usize::from(self.open.take().is_some());
+    }
+
+    #[inline(always)]
+    fn push(&mut self, character: Character) {
+        let open = match (character.kind, self.open) {
+            (Kind::Letter, Some(Kind::Letter) | None) | (Kind::Mark, None) => Kind::Letter,
+            (Kind::Mark, Some(open)) => open,
+            (kind @ (Kind::Letter | Kind::Unspaced), _) => {
+                self.close();
+                kind
+            }
+            (Kind::Punctuation, _) if self.punctuation => {
+                self.close();
+                Kind::Punctuation
+            }
+            _ => return self.close(),
+        };
+        self.out[self.len..self.len + 4].copy_from_slice(&character.bytes);
+        (self.len, self.open) = (self.len + usize::from(character.len), Some(open));
+        if open == Kind::Punctuation {
+            self.close();
+        }
+    }
+
+    /// Takes about a block of `text`, and returns the rest, which starts with a simple character.
+    fn characters<'t>(&mut self, mut text: &'t [u8]) -> Result<&'t [u8], TryReserveError> {
+        let (stop, (mut character, mut len)) = (text.len().saturating_sub(BLOCK), first(text));
+        self.make_room(BLOCK * Self::STEP)?;
+        while text.len() > stop {
+            let next = first(&text[len..]);
+            if !(character.is_simple && next.0.is_simple) {
+                return self.normalise(text);
+            }
+            self.push(character);
+            (text, (character, len)) = (&text[len..], next);
+        }
+        Ok(text)
+    }
+
+    /// Takes the first character, and all that follow it and are not simple.
+    #[inline(never)]
+    fn normalise<'t>(&mut self, text: &'t [u8]) -> Result<&'t [u8], TryReserveError> {
+        let (head, mut end) = first(text);
+        let start =
+            if decode(text).is_some_and(|it| char::from_u32(it.0).is_some()) { 0 } else { end };
+        if start > 0 {
+            self.push(head);
+        }
+        while let (Character { is_simple: false, .. }, len) = first(&text[end..]) {
+            end += len;
+        }
+        let visible = str::from_utf8(&text[start..end]).unwrap_or_default().chars();
+        let visible = visible.filter(|&it| Character::of(it.into()).kind != Kind::Format);
+        let mut push = |normal: char| {
+            self.make_room(3 * Self::STEP)?;
+            normal.to_lowercase().for_each(|lower| self.push(Character::verbatim(lower)));
+            Ok::<_, TryReserveError>(())
+        };
+        match is_nfkc_quick(visible.clone()) {
+            IsNormalized::Yes => visible.into_iter().try_for_each(&mut push)?,
+            _ => visible.nfkc().try_for_each(&mut push)?,
+        }
+        Ok(&text[end..])
+    }
+}
