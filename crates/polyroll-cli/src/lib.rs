@@ -23,7 +23,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use polyroll::textbook::parse_number;
 use polyroll::{Kernel, Scheme};
 
-use corpus::{dedup, repeats};
+use corpus::{dedup, repeats, similar};
 
 /// Find and cut repeated text, search for millions of patterns, and fingerprint strings and grids
 #[derive(Parser)]
@@ -74,6 +74,7 @@ fn positive() -> impl TypedValueParser<Value = u64> {
 enum Command {
     Repeats(repeats::Args),
     Dedup(dedup::Args),
+    Similar(similar::Args),
     Find(find::Args),
     Uniq(uniq::Args),
     String(string::Args),
@@ -134,6 +135,7 @@ fn execute(Cli { command, global }: Cli) -> Result<Status> {
     pool.build().context("cannot start the threads: try fewer --threads")?.install(|| match command
     {
         Command::Repeats(args) => repeats::run(args, &global),
+        Command::Similar(args) => similar::run(args, &global),
         Command::Dedup(args) => dedup::run(args, &global),
         Command::Find(args) => find::run(args, &global),
         Command::Uniq(args) => uniq::run(args, &global),

@@ -74,3 +74,12 @@ pub(crate) fn is_closed_pipe(error: &anyhow::Error) -> bool {
     let mut causes = error.chain().filter_map(|cause| cause.downcast_ref::<io::Error>());
     causes.any(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
 }
+
+/// Returns the codes that start and end a style, which are empty unless the output is to have colour.
+pub(crate) fn style(code: &str) -> (String, &'static str) {
+    let is_wanted = std::env::var_os("NO_COLOR").is_none_or(|it| it.is_empty());
+    match is_wanted && io::IsTerminal::is_terminal(&io::stdout()) {
+        true => (format!("\x1b[{code}m"), "\x1b[0m"),
+        false => Default::default(),
+    }
+}

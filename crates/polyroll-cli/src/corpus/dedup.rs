@@ -4,13 +4,14 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::Result;
-use polyroll_corpus::{Action, Amount, Cleaning, Output, Summary};
-use serde_json::json;
+use polyroll_corpus::similar::Threshold;
+use polyroll_corpus::{Action, Cleaning, Output};
 
 use super::dataset::{Writing, one_of, unwrap_closed_pipe};
-use super::figures::{count, share, size};
 use super::progress::Progress;
 use super::search::Search;
+use super::similar::Likeness;
+use super::summary::{as_json, as_text};
 use crate::{Global, Status, terminal};
 
 /// Write a corpus again without what repeats
@@ -19,6 +20,7 @@ use crate::{Global, Status, terminal};
 /// compression that it came in, and is never overwritten. A cut can join text into a new repeat.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  polyroll dedup shards/ -o clean/ --words --min-remaining 200")]
+#[command(mut_group("Likeness", |group| group.requires("similar")))]
 pub(crate) struct Args {
     /// The directory to write to, or - to write a single input to standard output
     #[arg(short, long, value_name = "DIR")]
@@ -35,6 +37,11 @@ pub(crate) struct Args {
     /// Leave out records with under N bytes left, white space at the ends aside
     #[arg(long, value_name = "N", default_value = "0", allow_negative_numbers = true)]
     min_remaining: u64,
+    /// First leave out the records that `polyroll similar --threshold T` finds to be copies
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    similar: Option<Threshold>,
+    #[command(flatten)]
+    likeness: Likeness,
     #[command(flatten)]
     writing: Writing,
     #[command(flatten)]
@@ -42,12 +49,14 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
-    let Args { output, action, words, join, min_remaining, writing, search } = args;
+    let Args { output, action, words, join, min_remaining, similar, likeness, writing, search } =
+        args;
     let mut cleaning = Cleaning::default();
     (cleaning.action, cleaning.words) = (action, words);
     (cleaning.join, cleaning.min_remaining) = (join, min_remaining);
     let (progress, mut stdout, dataset) = (Progress::new(), io::stdout(), &search.dataset);
     let mut options = search.options(global, &progress);
+    options.similar = similar.map(|threshold| likeness.matching(threshold));
     options.compress = writing.compress;
     let output = writing.output(&output, &mut stdout, dataset, &progress)?;
     let streamed = matches!(output, Output::Stream(_));
@@ -56,7 +65,7 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
     progress.clear();
     let summary = summary.map_err(unwrap_closed_pipe)?;
 
-    let text = if global.json { as_json(&summary) } else { as_text(&summary, action) };
+    let text = if global.json { as_json(&summary) } else { as_text(&summary, action, true) };
     if global.json && !streamed {
         let mut out = terminal::stdout();
         writeln!(out, "{text}").and_then(|()| out.flush())?;
@@ -65,30 +74,4 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
         let _ = writeln!(io::stderr(), "{text}");
     }
     Ok(Status::Success)
-}
-
-fn as_json(summary: &Summary) -> String {
-    let amount = |amount: Amount| json!({"documents": amount.documents, "bytes": amount.bytes});
-    let object = json!({
-        "files": summary.files,
-        "input": amount(summary.input),
-        "cut": amount(summary.cut),
-        "dropped": amount(summary.dropped),
-        "annotated": amount(summary.annotated),
-        "output": amount(summary.output()),
-    });
-    object.to_string()
-}
-
-fn as_text(summary: &Summary, action: Action) -> String {
-    let row = |label: &str, amount: Amount| {
-        let (bytes, part) = (size(amount.bytes), share(amount.bytes, summary.input.bytes));
-        format!("{label:<9} {bytes:>7} {part:>6}  in {}", count(amount.documents, "document"))
-    };
-    let change = match action {
-        Action::Annotate => row("annotated", summary.annotated),
-        _ => row("cut", summary.cut),
-    };
-    let written = format!("{}, {}", row("written", summary.output()), count(summary.files, "file"));
-    [row("read", summary.input), change, row("dropped", summary.dropped), written].join("\n")
 }

@@ -1,4 +1,22 @@
-//! Numbers as a person reads them.
+//! Numbers and names as a person reads them.
+
+use std::path::Path;
+
+use polyroll_corpus::excerpt::Place;
+
+use crate::terminal::Escaped;
+
+/// Returns a path that is safe to print.
+pub(super) fn name(path: &Path) -> String {
+    match path.to_string_lossy() {
+        name if name == "-" => "(standard input)".into(),
+        name => Escaped(&name).to_string(),
+    }
+}
+
+pub(super) fn place(place: &Place) -> String {
+    name(&place.path) + &place.record.map(|it| format!(", record {it}")).unwrap_or_default()
+}
 
 /// Returns `1,234,567`.
 pub(crate) fn grouped(number: u64) -> String {

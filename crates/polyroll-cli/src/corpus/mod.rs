@@ -1,11 +1,14 @@
-//! `polyroll repeats` and `polyroll dedup`, with the arguments, progress and reports behind them.
+//! The commands for datasets, with the arguments, progress and reports behind them.
 
 mod dataset;
 pub(crate) mod dedup;
+mod excerpts;
 mod figures;
 mod json;
+mod outcome;
 mod page;
 mod progress;
 pub(crate) mod repeats;
 mod search;
-mod text;
+pub(crate) mod similar;
+mod summary;

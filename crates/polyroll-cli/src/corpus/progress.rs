@@ -38,7 +38,9 @@ impl Progress {
 
 fn bar(stage: Stage, total: u64) -> ProgressBar {
     let template = match stage {
-        Stage::Comparing => "{prefix:9} {wide_bar} {percent:>3}%, {eta} left",
+        Stage::Comparing | Stage::Counting | Stage::Sifting => {
+            "{prefix:9} {wide_bar} {percent:>3}%, {eta} left"
+        }
         _ if total == 0 => "{prefix:9} {decimal_bytes}, {decimal_bytes_per_sec}",
         _ => "{prefix:9} {wide_bar} {decimal_bytes} of {decimal_total_bytes}, {eta} left",
     };
@@ -47,6 +49,8 @@ fn bar(stage: Stage, total: u64) -> ProgressBar {
     bar.with_prefix(match stage {
         Stage::Reading => "Reading",
         Stage::Writing => "Writing",
+        Stage::Counting => "Counting",
+        Stage::Sifting => "Sifting",
         _ => "Comparing",
     })
 }

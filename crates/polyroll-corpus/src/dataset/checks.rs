@@ -59,7 +59,11 @@ impl Dataset {
                 .warn(message![format!("{count} skipped: {names}. The first is on "), first]);
         }
         match self.settings.spares_uncuttable {
-            true => self.of(side).for_each(|file| self.warn_of_copying(file, &manifests[file])),
+            true => {
+                for file in self.of(side).filter(|&file| !self.leaves_out(file)) {
+                    self.warn_of_copying(file, &manifests[file]);
+                }
+            }
             false => self.warn_of_unparsed(side, manifests),
         }
     }

@@ -54,6 +54,8 @@ pub(crate) struct Settings {
     pub(crate) ours: Selection,
     pub(crate) theirs: Selection,
     pub(crate) rereading: Rereading,
+    /// Whether the job may cut text, and not only leave records out.
+    pub(crate) cuts: bool,
     /// Whether plain files that a cut could break are left out of the scan.
     pub(crate) spares_uncuttable: bool,
     /// The error for a file of ours whose records have no fields, if they must have.
@@ -90,7 +92,7 @@ impl Settings {
 /// The files of both sides. A *file* is an index into `files`.
 pub(crate) struct Dataset {
     pub(crate) context: Context,
-    settings: Settings,
+    pub(crate) settings: Settings,
     /// The other side's come first.
     pub(crate) files: Vec<InputFile>,
     /// The first file that is ours.
@@ -102,6 +104,9 @@ pub(crate) struct Dataset {
     omitted: Vec<std::path::PathBuf>,
     /// By file, whether an earlier scan has found a NUL too late to spare it.
     late_binaries: Vec<AtomicBool>,
+    /// Each file and record that an earlier job has left out, in order. A scan finds its strings
+    /// empty, and it is not written.
+    pub(crate) left_out: Vec<(usize, u64)>,
     /// For the labels of the documents.
     store: Store,
 }
@@ -121,6 +126,7 @@ impl Dataset {
             has_other_side: first_of_ours.is_some(),
             extras: Vec::new(),
             omitted: Vec::new(),
+            left_out: Vec::new(),
             context,
             settings,
             files,
@@ -134,12 +140,25 @@ impl Dataset {
         }
     }
 
+    pub(crate) fn has_other_side(&self) -> bool {
+        self.has_other_side
+    }
+
     pub(crate) fn side(&self, file: usize) -> Side {
         if file < self.first_of_ours { Side::Theirs } else { Side::Ours }
     }
 
     pub(crate) fn selection(&self, side: Side) -> &Selection {
         if side == Side::Ours { &self.settings.ours } else { &self.settings.theirs }
+    }
+
+    /// Returns whether any record of a file is left out.
+    fn leaves_out(&self, file: usize) -> bool {
+        self.left_out.binary_search_by_key(&file, |it| it.0).is_ok()
+    }
+
+    fn is_left_out(&self, file: usize, record: u64) -> bool {
+        self.left_out.binary_search(&(file, record)).is_ok()
     }
 
     fn request(&self, file: usize, stage: Option<Stage>) -> Request<'_> {

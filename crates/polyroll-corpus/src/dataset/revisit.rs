@@ -1,6 +1,7 @@
 //! A second pass over just the records whose text is needed.
 
 use std::cell::Cell;
+use std::collections::{BTreeSet, HashMap};
 
 use super::Scanned;
 use crate::format::{self, Buffers, Content, Record, Visitor};
@@ -89,6 +90,36 @@ impl Scanned {
         };
         read().map_err(|error| self.dataset.blame(file, error))?;
         input.verify()
+    }
+
+    /// Returns the strings of some records by file and record, each cut off after `most_bytes` in all.
+    pub(crate) fn quote(
+        &self,
+        places: impl IntoIterator<Item = (usize, u64)>,
+        most_bytes: usize,
+    ) -> Result<HashMap<(usize, u64), Vec<Vec<u8>>>, Error> {
+        let places = Vec::from_iter(BTreeSet::from_iter(places));
+        let of_file = |places: &&[(usize, u64)]| {
+            let mut texts = Vec::new();
+            self.revisit(places[0].0, places[0].1, &mut |record| {
+                let (mut strings, mut room) = (vec![Vec::new(); record.len()], most_bytes);
+                for (index, string) in strings.iter_mut().enumerate() {
+                    let mut text = record.string(index).text()?;
+                    while string.len() < room
+                        && let more @ [_, ..] = text.tail(string.len() as u64)?
+                    {
+                        string.extend_from_slice(&more[..more.len().min(room)]);
+                    }
+                    string.truncate(room);
+                    room -= string.len();
+                }
+                texts.push((places[texts.len()], strings));
+                Ok(places.get(texts.len()).map(|next| next.1))
+            })?;
+            Ok(texts)
+        };
+        let files = Vec::from_iter(places.chunk_by(|a, b| a.0 == b.0));
+        Ok(self.context().lanes.map(&files, of_file)?.into_iter().flatten().collect())
     }
 
     /// Gives `work` a plain file's form and its text, which it may open several times at once. The

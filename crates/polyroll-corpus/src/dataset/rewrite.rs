@@ -8,28 +8,36 @@ use serde::{Deserialize, Serialize};
 
 use super::checks::why_uncuttable;
 use super::revisit::Revisited;
-use super::{Amount, Scanned, Summary, Target, Targets, summary};
+use super::{Amount, Dataset, Scanned, Settings, Summary, Target, Targets, summary};
 use crate::format::{self, Column, Content, Edit, Editor, Edits, Record, Relabelling, json};
 use crate::io::text::{Document, Ranges};
 use crate::io::{Compress, Encoding, Form, InputFile, Sink};
 use crate::runtime::{Context, Error, Flag, Stage, lock, message};
 
-/// What a job does to its records. It is asked on any thread.
+/// What a job does to its records. It is asked on any thread. By default it has no targets.
 pub(crate) trait Cleaner: Sync {
     /// Returns the field that it sets on every record.
     fn annotation(&self) -> Option<&Column>;
 
     /// Returns whether it may leave any record out.
-    fn may_drop(&self) -> bool;
+    fn may_drop(&self) -> bool {
+        false
+    }
 
     /// Returns whether it leaves out every record that has a target.
-    fn drops_targets(&self) -> bool;
+    fn drops_targets(&self) -> bool {
+        false
+    }
 
     /// Returns whether a record without targets may change.
-    fn edits_all(&self) -> bool;
+    fn edits_all(&self) -> bool {
+        self.annotation().is_some()
+    }
 
     /// Returns the targets in a batch of files.
-    fn targets(&self, batch: &Range<usize>) -> Targets<'_>;
+    fn targets(&self, _batch: &Range<usize>) -> Targets<'_> {
+        Targets::new(std::iter::empty())
+    }
 
     /// Decides on a record, and returns how much of it is annotated with a finding.
     fn edit(
@@ -43,10 +51,12 @@ pub(crate) trait Cleaner: Sync {
     /// Hands `keep` what is left of a plain file, and returns whether the file stays.
     fn stream(
         &self,
-        document: Document,
-        targets: Ranges,
-        keep: &mut dyn FnMut(&[u8]) -> Result<(), Error>,
-    ) -> Result<bool, Error>;
+        _document: Document,
+        _targets: Ranges,
+        _keep: &mut dyn FnMut(&[u8]) -> Result<(), Error>,
+    ) -> Result<bool, Error> {
+        unreachable!("a plain file without targets is copied, and never annotated")
+    }
 }
 
 /// What has become of one file.
@@ -89,7 +99,8 @@ pub(super) fn copy(
 impl Scanned {
     /// Refuses what cannot be written as asked, before anything is.
     pub(crate) fn check_cuts(&self, cleaner: &dyn Cleaner) -> Result<(), Error> {
-        if self.dataset.settings.spares_uncuttable || cleaner.drops_targets() {
+        let Settings { cuts, spares_uncuttable, .. } = self.dataset.settings;
+        if !cuts || spares_uncuttable || cleaner.drops_targets() {
             return Ok(());
         }
         let check = |batch: &Range<usize>| {
@@ -126,16 +137,18 @@ impl Scanned {
         let write = || {
             let has_targets = targets.peek(file)?.is_some();
             let relabelling = self.relabelling(file, cleaner, has_targets)?;
+            let leaves_out = self.dataset.leaves_out(file);
             let may_change = has_targets
+                || leaves_out
                 || cleaner.edits_all()
                 || manifest.broken > 0
                 || relabelling == Relabelling::Store;
             let mut outcome = Outcome::default();
-            if manifest.is_plain() && has_targets && cleaner.drops_targets() {
+            if manifest.is_plain() && (leaves_out || has_targets && cleaner.drops_targets()) {
                 context.meter.advance(Stage::Writing, self.dataset.files[file].size().unwrap_or(0));
                 (outcome.dropped_records, outcome.summary.dropped) = (1, self.input(file));
             } else if !may_change || manifest.structure.is_some() {
-                if !self.dataset.settings.spares_uncuttable {
+                if self.dataset.settings.cuts && !self.dataset.settings.spares_uncuttable {
                     self.dataset.warn_of_copying(file, manifest);
                 }
                 copy(&self.dataset.files[file], context, self.dataset.compress(manifest), out)?;
@@ -236,11 +249,15 @@ impl Scanned {
         let manifest = &self.manifests[file];
         let Some(labels) = &manifest.row_labels else { return Ok(Relabelling::Keep) };
         if manifest.verdict.shares_row_labels
-            && (cleaner.may_drop() || self.dataset.settings.ours.skip_broken)
+            && (cleaner.may_drop()
+                || self.dataset.settings.ours.skip_broken
+                || !self.dataset.left_out.is_empty())
         {
             return Ok(Relabelling::Store);
         }
-        let mut loses_rows = manifest.broken > 0 || has_targets && cleaner.drops_targets();
+        let mut loses_rows = manifest.broken > 0
+            || self.dataset.leaves_out(file)
+            || has_targets && cleaner.drops_targets();
         if !loses_rows && cleaner.may_drop() && (has_targets || cleaner.edits_all()) {
             let mut edits = FileEdits::rehearse(self, file, cleaner);
             self.revisit(file, 0, &mut |record| {
@@ -296,6 +313,7 @@ impl<'e, 't, T: std::ops::DerefMut<Target = Targets<'t>> + Send> Edits<'e> for F
         let wants_all = cleaner.edits_all() || scanned.manifests[file].broken > 0;
         let (edit, outcome) = Default::default();
         Ok(Box::new(PartEditor {
+            dataset: &scanned.dataset,
             file,
             cleaner,
             wants_all,
@@ -314,6 +332,7 @@ impl<'e, 't, T: std::ops::DerefMut<Target = Targets<'t>> + Send> Edits<'e> for F
 
 /// Asks the job about some records, and counts what it decides.
 struct PartEditor<'e> {
+    dataset: &'e Dataset,
     file: usize,
     cleaner: &'e dyn Cleaner,
     wants_all: bool,
@@ -327,7 +346,9 @@ struct PartEditor<'e> {
 
 impl Editor for PartEditor<'_> {
     fn wants(&mut self, number: u64) -> bool {
-        self.wants_all || self.targets.get(self.next).is_some_and(|target| target.record <= number)
+        self.wants_all
+            || self.targets.get(self.next).is_some_and(|target| target.record <= number)
+            || self.dataset.is_left_out(self.file, number)
     }
 
     fn edit(&mut self, record: Record) -> Result<&Edit, Error> {
@@ -335,12 +356,15 @@ impl Editor for PartEditor<'_> {
         let own = &rest[..rest.iter().take_while(|target| target.record <= record.number).count()];
         self.next += own.len();
         self.edit.clear();
-        let annotated = self.cleaner.edit(self.file, record, own, &mut self.edit)?;
+        self.edit.dropped = self.dataset.is_left_out(self.file, record.number);
+        let annotated = match self.edit.dropped {
+            true => Amount::default(),
+            false => self.cleaner.edit(self.file, record, own, &mut self.edit)?,
+        };
         let Outcome { summary, dropped_records, cut_json, .. } = &mut self.outcome;
         if self.edit.dropped {
             *dropped_records += 1;
-            let bytes = record.strings().map(|text| text.len() as u64).sum();
-            summary.dropped += Amount { documents: record.len() as u64, bytes };
+            summary.dropped += Amount::of(record);
             return Ok(&self.edit);
         }
         summary.annotated += annotated;

@@ -172,10 +172,10 @@ impl Dataset {
         let mut manifest = Manifest { records: 1, documents: 1, ..Manifest::new(layout) };
         let is_rewritten =
             self.settings.rereading == Rereading::ToRewrite && self.side(file) == Side::Ours;
-        plain.watchful = is_rewritten && self.settings.ours.format.is_none();
+        plain.watchful = is_rewritten && self.settings.cuts && self.settings.ours.format.is_none();
         let may_spare = plain.watchful && self.settings.spares_uncuttable;
         let is_known = plain.structure.is_some() || self.late_binaries[file].load(Relaxed);
-        let is_spared = plain.is_pointer || may_spare && is_known;
+        let is_spared = plain.is_pointer || may_spare && is_known || self.leaves_out(file);
         let mut give = |receiver: &mut dyn Receiver| match is_spared {
             true => receiver.stream(file, &mut io::empty()),
             false => receiver.stream(file, &mut plain),
@@ -212,7 +212,8 @@ impl Dataset {
             let selection = self.selection(self.side(file));
             let labeller =
                 Labeller::new(&self.store, selection.fields.len() > 1 || selection.id.is_some());
-            let mut reading = Reading { file, receiver, labeller, learnt: Manifest::new(layout) };
+            let mut reading =
+                Reading { dataset: self, file, receiver, labeller, learnt: Manifest::new(layout) };
             part.read(buffers, &mut reading)?;
             Ok::<_, Error>(Manifest { labels: reading.labeller.finish()?, ..reading.learnt })
         };
@@ -252,6 +253,7 @@ impl Dataset {
 
 /// Passes a part's records on, and notes what they are.
 struct Reading<'a, 'r> {
+    dataset: &'a Dataset,
     file: usize,
     receiver: &'a mut (dyn Receiver + 'r),
     labeller: Labeller<'a>,
@@ -268,6 +270,10 @@ impl Visitor for Reading<'_, '_> {
         learnt.fruitful |= record.fruitful();
         learnt.has_ids |= record.has_id();
         self.labeller.add(record)?;
+        if self.dataset.is_left_out(self.file, record.number) {
+            let empty = Record::whole(record.number, &[]);
+            return (0..record.len()).try_for_each(|_| self.receiver.record(self.file, empty));
+        }
         self.receiver.record(self.file, record)
     }
 

@@ -2,6 +2,8 @@
 
 use std::ops::AddAssign;
 
+use crate::format::Record;
+
 /// What a job that writes did. Bytes are those of the documents' decoded text.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -33,6 +35,14 @@ impl Summary {
     pub fn output(&self) -> Amount {
         let documents = self.input.documents - self.dropped.documents;
         Amount { documents, bytes: self.input.bytes - self.cut.bytes - self.dropped.bytes }
+    }
+}
+
+impl Amount {
+    /// Returns all the documents of a record.
+    pub(crate) fn of(record: Record) -> Self {
+        let bytes = record.strings().map(|text| text.len() as u64).sum();
+        Self { documents: record.len() as u64, bytes }
     }
 }
 

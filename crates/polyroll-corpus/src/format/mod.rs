@@ -38,7 +38,7 @@ pub(crate) use detect::{Content, Layout, Request, by_name, open};
 pub(crate) use field::Field;
 pub(crate) use plain::{Plain, Structure};
 pub(crate) use record::{
-    Column, Edit, Editor, Edits, Record, Relabelling, Type, Value, Visitor, left,
+    Column, Edit, Editor, Edits, OrderKey, Record, Relabelling, Type, Value, Visitor, left,
 };
 pub(crate) use selection::Selection;
 

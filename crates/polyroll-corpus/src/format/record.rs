@@ -7,7 +7,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::json::write_string;
-use super::tree::Tree;
+use super::tree::{Kind, Tree};
 use crate::runtime::Error;
 
 /// A record's values, and those of them that were selected. It is used for one record after another.
@@ -17,6 +17,9 @@ pub(super) struct Parsed {
     /// Nodes of the tree, in the order of the fields and then of the record.
     pub(super) strings: Vec<usize>,
     pub(super) id: Option<usize>,
+    pub(super) key: Option<usize>,
+    /// Whether all its values are text, whatever they stand for.
+    pub(super) is_untyped: bool,
     /// Whether a field is more than the name of a top-level string.
     pub(super) nested: bool,
     /// A bit for each field that gave a string. The last bit serves all from there on.
@@ -31,6 +34,7 @@ impl Parsed {
     pub(super) fn reset(&mut self) {
         self.strings.clear();
         (self.id, self.nested, self.fruitful) = (None, false, 0);
+        (self.key, self.is_untyped) = (None, false);
     }
 }
 
@@ -39,6 +43,21 @@ pub(super) enum Body<'a> {
     /// The record is just this string.
     Whole(&'a [u8]),
     Fields(&'a Parsed),
+}
+
+/// The value by which a record is ordered.
+#[derive(Clone, Copy)]
+pub(crate) enum OrderKey<'a> {
+    /// The record lacks the field.
+    Absent,
+    Null,
+    /// The JSON of a number, a truth value or the like.
+    Scalar(&'a [u8]),
+    Text(&'a [u8]),
+    /// A cell of CSV, which may stand for a number.
+    Cell(&'a [u8]),
+    /// A list or an object.
+    Nested,
 }
 
 /// The selected strings of one record, which are its *documents*.
@@ -104,6 +123,19 @@ impl<'a> Record<'a> {
     pub(crate) fn write_id(&self, out: &mut Vec<u8>) {
         if let Some(Parsed { tree, id: Some(id), .. }) = self.parsed() {
             tree.write_json(*id, out);
+        }
+    }
+
+    pub(crate) fn key(&self) -> OrderKey<'a> {
+        let Some(Parsed { tree, key: Some(key), is_untyped, .. }) = self.parsed() else {
+            return OrderKey::Absent;
+        };
+        match tree.node(*key).kind {
+            Kind::Null => OrderKey::Null,
+            Kind::List | Kind::Object => OrderKey::Nested,
+            Kind::Scalar => OrderKey::Scalar(tree.text(*key)),
+            _ if *is_untyped => OrderKey::Cell(tree.text(*key)),
+            _ => OrderKey::Text(tree.text(*key)),
         }
     }
 
@@ -175,7 +207,9 @@ impl Column {
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Type {
+    Bool,
     Int,
+    Float,
     Text,
     List(Box<Type>),
     Struct(Vec<Column>),
@@ -184,7 +218,10 @@ pub(crate) enum Type {
 /// A value of a [`Type`]. It is never null.
 #[derive(Clone, Debug)]
 pub(crate) enum Value {
+    Bool(bool),
     Int(i64),
+    /// It is finite.
+    Float(f64),
     Text(String),
     List(Vec<Value>),
     /// In the order of its type's members.
@@ -204,6 +241,9 @@ impl Value {
         match (self, kind) {
             // Writing to a vector cannot fail.
             (Self::Int(number), _) => drop(write!(out, "{number}")),
+            (Self::Bool(truth), _) => drop(write!(out, "{truth}")),
+            // With its point, so that readers take no column of ones for integers.
+            (Self::Float(number), _) => drop(write!(out, "{number:?}")),
             (Self::Text(text), _) => write_string(text.as_bytes(), out),
             (_, Type::Struct(members)) => {
                 out.push(b'{');

@@ -6,7 +6,9 @@ use super::{Column, Type};
 /// Returns the name that Arrow and Hugging Face have for a type that has no parts.
 fn dtype(kind: &Type) -> Option<&'static str> {
     match kind {
+        Type::Bool => Some("bool"),
         Type::Int => Some("int64"),
+        Type::Float => Some("float64"),
         Type::Text => Some("string"),
         Type::List(_) | Type::Struct(_) => None,
     }
@@ -66,7 +68,9 @@ fn card_type(kind: &Type) -> Vec<String> {
 pub(super) fn spark_field(column: &Column) -> Json {
     let yes = || Json::Atom("true".into());
     let kind = match &column.kind {
+        Type::Bool => "boolean".into(),
         Type::Int => "long".into(),
+        Type::Float => "double".into(),
         Type::Text => "string".into(),
         Type::List(element) => {
             let element = spark_field(&Column::new("", (**element).clone()));

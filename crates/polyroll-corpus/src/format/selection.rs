@@ -15,6 +15,8 @@ pub(crate) struct Selection {
     /// The fields with the text. There is at least one, and no two are equal.
     pub(crate) fields: Vec<Field>,
     pub(crate) id: Option<Field>,
+    /// The field by which records are ordered.
+    pub(crate) key: Option<Field>,
     /// Whether JSON arrays, CSV and TSV are taken for records without a `format` that says so.
     pub(crate) named: bool,
     /// Whether a file that could hold records, but has none of the fields, is an error.
@@ -53,17 +55,17 @@ impl Selection {
     /// Returns whether the top-level member of this name is needed.
     #[inline]
     pub(super) fn needs(&self, name: &[u8]) -> bool {
-        self.fields.iter().chain(&self.id).any(|field| field.starts_at(name))
+        self.fields.iter().chain(&self.id).chain(&self.key).any(|field| field.starts_at(name))
     }
 
     pub(super) fn is_in(&self, tree: &Tree) -> bool {
         self.fields.iter().any(|field| field.find(tree, &mut |_| {}))
     }
 
-    /// Picks the strings and the id from a record's tree. Returns whether it has any of the fields.
+    /// Picks the strings, the id and the key from a record's tree. Returns whether it has any of the fields.
     pub(super) fn pick(&self, parsed: &mut Parsed) -> Result<bool, Refusal> {
         parsed.reset();
-        let Parsed { tree, strings, id, nested, fruitful, .. } = parsed;
+        let Parsed { tree, strings, id, key, nested, fruitful, .. } = parsed;
         let (mut found, mut scalar) = (false, None);
         for (number, field) in self.fields.iter().enumerate() {
             let before = strings.len();
@@ -88,8 +90,10 @@ impl Selection {
             let mut seen = vec![false; tree.under(ROOT).end];
             strings.retain(|&node| !std::mem::replace(&mut seen[node], true));
         }
-        if let Some(field) = &self.id {
-            field.find(tree, &mut |node| *id = id.or(Some(node)));
+        for (field, first) in [(&self.id, id), (&self.key, key)] {
+            if let Some(field) = field {
+                field.find(tree, &mut |node| *first = first.or(Some(node)));
+            }
         }
         Ok(found)
     }

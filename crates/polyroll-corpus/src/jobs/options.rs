@@ -8,6 +8,7 @@ use polyroll::Scheme;
 use polyroll::repeats::Copies;
 
 use super::repeats::Fold;
+use super::similar::Matching;
 use crate::dataset::{Paths, Settings};
 use crate::format::{Field, Format, Selection};
 use crate::io::{Compress, Encoding, Rereading};
@@ -34,6 +35,9 @@ pub struct Options {
     pub copies: Option<Copies>,
     /// The differences that a comparison overlooks.
     pub fold: Fold,
+    /// For `dedup`: the records that are copies by this are left out first, and take no part in
+    /// the search. JSON arrays, CSV and TSV are then read as records.
+    pub similar: Option<Matching>,
     /// The format of every input. By default each file's name and first bytes give it.
     pub format: Option<Format>,
     /// The path to a record's text, if there are no [`fields`](Self::fields): `text` by default.
@@ -88,6 +92,7 @@ impl Default for Options {
             min_len: 100,
             copies: None,
             fold: Fold::default(),
+            similar: None,
             format: None,
             field: DEFAULT_FIELD.into(),
             fields: Vec::new(),
@@ -153,7 +158,8 @@ impl Options {
             }
             let (named, id) = (paths.is_some() || id.is_some(), id.map(Field::new));
             let Self { encoding, skip_broken, .. } = *self;
-            Selection { side, format, fields, id, named, required: false, encoding, skip_broken }
+            let (key, required) = (None, false);
+            Selection { side, format, fields, id, key, named, required, encoding, skip_broken }
         };
         let (format, fields) =
             (self.against_format.or(self.format), self.their_fields().or(self.our_fields()));
@@ -161,6 +167,7 @@ impl Options {
             ours: select(Side::Ours, self.format, self.our_fields(), self.id_field.as_deref()),
             theirs: select(Side::Theirs, format, fields, None),
             rereading,
+            cuts: true,
             spares_uncuttable: false,
             needs_fields: None,
             compress: self.compress,

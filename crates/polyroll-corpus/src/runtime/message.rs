@@ -21,9 +21,11 @@ pub(crate) enum Flag {
     Format,
     Glob,
     IdField,
+    Keep,
     Memory,
     MinLen,
     Output,
+    Similar,
     SkipBroken,
     TempDir,
 }
@@ -55,9 +57,11 @@ impl Flag {
             Self::Format => "format",
             Self::Glob => "glob",
             Self::IdField => "id-field",
+            Self::Keep => "keep",
             Self::Memory => "memory",
             Self::MinLen => "min-len",
             Self::Output => "output",
+            Self::Similar => "similar",
             Self::SkipBroken => "skip-broken",
             Self::TempDir => "temp-dir",
         }

@@ -15,6 +15,7 @@ mod monitor;
 pub(crate) mod panics;
 pub(crate) mod pipeline;
 mod scratch;
+mod spares;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -28,6 +29,7 @@ pub(crate) use monitor::Meter;
 pub use monitor::{Monitor, Stage};
 pub(crate) use polyroll::repeats::stages::Side;
 pub(crate) use scratch::{Scratch, ScratchFile};
+pub(crate) use spares::Spares;
 
 /// A poisoned lock means a panic on another thread, which reaches the caller by itself.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

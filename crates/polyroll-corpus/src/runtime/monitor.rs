@@ -46,10 +46,14 @@ impl fmt::Debug for dyn Monitor {
 pub enum Stage {
     /// The inputs are read and sampled. Progress counts bytes of the files.
     Reading,
-    /// The samples are compared. Progress has no particular unit.
+    /// The samples or the records are compared. Progress has no particular unit.
     Comparing,
     /// The outputs are written. Progress counts bytes of the input files.
     Writing,
+    /// The shingles of a search for similar records are counted. Progress has no particular unit.
+    Counting,
+    /// Records that can be similar to nothing are set aside. Progress has no particular unit.
+    Sifting,
 }
 
 /// Counts progress for the caller's monitor, if there is one, and speaks to it.

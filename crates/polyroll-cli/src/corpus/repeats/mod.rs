@@ -1,5 +1,8 @@
 //! `polyroll repeats`.
 
+mod page;
+mod text;
+
 use std::io::Write;
 use std::path::PathBuf;
 
@@ -9,10 +12,9 @@ use polyroll_corpus::{Record, Repeats, Span};
 
 use super::dataset::unwrap_closed_pipe;
 use super::json::{self, Opening};
-use super::page::{self, Page};
+use super::page::Page;
 use super::progress::Progress;
 use super::search::Search;
-use super::text;
 use crate::{Global, Status, terminal};
 
 /// Find every passage that occurs more than once
@@ -54,7 +56,7 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
         detail.map_cells = if page.is_some() { page::MAP_CELLS } else { 0 };
         let report = repeats.report(detail)?;
         if let Some(page) = page {
-            page.write(&report, &search)?;
+            page.write(&page::View::new(&report, &search))?;
         }
         if !global.json {
             text::print(&report, &search, listed, &mut out)?;

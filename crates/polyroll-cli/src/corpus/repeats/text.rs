@@ -1,14 +1,13 @@
 //! The report on a terminal, and the sentences that the page shares with it.
 
-use std::io::{self, IsTerminal, Write};
-use std::path::Path;
+use std::io::{self, Write};
 
 use polyroll_corpus::Copies;
 use polyroll_corpus::report::{Match, Passage, Quote, Report};
 
-use super::figures::{count, grouped, share, size};
-use super::search::Search;
-use crate::terminal::Escaped;
+use crate::corpus::figures::{count, grouped, name, share, size};
+use crate::corpus::search::Search;
+use crate::terminal::{self, Escaped};
 
 const EXCERPT_LINES: usize = 3;
 const EXCERPT_WIDTH: usize = 120;
@@ -19,9 +18,7 @@ pub(super) fn print(
     most: usize,
     out: &mut impl Write,
 ) -> io::Result<()> {
-    let styled =
-        io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|it| it.is_empty());
-    let (bold, plain) = if styled { ("\x1b[1m", "\x1b[0m") } else { ("", "") };
+    let (bold, plain) = terminal::style("1");
     writeln!(out, "{bold}{}{plain}\n{}", headline(report, search), extent(report, search))?;
 
     if !report.files.is_empty() && report.file_count > 1 {
@@ -111,13 +108,6 @@ pub(super) fn waste(passage: &Passage) -> String {
 pub(super) fn unlisted(passage: &Passage) -> Option<String> {
     let more = passage.copies.saturating_sub(passage.quotes.len() as u64);
     (more > 0).then(|| format!("and {} more", grouped(more)))
-}
-
-pub(super) fn name(path: &Path) -> String {
-    match path.to_string_lossy() {
-        name if name == "-" => "(standard input)".into(),
-        name => Escaped(&name).to_string(),
-    }
 }
 
 pub(super) fn place(quote: &Quote) -> String {

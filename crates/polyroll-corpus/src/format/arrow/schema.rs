@@ -89,7 +89,9 @@ impl Schema {
 
 pub(super) fn field(name: &str, kind: &Type) -> FieldRef {
     let kind = match kind {
+        Type::Bool => DataType::Boolean,
         Type::Int => DataType::Int64,
+        Type::Float => DataType::Float64,
         Type::Text => DataType::Utf8,
         Type::List(element) => DataType::List(field("item", element)),
         Type::Struct(members) => {

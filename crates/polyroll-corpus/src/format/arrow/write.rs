@@ -273,6 +273,8 @@ fn array(kind: &Type, values: Vec<&Value>) -> ArrayRef {
         };
     }
     match kind {
+        Type::Bool => collect!(BooleanArray, Value::Bool(truth) => *truth),
+        Type::Float => collect!(arrow_array::Float64Array, Value::Float(number) => *number),
         Type::Int => collect!(Int64Array, Value::Int(number) => *number),
         Type::Text => collect!(StringArray, Value::Text(text) => text),
         Type::List(element) => {

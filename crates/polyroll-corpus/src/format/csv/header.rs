@@ -24,6 +24,7 @@ pub(super) struct Header {
     /// A bit for each field that has a column.
     pub(super) fruitful: u64,
     pub(super) id: Option<usize>,
+    pub(super) key: Option<usize>,
 }
 
 /// One of the first rows. A blank line has no cells, and so has one that does not parse.
@@ -205,8 +206,8 @@ impl Header {
                 selected.push((column, name(column)));
             }
         }
-        let id = selection.id.as_ref().and_then(column);
-        Self { dialect, preamble: Vec::new(), names: None, width, selected, fruitful, id }
+        let [id, key] = [&selection.id, &selection.key].map(|it| it.as_ref().and_then(&column));
+        Self { dialect, preamble: Vec::new(), names: None, width, selected, fruitful, id, key }
     }
 
     /// Returns the column of exactly this name, unless it has the text.

@@ -78,7 +78,7 @@ impl Syntax for Header {
     ) -> Result<Body<'r>, Refusal> {
         let row = self.dialect.content(raw);
         parsed.reset();
-        let Parsed { tree, strings, id, fruitful, cells, .. } = parsed;
+        let Parsed { tree, strings, id, key, is_untyped, fruitful, cells, .. } = parsed;
         cells.clear();
         self.dialect.cells(row, |cell| cells.push(cell)).map_err(Refusal::Broken)?;
         // Spreadsheets pad rows with empty cells.
@@ -112,7 +112,8 @@ impl Syntax for Header {
             strings.push(add(*column, name)?);
         }
         *id = self.id.map(|column| add(column, "")).transpose()?;
-        *fruitful = self.fruitful;
+        *key = self.key.map(|column| add(column, "")).transpose()?;
+        (*fruitful, *is_untyped) = (self.fruitful, true);
         tree.close();
         Ok(Body::Fields(parsed))
     }

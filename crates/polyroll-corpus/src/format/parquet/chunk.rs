@@ -240,6 +240,12 @@ pub(super) fn create(
         };
     }
     match physical {
+        parquet::basic::Type::BOOLEAN => {
+            run!(parquet::data_type::BoolType, Value::Bool(truth) => *truth)
+        }
+        parquet::basic::Type::DOUBLE => {
+            run!(parquet::data_type::DoubleType, Value::Float(number) => *number)
+        }
         parquet::basic::Type::INT64 => run!(Int64Type, Value::Int(number) => *number),
         _ => run!(ByteArrayType, Value::Text(text) => text.as_str().into()),
     }

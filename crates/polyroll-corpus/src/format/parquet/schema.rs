@@ -178,6 +178,8 @@ fn describe_new(name: &str, kind: &Type, elements: &mut Vec<Thrift>) {
     };
     let optional = Repetition::OPTIONAL;
     match kind {
+        Type::Bool => elements.push(node(name, optional, &[physical(Physical::BOOLEAN)])),
+        Type::Float => elements.push(node(name, optional, &[physical(Physical::DOUBLE)])),
         Type::Int => elements.push(node(name, optional, &[physical(Physical::INT64)])),
         Type::Text => {
             elements.push(node(name, optional, &annotated(physical(Physical::BYTE_ARRAY), 0, 1)))

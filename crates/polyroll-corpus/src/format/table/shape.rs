@@ -75,8 +75,8 @@ impl Shape {
             }
             found |= has_text.is_some();
         }
-        if let Some(id) = &selection.id {
-            self.find(id, &mut needs.read, &mut |end, read| read[end.leaves.clone()].fill(true));
+        for field in selection.id.iter().chain(&selection.key) {
+            self.find(field, &mut needs.read, &mut |end, read| read[end.leaves.clone()].fill(true));
         }
         self.read_keys(&mut needs.read);
         Ok(if found { Ok(needs) } else { Err(selection.missing("column", &self.paths())) })

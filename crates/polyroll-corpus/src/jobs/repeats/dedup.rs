@@ -9,7 +9,8 @@ use super::search::{self, Searched};
 use crate::dataset::{Dataset, Output, Settings, Summary};
 use crate::io::Rereading;
 use crate::jobs::options::Options;
-use crate::runtime::{Error, message};
+use crate::jobs::similar;
+use crate::runtime::{Error, Flag, message};
 
 /// Searches as [`repeats`](crate::repeats()) does, and writes each input without its spans, in the
 /// format, encoding and compression that it came in.
@@ -41,8 +42,12 @@ pub fn dedup(
     output: Output,
 ) -> Result<Summary, Error> {
     let plan = search::plan(options, Copies::Later, against.is_some())?;
-    let dataset = list(paths, against, options, cleaning, &output)?;
-    let searched = Searched::new(dataset, &plan, options.fold)?;
+    let mut dataset = list(paths, against, options, cleaning, &output)?;
+    dataset.make_room()?;
+    if let Some(matching) = &options.similar {
+        similar::leave_out_copies(&mut dataset, matching)?;
+    }
+    let searched = Searched::with_room(dataset, &plan, options.fold)?;
     searched.scanned.rewrite(&Cutter::new(&searched, cleaning), output)
 }
 
@@ -54,6 +59,13 @@ pub(super) fn settings(
     let mut settings = options.settings(Rereading::ToRewrite);
     // Within a corpus, a file that stays whole must not take text from the others.
     settings.spares_uncuttable = !against;
+    if let Some(matching) = &options.similar {
+        if cleaning.action == Action::Annotate {
+            let cause = message![Flag::Similar, " does not go with ", Flag::Action, " annotate"];
+            return Err(Error::usage(cause).advise(message!["`similar` can annotate the copies"]));
+        }
+        matching.select(&mut settings);
+    }
     if cleaning.action == Action::Annotate {
         let remedy = message!["`polyroll repeats --json` gives its spans"];
         settings.annotate(ANNOTATION, remedy)?;

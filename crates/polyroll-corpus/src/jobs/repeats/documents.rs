@@ -15,6 +15,7 @@ use crate::dataset::{Targets, Unit};
 use crate::format::{Edit, Record, left};
 use crate::io::text::Document;
 use crate::jobs::options::Options;
+use crate::jobs::similar;
 use crate::runtime::{Context, Error, Side};
 
 /// A maximal run of bytes that counting windows cover.
@@ -89,15 +90,23 @@ pub fn dedup<'a, D: AsRef<[u8]> + Sync>(
         return Err(Error::usage("only records can be annotated: use `repeats` for the spans"));
     }
     let rules = Rules { fold: options.fold, cleaning, names_fields: false };
-    Search::new(documents, against, options, Copies::Later)?.map(|record, spans, all| {
+    let mut texts: Vec<_> = documents.iter().map(D::as_ref).collect();
+    let mut is_copy = vec![false; texts.len()];
+    if let Some(matching) = &options.similar {
+        for pair in similar::in_memory(documents, against, options, matching)? {
+            (texts[pair.copy], is_copy[pair.copy]) = (&[], true);
+        }
+    }
+    let against: Option<Vec<_>> = against.map(|all| all.iter().map(D::as_ref).collect());
+    Search::new(&texts, against.as_deref(), options, Copies::Later)?.map(|record, spans, all| {
         let own: Vec<_> = spans
             .take_while(OURS, |span| span.record == record.number)
             .collect::<Result<_, _>>()?;
         let mut edit = Edit::default();
         rules.edit(record, &own, &mut edit)?;
-        all.push(
-            (!edit.dropped).then(|| left(&edit.cuts, documents[record.number as usize].as_ref())),
-        );
+        let number = record.number as usize;
+        let stays = !edit.dropped && !is_copy[number];
+        all.push(stays.then(|| left(&edit.cuts, texts[number])));
         Ok(())
     })
 }

@@ -208,6 +208,11 @@ impl Searched {
     /// Reads everything, and finds the spans.
     pub(super) fn new(mut dataset: Dataset, plan: &Plan, fold: Fold) -> Result<Self, Error> {
         dataset.make_room()?;
+        Self::with_room(dataset, plan, fold)
+    }
+
+    /// The same, once the dataset has made room for its decoders.
+    pub(super) fn with_room(dataset: Dataset, plan: &Plan, fold: Fold) -> Result<Self, Error> {
         let (engine, manifests) = loop {
             let engine = Engine::new(&dataset.context, plan);
             let feeder = Feeder::new(&engine, plan, fold);
