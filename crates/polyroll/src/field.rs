@@ -80,6 +80,12 @@ pub(crate) fn mul_add(a: u64, b: u64, c: u64) -> u64 {
     reduce_wide(widening_mul(a, b) + u128::from(c))
 }
 
+/// Returns a place below `len`, by an element's high bits.
+#[inline(always)]
+pub(crate) fn place(value: u64, len: usize) -> usize {
+    (widening_mul(value << 3, len as u64) >> 64) as usize
+}
+
 pub(crate) fn pow(mut base: u64, mut exponent: u64) -> u64 {
     let mut result = 1;
     while exponent > 0 {

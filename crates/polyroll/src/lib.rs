@@ -65,6 +65,7 @@ mod stream;
 mod symbol;
 mod windows;
 
+pub mod contamination;
 pub mod grid;
 #[doc(hidden)]
 pub mod memory;

@@ -20,11 +20,19 @@ const SPELLING: [u8; 256] = {
 
 /// What an instruction set does to one block.
 pub(super) trait Blocks: Copy {
-    fn is_ascii(self, block: &[u8; BLOCK]) -> bool;
+    /// Returns how many bytes at its start are ASCII.
+    fn ascii_len(self, block: &[u8; BLOCK]) -> usize;
 
-    /// Writes the words of an ASCII block in lower case, with a space for the byte after each.
-    /// `in_word` says whether the byte before is part of one. Returns the bytes written.
-    fn spell(self, block: &[u8; BLOCK], in_word: &mut bool, out: &mut [u8; BLOCK]) -> usize;
+    /// Writes the words of its first `len` bytes, which are ASCII and at least one, in lower case
+    /// and with a space for the byte after each. `in_word` says whether the byte before is part of
+    /// one. Returns the bytes written.
+    fn spell(
+        self,
+        block: &[u8; BLOCK],
+        len: usize,
+        in_word: &mut bool,
+        out: &mut [u8; BLOCK],
+    ) -> usize;
 
     /// Returns a bit for each space.
     fn spaces(self, block: &[u8; BLOCK]) -> u64;
@@ -34,18 +42,24 @@ pub(super) trait Blocks: Copy {
 struct Portable;
 
 impl Blocks for Portable {
-    fn is_ascii(self, block: &[u8; BLOCK]) -> bool {
-        block.is_ascii()
+    fn ascii_len(self, block: &[u8; BLOCK]) -> usize {
+        if block.is_ascii() { BLOCK } else { block.iter().take_while(|it| it.is_ascii()).count() }
     }
 
-    fn spell(self, block: &[u8; BLOCK], in_word: &mut bool, out: &mut [u8; BLOCK]) -> usize {
-        let mut len = 0;
-        for &byte in block {
+    fn spell(
+        self,
+        block: &[u8; BLOCK],
+        len: usize,
+        in_word: &mut bool,
+        out: &mut [u8; BLOCK],
+    ) -> usize {
+        let mut written = 0;
+        for &byte in &block[..len] {
             let spelt = SPELLING[usize::from(byte)];
-            out[len % BLOCK] = spelt;
-            len += usize::from(core::mem::replace(in_word, spelt != b' ') | (spelt != b' '));
+            out[written % BLOCK] = spelt;
+            written += usize::from(core::mem::replace(in_word, spelt != b' ') | (spelt != b' '));
         }
-        len
+        written
     }
 
     fn spaces(self, block: &[u8; BLOCK]) -> u64 {
@@ -73,18 +87,23 @@ pub(super) fn spell(
 ) -> (usize, usize) {
     let (mut read, mut written) = (0, 0);
     while let Some(room) = out[written..].first_chunk_mut() {
-        match text[read..].split_first_chunk() {
-            // A mark after the block could combine with its last letter.
-            Some((block, rest)) if isa.is_ascii(block) && rest.first().is_none_or(u8::is_ascii) => {
-                written += isa.spell(block, in_word, room);
-                read += BLOCK;
-            }
-            None if text[read..].is_ascii() => {
-                written += isa.spell(&padded(&text[read..]), in_word, room);
-                return (text.len(), written);
-            }
-            _ => break,
+        let (rest, last) = (&text[read..], &mut [0; BLOCK]);
+        let block = rest.first_chunk().unwrap_or_else(|| {
+            *last = padded(rest);
+            last
+        });
+        let ascii = isa.ascii_len(block).min(rest.len());
+        if ascii == BLOCK && rest.get(BLOCK).is_none_or(u8::is_ascii) {
+            written += isa.spell(block, BLOCK, in_word, room);
+            read += BLOCK;
+            continue;
         }
+        // A mark that follows could combine with the last letter.
+        let len = if ascii == rest.len() { ascii } else { ascii.saturating_sub(1) };
+        if len > 0 {
+            written += isa.spell(block, len, in_word, room);
+        }
+        return (read + len, written);
     }
     (read, written)
 }

@@ -6,6 +6,7 @@ use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use super::TooLarge;
 use super::plan::Plan;
 use super::shingles::Shingler;
+use crate::field::place;
 use crate::kernel::{advise_huge_pages, prefetch};
 
 /// The level of a shingle that occurs just once.
@@ -23,9 +24,6 @@ const CHANCES: [u64; 16] = {
     chances
 };
 
-/// How many counters ahead memory is asked for.
-const AHEAD: usize = 32;
-
 /// Counters that all threads share. Shingles that share one are only counted too high.
 pub struct Counts(Vec<AtomicU8>);
 
@@ -34,6 +32,8 @@ pub struct Counts(Vec<AtomicU8>);
 pub struct Counter {
     shingler: Shingler,
     random: u64,
+    /// The fingerprints whose counters go up, unless they have passed this level meanwhile.
+    rising: Vec<(u64, u8)>,
 }
 
 impl Counts {
@@ -48,40 +48,48 @@ impl Counts {
 
     /// Counts the shingles of a record. All must be counted before any is sketched.
     pub fn add(&self, plan: &Plan, spelling: &[u8], counter: &mut Counter) {
-        let Counter { shingler, random } = counter;
-        shingler.all(plan, spelling, |shingles| {
-            let mut state = *random;
-            self.visit(shingles.fingerprints, |_, pair, shift| {
-                state = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
-                let rises = |old: u8| state >> 32 < CHANCES[usize::from(old >> shift & 15)];
-                let _ = pair
-                    .fetch_update(Relaxed, Relaxed, |old| rises(old).then(|| old + (1 << shift)));
-            });
-            *random = state;
-            true
-        });
+        let Counter { shingler, random, rising } = counter;
+        shingler.all(
+            plan,
+            spelling,
+            |it| self.prefetch(it),
+            |shingles| {
+                // Choosing first spares the atomic operations a branch that cannot be foreseen.
+                rising.resize(rising.len().max(shingles.fingerprints.len()), (0, 0));
+                let (mut state, mut len) = (*random, 0);
+                self.levels(shingles.fingerprints, |index, level| {
+                    state = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
+                    rising[len] = (shingles.fingerprints[index], level.max(UNIQUE));
+                    len += usize::from(state >> 32 < CHANCES[usize::from(level)]);
+                });
+                *random = state;
+                for &(fingerprint, most) in &rising[..len] {
+                    let (pair, shift) = self.counter(fingerprint);
+                    let raise = |old: u8| (old >> shift & 15 <= most).then(|| old + (1 << shift));
+                    let _ = pair.fetch_update(Relaxed, Relaxed, raise);
+                }
+                true
+            },
+        );
     }
 
     /// Hands `each` the index and the level of every fingerprint.
     #[inline(always)]
     pub(super) fn levels(&self, fingerprints: &[u64], mut each: impl FnMut(usize, u8)) {
-        self.visit(fingerprints, |index, pair, shift| {
-            each(index, pair.load(Relaxed) >> shift & 15)
-        });
+        for (index, &fingerprint) in fingerprints.iter().enumerate() {
+            let (pair, shift) = self.counter(fingerprint);
+            each(index, pair.load(Relaxed) >> shift & 15);
+        }
     }
 
     #[inline(always)]
-    fn visit(&self, fingerprints: &[u64], mut each: impl FnMut(usize, &AtomicU8, u8)) {
-        let pairs = &self.0[..];
-        let place = |fingerprint: u64| {
-            ((u128::from(fingerprint << 3) * pairs.len() as u128) >> 64) as usize
-        };
-        fingerprints.iter().take(AHEAD).for_each(|&it| prefetch(pairs, place(it)));
-        for (index, &fingerprint) in fingerprints.iter().enumerate() {
-            if let Some(&later) = fingerprints.get(index + AHEAD) {
-                prefetch(pairs, place(later));
-            }
-            each(index, &pairs[place(fingerprint)], fingerprint as u8 & 4);
-        }
+    pub(super) fn prefetch(&self, fingerprint: u64) {
+        prefetch(&self.0, place(fingerprint, self.0.len()));
+    }
+
+    /// Returns the byte with a fingerprint's counter, and the counter's first bit.
+    #[inline(always)]
+    fn counter(&self, fingerprint: u64) -> (&AtomicU8, u8) {
+        (&self.0[place(fingerprint, self.0.len())], fingerprint as u8 & 4)
     }
 }

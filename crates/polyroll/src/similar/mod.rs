@@ -104,6 +104,9 @@ pub enum TooLarge {
     /// The words of one text take 4 GiB or more.
     #[error("a record has 4 GiB of words or more")]
     Record,
+    /// The words of all benchmark items take 4 GiB or more.
+    #[error("the items have 4 GiB of words or more")]
+    Items,
     /// An allocation failed.
     #[error("not enough memory")]
     Memory,

@@ -4,9 +4,7 @@ use alloc::collections::TryReserveError;
 use alloc::vec::Vec;
 
 use super::{Rule, TooLarge};
-use crate::field::{MODULUS, reduce};
-use crate::seed::mix;
-use crate::words::Splitter;
+use crate::words::{Bases, Splitter, Width};
 use crate::{Kernel, Scheme};
 
 /// Offsets within a record are 32 bits wide.
@@ -17,10 +15,8 @@ const MOST_BYTES: usize = u32::MAX as usize;
 pub struct Plan {
     pub(super) rule: Rule,
     pub(super) scheme: Scheme,
-    /// The base that rolls over words, its power for a whole n-gram, and the base within a word.
-    pub(super) base: u64,
-    pub(super) leaving: u64,
-    pub(super) inner: u64,
+    pub(super) bases: Bases,
+    pub(super) width: Width,
     splitter: Splitter,
 }
 
@@ -37,9 +33,8 @@ impl Plan {
         Self {
             rule,
             scheme: scheme.clone(),
-            base: scheme.base(),
-            leaving: scheme.bases[0].pow(rule.ngram.get() as u64),
-            inner: reduce(mix(scheme.base())) % (MODULUS - 1) + 1,
+            bases: Bases::new(scheme),
+            width: Bases::new(scheme).width(rule.ngram.get()),
             splitter: splitter.with_punctuation(rule.punctuation),
         }
     }

@@ -80,7 +80,7 @@ impl ShingleSet {
         shingler: &mut Shingler,
     ) -> Result<(), TooLarge> {
         self.members.clear();
-        let fits = shingler.all(plan, spelling, |shingles| {
+        let fits = shingler.all(plan, spelling, drop, |shingles| {
             let places = shingles.starts.iter().zip(shingles.ends);
             let members = shingles.fingerprints.iter().zip(places);
             let members =
@@ -100,7 +100,7 @@ impl ShingleSet {
     ) -> u32 {
         self.is_shared.clear();
         self.is_shared.resize(self.members.len(), false);
-        shingler.all(plan, other, |shingles| {
+        shingler.all(plan, other, drop, |shingles| {
             let places = shingles.starts.iter().zip(shingles.ends);
             for (&fingerprint, (&start, &end)) in shingles.fingerprints.iter().zip(places) {
                 let bytes = || &other[start as usize..end as usize];

@@ -93,20 +93,25 @@ impl Sketcher {
         members.clear();
         members.try_reserve_exact(shingles as usize)?;
         let mut unique = 0;
-        let survives = self.shingler.all(plan, spelling, |shingles| {
-            let (first, count) = (members.len(), shingles.fingerprints.len());
-            members.resize(first + count, Member::default());
-            let (room, mut len) = (&mut members[first..], 0);
-            counts.levels(shingles.fingerprints, |index, level| {
-                let token = u32::from(level) << 28 | shingles.fingerprints[index] as u32 >> 4;
-                room[len] =
-                    Member { token, start: shingles.starts[index], end: shingles.ends[index] };
-                len += usize::from(level != UNIQUE);
-            });
-            members.truncate(first + len);
-            unique += (count - len) as u32;
-            unique <= spare
-        });
+        let survives = self.shingler.all(
+            plan,
+            spelling,
+            |it| counts.prefetch(it),
+            |shingles| {
+                let (first, count) = (members.len(), shingles.fingerprints.len());
+                members.resize(first + count, Member::default());
+                let (room, mut len) = (&mut members[first..], 0);
+                counts.levels(shingles.fingerprints, |index, level| {
+                    let token = u32::from(level) << 28 | shingles.fingerprints[index] as u32 >> 4;
+                    room[len] =
+                        Member { token, start: shingles.starts[index], end: shingles.ends[index] };
+                    len += usize::from(level != UNIQUE);
+                });
+                members.truncate(first + len);
+                unique += (count - len) as u32;
+                unique <= spare
+            },
+        );
         Ok(survives.then_some(unique))
     }
 

@@ -29,8 +29,10 @@ pub struct Threshold(u64);
 pub struct ThresholdError(String);
 
 impl Threshold {
+    pub(crate) const HALF: Self = Self(ONE / 2);
+
     /// Returns whether `shared` of `all` shingles are enough.
-    pub(super) fn is_met(self, shared: u64, all: u64) -> bool {
+    pub(crate) fn is_met(self, shared: u64, all: u64) -> bool {
         u128::from(shared) * u128::from(ONE) >= u128::from(self.0) * u128::from(all)
     }
 

@@ -1,4 +1,4 @@
-//! The words of a text, as [`similar`](crate::similar) compares them.
+//! The words of a text, as [`similar`](crate::similar) and [`contamination`](crate::contamination) see them.
 //!
 //! Format characters, such as the soft hyphen, are removed. The rest is brought to NFKC and
 //! lower-cased, with `ς` as `σ`. A *word* is then a maximal run of letters, marks and digits. In
@@ -13,18 +13,20 @@
 //! ```
 
 mod characters;
+mod places;
+mod roll;
 
 use alloc::collections::TryReserveError;
 use alloc::string::String;
 use alloc::vec::Vec;
-use core::iter;
-use core::ops::Range;
 
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfkc_quick};
 
 use crate::Kernel;
 use crate::kernel::BLOCK;
 use characters::{Character, Kind, decode, first};
+pub(crate) use places::next_break;
+pub(crate) use roll::{Bases, Roll, Width};
 
 /// Finds words. It takes linear time, and ASCII goes through the [`Kernel`] 64 bytes at a time.
 #[derive(Clone, Copy, Debug, Default)]
@@ -60,8 +62,10 @@ impl Splitter {
         String::from_utf8_lossy(&spelt).split_terminator(' ').map(String::from).collect()
     }
 
-    /// Appends each word of `text` and a space. A byte that is not UTF-8 counts as a letter.
-    pub(crate) fn spell(self, mut text: &[u8], out: &mut Vec<u8>) -> Result<(), TryReserveError> {
+    /// Appends each word of `text` and a space. A byte that is not UTF-8 counts as a letter. It is no
+    /// part of the public interface.
+    #[doc(hidden)]
+    pub fn spell(self, mut text: &[u8], out: &mut Vec<u8>) -> Result<(), TryReserveError> {
         let mut writer = Writer { len: out.len(), out, open: None, punctuation: self.punctuation };
         while !text.is_empty() {
             if !self.punctuation && text[0].is_ascii() {
@@ -83,43 +87,6 @@ impl Splitter {
         let len = writer.len;
         out.truncate(len);
         Ok(())
-    }
-
-    /// Returns where the words lie in `text`, each with its spelling. A range holds several only if
-    /// normalising splits it. It is slow, and no part of the public interface.
-    #[doc(hidden)]
-    pub fn locate(
-        self,
-        text: &[u8],
-    ) -> impl Iterator<Item = Result<(Range<usize>, Vec<u8>), TryReserveError>> {
-        let mut spelling = Vec::new();
-        self.ranges(text).map(move |range| {
-            spelling.clear();
-            self.spell(&text[range.clone()], &mut spelling).map(|()| (range, spelling.clone()))
-        })
-    }
-
-    fn ranges(self, text: &[u8]) -> impl Iterator<Item = Range<usize>> {
-        let mut at = 0;
-        iter::from_fn(move || {
-            let (mut start, mut open) = (at, None);
-            while at < text.len() {
-                let (Character { kind, .. }, len) = first(&text[at..]);
-                match (open, kind) {
-                    (Some(Kind::Letter), Kind::Letter) => {}
-                    (Some(Kind::Letter | Kind::Unspaced), Kind::Mark | Kind::Format) => {}
-                    (Some(_), _) => break,
-                    (None, Kind::Letter | Kind::Mark) => (start, open) = (at, Some(Kind::Letter)),
-                    (None, Kind::Unspaced) => (start, open) = (at, Some(kind)),
-                    (None, Kind::Punctuation) if self.punctuation => {
-                        (start, open) = (at, Some(kind))
-                    }
-                    (None, _) => {}
-                }
-                at += len;
-            }
-            open.map(|_| start..at)
-        })
     }
 }
 
@@ -174,7 +141,7 @@ impl Writer<'_> {
         }
     }
 
-    /// Takes about a block of `text`, and returns the rest, which starts with a simple character.
+    /// Takes about a block of `text` or stops at ASCII, and returns the rest, which starts with a simple character.
     fn characters<'t>(&mut self, mut text: &'t [u8]) -> Result<&'t [u8], TryReserveError> {
         let (stop, (mut character, mut len)) = (text.len().saturating_sub(BLOCK), first(text));
         self.make_room(BLOCK * Self::STEP)?;
@@ -185,6 +152,9 @@ impl Writer<'_> {
             }
             self.push(character);
             (text, (character, len)) = (&text[len..], next);
+            if !self.punctuation && text.first_chunk::<16>().is_some_and(|it| it.is_ascii()) {
+                break;
+            }
         }
         Ok(text)
     }

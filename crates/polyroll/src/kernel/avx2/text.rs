@@ -51,17 +51,24 @@ impl Avx2 {
 
 impl Blocks for Avx2 {
     #[inline(always)]
-    fn is_ascii(self, block: &[u8; BLOCK]) -> bool {
-        self.top_bits(self.halves(block)) == 0
+    fn ascii_len(self, block: &[u8; BLOCK]) -> usize {
+        self.top_bits(self.halves(block)).trailing_zeros() as usize
     }
 
     #[inline(always)]
-    fn spell(self, block: &[u8; BLOCK], in_word: &mut bool, out: &mut [u8; BLOCK]) -> usize {
+    fn spell(
+        self,
+        block: &[u8; BLOCK],
+        len: usize,
+        in_word: &mut bool,
+        out: &mut [u8; BLOCK],
+    ) -> usize {
         let [low, high] = self.halves(block);
         let (low, high) = (self.spelling(low), self.spelling(high));
         let words = self.top_bits([low.1, high.1]);
-        let (kept, mut len) = (words | words << 1 | u64::from(*in_word), 0);
-        *in_word = words >> 63 == 1;
+        let kept = (words | words << 1 | u64::from(*in_word)) & u64::MAX >> (BLOCK - len);
+        *in_word = words >> (len - 1) & 1 == 1;
+        let mut len = 0;
         for (bytes, mask) in self.eights(low.0, high.0).into_iter().zip(kept.to_le_bytes()) {
             out[len..len + 8].copy_from_slice(&self.squeeze(bytes, mask));
             len += mask.count_ones() as usize;

@@ -1,0 +1,231 @@
+//! The index of the items.
+//!
+//! Words are numbered through all items. A *position* is the first word of one occurrence of an
+//! n-gram in an item, and a *gram* is known by its last position.
+
+use alloc::vec::Vec;
+use core::ops::Range;
+use core::{fmt, iter};
+
+use super::Rule;
+use crate::field::place;
+use crate::kernel::{advise_huge_pages, prefetch};
+use crate::similar::TooLarge;
+use crate::words::{Bases, Splitter, Width};
+
+/// No position, or no gram.
+pub(super) const NONE: u32 = u32::MAX;
+
+/// Items that are ready to be sought. It takes about 35 bytes a word, and threads can share it.
+pub struct Items {
+    pub(super) rule: Rule,
+    pub(super) splitter: Splitter,
+    pub(super) bases: Bases,
+    pub(super) words: Words,
+    /// One for each length of gram, shortest first.
+    pub(super) tables: Vec<Table>,
+    /// The last words of each gram, as many as the shortest has.
+    pub(super) filter: Filter,
+    /// By position: its gram if that is sought, and the gram's position before it.
+    pub(super) grams: Vec<u32>,
+    pub(super) earlier: Vec<u32>,
+    /// The grams that have so many positions that a record must not pay for each.
+    pub(super) popular: Bits,
+    /// By item.
+    pub(super) own_words: Vec<u32>,
+}
+
+/// The words of all items.
+#[derive(Default)]
+pub(super) struct Words {
+    pub(super) spelling: Vec<u8>,
+    /// By word, and one more: where it starts in the spelling.
+    pub(super) offsets: Vec<u32>,
+    /// By item, and one more: its first word.
+    pub(super) firsts: Vec<u32>,
+}
+
+impl Words {
+    pub(super) fn items(&self) -> Range<usize> {
+        0..self.firsts.len() - 1
+    }
+
+    pub(super) fn of(&self, item: usize) -> Range<usize> {
+        self.firsts[item] as usize..self.firsts[item + 1] as usize
+    }
+
+    pub(super) fn item(&self, word: u32) -> usize {
+        self.firsts.partition_point(|&first| first <= word) - 1
+    }
+
+    #[inline(always)]
+    pub(super) fn bytes(&self, first: usize, words: usize) -> &[u8] {
+        &self.spelling[self.offsets[first] as usize..self.offsets[first + words] as usize]
+    }
+}
+
+impl Items {
+    /// Returns the number of items.
+    pub fn count(&self) -> usize {
+        self.own_words.len()
+    }
+
+    /// Returns the number of items of which anything is sought.
+    pub fn checked(&self) -> usize {
+        self.own_words.iter().filter(|&&words| words > 0).count()
+    }
+
+    /// Returns how many words of an item lie in a sought n-gram. It panics if there is no such item.
+    pub fn own_words(&self, item: usize) -> u64 {
+        self.own_words[item].into()
+    }
+
+    /// Returns the length of an item's grams.
+    pub(super) fn width(&self, item: usize) -> usize {
+        self.words.of(item).len().min(self.rule.ngram.get())
+    }
+
+    pub(super) fn positions(&self, gram: u32) -> impl Iterator<Item = u32> {
+        iter::successors(Some(gram), |&it| Some(self.earlier[it as usize]).filter(|&it| it != NONE))
+    }
+
+    /// Counts the words in a range of an item that lie in one of its grams that passes `test`.
+    pub(super) fn covered(
+        &self,
+        item: usize,
+        words: Range<usize>,
+        test: impl Fn(u32) -> bool,
+    ) -> u32 {
+        let width = self.width(item);
+        let first = (words.start + 1).saturating_sub(width).max(self.words.of(item).start);
+        let (mut until, mut count) = (0, 0);
+        for (word, &gram) in (first..).zip(&self.grams[first..words.end]) {
+            if gram != NONE && test(gram) {
+                until = word + width;
+            }
+            count += u32::from(word >= words.start && word < until);
+        }
+        count
+    }
+
+    pub(super) fn is_leak(&self, item: usize, covered: u32) -> bool {
+        let own = self.own_words[item].into();
+        covered > 0 && self.rule.threshold.is_none_or(|it| it.is_met(covered.into(), own))
+    }
+}
+
+impl fmt::Debug for Items {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Items").field("count", &self.count()).finish_non_exhaustive()
+    }
+}
+
+/// Returns a table that is filled with `value`, and may be read at random.
+pub(super) fn filled<T: Clone>(len: usize, value: T) -> Result<Vec<T>, TooLarge> {
+    let mut table = Vec::new();
+    table.try_reserve_exact(len)?;
+    advise_huge_pages(table.spare_capacity_mut());
+    table.resize(len, value);
+    Ok(table)
+}
+
+/// The grams of one length, with open addressing.
+pub(super) struct Table {
+    pub(super) width: Width,
+    /// The low bits of a fingerprint, and a gram.
+    pub(super) slots: Vec<(u32, u32)>,
+}
+
+impl Table {
+    pub(super) fn new(width: Width, positions: usize) -> Result<Self, TooLarge> {
+        // A small table has room to spare, since most lookups find nothing.
+        let spare = (positions / 2).max((3 * positions).min(1 << 16));
+        Ok(Self { width, slots: filled(positions + spare + 1, (0, NONE))? })
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch(&self, fingerprint: u64) {
+        prefetch(&self.slots, place(fingerprint, self.slots.len()));
+    }
+
+    /// Returns the gram with these bytes, if there is one.
+    #[inline(always)]
+    pub(super) fn get<'b>(
+        &self,
+        words: &Words,
+        fingerprint: u64,
+        bytes: impl Fn() -> &'b [u8],
+    ) -> Option<u32> {
+        Some(self.slots[self.slot(words, fingerprint, bytes)].1).filter(|&gram| gram != NONE)
+    }
+
+    /// Returns the slot that has the gram with these bytes, or else is to have it.
+    #[inline(always)]
+    pub(super) fn slot<'b>(
+        &self,
+        words: &Words,
+        fingerprint: u64,
+        bytes: impl Fn() -> &'b [u8],
+    ) -> usize {
+        let mut slot = place(fingerprint, self.slots.len());
+        while let (tag, gram) = self.slots[slot]
+            && gram != NONE
+            && (tag != fingerprint as u32
+                || words.bytes(gram as usize, self.width.words) != bytes())
+        {
+            slot = if slot + 1 == self.slots.len() { 0 } else { slot + 1 };
+        }
+        slot
+    }
+}
+
+/// A Bloom filter that sets three bits of one word for each fingerprint.
+pub(super) struct Filter(Vec<u64>);
+
+impl Filter {
+    pub(super) fn new(entries: usize) -> Result<Self, TooLarge> {
+        filled((entries / 4).max(1 << 12), 0).map(Self)
+    }
+
+    #[inline(always)]
+    fn bits(fingerprint: u64) -> u64 {
+        1 << (fingerprint & 63) | 1 << (fingerprint >> 6 & 63) | 1 << (fingerprint >> 12 & 63)
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch(&self, fingerprint: u64) {
+        prefetch(&self.0, place(fingerprint, self.0.len()));
+    }
+
+    #[inline(always)]
+    pub(super) fn insert(&mut self, fingerprint: u64) {
+        let word = place(fingerprint, self.0.len());
+        self.0[word] |= Self::bits(fingerprint);
+    }
+
+    #[inline(always)]
+    pub(super) fn may_have(&self, fingerprint: u64) -> bool {
+        Self::bits(fingerprint) & !self.0[place(fingerprint, self.0.len())] == 0
+    }
+}
+
+/// A set of grams.
+#[derive(Clone, Debug)]
+pub(super) struct Bits(pub(super) Vec<u64>);
+
+impl Bits {
+    pub(super) fn new(len: usize) -> Self {
+        Self(alloc::vec![0; len.div_ceil(64)])
+    }
+
+    #[inline(always)]
+    pub(super) fn has(&self, gram: u32) -> bool {
+        self.0[gram as usize / 64] >> (gram % 64) & 1 == 1
+    }
+
+    #[inline(always)]
+    pub(super) fn set(&mut self, gram: u32, value: bool) {
+        let word = &mut self.0[gram as usize / 64];
+        *word = *word & !(1 << (gram % 64)) | u64::from(value) << (gram % 64);
+    }
+}

@@ -1,0 +1,73 @@
+//! Which items of a benchmark a corpus leaks, exactly.
+//!
+//! An *item* is the [words](crate::words) of some strings, one after another. Its runs of N words are
+//! *sought*; a shorter item is sought whole. Words that many items have in that order are a template,
+//! and are not sought. An item's *own words* are those in a sought n-gram, and a record *covers* the
+//! ones in a sought n-gram that one of its strings has too. It *leaks* the item if it covers enough.
+//!
+//! ```
+//! use polyroll::Scheme;
+//! use polyroll::contamination::{Rule, Status};
+//!
+//! let mut builder = Scheme::random().items(Rule::default());
+//! builder.push(["Is the sky really blue"])?;
+//! let items = builder.build()?;
+//!
+//! // Each thread or shard has a search of its own, and their tallies merge.
+//! let mut search = items.search();
+//! search.string(b"So: is the sky really blue?")?;
+//! assert_eq!(search.end_record(|_string| 7).count, 1);
+//!
+//! let tally = search.finish();
+//! let finding = items.findings(&tally).next().unwrap();
+//! assert_eq!((finding.status(), finding.covered), (Status::Dirty, 5));
+//! assert_eq!(finding.best.map(|best| (best.record, best.bytes.clone())), Some((7, 4..26)));
+//! # Ok::<(), polyroll::similar::TooLarge>(())
+//! ```
+//!
+//! A record's text streams past a filter of the shortest sought n-grams. Only a hit is looked up, and
+//! it is checked on the words, so the answer does not depend on the scheme.
+
+mod build;
+mod index;
+mod scan;
+mod search;
+mod tally;
+
+use core::num::NonZeroUsize;
+
+pub use build::Builder;
+pub use index::Items;
+pub use search::{Leaks, Search};
+pub use tally::{Best, Finding, Status, Tally};
+
+use crate::similar::Threshold;
+
+/// What is sought, and what is a leak.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Rule {
+    /// The words of an n-gram: 8 by default.
+    pub ngram: NonZeroUsize,
+    /// The share of an item's own words that a leak covers: 0.5 by default. With `None`, one
+    /// n-gram is enough.
+    pub threshold: Option<Threshold>,
+    /// An item with fewer words is not sought: 5 by default.
+    pub min_words: usize,
+    /// Words that more items have are a template: 10 by default. With `None`, nothing is.
+    pub common: Option<NonZeroUsize>,
+    /// Whether each punctuation mark and symbol is a word.
+    pub punctuation: bool,
+}
+
+impl Default for Rule {
+    fn default() -> Self {
+        Self {
+            ngram: const { NonZeroUsize::new(8).unwrap() },
+            threshold: Some(Threshold::HALF),
+            min_words: 5,
+            common: NonZeroUsize::new(10),
+            punctuation: false,
+        }
+    }
+}
