@@ -23,7 +23,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use polyroll::textbook::parse_number;
 use polyroll::{Kernel, Scheme};
 
-use corpus::{dedup, repeats, similar};
+use corpus::{contamination, dedup, repeats, similar};
 
 /// Find and cut repeated text, search for millions of patterns, and fingerprint strings and grids
 #[derive(Parser)]
@@ -75,6 +75,7 @@ enum Command {
     Repeats(repeats::Args),
     Dedup(dedup::Args),
     Similar(similar::Args),
+    Contamination(contamination::Args),
     Find(find::Args),
     Uniq(uniq::Args),
     String(string::Args),
@@ -136,6 +137,7 @@ fn execute(Cli { command, global }: Cli) -> Result<Status> {
     {
         Command::Repeats(args) => repeats::run(args, &global),
         Command::Similar(args) => similar::run(args, &global),
+        Command::Contamination(args) => contamination::run(args, &global),
         Command::Dedup(args) => dedup::run(args, &global),
         Command::Find(args) => find::run(args, &global),
         Command::Uniq(args) => uniq::run(args, &global),

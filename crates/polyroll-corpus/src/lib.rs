@@ -6,6 +6,7 @@
 //! | write files again without their spans | [`dedup()`] |
 //! | do either with documents in memory | [`documents`] |
 //! | find or leave out records that are near-duplicates | [`similar`] |
+//! | find or leave out records that leak a benchmark | [`contamination`] |
 //!
 //! A *record* is a line, a row or an element of a file in one of the [`Format`]s, or a whole plain
 //! file. A *document* is one of the strings that [`Options::fields`] select in a record. A *window*
@@ -35,7 +36,7 @@ pub use jobs::repeats::clean::{Action, Cleaning};
 pub use jobs::repeats::dedup::dedup;
 pub use jobs::repeats::spans::{Labels, Record, Repeats, Span, repeats};
 pub use jobs::repeats::{Fold, documents, report};
-pub use jobs::{excerpt, similar};
+pub use jobs::{contamination, excerpt, similar};
 pub use polyroll::repeats::Copies;
 pub use runtime::{Error, ErrorKind, Monitor, Spelling, Stage};
 

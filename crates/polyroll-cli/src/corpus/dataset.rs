@@ -95,6 +95,13 @@ impl Dataset {
         options
     }
 
+    /// Returns the flags that name fields, each after a space.
+    pub(crate) fn field_flags(&self) -> String {
+        let sides = [("field", &self.fields), ("against-field", &self.against_fields)];
+        let all = sides.iter().flat_map(|(flag, paths)| paths.iter().map(move |path| (flag, path)));
+        all.map(|(flag, path)| format!(" --{flag} {}", crate::terminal::Escaped(path))).collect()
+    }
+
     /// Returns the files of both sides.
     pub(crate) fn reached(&self) -> Result<Vec<Input>, Error> {
         let theirs = if self.against_globs.is_empty() { &self.globs } else { &self.against_globs };

@@ -1,7 +1,10 @@
 //! Quoted words, and counts as bars, in a terminal.
 
+use std::io::{self, Write};
+
 use polyroll_corpus::excerpt::Excerpt;
 
+use super::figures::grouped;
 use crate::terminal::{self, Escaped};
 
 /// The characters that are shown before the first marked word, and in all.
@@ -34,7 +37,19 @@ pub(super) fn line(excerpt: &Excerpt) -> String {
     format!("{}{}{}", dots(before), String::from_iter(runs).trim_end(), dots(after))
 }
 
-/// Returns a bar for `count`, which is empty only if that is 0.
-pub(super) fn bar(count: u64, most: u64) -> String {
-    "█".repeat((BAR * count).div_ceil(most.max(1)) as usize)
+/// Prints a bar for each bin, unless there is none. All but the last reach up to the next one's label.
+pub(super) fn print_bars(
+    title: &str,
+    bins: Vec<(String, u64)>,
+    out: &mut impl Write,
+) -> io::Result<()> {
+    let Some(tallest) = bins.iter().map(|bin| bin.1.max(1)).max() else { return Ok(()) };
+    let (bold, plain) = terminal::style("1");
+    writeln!(out, "\n{bold}{title}{plain}")?;
+    for (index, (label, count)) in bins.iter().enumerate() {
+        let label = format!("{}{label}", if index + 1 < bins.len() { "from " } else { "" });
+        let bar = "█".repeat((BAR * count).div_ceil(tallest) as usize);
+        writeln!(out, "{}", format!("{label:>9} {:>9}  {bar}", grouped(*count)).trim_end())?;
+    }
+    Ok(())
 }

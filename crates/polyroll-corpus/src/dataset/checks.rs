@@ -127,7 +127,9 @@ impl Dataset {
             };
             let fruitful =
                 with_fields().map(|it| it.fruitful).reduce(|a, b| a | b).unwrap_or(u64::MAX);
-            for (number, field) in selection.fields.iter().enumerate() {
+            for (number, field) in
+                selection.fields.iter().enumerate().filter(|_| !selection.guesses())
+            {
                 if fruitful >> number.min(63) & 1 == 0 {
                     let cause = format!(" {:?} selects no string in any record", field.path());
                     self.context.meter.warn(message![Flag::Field.on(side), cause]);

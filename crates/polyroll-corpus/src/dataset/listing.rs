@@ -56,7 +56,7 @@ impl Dataset {
         let ours = list(&context, &settings.ours, paths, paths.ours)?;
         let theirs = list(&context, &settings.theirs, paths, paths.theirs.unwrap_or_default());
         let theirs = theirs.map_err(|error| error.on_side(Side::Theirs))?;
-        settings.theirs.required = paths.has_against_field && theirs.data.len() == 1;
+        settings.theirs.required |= paths.has_against_field && theirs.data.len() == 1;
 
         let places: HashMap<_, _> =
             theirs.data.iter().map(|entry| entry.identity).zip(0..).collect();

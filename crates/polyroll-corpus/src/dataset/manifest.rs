@@ -1,9 +1,11 @@
 //! What the first pass learns of a file.
 
+use std::path::Path;
+
 use serde::{Deserialize, Serialize};
 
 use super::labels::Labels;
-use crate::format::{Format, Layout, RowLabels, Structure};
+use crate::format::{Format, Layout, RowLabels, Structure, by_name};
 use crate::io::Misreading;
 use crate::runtime::Message;
 
@@ -76,6 +78,15 @@ impl Manifest {
     /// Returns whether the file is one document.
     pub(crate) fn is_plain(&self) -> bool {
         self.layout.format == Format::Plain
+    }
+
+    /// Returns whether it is a JSON file that is one object, be that on one line.
+    pub(crate) fn is_one_object(&self, path: &Path) -> bool {
+        let is_json = match self.layout.format {
+            Format::Json => !self.layout.is_array,
+            format => format == Format::JsonLines && by_name(path) == Format::Json,
+        };
+        is_json && self.records == 1
     }
 
     /// Adds what was learnt of the next records.

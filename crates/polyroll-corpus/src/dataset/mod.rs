@@ -34,7 +34,7 @@ pub(crate) use labels::Label;
 pub(crate) use listing::Paths;
 pub(crate) use manifest::{Manifest, Verdict};
 pub(crate) use numbering::{Numbering, Unit};
-pub(crate) use revisit::Revisited;
+pub(crate) use revisit::{Quotation, Revisited};
 pub(crate) use rewrite::{Cleaner, Outcome};
 pub(crate) use scan::{Receiver, Scanner, UNIT_BYTES};
 pub use summary::{Amount, Summary};
@@ -54,8 +54,8 @@ pub(crate) struct Settings {
     pub(crate) ours: Selection,
     pub(crate) theirs: Selection,
     pub(crate) rereading: Rereading,
-    /// Whether the job may cut text, and not only leave records out.
-    pub(crate) cuts: bool,
+    /// Whether the job labels and cuts single strings. If not, it only decides on whole records.
+    pub(crate) by_string: bool,
     /// Whether plain files that a cut could break are left out of the scan.
     pub(crate) spares_uncuttable: bool,
     /// The error for a file of ours whose records have no fields, if they must have.

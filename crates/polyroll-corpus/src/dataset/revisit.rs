@@ -1,7 +1,7 @@
 //! A second pass over just the records whose text is needed.
 
 use std::cell::Cell;
-use std::collections::{BTreeSet, HashMap};
+use std::ops::Range;
 
 use super::Scanned;
 use crate::format::{self, Buffers, Content, Record, Visitor};
@@ -41,6 +41,33 @@ impl<'a> Revisited<'a> {
             Self::Record(_) => Document::InMemory(&[]),
             Self::Plain(document) => document,
         }
+    }
+}
+
+/// Some text of a record that a report shows.
+pub(crate) struct Quotation {
+    /// The file and the record.
+    pub(crate) place: (usize, u64),
+    /// These are joined by line feeds, as far as the record has them.
+    pub(crate) strings: Range<usize>,
+    /// Where to start in each, and so the most that is taken of all.
+    pub(crate) bytes: Range<u64>,
+}
+
+impl Quotation {
+    fn read(&self, record: Revisited) -> Result<Vec<u8>, Error> {
+        let (mut all, most) = (Vec::new(), (self.bytes.end - self.bytes.start) as usize);
+        for string in self.strings.start..self.strings.end.min(record.len()) {
+            all.extend((string > self.strings.start).then_some(b'\n'));
+            let (mut text, mut offset) = (record.string(string).text()?, self.bytes.start);
+            while all.len() < most
+                && let more @ [_, ..] = text.tail(offset)?
+            {
+                all.extend_from_slice(&more[..more.len().min(most - all.len())]);
+                offset += more.len() as u64;
+            }
+        }
+        Ok(all)
     }
 }
 
@@ -92,34 +119,29 @@ impl Scanned {
         input.verify()
     }
 
-    /// Returns the strings of some records by file and record, each cut off after `most_bytes` in all.
-    pub(crate) fn quote(
-        &self,
-        places: impl IntoIterator<Item = (usize, u64)>,
-        most_bytes: usize,
-    ) -> Result<HashMap<(usize, u64), Vec<Vec<u8>>>, Error> {
-        let places = Vec::from_iter(BTreeSet::from_iter(places));
-        let of_file = |places: &&[(usize, u64)]| {
-            let mut texts = Vec::new();
-            self.revisit(places[0].0, places[0].1, &mut |record| {
-                let (mut strings, mut room) = (vec![Vec::new(); record.len()], most_bytes);
-                for (index, string) in strings.iter_mut().enumerate() {
-                    let mut text = record.string(index).text()?;
-                    while string.len() < room
-                        && let more @ [_, ..] = text.tail(string.len() as u64)?
-                    {
-                        string.extend_from_slice(&more[..more.len().min(room)]);
+    /// Returns the text of each quotation.
+    pub(crate) fn quote(&self, quotations: &[Quotation]) -> Result<Vec<Vec<u8>>, Error> {
+        let mut order = Vec::from_iter(quotations.iter().enumerate());
+        order.sort_by_key(|(_, quotation)| quotation.place);
+        let of_file = |wanted: &&[(usize, &Quotation)]| {
+            let (mut texts, (file, first)) = (Vec::new(), wanted[0].1.place);
+            self.revisit(file, first, &mut |record| {
+                while let Some((index, quotation)) = wanted.get(texts.len()) {
+                    if quotation.place.1 > record.number() {
+                        return Ok(Some(quotation.place.1));
                     }
-                    string.truncate(room);
-                    room -= string.len();
+                    texts.push((*index, quotation.read(record)?));
                 }
-                texts.push((places[texts.len()], strings));
-                Ok(places.get(texts.len()).map(|next| next.1))
+                Ok(None)
             })?;
             Ok(texts)
         };
-        let files = Vec::from_iter(places.chunk_by(|a, b| a.0 == b.0));
-        Ok(self.context().lanes.map(&files, of_file)?.into_iter().flatten().collect())
+        let files = Vec::from_iter(order.chunk_by(|a, b| a.1.place.0 == b.1.place.0));
+        let mut texts = vec![Vec::new(); quotations.len()];
+        for (index, text) in self.context().lanes.map(&files, of_file)?.into_iter().flatten() {
+            texts[index] = text;
+        }
+        Ok(texts)
     }
 
     /// Gives `work` a plain file's form and its text, which it may open several times at once. The

@@ -99,8 +99,8 @@ pub(super) fn copy(
 impl Scanned {
     /// Refuses what cannot be written as asked, before anything is.
     pub(crate) fn check_cuts(&self, cleaner: &dyn Cleaner) -> Result<(), Error> {
-        let Settings { cuts, spares_uncuttable, .. } = self.dataset.settings;
-        if !cuts || spares_uncuttable || cleaner.drops_targets() {
+        let Settings { by_string, spares_uncuttable, .. } = self.dataset.settings;
+        if !by_string || spares_uncuttable || cleaner.drops_targets() {
             return Ok(());
         }
         let check = |batch: &Range<usize>| {
@@ -148,7 +148,7 @@ impl Scanned {
                 context.meter.advance(Stage::Writing, self.dataset.files[file].size().unwrap_or(0));
                 (outcome.dropped_records, outcome.summary.dropped) = (1, self.input(file));
             } else if !may_change || manifest.structure.is_some() {
-                if self.dataset.settings.cuts && !self.dataset.settings.spares_uncuttable {
+                if self.dataset.settings.by_string && !self.dataset.settings.spares_uncuttable {
                     self.dataset.warn_of_copying(file, manifest);
                 }
                 copy(&self.dataset.files[file], context, self.dataset.compress(manifest), out)?;

@@ -172,7 +172,8 @@ impl Dataset {
         let mut manifest = Manifest { records: 1, documents: 1, ..Manifest::new(layout) };
         let is_rewritten =
             self.settings.rereading == Rereading::ToRewrite && self.side(file) == Side::Ours;
-        plain.watchful = is_rewritten && self.settings.cuts && self.settings.ours.format.is_none();
+        plain.watchful =
+            is_rewritten && self.settings.by_string && self.settings.ours.format.is_none();
         let may_spare = plain.watchful && self.settings.spares_uncuttable;
         let is_known = plain.structure.is_some() || self.late_binaries[file].load(Relaxed);
         let is_spared = plain.is_pointer || may_spare && is_known || self.leaves_out(file);
@@ -269,7 +270,9 @@ impl Visitor for Reading<'_, '_> {
         learnt.is_nested |= record.is_nested();
         learnt.fruitful |= record.fruitful();
         learnt.has_ids |= record.has_id();
-        self.labeller.add(record)?;
+        if self.dataset.settings.by_string {
+            self.labeller.add(record)?;
+        }
         if self.dataset.is_left_out(self.file, record.number) {
             let empty = Record::whole(record.number, &[]);
             return (0..record.len()).try_for_each(|_| self.receiver.record(self.file, empty));

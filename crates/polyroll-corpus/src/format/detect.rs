@@ -19,6 +19,8 @@ pub(crate) struct Layout {
     pub(crate) format: Format,
     /// Whether quotation marks are just text, as in some TSV.
     pub(super) unquoted: bool,
+    /// Whether the records are the elements of a JSON array.
+    pub(crate) is_array: bool,
 }
 
 /// Keeps serde out of the public type's interface.
@@ -37,7 +39,7 @@ enum FormatCode {
 
 impl From<Format> for Layout {
     fn from(format: Format) -> Self {
-        Self { format, unquoted: false }
+        Self { format, unquoted: false, is_array: false }
     }
 }
 

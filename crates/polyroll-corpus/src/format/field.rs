@@ -20,11 +20,21 @@ pub(crate) struct Field {
     pub(super) path: String,
     /// Empty if the path is just a name, or is not well formed and so can only be a name.
     pub(super) steps: Vec<Step>,
+    /// Whether it is one of several names in any case, of which a record gives the first that it has.
+    pub(super) is_guess: bool,
 }
 
 impl Field {
     pub(crate) fn new(path: &str) -> Self {
-        Self { path: path.into(), steps: parse(path).filter(|it| it.len() > 1).unwrap_or_default() }
+        Self {
+            path: path.into(),
+            steps: parse(path).filter(|it| it.len() > 1).unwrap_or_default(),
+            is_guess: false,
+        }
+    }
+
+    pub(crate) fn guess(name: &str) -> Self {
+        Self { is_guess: true, ..Self::new(name) }
     }
 
     pub(crate) fn path(&self) -> &str {
@@ -35,13 +45,16 @@ impl Field {
     #[inline]
     pub(crate) fn starts_at(&self, name: &[u8]) -> bool {
         self.path.as_bytes() == name
+            || self.is_guess && self.path.as_bytes().eq_ignore_ascii_case(name)
             || matches!(self.steps.first(), Some(Step::Name(first)) if first.as_bytes() == name)
     }
 
     /// Hands `each` the values at which it ends, and returns whether the record has the field.
     #[inline]
     pub(super) fn find(&self, tree: &Tree, each: &mut dyn FnMut(usize)) -> bool {
-        match tree.member(ROOT, self.path.as_bytes()) {
+        let in_any_case = || tree.children(ROOT).find(|&it| self.starts_at(tree.name(it)));
+        let is_loose = self.is_guess && tree.node(ROOT).kind == Kind::Object;
+        match tree.member(ROOT, self.path.as_bytes()).or_else(|| is_loose.then(in_any_case)?) {
             Some(node) => {
                 each(node);
                 true

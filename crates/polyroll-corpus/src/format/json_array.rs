@@ -1,6 +1,6 @@
 //! A JSON file: an array of records, or else one or more objects of any layout.
 
-use super::detect::{Attempt, Request};
+use super::detect::{Attempt, Layout, Request};
 use super::json::{self, Records, lead};
 use super::textual::{Parts, Piece, Splitter, Textual, lines, look_ahead};
 use super::tree::Tree;
@@ -31,8 +31,9 @@ pub(super) fn open<'a>(request: Request<'a>, bytes: Unpacked<'a>) -> Result<Atte
         opening?.ok_or_else(|| Error::data("there is nothing but white space"))?;
     text.skip(opening.len());
     let (form, parts) = (text.get_ref().form, Parts::new(text, place, lines(&opening)));
+    let layout = Layout { is_array: place == Place::First, ..Format::Json.into() };
     let records = Records::file(selection, opening);
-    Ok(Attempt::records(Format::Json, form, Textual::new(request, parts, records)))
+    Ok(Attempt::records(layout, form, Textual::new(request, parts, records)))
 }
 
 /// Returns the length of an array's bracket with the white space around it, and what comes next.

@@ -215,6 +215,13 @@ pub(crate) enum Type {
     Struct(Vec<Column>),
 }
 
+impl Type {
+    /// Returns a struct with these members.
+    pub(crate) fn of<const N: usize>(members: [(&str, Self); N]) -> Self {
+        Self::Struct(members.map(|(name, kind)| Column::new(name, kind)).into())
+    }
+}
+
 /// A value of a [`Type`]. It is never null.
 #[derive(Clone, Debug)]
 pub(crate) enum Value {

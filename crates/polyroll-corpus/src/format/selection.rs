@@ -58,6 +58,11 @@ impl Selection {
         self.fields.iter().chain(&self.id).chain(&self.key).any(|field| field.starts_at(name))
     }
 
+    /// Returns whether its fields are guesses, of which each record gives one.
+    pub(crate) fn guesses(&self) -> bool {
+        self.fields[0].is_guess
+    }
+
     pub(super) fn is_in(&self, tree: &Tree) -> bool {
         self.fields.iter().any(|field| field.find(tree, &mut |_| {}))
     }
@@ -68,6 +73,9 @@ impl Selection {
         let Parsed { tree, strings, id, key, nested, fruitful, .. } = parsed;
         let (mut found, mut scalar) = (false, None);
         for (number, field) in self.fields.iter().enumerate() {
+            if found && field.is_guess {
+                break;
+            }
             let before = strings.len();
             found |= field.find(tree, &mut |node| match tree.node(node).kind {
                 Kind::Scalar => scalar = scalar.or(Some(node)),

@@ -3,7 +3,10 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
+use polyroll::words::Splitter;
+
 use crate::dataset::Scanned;
+use crate::runtime::Error;
 
 /// An excerpt ends after so many words, or bytes.
 const MOST_WORDS: usize = 120;
@@ -48,15 +51,33 @@ pub struct Piece {
     pub is_marked: bool,
 }
 
-impl Excerpt {
-    /// Quotes the words at `shown`, of all that lie at `words` in `text`.
-    pub(crate) fn new(
-        text: &[u8],
-        words: &[Range<usize>],
+/// A text with its words.
+pub(crate) struct Words<'a> {
+    text: &'a [u8],
+    spelling: Vec<u8>,
+    pub(crate) places: Vec<Range<usize>>,
+}
+
+impl<'a> Words<'a> {
+    pub(crate) fn new(splitter: Splitter, text: &'a [u8]) -> Result<Self, Error> {
+        let (mut spelling, mut places) = Default::default();
+        splitter.spell(text, &mut spelling).and_then(|()| splitter.locate(text, &mut places))?;
+        Ok(Self { text, spelling, places })
+    }
+
+    /// Returns each word as it is spelt.
+    pub(crate) fn list(&self) -> Vec<&[u8]> {
+        self.spelling.split_inclusive(|&byte| byte == b' ').collect()
+    }
+
+    /// Quotes some of the words.
+    pub(crate) fn excerpt(
+        &self,
         shown: Range<usize>,
         is_marked: impl Fn(usize) -> bool,
-    ) -> Self {
-        let shown = shown.start..shown.end.min(shown.start + MOST_WORDS);
+    ) -> Excerpt {
+        let (text, words) = (self.text, &self.places);
+        let shown = shown.start..shown.end.min(shown.start + MOST_WORDS).min(words.len());
         let (has_before, mut has_after) = (shown.start > 0, shown.end < words.len());
         // What stands around a record's words is quoted with them.
         let start =
@@ -82,6 +103,6 @@ impl Excerpt {
             }
         }
         push(end, false);
-        Self { pieces, has_before, has_after }
+        Excerpt { pieces, has_before, has_after }
     }
 }

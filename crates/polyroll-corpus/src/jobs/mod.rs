@@ -1,6 +1,7 @@
 //! What polyroll does with files. A job scans a dataset, decides, and hands over its edits.
 //! It names no format.
 
+pub mod contamination;
 pub mod excerpt;
 pub mod lines;
 pub(crate) mod options;

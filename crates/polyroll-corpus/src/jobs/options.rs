@@ -143,7 +143,7 @@ impl Options {
         Some(&self.fields[..]).filter(|fields| !fields.is_empty()).or(one)
     }
 
-    fn their_fields(&self) -> Option<&[String]> {
+    pub(crate) fn their_fields(&self) -> Option<&[String]> {
         let one = self.against_field.as_ref().map(slice::from_ref);
         Some(&self.against_fields[..]).filter(|fields| !fields.is_empty()).or(one)
     }
@@ -167,7 +167,7 @@ impl Options {
             ours: select(Side::Ours, self.format, self.our_fields(), self.id_field.as_deref()),
             theirs: select(Side::Theirs, format, fields, None),
             rereading,
-            cuts: true,
+            by_string: true,
             spares_uncuttable: false,
             needs_fields: None,
             compress: self.compress,

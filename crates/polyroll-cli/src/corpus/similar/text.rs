@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use polyroll_corpus::similar::{Group, Keep, Matching, Report};
 
 use crate::corpus::dataset::Dataset;
-use crate::corpus::excerpts::{bar, line};
+use crate::corpus::excerpts::{line, print_bars};
 use crate::corpus::figures::{count, grouped, name, place, share, size};
 use crate::terminal::{self, Escaped};
 
@@ -31,15 +31,7 @@ impl View<'_> {
                 writeln!(out, "{:>9} {part:>6}  {}", grouped(copies), name(&file.path))?;
             }
         }
-        let bins = self.bins(5);
-        if let Some(tallest) = bins.iter().map(|bin| bin.1).max() {
-            writeln!(out, "\n{bold}Copies by similarity{plain}")?;
-            for (from, copies) in bins {
-                let label = if from == "1" { from } else { format!("from {from}") };
-                let row = format!("{label:>9} {:>9}  {}", grouped(copies), bar(copies, tallest));
-                writeln!(out, "{}", row.trim_end())?;
-            }
-        }
+        print_bars("Copies by similarity", self.bins(5), out)?;
         if !report.groups.is_empty() {
             writeln!(out, "\n{bold}Largest groups, each with its least similar copy{plain}")?;
         }

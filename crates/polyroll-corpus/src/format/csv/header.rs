@@ -202,7 +202,7 @@ impl Header {
         for (number, field) in selection.fields.iter().enumerate() {
             let Some(column) = column(field) else { continue };
             fruitful |= 1 << number.min(63);
-            if selected.iter().all(|other| other.0 != column) {
+            if selected.iter().all(|other| other.0 != column && !field.is_guess) {
                 selected.push((column, name(column)));
             }
         }

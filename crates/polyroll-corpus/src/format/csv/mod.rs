@@ -31,7 +31,7 @@ pub(super) fn open<'a>(
     let mut text = request.text(bytes)?;
     let find = |text: &mut Chunker<Decoded>, unquoted| {
         let (bytes, ended) = text.peek(SAMPLE)?;
-        Ok::<_, Error>(Header::find(bytes, ended, Layout { format, unquoted }, request))
+        Ok::<_, Error>(Header::find(bytes, ended, Layout { unquoted, ..format.into() }, request))
     };
     let mut unquoted = request.known.is_some_and(|layout| layout.unquoted);
     let mut header = find(&mut text, unquoted)?;
@@ -47,7 +47,11 @@ pub(super) fn open<'a>(
         Err(error) => return Ok(Attempt::Lacks(error)),
     };
     let (form, parts) = (text.get_ref().form, parts(text, &header));
-    Ok(Attempt::records(Layout { format, unquoted }, form, Textual::new(request, parts, header)))
+    Ok(Attempt::records(
+        Layout { unquoted, ..format.into() },
+        form,
+        Textual::new(request, parts, header),
+    ))
 }
 
 fn parts<'a>(mut text: Chunker<Decoded<'a>>, header: &Header) -> Parts<'a, Rows> {

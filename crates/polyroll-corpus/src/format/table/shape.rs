@@ -55,6 +55,9 @@ impl Shape {
             Needs { read: vec![false; self.leaves.end], selected: vec![false; self.leaves.end] };
         let mut found = false;
         for field in &selection.fields {
+            if found && field.is_guess {
+                break;
+            }
             let mut has_text = None;
             self.find(field, &mut needs.read, &mut |end, read| {
                 let mut select = |leaf: usize| {
@@ -84,7 +87,8 @@ impl Shape {
 
     /// Hands `each` the columns at which a field can end, and marks those that its selectors read.
     fn find(&self, field: &Field, read: &mut [bool], each: &mut dyn FnMut(&Self, &mut [bool])) {
-        match self.member(field.path()) {
+        let in_any_case = || self.members().iter().find(|it| field.starts_at(it.name.as_bytes()));
+        match self.member(field.path()).or_else(|| field.is_guess.then(in_any_case)?) {
             Some(member) => each(member, read),
             None if field.steps.is_empty() => {}
             None => self.follow(&field.steps, read, each),

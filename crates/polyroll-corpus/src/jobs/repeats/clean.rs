@@ -9,7 +9,7 @@ use super::search::Searched;
 use crate::dataset::{Amount, Cleaner, Target, Targets};
 use crate::format::{Column, Edit, Record, Type, Value};
 use crate::io::text::{Document, Ranges};
-use crate::runtime::{Error, choose};
+use crate::runtime::{Error, Flag, choose, message};
 
 /// The field that annotation sets.
 pub(super) const ANNOTATION: &str = "repeats";
@@ -40,6 +40,14 @@ pub enum Action {
     Drop,
     /// Keeps the text, and lists the spans in each record's field `repeats`.
     Annotate,
+}
+
+impl Action {
+    /// For a job that decides on whole records: returns whether it annotates them, or drops them.
+    pub(crate) fn annotates_records(self) -> Result<bool, Error> {
+        let cause = message!["only `dedup` cuts: use ", Flag::Action, " drop or annotate"];
+        if self == Self::Cut { Err(Error::usage(cause)) } else { Ok(self == Self::Annotate) }
+    }
 }
 
 impl FromStr for Action {
@@ -160,7 +168,7 @@ impl Rules {
     fn annotation(self) -> Option<Column> {
         let members = [("field", Type::Text), ("start", Type::Int), ("end", Type::Int)];
         let entry = match self.names_fields {
-            true => Type::Struct(members.map(|(name, kind)| Column::new(name, kind)).into()),
+            true => Type::of(members),
             false => Type::List(Box::new(Type::Int)),
         };
         (self.cleaning.action == Action::Annotate)

@@ -78,7 +78,7 @@ impl<'a> Feeder<'a> {
                 Flag::Against,
                 cause,
                 Flag::MinLen,
-                " finds shorter text"
+                " finds shorter text, and `polyroll contamination` checks short items by their words"
             ]);
         }
     }

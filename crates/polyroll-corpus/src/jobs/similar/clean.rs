@@ -19,14 +19,13 @@ pub(super) struct Annotator<'a> {
 
 impl<'a> Annotator<'a> {
     pub(super) fn new(copies: &'a Copies, action: Action) -> Self {
-        let members = [
+        let kind = Type::of([
             ("copy", Type::Bool),
             ("path", Type::Text),
             ("record", Type::Int),
             ("similarity", Type::Float),
             ("copies", Type::Int),
-        ];
-        let kind = Type::Struct(members.map(|(name, kind)| Column::new(name, kind)).into());
+        ]);
         let column = (action == Action::Annotate).then(|| Column::new(ANNOTATION, kind));
         let mut counts = vec![0; copies.found.originals.len()];
         copies.found.originals.iter().flatten().for_each(|original| counts[original.number] += 1);

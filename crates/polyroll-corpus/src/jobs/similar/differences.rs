@@ -3,7 +3,7 @@
 use polyroll::words::Splitter;
 use similar::{Algorithm, DiffTag, capture_diff_slices, group_diff_ops};
 
-use crate::jobs::excerpt::Excerpt;
+use crate::jobs::excerpt::{Excerpt, Words};
 use crate::runtime::Error;
 
 /// The bytes of a record that are looked at.
@@ -16,8 +16,8 @@ const MOST_EXCERPTS: usize = 4;
 
 /// Returns the first places where two texts differ, or else how they start.
 pub(super) fn between(splitter: Splitter, texts: [&[u8]; 2]) -> Result<Vec<[Excerpt; 2]>, Error> {
-    let words = |text| splitter.locate(text).collect::<Result<(Vec<_>, Vec<_>), _>>();
-    let [(places_a, a), (places_b, b)] = [words(texts[0])?, words(texts[1])?];
+    let [ours, theirs] = [Words::new(splitter, texts[0])?, Words::new(splitter, texts[1])?];
+    let (a, b) = (ours.list(), theirs.list());
     let first = a.iter().zip(&b).take_while(|(a, b)| a == b).count().saturating_sub(CONTEXT);
     let aligned = [&a, &b].map(|all| &all[first..all.len().min(first + ALIGNED)]);
     let operations = capture_diff_slices(Algorithm::Myers, aligned[0], aligned[1]);
@@ -28,13 +28,10 @@ pub(super) fn between(splitter: Splitter, texts: [&[u8]; 2]) -> Result<Vec<[Exce
     }
     let is_cut = texts.iter().any(|text| text.len() >= MOST_BYTES);
     if groups.is_empty() || is_cut && first + 2 * CONTEXT >= a.len().min(b.len()) {
-        let start = |text, words: &[_]| {
-            Excerpt::new(text, words, 0..words.len().min(4 * CONTEXT), |_| false)
-        };
-        return Ok(vec![[start(texts[0], &places_a), start(texts[1], &places_b)]]);
+        return Ok(vec![[&ours, &theirs].map(|words| words.excerpt(0..4 * CONTEXT, |_| false))]);
     }
     let excerpts = groups.iter().take(MOST_EXCERPTS).map(|group| {
-        [(0, &places_a), (1, &places_b)].map(|(side, places)| {
+        [(0, &ours), (1, &theirs)].map(|(side, words)| {
             let range =
                 |it: &similar::DiffOp| if side == 0 { it.old_range() } else { it.new_range() };
             let start = group.iter().map(|it| range(it).start).min().unwrap_or(0) + first;
@@ -44,7 +41,7 @@ pub(super) fn between(splitter: Splitter, texts: [&[u8]; 2]) -> Result<Vec<[Exce
                     .iter()
                     .any(|it| it.tag() == DiffTag::Equal && range(it).contains(&(word - first)))
             };
-            Excerpt::new(texts[side], places, start..end, differs)
+            words.excerpt(start..end, differs)
         })
     });
     Ok(excerpts.collect())

@@ -101,19 +101,8 @@ pub fn write(
     output: Output,
 ) -> Result<(Copies, Summary), Error> {
     let mut settings = settings(options, matching, Rereading::ToRewrite);
-    match action {
-        Action::Drop => {}
-        Action::Annotate => {
-            settings
-                .annotate(ANNOTATION, message!["`polyroll similar --json` gives its copies"])?;
-        }
-        Action::Cut => {
-            return Err(Error::usage(message![
-                "copies cannot be cut: use ",
-                Flag::Action,
-                " drop or annotate"
-            ]));
-        }
+    if action.annotates_records()? {
+        settings.annotate(ANNOTATION, message!["`polyroll similar --json` gives its copies"])?;
     }
     let paths = options.paths(paths, against);
     let mut copies =
@@ -165,14 +154,14 @@ pub fn in_memory<D: AsRef<[u8]> + Sync>(
 /// Has later passes over a dataset go without its copies. They give the warnings about reading it.
 pub(crate) fn leave_out_copies(dataset: &mut Dataset, matching: &Matching) -> Result<(), Error> {
     // A file that cannot be cut can still be a copy.
-    let cuts = std::mem::replace(&mut dataset.settings.cuts, false);
+    let by_string = std::mem::replace(&mut dataset.settings.by_string, false);
     dataset.left_out = search(dataset, matching)?.0.places();
-    (dataset.settings.cuts, dataset.settings.ours.key) = (cuts, None);
+    (dataset.settings.by_string, dataset.settings.ours.key) = (by_string, None);
     Ok(())
 }
 
 fn settings(options: &Options, matching: &Matching, rereading: Rereading) -> Settings {
-    let mut settings = Settings { cuts: false, ..options.settings(rereading) };
+    let mut settings = Settings { by_string: false, ..options.settings(rereading) };
     matching.select(&mut settings);
     settings
 }

@@ -9,6 +9,7 @@ use polyroll::similar::stages::Original;
 use super::copies::Copies;
 use super::differences;
 use super::search::Survivor;
+use crate::dataset::Quotation;
 use crate::jobs::excerpt::{Excerpt, Place};
 use crate::runtime::{Error, Side};
 
@@ -119,18 +120,24 @@ pub(super) fn build(copies: &Copies, most: usize) -> Result<Report, Error> {
     tallies.truncate(most);
 
     let places = tallies.iter().flat_map(|it| [it.kept.place(), it.example.0.place()]);
-    let texts = scanned.quote(places, differences::MOST_BYTES)?;
-    let group = |tally: Tally| {
+    let quotation = |place| Quotation {
+        place,
+        strings: 0..usize::MAX,
+        bytes: 0..differences::MOST_BYTES as u64,
+    };
+    let texts = scanned.quote(&Vec::from_iter(places.map(quotation)))?;
+    let group = |(tally, texts): (Tally, &[Vec<u8>])| {
         let places = [tally.kept.place(), tally.example.0.place()];
-        let [kept, copy] =
-            places.map(|place| texts.get(&place).map(|it| it.join(&b'\n')).unwrap_or_default());
         Ok(Group {
             kept: Place::new(scanned, places[0]),
             copies: tally.copies,
             copied_bytes: tally.bytes,
             example: Place::new(scanned, places[1]),
             similarity: tally.example.1.similarity(),
-            excerpts: differences::between(found.spellings.plan.splitter(), [&kept, &copy])?,
+            excerpts: differences::between(
+                found.spellings.plan.splitter(),
+                [&texts[0], &texts[1]],
+            )?,
         })
     };
     let file = |(file, share)| FileShare { path: scanned.path(file).into(), share };
@@ -141,7 +148,11 @@ pub(super) fn build(copies: &Copies, most: usize) -> Result<Report, Error> {
         files: files.into_iter().take(most).map(file).collect(),
         copied_file_count,
         similarities,
-        groups: tallies.into_iter().map(group).collect::<Result<_, Error>>()?,
+        groups: tallies
+            .into_iter()
+            .zip(texts.chunks(2))
+            .map(group)
+            .collect::<Result<_, Error>>()?,
         group_count,
     })
 }

@@ -1,0 +1,129 @@
+//! What files have of each item.
+
+use std::fmt;
+
+use polyroll::contamination::{Best, Finding, Rule, Status};
+
+use super::benchmarks::Benchmarks;
+use super::report::{self, Report};
+use super::search::Searched;
+use crate::dataset::Scanned;
+use crate::format;
+use crate::io::Rereading;
+use crate::jobs::repeats::spans::Record;
+use crate::runtime::{Error, Side};
+
+/// What a match is known by. Names compare in corpus order.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Name {
+    pub(super) file: usize,
+    pub(super) record: u64,
+    /// Each is empty if there is none.
+    field: String,
+    id: String,
+}
+
+impl Name {
+    pub(super) fn new(file: usize, record: format::Record, string: usize) -> Self {
+        let (mut field, mut id) = (Vec::new(), Vec::new());
+        record.write_field(string, &mut field);
+        record.write_id(&mut id);
+        let [field, id] = [field, id].map(|it| String::from_utf8_lossy(&it).into_owned());
+        Self { file, record: record.number, field, id }
+    }
+}
+
+/// What [`find`](super::find) found. It holds the benchmarks until it is dropped.
+pub struct Findings {
+    pub(super) scanned: Scanned,
+    pub(super) benchmarks: Benchmarks,
+    pub(super) searched: Searched<Name>,
+    pub(super) rule: Rule,
+}
+
+/// What the corpus has of one item.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Item<'a> {
+    /// The record of the benchmarks that it comes from.
+    pub record: Record<'a>,
+    /// The field of its first string, if that has one.
+    pub field: Option<&'a str>,
+    /// Its own words: those in a sought n-gram.
+    pub words: u64,
+    /// Those that any record covers.
+    pub covered: u64,
+    /// The first record that covers most, if any covers a word.
+    pub best: Option<Match<'a>>,
+    /// The records that leak it.
+    pub leaks: u64,
+    /// The verdict.
+    pub status: Status,
+}
+
+/// A record of the corpus that covers words of an item.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Match<'a> {
+    /// The record.
+    pub record: Record<'a>,
+    /// With [`Options::id_field`](crate::Options::id_field), its id as JSON, which may be `null`.
+    pub id: Option<&'a str>,
+    /// The item's own words that it covers.
+    pub covered: u64,
+    /// The field of the string that has most of the match, if that has one.
+    pub field: Option<&'a str>,
+    /// The offset in that string's decoded text at which the first shared n-gram starts.
+    pub start: u64,
+    /// The offset at which the last one ends.
+    pub end: u64,
+}
+
+fn unless_empty(text: &str) -> Option<&str> {
+    Some(text).filter(|text| !text.is_empty())
+}
+
+impl Findings {
+    pub(super) fn all(&self) -> impl Iterator<Item = Finding<'_, Name>> {
+        self.benchmarks.items.findings(&self.searched.tally)
+    }
+
+    /// Returns every item in order.
+    pub fn items(&self) -> impl Iterator<Item = Item<'_>> {
+        let record = |file, record| Record { path: self.scanned.path(file), record };
+        let null = self.scanned.dataset.selection(Side::Ours).id.as_ref().map(|_| "null");
+        self.all().zip(&self.benchmarks.sources).map(move |(finding, source)| Item {
+            record: record(source.file, source.record),
+            field: unless_empty(&self.benchmarks.fields[source.field as usize]),
+            words: finding.words,
+            covered: finding.covered,
+            best: finding.best.map(|Best { record: name, covered, bytes, .. }| Match {
+                record: record(name.file, name.record),
+                id: unless_empty(&name.id).or(null),
+                covered: *covered,
+                field: unless_empty(&name.field),
+                start: bytes.start,
+                end: bytes.end,
+            }),
+            leaks: finding.leaks,
+            status: finding.status(),
+        })
+    }
+
+    /// Returns the counts of each benchmark, with at most `most` items and `most` files of the corpus.
+    ///
+    /// It reads again the files that it quotes, and one that has changed is an error. So is a call
+    /// after [`Options::spans_only`](crate::Options::spans_only).
+    pub fn report(&self, most: usize) -> Result<Report, Error> {
+        if self.scanned.dataset.settings.rereading == Rereading::Never {
+            return Err(Error::usage("a search for items only has no report"));
+        }
+        report::build(self, most)
+    }
+}
+
+impl fmt::Debug for Findings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Findings").field("items", &self.benchmarks.items).finish_non_exhaustive()
+    }
+}
