@@ -16,7 +16,7 @@ use crate::text::Bytes;
 use crate::utf8::{Encoded, Slices};
 
 #[pyclass(module = "polyroll._polyroll", frozen)]
-pub(crate) struct Documents(Arc<Vec<Encoded>>);
+pub(crate) struct Documents(pub(crate) Arc<Vec<Encoded>>);
 
 /// What `dedup` leaves of a document.
 enum Left {
@@ -26,7 +26,7 @@ enum Left {
 }
 
 impl Documents {
-    fn size(&self, against: Option<&Self>) -> usize {
+    pub(crate) fn size(&self, against: Option<&Self>) -> usize {
         let all = self.0.iter().chain(against.into_iter().flat_map(|against| &*against.0));
         all.map(|document| document.bytes.len() + 1).sum()
     }

@@ -16,12 +16,14 @@ mod index;
 mod long_call;
 mod memory;
 mod options;
+mod records;
 mod scheme;
 mod search;
 mod strings;
 mod text;
 mod textbook;
 mod utf8;
+mod word_options;
 
 use pyo3::prelude::*;
 
@@ -39,6 +41,7 @@ mod _polyroll {
         fingerprint::Fingerprint,
         grid::{GridIndex, grid_find},
         index::{Index, PalindromeIndex},
+        records::{contamination_documents, contamination_files, similar_documents, similar_files},
         scheme::{Scheme, Stream},
         search::Searcher,
         strings::{

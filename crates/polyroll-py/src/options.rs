@@ -1,11 +1,11 @@
-//! The keyword arguments of `repeats` and `dedup`, and the running of a job under them.
+//! The keyword arguments of the jobs on datasets, and the running of a job under them.
 
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use polyroll::Scheme;
-use polyroll_corpus::{Cleaning, Copies, Error, Monitor, Options, Spelling, parse_size};
+use polyroll_corpus::{Action, Cleaning, Copies, Error, Monitor, Options, Spelling, parse_size};
 use pyo3::exceptions::{PyOSError, PyTypeError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
@@ -14,6 +14,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use crate::arguments::Natural;
 use crate::errors::{corpus_error, value_error};
 use crate::long_call::{self, Stop};
+use crate::word_options::WordOptions;
 
 /// More threads than this are a typing error.
 const MAX_THREADS: usize = 1024;
@@ -22,6 +23,9 @@ const MAX_THREADS: usize = 1024;
 pub(crate) struct Keywords {
     options: Options,
     pub cleaning: Cleaning,
+    /// `None` unless it was given.
+    pub action: Option<Action>,
+    pub words: WordOptions,
     threads: Option<usize>,
 }
 
@@ -52,7 +56,7 @@ pub(crate) type Messages = Vec<(bool, String)>;
 
 impl Keywords {
     fn set(&mut self, name: &str, value: &Bound<'_, PyAny>) -> PyResult<()> {
-        let Self { options, cleaning, threads } = self;
+        let Self { options, cleaning, action, words, threads } = self;
         let natural = || value.extract::<Natural>();
         match name {
             "min_len" => options.min_len = natural()?.size(),
@@ -82,10 +86,11 @@ impl Keywords {
                 count @ 1..=MAX_THREADS => *threads = Some(count),
                 _ => return Err(value_error(format!("threads must be from 1 to {MAX_THREADS}"))),
             },
-            "action" => cleaning.action = parse(value)?,
+            "action" => cleaning.action = *action.insert(parse(value)?),
             "words" => cleaning.words = value.extract()?,
             "join" => cleaning.join = natural()?.0,
             "min_remaining" => cleaning.min_remaining = natural()?.0,
+            _ if words.set(name, value)? => {}
             _ => return Err(PyTypeError::new_err(format!("unexpected keyword argument '{name}'"))),
         }
         Ok(())
@@ -100,6 +105,7 @@ impl Keywords {
         let (mut options, listener) = (self.options.clone(), Arc::<Listener>::default());
         options.monitor = Some(listener.clone());
         options.spans_only = true;
+        options.similar = self.words.before_dedup()?;
         Ok(Call { options, pool: Arc::new(pool), listener, size })
     }
 }

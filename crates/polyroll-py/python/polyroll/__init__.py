@@ -2,6 +2,8 @@
 
 >>> repeats(["abcd1abcd"], min_len=4)
 [(0, 0, 4), (0, 5, 9)]
+>>> similar(["a b c", "x", "A, b c!"])
+[(2, 0, 1.0)]
 >>> dedup(["abcd1abcd"], min_len=4)
 ['abcd1']
 >>> find_all(["foo"], "äfoo")
@@ -31,6 +33,7 @@ from polyroll._polyroll import (
     suffix_order,
     z_array,
 )
+from polyroll._records import Best, Item, Record, contamination, similar
 from polyroll._strings import (
     Common,
     Palindromes,
@@ -49,19 +52,23 @@ for _class in (Amount, Common, GridIndex, LabelledSpan, Palindromes, Rect, Summa
 __all__ = [
     "MODULUS",
     "Amount",
+    "Best",
     "Common",
     "Fingerprint",
     "GridIndex",
     "Index",
+    "Item",
     "LabelledSpan",
     "PalindromeIndex",
     "Palindromes",
+    "Record",
     "Rect",
     "Scheme",
     "Searcher",
     "Stream",
     "Summary",
     "classes",
+    "contamination",
     "dedup",
     "distinct_substrings",
     "find_all",
@@ -73,6 +80,7 @@ __all__ = [
     "palindromes",
     "repeats",
     "rotation_order",
+    "similar",
     "suffix_order",
     "textbook",
     "z_array",

@@ -11,7 +11,7 @@ from os import PathLike
 from typing import Any, Literal, NamedTuple, Self, TypeAlias, TypeVar, Unpack, overload
 
 from polyroll import _arrow, _polyroll
-from polyroll._types import AnyPath, DedupOptions, Encoded, FileDedupOptions, FileOptions, Options
+from polyroll._types import AnyPath, DedupOptions, Encoded, FileOptions, LocalDedupOptions, Options
 
 Paths: TypeAlias = AnyPath | Iterable[AnyPath]
 Texts: TypeAlias = "Iterable[Encoded | None] | _arrow.Column"
@@ -118,10 +118,10 @@ def repeats(source: Any, *, against: Any = None, **options: Any) -> list[Any]:
         text, as `polyroll repeats --json` prints. Where that has a field or an id, the tuple is
         a `LabelledSpan`.
     """
-    source = _listed(source)
-    if not _are_paths(source):
+    source = listed(source)
+    if not are_paths(source):
         check_options(options, Options)
-        return _documents(source).repeats(_other_side(against), options)
+        return as_documents(source).repeats(other_side(against), options)
     check_options(options, FileOptions)
     spans, labels, messages = _polyroll.repeats_in_files(*both_sides(source, against), options)
     warn(messages)
@@ -137,7 +137,7 @@ def dedup(
     *,
     against: Paths | None = None,
     force: bool = False,
-    **options: Unpack[FileDedupOptions],
+    **options: Unpack[LocalDedupOptions],
 ) -> Summary: ...
 @overload
 def dedup(
@@ -195,6 +195,8 @@ def dedup(
         join: First merges the spans of a document that are at most so many bytes apart.
         words: Shrinks each cut so that it splits no word.
         min_remaining: Leaves out documents with fewer bytes left, white space at the ends aside.
+        similar: A threshold. The copies that `polyroll.similar` finds with it, and with `ngram`,
+            `punctuation` and `keep`, are left out first.
         aligned: Puts `None` in the place of a document that is left out, to keep a table's rows.
         compress: "none", "gzip[:LEVEL]" or "zstd[:LEVEL]", for outputs that are text.
         force: Lets outputs be replaced. An input never is.
@@ -203,17 +205,20 @@ def dedup(
         What is left, as a list or as an Arrow array like `source` (of values, for a dictionary).
         For files, a `Summary`.
     """
+    for name in ("ngram", "punctuation", "keep"):
+        if options.get(name) and options.get("similar") is None:
+            raise TypeError(f"`{name}` needs `similar`, the threshold of near-duplicates")
     if output is not None:
-        check_options(options | ({"aligned": True} if aligned else {}), FileDedupOptions)
+        check_options(options | ({"aligned": True} if aligned else {}), LocalDedupOptions)
         paths, theirs = both_sides(source, against)
         counts, messages = _polyroll.dedup_files(paths, theirs, output, force, options)
         warn(messages)
         return summary(counts)
-    source = _listed(source)
-    if _are_paths(source):
+    source = listed(source)
+    if are_paths(source):
         raise TypeError("dedup of files needs `output`, the directory to write them under")
     check_options(options | ({"force": True} if force else {}), DedupOptions)
-    ours, theirs_in_memory = _documents(source), _other_side(against)
+    ours, theirs_in_memory = as_documents(source), other_side(against)
     if _arrow.is_column(source):
         return _arrow.cleaned(source, ours.dedup_to_buffers(theirs_in_memory, options), aligned)
     return [
@@ -230,7 +235,7 @@ def check_options(options: Mapping[str, object], allowed: type) -> None:
 
 
 def both_sides(paths: Paths, against: Paths | None) -> tuple[list[str], list[str] | None]:
-    return _paths(paths, "the input"), None if against is None else _paths(against, "`against`")
+    return as_paths(paths, "the input"), None if against is None else as_paths(against, "`against`")
 
 
 def warn(messages: Messages) -> None:
@@ -246,7 +251,7 @@ def summary(counts: Counts) -> Summary:
     return Summary(files, *map(Amount._make, amounts))
 
 
-def _paths(paths: Paths, side: str) -> list[str]:
+def as_paths(paths: Paths, side: str) -> list[str]:
     several = [paths] if isinstance(paths, str | bytes | PathLike) else paths
     names = [os.fsdecode(path) for path in several]
     if not names:
@@ -255,7 +260,7 @@ def _paths(paths: Paths, side: str) -> list[str]:
     return ["./-" if name == "-" else name for name in names]
 
 
-def _listed(source: Any) -> Any:  # noqa: ANN401
+def listed(source: Any) -> Any:  # noqa: ANN401
     """Returns something that can be looked at twice."""
     if isinstance(source, str | bytes | bytearray | memoryview):
         kind = type(source).__name__
@@ -267,15 +272,15 @@ def _listed(source: Any) -> Any:  # noqa: ANN401
     return source if _arrow.is_column(source) else list(source)
 
 
-def _are_paths(source: object) -> bool:
+def are_paths(source: object) -> bool:
     return isinstance(source, list) and len(source) > 0 and isinstance(source[0], PathLike)
 
 
-def _documents(source: Any) -> _polyroll.Documents:  # noqa: ANN401
+def as_documents(source: Any) -> _polyroll.Documents:  # noqa: ANN401
     if _arrow.is_column(source):
         return _arrow.documents(source)
     return _polyroll.Documents([b"" if text is None else text for text in source])
 
 
-def _other_side(against: object) -> _polyroll.Documents | None:
-    return None if against is None else _documents(_listed(against))
+def other_side(against: object) -> _polyroll.Documents | None:
+    return None if against is None else as_documents(listed(against))

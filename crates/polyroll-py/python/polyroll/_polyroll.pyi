@@ -1,5 +1,5 @@
 from collections.abc import Iterable, Mapping, Sequence
-from typing import ClassVar, Final, Self, SupportsIndex, TypeAlias, final
+from typing import ClassVar, Final, Literal, Self, SupportsIndex, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -127,6 +127,29 @@ def grid_find(needle: _Cells, haystack: _Cells) -> list[tuple[int, int]]: ...
 def repeats_in_files(
     paths: list[str], against: list[str] | None, keywords: _Keywords
 ) -> tuple[list[tuple[str, int, int, int]], _Labels, _Messages]: ...
+
+_Place: TypeAlias = tuple[int | None, int]
+_Named: TypeAlias = tuple[_Place, str | None]
+_Best: TypeAlias = tuple[_Named, int, str | None, int, int]
+_Status: TypeAlias = Literal["dirty", "partial", "clean", "unchecked"]
+_Item: TypeAlias = tuple[_Place, str | None, int, int, _Best | None, int, _Status]
+
+def similar_documents(
+    documents: Documents, against: Documents | None, keywords: _Keywords
+) -> list[tuple[int, int, float]]: ...
+def similar_files(
+    paths: list[str],
+    against: list[str] | None,
+    output: AnyPath | None,
+    force: bool,
+    keywords: _Keywords,
+) -> tuple[tuple[list[str], list[tuple[_Named, _Named, float]]], _Messages]: ...
+def contamination_documents(
+    documents: Documents, against: Documents, keywords: _Keywords
+) -> tuple[list[_Item], _Messages]: ...
+def contamination_files(
+    paths: list[str], against: list[str], output: AnyPath | None, force: bool, keywords: _Keywords
+) -> tuple[tuple[list[str], list[_Item]], _Messages]: ...
 def dedup_files(
     paths: list[str], against: list[str] | None, output: AnyPath, force: bool, keywords: _Keywords
 ) -> tuple[_Counts, _Messages]: ...

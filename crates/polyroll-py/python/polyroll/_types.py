@@ -16,21 +16,14 @@ AnyPath: TypeAlias = str | PathLike[str]
 Format: TypeAlias = Literal["plain", "lines", "jsonl", "json", "csv", "tsv", "parquet", "arrow"]
 
 
-class Options(TypedDict, total=False):
-    """The options of every search for repeats. `polyroll.repeats` describes them."""
-
-    min_len: int
-    copies: Literal["all", "later"] | None
-    fold: str | Sequence[str] | None
+class _Resources(TypedDict, total=False):
     memory: int | str | None
     temp_dir: AnyPath | None
     threads: int | None
     seed: int | None
 
 
-class FileOptions(Options, total=False):
-    """With those for reading files."""
-
+class _Reading(TypedDict, total=False):
     format: Format | None
     field: str | Sequence[str] | None
     id_field: str | None
@@ -43,13 +36,40 @@ class FileOptions(Options, total=False):
     skip_broken: bool
 
 
+class _Writing(TypedDict, total=False):
+    action: Literal["drop", "annotate"]
+    compress: str | None
+
+
+class _Words(TypedDict, total=False):
+    ngram: int
+    punctuation: bool
+
+
 class _CutOptions(TypedDict, total=False):
     words: bool
     join: int
     min_remaining: int
 
 
-class DedupOptions(Options, _CutOptions, total=False):
+class _CopiesFirst(_Words, total=False):
+    similar: float | str | None
+    keep: str
+
+
+class Options(_Resources, total=False):
+    """The options of every search for repeats. `polyroll.repeats` describes them."""
+
+    min_len: int
+    copies: Literal["all", "later"] | None
+    fold: str | Sequence[str] | None
+
+
+class FileOptions(Options, _Reading, total=False):
+    """With those for reading files."""
+
+
+class DedupOptions(Options, _CutOptions, _CopiesFirst, total=False):
     """With those for cutting. `polyroll.dedup` describes them."""
 
     action: Literal["cut", "drop"]
@@ -60,3 +80,33 @@ class FileDedupOptions(FileOptions, _CutOptions, total=False):
 
     action: Literal["cut", "drop", "annotate"]
     compress: str | None
+
+
+class LocalDedupOptions(FileDedupOptions, _CopiesFirst, total=False):
+    """With those that a cluster does not take."""
+
+
+class SimilarOptions(_Resources, _Words, total=False):
+    """`polyroll.similar` describes them."""
+
+    threshold: float | str
+    identical: bool
+    keep: str
+
+
+class FileSimilarOptions(SimilarOptions, _Reading, _Writing, total=False):
+    """With those for reading and writing files."""
+
+
+class ContaminationOptions(_Resources, _Words, total=False):
+    """`polyroll.contamination` describes them."""
+
+    threshold: float | str
+    min_words: int
+    common: int
+
+
+class FileContaminationOptions(ContaminationOptions, _Reading, _Writing, total=False):
+    """With those for reading and writing files."""
+
+    separate: bool

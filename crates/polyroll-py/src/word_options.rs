@@ -1,0 +1,91 @@
+//! The keyword arguments of the jobs that compare words.
+
+use std::num::NonZeroUsize;
+
+use polyroll_corpus::contamination::Checking;
+use polyroll_corpus::similar::{Keep, Matching, Threshold};
+use pyo3::prelude::*;
+
+use crate::arguments::Natural;
+use crate::errors::{corpus_error, value_error};
+
+/// Each is `None` unless it was given, since the jobs' defaults differ.
+#[derive(Clone, Default)]
+pub(crate) struct WordOptions {
+    /// As it prints, which is what it stands for.
+    threshold: Option<String>,
+    /// Whether `dedup` was given it, as `similar`.
+    precedes_dedup: bool,
+    ngram: Option<NonZeroUsize>,
+    punctuation: bool,
+    identical: bool,
+    keep: Option<Keep>,
+    min_words: Option<usize>,
+    common: Option<usize>,
+    separate: bool,
+}
+
+impl WordOptions {
+    /// Returns whether the keyword is one of these.
+    pub(crate) fn set(&mut self, name: &str, value: &Bound<'_, PyAny>) -> PyResult<bool> {
+        let natural = || value.extract::<Natural>().map(Natural::size);
+        match name {
+            "threshold" | "similar" => {
+                (self.threshold, self.precedes_dedup) =
+                    (Some(value.str()?.to_string()), name == "similar");
+            }
+            "ngram" => {
+                let ngram = NonZeroUsize::new(natural()?);
+                self.ngram = Some(ngram.ok_or_else(|| value_error("ngram must be at least 1"))?);
+            }
+            "punctuation" => self.punctuation = value.extract()?,
+            "identical" => self.identical = value.extract()?,
+            "keep" => self.keep = Some(value.extract::<&str>()?.parse().map_err(corpus_error)?),
+            "min_words" => self.min_words = Some(natural()?),
+            "common" => self.common = Some(natural()?),
+            "separate" => self.separate = value.extract()?,
+            _ => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    pub(crate) fn matching(&self) -> PyResult<Matching> {
+        if self.identical && (self.threshold.is_some() || self.ngram.is_some() || self.punctuation)
+        {
+            return Err(value_error(
+                "`identical` does not go with `threshold`, `ngram` or `punctuation`",
+            ));
+        }
+        let mut matching = Matching::default();
+        let rule = &mut matching.rule;
+        if let Some(text) = &self.threshold {
+            rule.threshold =
+                text.parse::<Threshold>().map_err(|error| value_error(error.to_string()))?;
+        }
+        rule.ngram = self.ngram.unwrap_or(rule.ngram);
+        (rule.punctuation, rule.identical) = (self.punctuation, self.identical);
+        matching.keep = self.keep.clone().unwrap_or_default();
+        Ok(matching)
+    }
+
+    /// Returns the copies that `dedup` is to leave out first, if any.
+    pub(crate) fn before_dedup(&self) -> PyResult<Option<Matching>> {
+        self.precedes_dedup.then(|| self.matching()).transpose()
+    }
+
+    pub(crate) fn checking(&self) -> PyResult<Checking> {
+        let mut checking = Checking::default();
+        let rule = &mut checking.rule;
+        if let Some(text) = &self.threshold {
+            let refusal =
+                |_| value_error(format!("{text:?} is not a threshold: use a number from 0 to 1"));
+            rule.threshold =
+                (text.parse() != Ok(0.0)).then(|| text.parse().map_err(refusal)).transpose()?;
+        }
+        rule.ngram = self.ngram.unwrap_or(rule.ngram);
+        rule.min_words = self.min_words.unwrap_or(rule.min_words);
+        rule.common = self.common.map_or(rule.common, NonZeroUsize::new);
+        (rule.punctuation, checking.separate) = (self.punctuation, self.separate);
+        Ok(checking)
+    }
+}
