@@ -7,13 +7,13 @@ use core::fmt;
 use core::ops::Range;
 
 use super::Rule;
-use super::index::{Bits, Filter, Items, NONE, Table, Words, filled};
+use super::index::{Filter, Items, NONE, Table, Words, filled};
 use crate::Scheme;
 use crate::similar::TooLarge;
 use crate::words::{Bases, Roll, Splitter};
 
-/// A gram with more positions is popular.
-const POPULAR: usize = if cfg!(test) { 3 } else { 32 };
+/// A gram with so many positions is above tier 0.
+const POPULAR: usize = if cfg!(test) { 2 } else { 32 };
 
 /// About the bytes of items whose memory is asked for at once.
 const STRETCH: usize = 1024;
@@ -80,7 +80,7 @@ impl Builder {
             filter: Filter::new(positions.values().sum())?,
             grams: filled(count, NONE)?,
             earlier: filled(count, NONE)?,
-            popular: Bits::new(count),
+            tiers: vec![0; count],
             own_words: Vec::new(),
             rule,
             splitter,
@@ -92,7 +92,7 @@ impl Builder {
             items.settle(&holders);
         }
         let own = |item| match items.words.of(item) {
-            words if words.len() < rule.min_words => 0,
+            words if words.len() < rule.min_words.max(1) => 0,
             words => items.covered(item, words, |_| true),
         };
         items.own_words = items.words.items().map(own).collect();
@@ -156,7 +156,7 @@ impl Items {
             roll.restart(start);
             for at in (start..end).step_by(STRETCH) {
                 first += roll.forget(self.rule.ngram.get());
-                let (stretch, soon) = (at..end.min(at + STRETCH), |it| self.filter.prefetch(it));
+                let (stretch, soon) = (at..end.min(at + STRETCH), self.filter.prefetcher());
                 let ends =
                     roll.advance((self.bases, shortest), &self.words.spelling, stretch, soon);
                 if let Some(table) = self.tables.last().filter(|_| is_entering) {
@@ -215,7 +215,9 @@ impl Items {
             count += holders.get(&position).map_or(0, |it| it.0);
             let gram = if count > most { NONE } else { position };
             chain.iter().for_each(|&it| self.grams[it as usize] = gram);
-            self.popular.set(position, chain.len() > POPULAR);
+            if let Some(quadruplings) = (chain.len() / POPULAR).checked_ilog(4) {
+                self.tiers[at] = 1 + quadruplings as u8;
+            }
         }
         for (&gram, _) in holders.iter().filter(|(_, (count, _))| *count >= most) {
             self.grams[gram as usize] = NONE;

@@ -29,8 +29,8 @@ pub struct Items {
     /// By position: its gram if that is sought, and the gram's position before it.
     pub(super) grams: Vec<u32>,
     pub(super) earlier: Vec<u32>,
-    /// The grams that have so many positions that a record must not pay for each.
-    pub(super) popular: Bits,
+    /// By gram: 0 if it has few positions, and one more each time that they quadruple.
+    pub(super) tiers: Vec<u8>,
     /// By item.
     pub(super) own_words: Vec<u32>,
 }
@@ -193,8 +193,9 @@ impl Filter {
     }
 
     #[inline(always)]
-    pub(super) fn prefetch(&self, fingerprint: u64) {
-        prefetch(&self.0, place(fingerprint, self.0.len()));
+    pub(super) fn prefetcher(&self) -> impl Fn(u64) {
+        let words = &self.0[..];
+        move |fingerprint| prefetch(words, place(fingerprint, words.len()))
     }
 
     #[inline(always)]

@@ -33,6 +33,8 @@ mod index;
 mod scan;
 mod search;
 mod tally;
+#[cfg(test)]
+mod tests;
 
 use core::num::NonZeroUsize;
 

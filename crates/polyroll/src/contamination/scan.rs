@@ -99,7 +99,7 @@ impl Scanner {
         // A piece without a break is long, and has few words.
         for at in (start..self.spelling.len()).step_by(1 << 12) {
             let (stretch, soon) =
-                (at..self.spelling.len().min(at + (1 << 12)), |it| items.filter.prefetch(it));
+                (at..self.spelling.len().min(at + (1 << 12)), items.filter.prefetcher());
             let ends = self.roll.advance((items.bases, shortest), &self.spelling, stretch, soon);
             self.passed.clear();
             for (end, &fingerprint) in ends.clone().zip(self.roll.fingerprints(ends)) {

@@ -1,15 +1,16 @@
 //! From the grams that a record has to the items that it covers.
 //!
-//! A gram can have any number of positions, and any number of records can have it. So the popular
-//! grams of a record are taken as a set, whose effect is worked out once and then only counted. The
-//! record's other grams add to that, in just the items that have them.
+//! A gram can have any number of positions, and any number of records can have it. So a record's
+//! grams are taken in *tiers*, those with most positions first. What a tier adds to the ones before
+//! it is worked out for the first record that has just those grams, and from then on only counted.
 
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
+use core::cmp::Reverse;
 use core::fmt;
 use core::ops::Range;
 
-use super::index::Items;
+use super::index::{Items, NONE};
 use super::scan::{Hit, Scanner};
 use super::tally::{Best, Tally};
 use crate::similar::TooLarge;
@@ -18,11 +19,11 @@ use crate::words::next_break;
 /// About the bytes of text that are taken at once.
 const PIECE: usize = if cfg!(test) { 16 } else { 1536 };
 
-/// What popular grams cover of an item with more words is remembered, and not counted again.
+/// What earlier tiers cover of an item with more words is remembered, and not counted again.
 const LONG_ITEM: usize = if cfg!(test) { 20 } else { 256 };
 
-/// The grams and long items that all remembered sets may have, before they are settled.
-const REMEMBERED: usize = if cfg!(test) { 50 } else { 1 << 20 };
+/// The entries that all effects may have, besides one for each word, before they are settled.
+const REMEMBERED: usize = 1 << 20;
 
 /// The items that a record leaks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -41,13 +42,15 @@ impl Leaks {
     }
 }
 
-/// What a set of popular grams does by itself.
+/// What the grams of a tier do after those of the earlier tiers.
 struct Effect<R> {
     /// The first record that had just these, and how many have.
     first: R,
     records: u64,
+    /// What they leak together with the earlier tiers, and the items that it takes this one to leak.
     leaks: Leaks,
-    /// The long items that it touches, in order, with the words that it covers.
+    added: Vec<Range<usize>>,
+    /// The long items that this tier touches, in order, with the words that are covered so far.
     long: Vec<(usize, u32)>,
 }
 
@@ -56,7 +59,9 @@ struct Effect<R> {
 pub struct Search<'a, R> {
     items: &'a Items,
     scanner: Scanner,
-    effects: BTreeMap<Vec<u32>, Effect<R>>,
+    effects: Vec<Effect<R>>,
+    /// The index of each effect, by that of the tier before it and by its own grams.
+    known: BTreeMap<(Option<usize>, Vec<u32>), usize>,
     remembered: usize,
     tally: Tally<R>,
 }
@@ -65,7 +70,14 @@ impl Items {
     /// Begins a search. Each thread needs its own.
     pub fn search<R: Ord + Clone>(&self) -> Search<'_, R> {
         let (scanner, tally) = (Scanner::new(self), Tally::new(self));
-        Search { items: self, scanner, effects: BTreeMap::new(), remembered: 0, tally }
+        Search {
+            items: self,
+            scanner,
+            effects: Vec::new(),
+            known: BTreeMap::new(),
+            remembered: 0,
+            tally,
+        }
     }
 
     /// Hands `each` every item that has one of the grams, with the runs of words that they cover and
@@ -98,10 +110,6 @@ impl Items {
             }
         }
     }
-}
-
-fn words(runs: &[Range<usize>]) -> u32 {
-    runs.iter().map(|run| run.len() as u32).sum()
 }
 
 /// Returns the string that has most of some hits, and its bytes from the first of them to the last.
@@ -143,93 +151,111 @@ impl<R: Ord + Clone> Search<'_, R> {
         if self.scanner.hits.is_empty() {
             return Leaks::default();
         }
-        if self.remembered > REMEMBERED {
+        if self.remembered > if cfg!(test) { 200 } else { REMEMBERED + self.items.grams.len() } {
             self.settle();
         }
-        let Self { items, scanner: Scanner { hits, marked, .. }, effects, remembered, tally } =
-            self;
-        hits.sort_unstable_by_key(|hit| (items.popular.has(hit.gram), hit.gram));
-        let (rare, popular) =
-            hits.split_at(hits.partition_point(|hit| !items.popular.has(hit.gram)));
-        let is_popular = |gram| marked.has(gram) && items.popular.has(gram);
-
-        let mut effect = None;
-        if !popular.is_empty() {
-            let (grams, record) = (Vec::from_iter(popular.iter().map(|hit| hit.gram)), name(0));
-            let known = effects.get(&grams);
-            if known.is_none_or(|known| record < known.first) {
-                let records = known.map_or(0, |known| known.records);
-                let mut new =
-                    Effect { first: record, records, leaks: Leaks::default(), long: Vec::new() };
-                items.touched(grams.iter().copied(), |item, runs, own| {
-                    let covered = words(runs);
-                    new.long.extend(
-                        (items.words.of(item).len() > LONG_ITEM).then_some((item, covered)),
-                    );
-                    if items.is_leak(item, covered) {
-                        new.leaks.add(item);
-                    }
-                    tally.offer(item, covered, &new.first, || {
-                        let (string, bytes) = extent(own.iter().map(|it| &popular[it.1 as usize]));
-                        Best { record: name(string), string, bytes, covered: covered.into() }
-                    });
-                });
-                *remembered += grams.len() + new.long.len() + 16;
-                effects.insert(grams.clone(), new);
+        let (items, mut hits) = (self.items, core::mem::take(&mut self.scanner.hits));
+        let tier = |hit: &Hit| items.tiers[hit.gram as usize];
+        hits.sort_unstable_by_key(|hit| (Reverse(tier(hit)), hit.gram));
+        let (record, mut earlier, mut leaks, mut done) = (name(0), Vec::new(), Leaks::default(), 0);
+        for own in hits.chunk_by(|a, b| tier(a) == tier(b)) {
+            let tiers = (&hits[..done], own);
+            done += own.len();
+            if tier(&own[0]) == 0 {
+                let effect = self.work_out(tiers, &earlier, &record, &name);
+                effect.added.into_iter().flatten().for_each(|item| self.tally.add_leaks(item, 1));
+                leaks = effect.leaks;
+                break;
             }
-            effect = effects.get_mut(&grams);
+            let key = (earlier.last().copied(), own.iter().map(|hit| hit.gram).collect());
+            let index = *self.known.entry(key).or_insert(self.effects.len());
+            if self.effects.get(index).is_none_or(|known| record < known.first) {
+                let effect = self.work_out(tiers, &earlier, &record, &name);
+                if let Some(known) = self.effects.get_mut(index) {
+                    known.first = effect.first;
+                } else {
+                    self.remembered += own.len() + effect.added.len() + effect.long.len() + 16;
+                    self.effects.push(effect);
+                }
+            }
+            self.effects[index].records += 1;
+            leaks = self.effects[index].leaks;
+            earlier.push(index);
         }
-        let (mut leaks, mut long, mut record) = (Leaks::default(), &[][..], None);
-        if let Some(effect) = effect {
-            effect.records += 1;
-            (leaks, long) = (effect.leaks, &effect.long);
-        }
-
-        items.touched(rare.iter().map(|hit| hit.gram), |item, runs, own| {
-            let (all, mut before, mut both) = (items.words.of(item), 0, 0);
-            if !popular.is_empty() {
-                before = match all.len() > LONG_ITEM {
-                    true => long.binary_search_by_key(&item, |it| it.0).map_or(0, |it| long[it].1),
-                    false => items.covered(item, all.clone(), is_popular),
-                };
-                both = runs.iter().map(|run| items.covered(item, run.clone(), is_popular)).sum();
-            }
-            let covered = before + words(runs) - both;
-            if items.is_leak(item, covered) && !items.is_leak(item, before) {
-                leaks.add(item);
-                tally.add_leaks(item, 1);
-            }
-            tally.offer(item, covered, record.get_or_insert_with(|| name(0)), || {
-                // In a long item, only the popular grams near the others are looked for.
-                let near = runs[0].start.saturating_sub(LONG_ITEM).max(all.start);
-                let near =
-                    items.grams[near..all.end].iter().take(2 * LONG_ITEM * usize::from(before > 0));
-                let others =
-                    near.filter_map(|gram| popular.binary_search_by_key(gram, |it| it.gram).ok());
-                let own = own.iter().map(|it| &rare[it.1 as usize]);
-                let (string, bytes) = extent(own.chain(others.map(|it| &popular[it])));
-                Best { record: name(string), string, bytes, covered: covered.into() }
-            });
-        });
         for hit in hits.drain(..) {
-            marked.set(hit.gram, false);
-            tally.seen.set(hit.gram, true);
+            self.scanner.marked.set(hit.gram, false);
+            self.tally.seen.set(hit.gram, true);
         }
+        self.scanner.hits = hits;
         leaks
     }
 
-    /// Counts the leaks of the remembered sets, and forgets them.
-    fn settle(&mut self) {
-        for (grams, effect) in core::mem::take(&mut self.effects) {
-            if effect.leaks.count > 0 {
-                self.items.touched(grams.into_iter(), |item, runs, _| {
-                    if self.items.is_leak(item, words(runs)) {
-                        self.tally.add_leaks(item, effect.records);
-                    }
-                });
+    /// Returns the effect of a tier's hits after those of the `earlier` tiers, and offers the record
+    /// as the best for each item that they touch.
+    fn work_out(
+        &mut self,
+        (before, own): (&[Hit], &[Hit]),
+        earlier: &[usize],
+        record: &R,
+        name: &impl Fn(usize) -> R,
+    ) -> Effect<R> {
+        let Self { items, scanner, effects, tally, .. } = self;
+        let tier = |gram: u32| items.tiers[gram as usize];
+        let is_earlier = |gram| scanner.marked.has(gram) && tier(gram) > tier(own[0].gram);
+        let leaks = earlier.last().map(|&it| effects[it].leaks).unwrap_or_default();
+        let mut effect = Effect {
+            first: record.clone(),
+            records: 0,
+            leaks,
+            added: Vec::new(),
+            long: Vec::new(),
+        };
+        items.touched(own.iter().map(|hit| hit.gram), |item, runs, positions| {
+            let (all, mut so_far, mut both) = (items.words.of(item), 0, 0);
+            if !earlier.is_empty() {
+                let remembered = |&index: &usize| {
+                    let long = &effects[index].long;
+                    long.binary_search_by_key(&item, |it| it.0).ok().map(|it| long[it].1)
+                };
+                so_far = match all.len() > LONG_ITEM {
+                    true => earlier.iter().rev().find_map(remembered).unwrap_or(0),
+                    false => items.covered(item, all.clone(), is_earlier),
+                };
+                both = runs.iter().map(|run| items.covered(item, run.clone(), is_earlier)).sum();
             }
+            let covered = so_far + runs.iter().map(|run| run.len() as u32).sum::<u32>() - both;
+            effect.long.extend((all.len() > LONG_ITEM).then_some((item, covered)));
+            if items.is_leak(item, covered) && !items.is_leak(item, so_far) {
+                effect.leaks.add(item);
+                match effect.added.last_mut() {
+                    Some(run) if run.end == item => run.end += 1,
+                    _ => effect.added.push(item..item + 1),
+                }
+            }
+            tally.offer(item, covered, record, || {
+                // In a long item, only the earlier tiers' grams near this one's are looked for.
+                let near =
+                    &items.grams[runs[0].start.saturating_sub(LONG_ITEM).max(all.start)..all.end];
+                let near = near.iter().take(if so_far > 0 { 2 * LONG_ITEM } else { 0 });
+                let others =
+                    near.filter(|&&gram| gram != NONE && is_earlier(gram)).filter_map(|&gram| {
+                        let key = |gram| (Reverse(tier(gram)), gram);
+                        before.binary_search_by_key(&key(gram), |hit| key(hit.gram)).ok()
+                    });
+                let own = positions.iter().map(|it| &own[it.1 as usize]);
+                let (string, bytes) = extent(own.chain(others.map(|it| &before[it])));
+                Best { record: name(string), string, bytes, covered: covered.into() }
+            });
+        });
+        effect
+    }
+
+    /// Counts the leaks of the effects, and forgets them.
+    fn settle(&mut self) {
+        for Effect { added, records, .. } in self.effects.drain(..) {
+            added.into_iter().flatten().for_each(|item| self.tally.add_leaks(item, records));
         }
-        self.remembered = 0;
+        (self.known, self.remembered) = Default::default();
     }
 
     /// Returns what the records so far have covered.

@@ -185,3 +185,21 @@ fn a_key_stays_within_its_bytes() {
         memory.each_place(bytes, |bytes| assert_eq!(base.key(bytes), expected));
     }
 }
+
+#[test]
+fn finding_words_stays_within_the_text() {
+    let (mut memory, text) = (Guarded::new(), random(|rng| rng.u8(..128)));
+    let ends = |kernel: Kernel, text: &[u8]| {
+        let (mut spelling, mut ends) = ([0; 400], [0; 400]);
+        let (_, len) = kernel.spell(text, &mut false, &mut spelling);
+        let count = kernel.word_ends(text, 0, &mut ends);
+        (spelling[..len].to_vec(), ends[..count].to_vec())
+    };
+    for text in (0..300).map(|len| &text[..len]) {
+        // The splitter's own tests hold this against the definition.
+        let expected = ends(Kernel::PORTABLE, text);
+        memory.each_place(text, |text| {
+            Kernel::available().for_each(|kernel| assert_eq!(ends(kernel, text), expected));
+        });
+    }
+}

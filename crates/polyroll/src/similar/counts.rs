@@ -48,48 +48,45 @@ impl Counts {
 
     /// Counts the shingles of a record. All must be counted before any is sketched.
     pub fn add(&self, plan: &Plan, spelling: &[u8], counter: &mut Counter) {
-        let Counter { shingler, random, rising } = counter;
-        shingler.all(
-            plan,
-            spelling,
-            |it| self.prefetch(it),
-            |shingles| {
-                // Choosing first spares the atomic operations a branch that cannot be foreseen.
-                rising.resize(rising.len().max(shingles.fingerprints.len()), (0, 0));
-                let (mut state, mut len) = (*random, 0);
-                self.levels(shingles.fingerprints, |index, level| {
-                    state = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
-                    rising[len] = (shingles.fingerprints[index], level.max(UNIQUE));
-                    len += usize::from(state >> 32 < CHANCES[usize::from(level)]);
-                });
-                *random = state;
-                for &(fingerprint, most) in &rising[..len] {
-                    let (pair, shift) = self.counter(fingerprint);
-                    let raise = |old: u8| (old >> shift & 15 <= most).then(|| old + (1 << shift));
-                    let _ = pair.fetch_update(Relaxed, Relaxed, raise);
-                }
-                true
-            },
-        );
+        let (Counter { shingler, random, rising }, pairs) = (counter, &self.0[..]);
+        shingler.all(plan, spelling, self.prefetcher(), |shingles| {
+            // Choosing first spares the atomic operations a branch that cannot be foreseen.
+            rising.resize(rising.len().max(shingles.fingerprints.len()), (0, 0));
+            let (rising, mut state, mut len) = (&mut rising[..], *random, 0);
+            self.levels(shingles.fingerprints, |index, level| {
+                state = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
+                rising[len] = (shingles.fingerprints[index], level.max(UNIQUE));
+                len += usize::from(state >> 32 < CHANCES[usize::from(level)]);
+            });
+            *random = state;
+            for &(fingerprint, most) in &rising[..len] {
+                let (pair, shift) = counter_of(pairs, fingerprint);
+                let raise = |old: u8| (old >> shift & 15 <= most).then(|| old + (1 << shift));
+                let _ = pair.fetch_update(Relaxed, Relaxed, raise);
+            }
+            true
+        });
     }
 
     /// Hands `each` the index and the level of every fingerprint.
     #[inline(always)]
     pub(super) fn levels(&self, fingerprints: &[u64], mut each: impl FnMut(usize, u8)) {
+        let pairs = &self.0[..];
         for (index, &fingerprint) in fingerprints.iter().enumerate() {
-            let (pair, shift) = self.counter(fingerprint);
+            let (pair, shift) = counter_of(pairs, fingerprint);
             each(index, pair.load(Relaxed) >> shift & 15);
         }
     }
 
     #[inline(always)]
-    pub(super) fn prefetch(&self, fingerprint: u64) {
-        prefetch(&self.0, place(fingerprint, self.0.len()));
+    pub(super) fn prefetcher(&self) -> impl Fn(u64) + Copy {
+        let pairs = &self.0[..];
+        move |fingerprint| prefetch(pairs, place(fingerprint, pairs.len()))
     }
+}
 
-    /// Returns the byte with a fingerprint's counter, and the counter's first bit.
-    #[inline(always)]
-    fn counter(&self, fingerprint: u64) -> (&AtomicU8, u8) {
-        (&self.0[place(fingerprint, self.0.len())], fingerprint as u8 & 4)
-    }
+/// Returns the byte with a fingerprint's counter, and the counter's first bit.
+#[inline(always)]
+fn counter_of(pairs: &[AtomicU8], fingerprint: u64) -> (&AtomicU8, u8) {
+    (&pairs[place(fingerprint, pairs.len())], fingerprint as u8 & 4)
 }

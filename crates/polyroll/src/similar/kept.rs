@@ -10,7 +10,7 @@ use super::plan::Plan;
 use super::postings::{Posting, Postings, Rough};
 use super::set::ShingleSet;
 use super::shingles::Shingler;
-use super::sketch::{Outline, Sketch};
+use super::sketch::{NARROW, Outline, Sketch};
 
 /// The records that have a sketch, by numbers of the caller's choice.
 pub trait Survivors {
@@ -76,8 +76,8 @@ pub struct Seeker {
 #[inline(always)]
 fn prefix(plan: &Plan, sketch: Sketch, kept: u32) -> impl Iterator<Item = (u32, Posting)> {
     let (reach, size) = (plan.rule.threshold.reach(), sketch.outline.size);
-    sketch.tokens[..sketch.prefix].iter().enumerate().map(move |(index, &token)| {
-        let rest = (sketch.tokens.len() - index) as u32;
+    sketch.prefix.iter().enumerate().map(move |(index, &token)| {
+        let rest = (sketch.len() - index) as u32;
         let partner = Rough::new((f64::from(rest) * reach - f64::from(size)) as u32);
         (u32::from_le_bytes(token), Posting { kept, size: Rough::new(size), partner })
     })
@@ -204,23 +204,33 @@ impl Kept {
     }
 }
 
+/// The words of a bit set for tokens of 16 bits.
+const NARROW_WORDS: usize = 1 << 10;
+
 /// Sets a bit for each token, among so many that few others are set by chance.
 fn mark(sketch: Sketch, bits: &mut Vec<u64>) {
-    let len = sketch.tokens.len().next_power_of_two().min(1 << 20);
+    let most = if sketch.outline.size <= 2 * NARROW { NARROW_WORDS } else { 1 << 20 };
+    let len = sketch.len().next_power_of_two().min(most);
     bits.clear();
     bits.resize(len, 0);
-    for token in sketch.tokens.iter().map(|&it| u32::from_le_bytes(it)) {
-        bits[(token as usize / 64) & (len - 1)] |= 1 << (token % 64);
-    }
+    let wide = sketch.prefix.iter().chain(sketch.wide).map(|&it| u32::from_le_bytes(it));
+    let all = wide.chain(sketch.narrow.iter().map(|&it| u16::from_le_bytes(it).into()));
+    all.for_each(|token| bits[(token as usize / 64) & (len - 1)] |= 1 << (token % 64));
 }
 
-/// Returns whether `needed` of a sketch's tokens are marked.
+/// Returns false only if fewer than `needed` of a sketch's tokens are marked.
 fn has_enough(sketch: Sketch, bits: &[u64], needed: usize) -> bool {
-    let is_absent = |&token: &[u8; 4]| {
-        let token = u32::from_le_bytes(token);
-        !bits[(token as usize / 64) & (bits.len() - 1)] >> (token % 64) & 1
-    };
-    let spare = sketch.tokens.len().checked_sub(needed);
-    let mut groups = sketch.tokens.chunks(16).map(|it| it.iter().map(is_absent).sum::<u64>());
-    spare.and_then(|spare| groups.try_fold(spare as u64, u64::checked_sub)).is_some()
+    fn left<T: Copy>(spare: u64, tokens: &[T], is_absent: impl Fn(T) -> u64) -> Option<u64> {
+        let mut groups =
+            tokens.chunks(16).map(|group| group.iter().map(|&it| is_absent(it)).sum::<u64>());
+        groups.try_fold(spare, u64::checked_sub)
+    }
+    let is_absent =
+        |token: u32| !bits[(token as usize / 64) & (bits.len() - 1)] >> (token % 64) & 1;
+    let narrow = if bits.len() <= NARROW_WORDS { sketch.narrow } else { &[] };
+    (sketch.len().checked_sub(needed))
+        .and_then(|spare| left(spare as u64, sketch.prefix, |it| is_absent(u32::from_le_bytes(it))))
+        .and_then(|spare| left(spare, sketch.wide, |it| is_absent(u32::from_le_bytes(it))))
+        .and_then(|spare| left(spare, narrow, |it| is_absent(u16::from_le_bytes(it).into())))
+        .is_some()
 }

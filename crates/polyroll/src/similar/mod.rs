@@ -29,6 +29,8 @@ mod postings;
 mod set;
 mod shingles;
 mod sketch;
+#[cfg(test)]
+mod tests;
 mod threshold;
 
 use alloc::vec::Vec;

@@ -27,7 +27,7 @@ impl Shingler {
         &mut self,
         plan: &Plan,
         spelling: &[u8],
-        soon: impl Fn(u64),
+        soon: impl Fn(u64) + Copy,
         mut each: impl FnMut(Shingles) -> bool,
     ) -> bool {
         let one =
@@ -47,7 +47,7 @@ impl Shingler {
                     (plan.bases, plan.width),
                     spelling,
                     at..end.min(at + STRETCH),
-                    &soon,
+                    soon,
                 );
                 if !new.is_empty() {
                     let starts = &roll.offsets()[new.start - ngram..new.end - ngram];

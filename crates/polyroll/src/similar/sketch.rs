@@ -15,6 +15,8 @@ use super::shingles::Shingler;
 
 /// The words of a signature.
 const WORDS: usize = 4;
+/// The signature, the size, the unique shingles and the length of the prefix.
+const HEADER: usize = 8 * WORDS + 3 * 4;
 
 /// What is known of a record at a glance.
 #[derive(Clone, Copy, Default)]
@@ -35,24 +37,40 @@ impl Outline {
     }
 }
 
-/// A sketch, read from its bytes.
+/// A record with at most so many shingles keeps only 16 bits of each token beyond its prefix.
+pub(super) const NARROW: u32 = 1 << 12;
+
+/// A sketch, read from its bytes. It has no tokens for unique shingles.
 #[derive(Clone, Copy)]
 pub(super) struct Sketch<'a> {
     pub(super) outline: Outline,
-    /// Those of the shingles that are not unique. The prefix comes first, in order.
-    pub(super) tokens: &'a [[u8; 4]],
-    /// A similar record shares one of so many tokens.
-    pub(super) prefix: usize,
+    /// The first tokens, in order. A similar record has one of them among its own first.
+    pub(super) prefix: &'a [[u8; 4]],
+    /// The others are in one of these.
+    pub(super) wide: &'a [[u8; 4]],
+    pub(super) narrow: &'a [[u8; 2]],
 }
 
 impl<'a> Sketch<'a> {
     pub(super) fn read(bytes: &'a [u8]) -> Self {
-        let (signature, numbers) = bytes.split_at(8 * WORDS);
-        let (counts, tokens) = numbers.as_chunks().0.split_at(2);
-        let [unique, prefix] = [counts[0], counts[1]].map(u32::from_le_bytes);
-        let signature = core::array::from_fn(|it| u64::from_le_bytes(signature.as_chunks().0[it]));
-        let outline = Outline { size: unique + tokens.len() as u32, unique, signature };
-        Self { outline, tokens, prefix: prefix as usize }
+        let (header, tokens) = bytes.split_at(HEADER);
+        let signature = core::array::from_fn(|it| u64::from_le_bytes(header.as_chunks().0[it]));
+        let [size, unique, prefix] =
+            core::array::from_fn(|it| u32::from_le_bytes(header.as_chunks().0[2 * WORDS + it]));
+        let (prefix, rest) = tokens.split_at(4 * prefix as usize);
+        let (wide, narrow) = rest.split_at(if size <= NARROW { 0 } else { rest.len() });
+        let outline = Outline { size, unique, signature };
+        Self {
+            outline,
+            prefix: prefix.as_chunks().0,
+            wide: wide.as_chunks().0,
+            narrow: narrow.as_chunks().0,
+        }
+    }
+
+    /// Returns the number of its tokens.
+    pub(super) fn len(&self) -> usize {
+        (self.outline.size - self.outline.unique) as usize
     }
 }
 
@@ -93,25 +111,20 @@ impl Sketcher {
         members.clear();
         members.try_reserve_exact(shingles as usize)?;
         let mut unique = 0;
-        let survives = self.shingler.all(
-            plan,
-            spelling,
-            |it| counts.prefetch(it),
-            |shingles| {
-                let (first, count) = (members.len(), shingles.fingerprints.len());
-                members.resize(first + count, Member::default());
-                let (room, mut len) = (&mut members[first..], 0);
-                counts.levels(shingles.fingerprints, |index, level| {
-                    let token = u32::from(level) << 28 | shingles.fingerprints[index] as u32 >> 4;
-                    room[len] =
-                        Member { token, start: shingles.starts[index], end: shingles.ends[index] };
-                    len += usize::from(level != UNIQUE);
-                });
-                members.truncate(first + len);
-                unique += (count - len) as u32;
-                unique <= spare
-            },
-        );
+        let survives = self.shingler.all(plan, spelling, counts.prefetcher(), |shingles| {
+            let (first, count) = (members.len(), shingles.fingerprints.len());
+            members.resize(first + count, Member::default());
+            let (room, mut len) = (&mut members[first..], 0);
+            counts.levels(shingles.fingerprints, |index, level| {
+                let token = u32::from(level) << 28 | shingles.fingerprints[index] as u32 >> 4;
+                room[len] =
+                    Member { token, start: shingles.starts[index], end: shingles.ends[index] };
+                len += usize::from(level != UNIQUE);
+            });
+            members.truncate(first + len);
+            unique += (count - len) as u32;
+            unique <= spare
+        });
         Ok(survives.then_some(unique))
     }
 
@@ -124,7 +137,8 @@ impl Sketcher {
     ) -> Result<bool, TooLarge> {
         self.set.settle(spelling)?;
         let (members, tokens) = (&self.set.members, &mut self.tokens);
-        let spare = plan.rule.threshold.spare(unique + members.len() as u32);
+        let size = unique + members.len() as u32;
+        let spare = plan.rule.threshold.spare(size);
         let Some(last) = spare.checked_sub(unique).filter(|_| !members.is_empty()) else {
             return Ok(false);
         };
@@ -137,10 +151,13 @@ impl Sketcher {
         tokens
             .iter()
             .for_each(|&token| signature[token as usize / 64 % WORDS] ^= 1 << (token % 64));
-        out.try_reserve(8 * WORDS + 4 * (2 + tokens.len()))?;
+        out.try_reserve(HEADER + 4 * tokens.len())?;
         out.extend(signature.into_iter().flat_map(u64::to_le_bytes));
-        out.extend([unique, last + 1].into_iter().flat_map(u32::to_le_bytes));
-        out.extend(tokens.iter().flat_map(|token| token.to_le_bytes()));
+        out.extend([size, unique, last + 1].into_iter().flat_map(u32::to_le_bytes));
+        let (wide, narrow) =
+            tokens.split_at(if size <= NARROW { last as usize + 1 } else { tokens.len() });
+        out.extend(wide.iter().flat_map(|token| token.to_le_bytes()));
+        out.extend(narrow.iter().flat_map(|&token| (token as u16).to_le_bytes()));
         tokens.clear();
         Ok(true)
     }

@@ -15,6 +15,8 @@
 mod characters;
 mod places;
 mod roll;
+#[cfg(test)]
+pub(crate) mod tests;
 
 use alloc::collections::TryReserveError;
 use alloc::string::String;

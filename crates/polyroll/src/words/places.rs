@@ -18,6 +18,32 @@ pub(crate) fn next_break(text: &[u8], from: usize) -> Option<usize> {
     (from..text.len()).find(|&at| is_break(first(&text[at..]).0))
 }
 
+fn locate_ascii(text: &[u8], places: &mut Vec<Range<usize>>) -> Result<(), TryReserveError> {
+    let mut open = None;
+    for (block, offset) in text.chunks(64).zip((0..).step_by(64)) {
+        let mut flags = [0; 64];
+        flags
+            .iter_mut()
+            .zip(block)
+            .for_each(|(flag, byte)| *flag = u8::from(byte.is_ascii_alphanumeric()));
+        let words = flags.as_chunks().0.iter().rev().fold(0, |mask, &eight| {
+            mask << 8 | u64::from_le_bytes(eight).wrapping_mul(0x0102_0408_1020_4080) >> 56
+        });
+        let mut edges = words ^ (words << 1 | u64::from(open.is_some()));
+        places.try_reserve(33)?;
+        while edges != 0 {
+            let at = offset + edges.trailing_zeros() as usize;
+            match open.take() {
+                Some(start) => places.push(start..at),
+                None => open = Some(at),
+            }
+            edges &= edges - 1;
+        }
+    }
+    places.extend(open.map(|start| start..text.len()));
+    Ok(())
+}
+
 impl Splitter {
     /// Appends where each word lies in `text`. Words that come of one character, as those of `½` do,
     /// share their place. It is slower than finding them, and no part of the public interface.
@@ -27,6 +53,9 @@ impl Splitter {
         text: &[u8],
         places: &mut Vec<Range<usize>>,
     ) -> Result<(), TryReserveError> {
+        if !self.punctuation && text.is_ascii() {
+            return locate_ascii(text, places);
+        }
         let (mut at, mut spelling) = (0, Vec::new());
         while at < text.len() {
             // A piece is spelt alone as it is within the text.

@@ -1,9 +1,10 @@
 //! Fingerprints of runs of words, rolled over a *spelling*: each word and a space.
 
 use alloc::vec::Vec;
+use core::cell::Cell;
 use core::ops::Range;
 
-use crate::field::{MODULUS, fold, mul_add, pow, reduce, shrink, widening_mul};
+use crate::field::{MODULUS, fold_scaled, mul_add, mul_lazy, pow, reduce, shrink, widening_mul};
 use crate::seed::mix;
 use crate::{Kernel, Scheme};
 
@@ -47,7 +48,7 @@ impl Bases {
     }
 
     /// Returns a word's first symbol, and the polynomial of the others.
-    #[inline(never)]
+    #[cold]
     fn long_word(self, spelling: &[u8], word: Range<usize>) -> (u64, u64) {
         let symbol = |at: usize| {
             let len = SYMBOL.min(word.end - at);
@@ -68,7 +69,7 @@ fn load(bytes: &[u8]) -> u64 {
 
 #[inline(always)]
 fn between(before: u64, after: u64, width: Width) -> u64 {
-    reduce(fold(widening_mul(before, width.leaving)) + after)
+    reduce(mul_lazy(before, width.leaving) + after)
 }
 
 /// The latest words of a string. A *bound* is a place before, between or after them.
@@ -108,8 +109,8 @@ impl Roll {
 
     /// Takes in the words that end within a stretch of the spelling, and returns the bounds at which
     /// a new n-gram ends. `soon` hears of each fingerprint early, so that it can ask for memory while
-    /// the others are worked out; near the string's start it hears nonsense.
-    #[inline]
+    /// the others are worked out.
+    #[inline(never)]
     pub(crate) fn advance(
         &mut self,
         (bases, width): (Bases, Width),
@@ -123,20 +124,26 @@ impl Roll {
         self.bounds += bases.kernel.word_ends(text, stretch.start as u32, offsets);
 
         let (offsets, prefixes) = (&self.offsets[..self.bounds], &mut self.prefixes[..self.bounds]);
-        let fingerprints = &mut self.fingerprints[..self.bounds];
         let (mut prefix, mut start) = (prefixes[first - 1], offsets[first - 1] as usize);
-        for bound in first..self.bounds {
-            let end = offsets[bound] as usize;
+        let (outer, inner) = (bases.outer << 3, bases.inner << 3);
+        let prefixes = Cell::from_mut(prefixes).as_slice_of_cells();
+        let new =
+            offsets[first..].iter().zip(&prefixes[first..]).zip(&mut self.fingerprints[first..]);
+        let mut before = first.wrapping_sub(width.words);
+        for ((&end, after), fingerprint) in new {
+            let end = end as usize;
             let (head, rest) = match (spelling.get(start..start + 16), MASKS.get(end - start - 1)) {
                 (Some(bytes), Some([a, b])) => (load(bytes) & a, load(&bytes[SYMBOL..]) & b),
                 _ => bases.long_word(spelling, start..end - 1),
             };
-            let value = widening_mul(prefix + head, bases.outer) + widening_mul(rest, bases.inner);
-            (prefix, start) = (shrink(fold(value)), end);
-            prefixes[bound] = prefix;
-            fingerprints[bound] =
-                between(prefixes[bound.saturating_sub(width.words)], prefix, width);
-            soon(fingerprints[bound]);
+            let value = widening_mul(prefix + head, outer) + widening_mul(rest, inner);
+            (prefix, start) = (shrink(fold_scaled(value)), end);
+            after.set(prefix);
+            if let Some(before) = prefixes.get(before) {
+                *fingerprint = between(before.get(), prefix, width);
+                soon(*fingerprint);
+            }
+            before = before.wrapping_add(1);
         }
         first.max(width.words).min(self.bounds)..self.bounds
     }

@@ -1,0 +1,143 @@
+//! The join against brute force, with collisions forced and counters saturated.
+
+use alloc::collections::BTreeSet;
+use alloc::string::{String, ToString};
+use alloc::vec::Vec;
+use alloc::{format, vec};
+
+use fastrand::Rng;
+
+use super::{Pair, Plan, Rule, Threshold, find};
+use crate::words::tests::schemes;
+
+/// The threshold is in percent.
+fn brute_force(texts: &[String], others: Option<usize>, ngram: usize, threshold: u64) -> Vec<Pair> {
+    let words = Vec::from_iter(texts.iter().map(|it| Vec::from_iter(it.split_whitespace())));
+    let sets = Vec::from_iter(
+        words.iter().map(|it| BTreeSet::from_iter(it.windows(ngram.min(it.len()).max(1)))),
+    );
+    let first = others.unwrap_or(0);
+    let (mut kept, mut pairs) = (Vec::from_iter(0..first), Vec::new());
+    for number in first..texts.len() {
+        let pair = kept.iter().find_map(|&kept| {
+            let shared = sets[number].intersection(&sets[kept]).count() as u64;
+            let all = (sets[number].len() + sets[kept].len()) as u64 - shared;
+            (shared > 0 && 100 * shared >= threshold * all).then_some(Pair {
+                copy: number - first,
+                kept,
+                shared,
+                all,
+            })
+        });
+        kept.extend((pair.is_none() && others.is_none()).then_some(number));
+        pairs.extend(pair);
+    }
+    pairs
+}
+
+/// Texts that descend from each other by a few edits.
+fn family(rng: &mut Rng, count: usize, longest: usize, vocabulary: usize) -> Vec<String> {
+    let word = |rng: &mut Rng| {
+        let number = rng.usize(..vocabulary);
+        format!("{}{number}", "w".repeat(number % 23))
+    };
+    let mut texts = Vec::from_iter(
+        (0..4).map(|_| Vec::from_iter((0..rng.usize(longest / 2..longest)).map(|_| word(rng)))),
+    );
+    while texts.len() < count {
+        let mut text = texts[rng.usize(..texts.len())].clone();
+        for _ in 0..rng.usize(..4) {
+            let (at, most) = (rng.usize(..=text.len()), 2 + longest / 20);
+            let new = Vec::from_iter((0..rng.usize(..most)).map(|_| word(rng)));
+            text.splice(at..text.len().min(at + rng.usize(..most)), new);
+        }
+        texts.push(text);
+    }
+    rng.shuffle(&mut texts);
+    texts.iter().map(|it| it.join(" ")).collect()
+}
+
+fn rule(ngram: usize, percent: u64) -> Rule {
+    let threshold = format!("{percent}e-2").parse().unwrap();
+    Rule { threshold, ngram: ngram.try_into().unwrap(), ..Rule::default() }
+}
+
+#[test]
+fn copies_are_those_of_brute_force_under_any_scheme_and_any_counters() {
+    let mut at_threshold = 0;
+    for seed in 0..150 {
+        let mut rng = Rng::with_seed(seed);
+        let texts = family(
+            &mut rng,
+            60,
+            [4, 12, 40, 150][seed as usize % 4],
+            [3, 30, 5000][seed as usize % 3],
+        );
+        let (ngram, percent) =
+            ([1, 2, 5, 13][rng.usize(..4)], [1, 25, 50, 60, 75, 80, 90, 100][rng.usize(..8)]);
+        let others = (seed % 5 == 0).then_some(20);
+        let wanted = brute_force(&texts, others, ngram, percent);
+        at_threshold +=
+            wanted.iter().filter(|it| percent < 100 && 100 * it.shared == percent * it.all).count();
+        for (scheme, counters) in
+            schemes(seed).iter().flat_map(|it| [(it, 1), (it, 64), (it, usize::MAX)])
+        {
+            let found = find(
+                &Plan::new(scheme, rule(ngram, percent)),
+                texts.iter().map(String::as_bytes),
+                others,
+                counters,
+            );
+            assert_eq!(
+                found.unwrap(),
+                wanted,
+                "seed {seed}, {scheme:?}, {counters} bytes of counters"
+            );
+        }
+    }
+    assert!(at_threshold > 100, "only {at_threshold} pairs lie at the threshold");
+}
+
+#[test]
+fn long_texts_of_different_sizes_are_compared_alike() {
+    for (seed, percent) in [(1, 20), (2, 45), (3, 80), (4, 90)] {
+        let mut rng = Rng::with_seed(seed);
+        let mut texts = family(&mut rng, 10, 12_000, 100_000);
+        let starts = [3000, 4090, 4110, 5000, 8190, 8200]
+            .map(|len| Vec::from_iter(texts[0].split(' ').take(len)).join(" "));
+        texts.extend(starts);
+        rng.shuffle(&mut texts);
+        let wanted = brute_force(&texts, None, 5, percent);
+        assert!(!wanted.is_empty());
+        assert_eq!(schemes(seed)[0].similar(&texts, rule(5, percent)).unwrap(), wanted);
+    }
+}
+
+#[test]
+fn identical_texts_have_the_same_bytes_and_some() {
+    let texts = ["", "", "ab", "ba", "Ab", "ab", "\0ab", "?", "?"];
+    for scheme in schemes(1) {
+        let pairs = scheme.similar(&texts, Rule { identical: true, ..Rule::default() }).unwrap();
+        assert_eq!(Vec::from_iter(pairs.iter().map(|it| (it.copy, it.kept))), vec![(5, 2), (8, 7)]);
+    }
+}
+
+#[test]
+fn an_ngram_longer_than_any_text_compares_whole_texts() {
+    let pairs = schemes(1)[0].similar(&["a b", "a b c", "A B"], rule(usize::MAX, 50)).unwrap();
+    assert_eq!(pairs, [Pair { copy: 2, kept: 0, shared: 1, all: 1 }]);
+}
+
+#[test]
+fn a_threshold_is_the_decimal_that_was_written() {
+    for (text, printed) in
+        [("1", "1"), (".5", "0.5"), ("0.7000", "0.7"), ("25e-2", "0.25"), ("1.", "1")]
+    {
+        assert_eq!(text.parse::<Threshold>().unwrap().to_string(), printed);
+    }
+    for text in
+        ["", ".", "0", "0.0", "1.01", "-0.5", "80", "nan", "inf", "0,8", ".+5", "1e-19", "1e99"]
+    {
+        assert!(text.parse::<Threshold>().is_err(), "{text}");
+    }
+}
