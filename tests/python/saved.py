@@ -55,7 +55,7 @@ def checked(table):
     return table.to_pylist()
 
 
-ANNOTATIONS = {"repeats"}
+ANNOTATIONS = {"repeats", "similar", "contamination"}
 
 # The extension, and how records become bytes and come back.
 FORMATS = {

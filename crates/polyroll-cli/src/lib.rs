@@ -25,7 +25,7 @@ use polyroll::{Kernel, Scheme};
 
 use corpus::{contamination, dedup, repeats, similar};
 
-/// Find and cut repeated text, search for millions of patterns, and fingerprint strings and grids
+/// Find repeated text, near-duplicates and leaked benchmarks; search and fingerprint text and grids
 #[derive(Parser)]
 #[command(name = "polyroll", version, max_term_width = 100)]
 #[command(after_help = "Example:\n  polyroll repeats docs/ -l 50")]

@@ -54,6 +54,12 @@ impl Outcome {
     ) -> Result<Findings<T>> {
         let (progress, mut stdout) = (Progress::new(), io::stdout());
         let mut options = dataset.options(global, &progress);
+        if let Some((page, output)) = self.html.as_ref().zip(self.output.as_ref())
+            && let Some(parent) = page.parent().filter(|parent| parent.starts_with(output))
+        {
+            // The page says what is wrong if this fails.
+            let _ = std::fs::create_dir_all(parent);
+        }
         let page = self.html.map(|path| Page::prepare(path, dataset)).transpose()?;
         options.spans_only = global.json && page.is_none();
         options.ignore = page.as_ref().map(|page| page.path.clone());

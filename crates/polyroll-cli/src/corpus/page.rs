@@ -18,12 +18,18 @@ const SIGNATURE: &[u8] = b"<!doctype html>\n<!-- polyroll ";
 /// A place to which the page may be written.
 pub(super) struct Page {
     pub(super) path: PathBuf,
+    /// The device and the inode of what was there before the job.
+    old: Option<(u64, u64)>,
+}
+
+fn identity(path: &Path) -> Option<(u64, u64)> {
+    fs::metadata(path).ok().map(|it| (it.dev(), it.ino()))
 }
 
 impl Page {
     /// Fails now, before a long search, if the page has nowhere to go or would replace an input.
     pub(super) fn prepare(path: PathBuf, dataset: &Dataset) -> Result<Self> {
-        let page = Self { path };
+        let page = Self { old: identity(&path), path };
         let name = page.path.display();
         ensure!(page.path != Path::new("-"), "--html takes the name of a file");
         let Ok(old) = fs::metadata(&page.path) else {
@@ -32,7 +38,7 @@ impl Page {
         ensure!(!old.is_dir(), "--html {name}: this is a directory");
         let same = |path: &Path| {
             let path = if path == Path::new("-") { Path::new("/dev/stdin") } else { path };
-            fs::metadata(path).is_ok_and(|it| (it.dev(), it.ino()) == (old.dev(), old.ino()))
+            identity(path) == page.old
         };
         if old.is_file() {
             // An earlier page within a directory is passed over, and then replaced.
@@ -58,7 +64,12 @@ impl Page {
     }
 
     pub(super) fn write(&self, view: &impl Template) -> Result<()> {
-        let html = view.render()?;
+        let (html, now) = (view.render()?, identity(&self.path));
+        ensure!(
+            now.is_none() || now == self.old || self.is_ours(),
+            "--html {}: the page would overwrite an output, so it is not written",
+            self.path.display()
+        );
         let write = || {
             // A device, a pipe or a link must stay what it is.
             if fs::symlink_metadata(&self.path).is_ok_and(|old| !old.is_file()) {

@@ -75,6 +75,11 @@ impl Manifest {
         }
     }
 
+    /// Returns the number of its records that are not broken.
+    pub(crate) fn sound_records(&self) -> u64 {
+        self.records - self.broken
+    }
+
     /// Returns whether the file is one document.
     pub(crate) fn is_plain(&self) -> bool {
         self.layout.format == Format::Plain

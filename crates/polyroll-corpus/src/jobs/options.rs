@@ -16,7 +16,7 @@ use crate::runtime::{Context, Error, Monitor, Side};
 
 const DEFAULT_FIELD: &str = "text";
 
-/// What counts as a repeat, how files are read, and what the search may use.
+/// What counts as a repeat, how files are read, and what a job may use.
 ///
 /// ```
 /// let mut options = polyroll_corpus::Options::default();

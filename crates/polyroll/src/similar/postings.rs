@@ -13,7 +13,7 @@ pub(super) struct Rough(u16);
 impl Rough {
     #[inline(always)]
     pub(super) fn new(size: u32) -> Self {
-        Self(((size.max(1) as f32).to_bits() - 1_f32.to_bits() >> 12).min(0xffff) as u16)
+        Self((((size.max(1) as f32).to_bits() - 1_f32.to_bits()) >> 12).min(0xffff) as u16)
     }
 }
 

@@ -119,9 +119,14 @@ pub(super) fn fields(benchmark: &Benchmark) -> String {
 }
 
 pub(super) fn harm(evidence: &Evidence) -> String {
+    let rest = if evidence.is_whole { "" } else { " (some beyond what is quoted)" };
     let verdict = match evidence.leaks {
         0 => "partial".into(),
         leaks => format!("leaked by {}", count(leaks, "record")),
     };
-    format!("{} of {} covered, {verdict}", grouped(evidence.covered), count(evidence.words, "word"))
+    format!(
+        "{} of {} covered{rest}, {verdict}",
+        grouped(evidence.covered),
+        count(evidence.words, "word")
+    )
 }

@@ -112,11 +112,15 @@ impl View<'_> {
     pub(super) fn likeness(&self, group: &Group) -> String {
         let differs =
             group.excerpts.iter().flatten().flat_map(|it| &it.pieces).any(|it| it.is_marked);
-        match group.similarity {
+        // Rounding down keeps 1 for what is 1.
+        let rounded = (group.similarity * 1000.0 + 1e-9).floor() / 1000.0;
+        match (differs, rounded) {
             _ if self.matching.rule.identical => "the same bytes".into(),
-            1.0 if !differs => "similarity 1, the same words".into(),
-            // Rounding down keeps 1 for what is 1.
-            value => format!("similarity {}", (value * 1000.0 + 1e-9).floor() / 1000.0),
+            (true, _) => format!("similarity {rounded}"),
+            (false, 1.0) => "similarity 1, the same words".into(),
+            (false, _) => {
+                format!("similarity {rounded}; they differ further on, or in where strings end")
+            }
         }
     }
 }

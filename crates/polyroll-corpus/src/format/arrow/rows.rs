@@ -10,7 +10,7 @@ use arrow_array::{
     Array, ArrayRef, downcast_dictionary_array, downcast_integer_array, downcast_temporal_array,
 };
 use arrow_buffer::ArrowNativeType;
-use arrow_schema::DataType;
+use arrow_schema::{DataType, TimeUnit};
 
 use super::Table;
 use crate::format::table::{Form, Rows, Scalar, Shape};
@@ -164,12 +164,30 @@ fn scalar(array: &dyn Array, index: usize) -> Scalar {
         DataType::FixedSizeBinary(_) => {
             Scalar::Binary(array.as_fixed_size_binary().value(index).to_vec())
         }
-        _ => downcast_integer_array!(
+        DataType::Duration(unit) => {
+            Scalar::Int(i128::from(array.to_data().buffer::<i64>(0)[index]) * nanoseconds(*unit))
+        }
+        kind => downcast_integer_array!(
             array => Scalar::Int(array.value(index).into()),
             _ => downcast_temporal_array!(
-                array => Scalar::Int(array.value(index).into()),
+                array => Scalar::Int(i128::from(array.value(index)) * match kind {
+                    DataType::Timestamp(unit, _) | DataType::Time32(unit) | DataType::Time64(unit) => {
+                        nanoseconds(*unit)
+                    }
+                    DataType::Date32 => 86_400 * nanoseconds(TimeUnit::Second),
+                    _ => nanoseconds(TimeUnit::Millisecond),
+                }),
                 _ => Scalar::Other
             )
         ),
+    }
+}
+
+fn nanoseconds(unit: TimeUnit) -> i128 {
+    match unit {
+        TimeUnit::Second => 1_000_000_000,
+        TimeUnit::Millisecond => 1_000_000,
+        TimeUnit::Microsecond => 1_000,
+        TimeUnit::Nanosecond => 1,
     }
 }

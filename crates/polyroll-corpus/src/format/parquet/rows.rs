@@ -298,6 +298,17 @@ fn scalar(column: &ColumnDescriptor, bytes: &[u8]) -> Scalar {
     if converted == DECIMAL {
         Scalar::Decimal(number, column.type_scale())
     } else {
-        Scalar::Int(number)
+        Scalar::Int(number * nanoseconds(column))
+    }
+}
+
+/// Returns those in a unit of a column of dates or times, and 1 for any other.
+fn nanoseconds(column: &ColumnDescriptor) -> i128 {
+    // The newer logical types have these as well, but for nanoseconds.
+    match column.converted_type() {
+        ConvertedType::DATE => 86_400_000_000_000,
+        ConvertedType::TIME_MILLIS | ConvertedType::TIMESTAMP_MILLIS => 1_000_000,
+        ConvertedType::TIME_MICROS | ConvertedType::TIMESTAMP_MICROS => 1_000,
+        _ => 1,
     }
 }

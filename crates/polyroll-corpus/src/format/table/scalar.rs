@@ -7,7 +7,7 @@ use crate::runtime::Error;
 
 pub(in crate::format) enum Scalar {
     Bool(bool),
-    /// Dates and times too, in their column's unit.
+    /// Dates and times too, in nanoseconds: files may differ in their units.
     Int(i128),
     Float(f64),
     /// The digits, and how many of them follow the point.

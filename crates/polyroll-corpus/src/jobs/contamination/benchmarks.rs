@@ -116,7 +116,7 @@ impl Benchmarks {
             }
         }
         let benchmarks = Self { items: builder.build()?, sources, fields };
-        benchmarks.announce(dataset);
+        benchmarks.announce(dataset, &manifests);
         benchmarks.check(dataset, checking.rule).map(|()| (benchmarks, manifests))
     }
 
@@ -144,28 +144,30 @@ impl Benchmarks {
         ))
     }
 
-    /// Says which fields were chosen, in one line for each choice.
-    fn announce(&self, dataset: &Dataset) {
+    /// Says what was taken for items, in one line for each choice, and warns of files that gave none.
+    fn announce(&self, dataset: &Dataset, manifests: &[Manifest]) {
+        let meter = &dataset.context.meter;
+        let names = |test: &dyn Fn(&Manifest) -> bool| {
+            let files = dataset.of(Side::Theirs).filter(|&file| test(&manifests[file]));
+            Examples::from_iter(files).list(|&file| dataset.name(file))
+        };
+        if let Some(names) = names(&|it| it.sound_records() == 0) {
+            meter.warn(format!("there is no item in {names}"));
+        }
+        if let Some(names) = names(&Manifest::is_plain) {
+            let cause = format!("a plain file is one item: {names}. ");
+            meter.notify(message![cause, Flag::AgainstFormat, " lines makes one of each line"]);
+        }
         let mut choices = BTreeMap::<_, Examples<_>>::new();
         for (file, items) in self.files().filter(|_| dataset.selection(Side::Theirs).guesses()) {
             choices.entry(self.fields_of(items)).or_default().push(file);
         }
-        for (fields, files) in choices {
+        for (fields, files) in choices.into_iter().filter(|choice| !choice.0.is_empty()) {
             let fields =
                 Vec::from_iter(fields.iter().take(5).map(|it| format!("{it:?}"))).join(", ");
             let names = files.list(|&file| dataset.name(file)).unwrap_or_default();
-            dataset.context.meter.notify(match fields.is_empty() {
-                true => message![
-                    format!("one item is all of {names}; "),
-                    Flag::AgainstFormat,
-                    " lines makes one of each line"
-                ],
-                false => message![
-                    format!("items are taken from {fields} in {names}; "),
-                    Flag::AgainstField,
-                    " names another field"
-                ],
-            });
+            let choice = format!("items are taken from {fields} in {names}; ");
+            meter.notify(message![choice, Flag::AgainstField, " names another field"]);
         }
     }
 

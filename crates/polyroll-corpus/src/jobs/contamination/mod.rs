@@ -165,6 +165,9 @@ fn check(mut dataset: Dataset, checking: Checking) -> Result<Findings, Error> {
     let writes = dataset.settings.rereading == Rereading::ToRewrite;
     let searcher = Searcher::new(&benchmarks.items, writes, findings::Name::new);
     manifests.extend(dataset.scan(Side::Ours, &searcher)?);
+    if manifests[dataset.of(Side::Ours)].iter().map(|it| it.bytes).max() == Some(0) {
+        dataset.context.meter.warn("there is no text in the corpus, so no item is found");
+    }
     let searched = searcher.finish();
     Ok(Findings { scanned: dataset.conclude(manifests), benchmarks, searched, rule: checking.rule })
 }

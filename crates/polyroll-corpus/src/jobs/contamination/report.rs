@@ -111,6 +111,8 @@ pub struct Evidence {
     pub leaks: u64,
     /// The item and the record, with the words of their shared n-grams marked.
     pub excerpts: [Excerpt; 2],
+    /// Whether all that the record covers is in one string, and near enough to be marked.
+    pub is_whole: bool,
 }
 
 pub(super) fn build(findings: &Findings, most: usize) -> Result<Report, Error> {
@@ -142,7 +144,7 @@ pub(super) fn build(findings: &Findings, most: usize) -> Result<Report, Error> {
     files.sort_by_key(|&(_, count)| Reverse(count));
     let file = |&(file, leaking_records): &(usize, u64)| FileLeaks {
         path: scanned.path(file).into(),
-        records: scanned.manifests[file].records,
+        records: scanned.manifests[file].sound_records(),
         leaking_records,
     };
     let ours = &scanned.manifests[scanned.dataset.of(Side::Ours)];
@@ -153,7 +155,7 @@ pub(super) fn build(findings: &Findings, most: usize) -> Result<Report, Error> {
         worst: evidence(findings, &touched)?,
         files: files.iter().take(most).map(file).collect(),
         file_count: ours.len() as u64,
-        records: ours.iter().map(|it| it.records).sum(),
+        records: ours.iter().map(|it| it.sound_records()).sum(),
         bytes: ours.iter().map(|it| it.bytes).sum(),
         leaking_records: searched.files.values().sum(),
     })
@@ -179,14 +181,11 @@ fn evidence(
     let (texts, splitter) =
         (scanned.quote(&quotations)?, Splitter::new().with_punctuation(rule.punctuation));
     let pairs = worst.iter().zip(quotations.chunks(2).zip(texts.chunks(2)));
-    let one = |((_, best, finding), (quotations, texts)): (
-        &(_, &Best<_>, Finding<_>),
-        (&[Quotation], &[Vec<u8>]),
-    )| {
+    let all = pairs.map(|((_, best, finding), (quotations, texts))| {
         let [item, record] = [Words::new(splitter, &texts[0])?, Words::new(splitter, &texts[1])?];
         let width = rule.ngram.get().min(item.places.len()).max(1);
-        let mut excerpts =
-            [shared(&item, &record, width, 4 * CONTEXT), shared(&record, &item, width, CONTEXT)];
+        let (quoted, marked) = shared(&item, &record, width, 4 * CONTEXT);
+        let mut excerpts = [quoted, shared(&record, &item, width, CONTEXT).0];
         excerpts[1].has_before |= quotations[1].bytes.start > 0;
         excerpts[1].has_after |=
             quotations[1].bytes.start + texts[1].len() as u64 == quotations[1].bytes.end;
@@ -197,13 +196,14 @@ fn evidence(
             covered: best.covered,
             leaks: finding.leaks,
             excerpts,
+            is_whole: marked >= best.covered,
         })
-    };
-    pairs.map(one).collect()
+    });
+    all.collect()
 }
 
-/// Quotes a text around the n-grams that it shares with another, and marks their words.
-fn shared(text: &Words, other: &Words, width: usize, context: usize) -> Excerpt {
+/// Quotes a text around the n-grams that it shares with another, and marks and counts their words.
+fn shared(text: &Words, other: &Words, width: usize, context: usize) -> (Excerpt, u64) {
     let (ours, theirs) = (text.list(), other.list());
     let (grams, mut is_marked) =
         (HashSet::<_>::from_iter(theirs.windows(width)), vec![false; ours.len()]);
@@ -212,5 +212,7 @@ fn shared(text: &Words, other: &Words, width: usize, context: usize) -> Excerpt 
     }
     let [first, last] = [is_marked.iter().position(|&it| it), is_marked.iter().rposition(|&it| it)]
         .map(|it| it.unwrap_or(0));
-    text.excerpt(first.saturating_sub(context)..last + 1 + context, |word| is_marked[word])
+    let excerpt =
+        text.excerpt(first.saturating_sub(context)..last + 1 + context, |word| is_marked[word]);
+    (excerpt, is_marked.iter().map(|&it| u64::from(it)).sum())
 }

@@ -90,7 +90,7 @@ pub(super) fn build(copies: &Copies, most: usize) -> Result<Report, Error> {
     let Copies { scanned, found } = copies;
     let whole = |file: usize| {
         let manifest = &scanned.manifests[file];
-        Share { records: manifest.records, bytes: manifest.bytes, ..Share::default() }
+        Share { records: manifest.sound_records(), bytes: manifest.bytes, ..Share::default() }
     };
     let (mut files, mut tallies, mut similarities) =
         (BTreeMap::new(), HashMap::new(), vec![0; 101]);
