@@ -10,7 +10,7 @@ import tarfile
 from collections.abc import Iterator
 from pathlib import Path
 
-MARKUP = re.compile(r"<(script|style)\b.*?</\1>|<[^>]*>", re.DOTALL)
+TAG = re.compile(r"<[^>]*>")
 
 
 def files(tar: str) -> Iterator[tuple[str, str]]:
@@ -24,7 +24,7 @@ def files(tar: str) -> Iterator[tuple[str, str]]:
 def pages(directory: str) -> Iterator[tuple[str, str]]:
     """The HTML files, less their tags and with white space folded."""
     for path in sorted(Path(directory).rglob("*.html"), key=os.fsencode):
-        text = html.unescape(MARKUP.sub(" ", path.read_text(errors="replace")))
+        text = html.unescape(TAG.sub(" ", path.read_text(errors="replace")))
         yield str(path.relative_to(directory)), " ".join(text.split())
 
 

@@ -1,5 +1,6 @@
 //! Timing, and the rows of the table.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::hint::black_box;
 use std::io::{BufRead, BufReader};
@@ -59,6 +60,15 @@ impl Bench {
         let mut command = Command::new(std::env::var_os("PYTHON").unwrap_or("python3".into()));
         command.arg(Path::new(env!("CARGO_MANIFEST_DIR")).join(name));
         command
+    }
+
+    /// Returns a scratch file with so many records of a kind that `inputs.py` makes up.
+    pub fn made_up(&self, kind: &str, count: usize) -> Result<PathBuf> {
+        let (path, mut command) =
+            (self.path(&format!("{kind}-{count}.jsonl")), self.script("inputs.py"));
+        command.arg(kind).arg(count.to_string()).arg(&self.corpora);
+        self.process(&command, &path, 1)?;
+        Ok(File::open(&path)?.sync_all().map(|()| path)?)
     }
 
     pub fn read(&self, name: &str) -> Result<Vec<u8>> {
@@ -131,6 +141,11 @@ pub fn speed_row(work: &str, ours: f64, peer: &str, theirs: f64, target: Target)
 pub fn cost_row(work: &str, ours: Usage, peer: &str, theirs: Usage, most: f64) {
     let times = (duration(ours.seconds), duration(theirs.seconds));
     row(work, &times.0, peer, &times.1, ours.seconds / theirs.seconds, Target::AtMost(most));
+}
+
+/// Reads the numbers that a peer has printed.
+pub fn numbers(path: &Path) -> Result<BTreeSet<u64>> {
+    Ok(fs::read_to_string(path)?.split_whitespace().map(str::parse).collect::<Result<_, _>>()?)
 }
 
 pub fn json_lines(path: &Path) -> Result<impl Iterator<Item = Result<Value>> + use<>> {

@@ -1,13 +1,16 @@
 //! Runs polyroll beside its peers, compares the answers and prints the ratios.
 
+mod contamination;
 mod corpus;
 mod datasets;
+mod exact_join;
 mod fingerprints;
 mod grid;
 mod harness;
 mod lines;
 mod python;
 mod repeats;
+mod similar;
 mod strings;
 
 use anyhow::{Context, Result, bail};
@@ -16,11 +19,13 @@ use harness::Bench;
 
 type Group = fn(&Bench) -> Result<()>;
 
-const GROUPS: [(&str, Group); 8] = [
+const GROUPS: [(&str, Group); 10] = [
     ("fingerprints", fingerprints::run),
     ("repeats", repeats::run),
     ("corpus", corpus::run),
     ("datasets", datasets::run),
+    ("similar", similar::run),
+    ("contamination", contamination::run),
     ("strings", strings::run),
     ("lines", lines::run),
     ("grid", grid::run),
