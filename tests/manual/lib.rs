@@ -5,6 +5,10 @@
 mod readme {}
 
 #[cfg(doctest)]
+#[doc = include_str!("../../docs/contamination.md")]
+mod contamination {}
+
+#[cfg(doctest)]
 #[doc = include_str!("../../docs/cookbook.md")]
 mod cookbook {}
 
@@ -23,6 +27,10 @@ mod guarantees {}
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/lines.md")]
 mod lines {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/similar.md")]
+mod similar {}
 
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/strings.md")]
