@@ -145,6 +145,7 @@ impl Sketcher {
         tokens.clear();
         tokens.try_reserve(members.len())?;
         tokens.extend(members.iter().map(|member| member.token));
+        self.set.relax();
         tokens.select_nth_unstable(last as usize).0.sort_unstable();
 
         let mut signature = [0_u64; WORDS];

@@ -21,6 +21,7 @@ mod keep;
 mod report;
 mod search;
 mod spellings;
+mod turns;
 mod visit;
 
 use std::path::PathBuf;

@@ -1,7 +1,7 @@
 //! From the spellings to the copies: counting, sifting, and the visit of the survivors.
 //!
-//! Of the budget, the spellings may have a quarter and the sketches an eighth. Three eighths go to
-//! the counters, and then to the index of the kept records.
+//! Of the budget, the spellings may have an eighth and the sketches a sixteenth. A quarter goes to
+//! the counters, and then to the index of the kept records. The rest is for the records at hand.
 
 use std::ops::Range;
 
@@ -9,6 +9,7 @@ use polyroll::similar::stages::{Counter, Counts, Original, Sketcher, Survivors};
 
 use super::keep::{self, Keep, Rank};
 use super::spellings::{Spellings, entries};
+use super::turns::Turns;
 use super::visit::Visit;
 use crate::runtime::{Blob, Context, Error, Side, Spares, Stage, Store};
 
@@ -32,7 +33,7 @@ impl Survivor {
         (self.file as usize, self.record)
     }
 
-    fn spelling(&self) -> Range<usize> {
+    pub(super) fn spelling(&self) -> Range<usize> {
         self.spelling_start as usize..self.spelling_start as usize + self.spelling_len as usize
     }
 }
@@ -77,7 +78,7 @@ impl Found {
         keep: &Keep,
         against: bool,
     ) -> Result<Self, Error> {
-        let allowance = (context.memory / 8 * 3) as usize;
+        let allowance = (context.memory / 4) as usize;
         let counts = count(context, &spellings, allowance)?;
         let (mut sifted, ranks) = sift(context, &mut spellings, counts, keep)?;
         let theirs = sifted.theirs;
@@ -125,11 +126,16 @@ fn map_blocks<S: Default + Send, T: Send>(
     work: impl Fn(usize, &[u8], &mut S) -> Result<T, Error> + Sync,
 ) -> Result<Vec<T>, Error> {
     let (spares, blocks) = (Spares::<(Vec<u8>, S)>::default(), &spellings.blocks);
+    let turns = Turns::new(context);
     context.meter.start(blocks.iter().map(|block| block.1.len() as u64).sum());
     context.lanes.map(&Vec::from_iter(0..blocks.len()), |&number| {
         context.meter.check()?;
         let block = &blocks[number].1;
-        let result = spares.with(|(buffer, state)| work(number, block.load(buffer)?, state));
+        let run = |(buffer, state): &mut (Vec<u8>, S)| work(number, block.load(buffer)?, state);
+        let result = match turns.wait(block.len()) {
+            Some(_turn) => run(&mut Default::default()),
+            None => spares.with(run),
+        };
         context.meter.advance(stage, block.len() as u64);
         result
     })
@@ -151,7 +157,7 @@ fn sift(
     counts: Counts,
     keep: &Keep,
 ) -> Result<(Sifted, Vec<Option<Rank>>), Error> {
-    let store = Store::new(&context.scratch, (context.memory / 8) as usize);
+    let store = Store::new(&context.scratch, (context.memory / 16) as usize);
     let of_block = |number: usize, block: &[u8], (sketcher, sketches): &mut (Sketcher, Vec<u8>)| {
         let (mut survivors, mut ranks) = (Vec::new(), Vec::new());
         sketches.clear();

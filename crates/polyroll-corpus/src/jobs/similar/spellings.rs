@@ -80,7 +80,7 @@ impl Speller {
         let plan = Plan::new(&context.scheme, matching.rule);
         let (blocks, keys) = Default::default();
         let all = Mutex::new(Spellings { plan: plan.clone(), blocks, shingles: 0, empty: 0, keys });
-        let store = Store::new(&context.scratch, (context.memory / 4) as usize);
+        let store = Store::new(&context.scratch, (context.memory / 8) as usize);
         Self { plan, store, buffers: Spares::default(), all }
     }
 

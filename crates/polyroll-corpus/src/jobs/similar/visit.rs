@@ -8,6 +8,7 @@ use std::ops::Range;
 use polyroll::similar::stages::{Kept, Original, Plan, Seeker, Survivors};
 
 use super::search::Sifted;
+use super::turns::Turns;
 use crate::runtime::{Context, Error, Spares, Stage};
 
 /// The records that the threads look up at once, before one thread compares them with each other.
@@ -23,6 +24,7 @@ pub(super) struct Visit<'a> {
     allowance: usize,
     kept: Kept,
     seekers: Spares<Seeker>,
+    turns: Turns,
     buffer: Vec<u8>,
     originals: Vec<Option<Original>>,
 }
@@ -36,7 +38,17 @@ impl<'a> Visit<'a> {
     ) -> Self {
         let (kept, seekers, buffer) = Default::default();
         let originals = vec![None; sifted.survivors.len()];
-        Self { context, plan, sifted, allowance, kept, seekers, buffer, originals }
+        Self {
+            context,
+            plan,
+            sifted,
+            allowance,
+            kept,
+            seekers,
+            turns: Turns::new(context),
+            buffer,
+            originals,
+        }
     }
 
     /// Returns each survivor's original, given the order of the visit.
@@ -54,12 +66,7 @@ impl<'a> Visit<'a> {
                     if is_parallel { self.look_up(batch).map(|()| self.kept.count())? } else { 0 };
                 for &number in batch {
                     if self.originals[number].is_none() {
-                        self.originals[number] = self.kept.original(
-                            self.plan,
-                            self.sifted,
-                            (number, skip),
-                            &mut seeker,
-                        )?;
+                        self.originals[number] = self.original(number, skip, &mut seeker)?;
                     }
                     done += 1;
                     if self.originals[number].is_none() && !self.keep(number)? {
@@ -96,6 +103,22 @@ impl<'a> Visit<'a> {
         Ok(self.originals)
     }
 
+    /// Looks a survivor up among the kept records after the first `skip`.
+    fn original(
+        &self,
+        number: usize,
+        skip: usize,
+        seeker: &mut Seeker,
+    ) -> Result<Option<Original>, Error> {
+        let seek = |seeker: &mut Seeker| {
+            self.kept.original(self.plan, self.sifted, (number, skip), seeker)
+        };
+        match self.turns.wait(self.sifted.survivors[number].spelling().len()) {
+            Some(_turn) => seek(&mut Seeker::default()),
+            None => seek(seeker),
+        }
+    }
+
     fn report(&self, done: usize, total: usize) -> Result<(), Error> {
         self.context.meter.reach(Stage::Comparing, done as u64, total as u64);
         self.context.meter.check()
@@ -122,8 +145,7 @@ impl<'a> Visit<'a> {
             self.seekers.with(|seeker| {
                 let mut found = Vec::new();
                 for &number in task.iter().filter(|&&it| self.originals[it].is_none()) {
-                    let original =
-                        self.kept.original(self.plan, self.sifted, (number, 0), seeker)?;
+                    let original = self.original(number, 0, seeker)?;
                     found.extend(original.map(|it| (number, it)));
                 }
                 Ok(found)

@@ -1,0 +1,29 @@
+//! Lets only one thread at a time work on a record that takes much of the budget.
+
+use std::sync::{Mutex, MutexGuard};
+
+use crate::runtime::{Context, lock};
+
+/// Working on a record takes about so many times the bytes of its spelling.
+const GROWTH: u64 = 8;
+
+/// Below this, a thread's buffers are of no account.
+const SMALL: u64 = 2 << 20;
+
+pub(super) struct Turns {
+    /// The longest spelling that all threads can have at once, in a quarter of the budget.
+    most: u64,
+    turn: Mutex<()>,
+}
+
+impl Turns {
+    pub(super) fn new(context: &Context) -> Self {
+        let most = context.memory / 4 / GROWTH / context.lanes.count() as u64;
+        Self { most: most.max(SMALL), turn: Mutex::default() }
+    }
+
+    /// Waits for its turn if a spelling is too long. Its buffers should end with the turn.
+    pub(super) fn wait(&self, len: usize) -> Option<MutexGuard<'_, ()>> {
+        (len as u64 > self.most).then(|| lock(&self.turn))
+    }
+}
