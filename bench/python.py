@@ -6,6 +6,8 @@ Prints the function's numbers as JSON. Times are the least of several runs, in s
 
 import filecmp
 import json
+import os
+import subprocess
 import sys
 import time
 from collections.abc import Callable
@@ -59,29 +61,75 @@ def grid() -> list[float]:
     return [ours, theirs]
 
 
-def cluster(shards: Path, output: Path) -> list[float]:
+def mapped(arrow: Path, items: Path, output: Path) -> list[float]:
+    """Returns for each job its time on a `datasets.Dataset`, and the command's on the same file."""
+    import datasets
+
+    dataset = datasets.Dataset.from_file(str(arrow))
+
+    def command(*arguments: object) -> list[str]:
+        line = [os.environ["POLYROLL"], *map(str, arguments), arrow, "--threads=1"]
+        return subprocess.run(line, capture_output=True, check=True).stdout.splitlines()
+
+    def cleaned() -> datasets.Dataset:
+        return polyroll.dedup(dataset, threads=1, temp_dir=output.parent)
+
+    jobs = [
+        lambda: polyroll.repeats(dataset, threads=1),
+        lambda: command("repeats", "--json"),
+        cleaned,
+        lambda: command("dedup", "-o", output, "--force"),
+        lambda: polyroll.similar(dataset, threads=1),
+        lambda: command("similar", "--json"),
+        lambda: polyroll.contamination(dataset, against=items, threads=1),
+        lambda: command("contamination", "--json", "--against", items),
+    ]
+    spans, printed_spans, left, _, copies, printed_copies, found, printed = (it() for it in jobs)
+    rows = {json.loads(it)["record"] for it in printed_spans}
+    assert {it[0] for it in spans} == rows, "the command has other spans"
+    written = datasets.Dataset.from_file(str(output / arrow.name))
+    assert left.data.table.equals(written.data.table), "the command has written other rows"
+    assert [it[0] for it in copies] == [json.loads(it)["record"] for it in printed_copies]
+    assert [it.leaks for it in found] == [json.loads(it)["leaks"] for it in printed]
+    return in_turns(jobs)
+
+
+def in_turns(jobs: list[Callable[[], object]]) -> list[float]:
+    """They take turns, so that noise hits all alike."""
+    rounds = [[best_of(1, job)[0] for job in jobs] for _ in range(5)]
+    return list(map(min, zip(*rounds, strict=True)))
+
+
+def cluster(corpus: Path, items: Path, output: Path) -> list[float]:
+    """Returns for each job its times on Ray and on two threads, and then the bytes it exchanges."""
     import local_cluster
 
     import polyroll.ray
 
     here, there = output / "here", output / "there"
-    cut = {"format": "plain", "encoding": "none", "force": True}
     jobs = [
-        lambda: polyroll.ray.repeats(shards),
-        lambda: polyroll.repeats(shards, threads=2),
-        lambda: polyroll.ray.dedup(shards, there, **cut),
-        lambda: polyroll.dedup(shards, here, threads=2, **cut),
+        lambda: polyroll.ray.repeats(corpus),
+        lambda: polyroll.repeats(corpus, threads=2),
+        lambda: polyroll.ray.dedup(corpus, there, force=True),
+        lambda: polyroll.dedup(corpus, here, threads=2, force=True),
+        lambda: polyroll.ray.similar(corpus),
+        lambda: polyroll.similar(corpus, threads=2),
+        lambda: polyroll.ray.contamination(corpus, against=items),
+        lambda: polyroll.contamination(corpus, against=items, threads=2),
     ]
     with local_cluster.started(store_bytes=2 << 30):
-        found = jobs[0]()
-        assert list(found) == jobs[1](), "one machine has other spans"
-        # They take turns, so that noise hits all alike.
-        rounds = [[best_of(1, job)[0] for job in jobs] for _ in range(5)]
-    for shard in shards.iterdir():
-        assert filecmp.cmp(here / shard.name, there / shard.name, shallow=False), shard.name
-    return [*map(min, zip(*rounds, strict=True)), found.exchanged_bytes]
+        exchanged = []
+        for on_ray, locally in zip(jobs[::2], jobs[1::2], strict=True):
+            found = on_ray()
+            exchanged.append(found.exchanged_bytes)
+            found = found.summary if isinstance(found, polyroll.ray.Cleaned) else list(found)
+            assert found == locally(), "one machine finds something else"
+        del found
+        times = in_turns(jobs)
+    assert filecmp.cmp(here / corpus.name, there / corpus.name, shallow=False)
+    return times + exchanged
 
 
 if __name__ == "__main__":
-    function = {it.__name__: it for it in (repeats, queries, grid, cluster)}[sys.argv[1]]
+    function = {it.__name__: it for it in (repeats, queries, grid, mapped, cluster)}[sys.argv[1]]
     print(json.dumps(function(*map(Path, sys.argv[2:]))))

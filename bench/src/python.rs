@@ -1,6 +1,6 @@
 //! The Python package beside the Rust calls that it wraps, OpenCV and local threads.
 //!
-//! `PYTHON` names an interpreter that has polyroll, Ray and OpenCV.
+//! `PYTHON` names an interpreter that has polyroll, Ray, datasets and OpenCV.
 
 use std::ops::Range;
 use std::path::Path;
@@ -15,12 +15,16 @@ use crate::harness::{Bench, Target, best_of, duration, megabytes, row, speed_row
 
 const RUNS: usize = 5;
 const QUERIES: usize = 1_000_000;
-const SHARD_LEN: usize = 16 << 20;
+
+/// Each with how many times as long it may take on Ray.
+const JOBS: [(&str, f64); 4] =
+    [("repeats", 2.3), ("dedup", 2.3), ("similar", 3.0), ("contamination", 1.5)];
 
 pub fn run(bench: &Bench) -> Result<()> {
     repeats(bench)?;
     queries(bench)?;
     grid(bench)?;
+    mapped(bench)?;
     cluster(bench)
 }
 
@@ -30,6 +34,7 @@ fn python<const N: usize>(function: &str, paths: &[&Path]) -> Result<[f64; N]> {
     let mut command = Command::new(here.join("../scripts/without-network"));
     command.arg(env::var_os("PYTHON").unwrap_or("python3".into())).arg(here.join("python.py"));
     command.arg(function).args(paths).env("PYTHONPATH", here.join("../tests/python"));
+    command.env("POLYROLL", env::current_exe()?.with_file_name("polyroll"));
     let output = command.stderr(Stdio::inherit()).output()?;
     ensure!(output.status.success(), "python.py {function} failed: is PYTHON set?");
     let numbers: Vec<f64> = serde_json::from_slice(&output.stdout)?;
@@ -98,22 +103,38 @@ fn grid(bench: &Bench) -> Result<()> {
     Ok(())
 }
 
-fn cluster(bench: &Bench) -> Result<()> {
-    let work = "Ray with two one-core workers, linux in shards";
+fn mapped(bench: &Bench) -> Result<()> {
+    let work = "a datasets.Dataset of files, one thread";
     if !bench.wants(work) {
         return Ok(());
     }
-    let (text, shards) = (bench.read("linux")?, bench.scratch.path().join("shards"));
-    fs::create_dir(&shards)?;
-    for (number, shard) in text.chunks(SHARD_LEN).enumerate() {
-        fs::write(shards.join(format!("{number:04}")), shard)?;
+    let mut save = bench.script("formats.py");
+    save.arg(bench.corpus("files.jsonl")).arg(bench.scratch.path());
+    bench.process(&save, &bench.path("out"), 1)?;
+    Command::new("sync").status()?;
+    let paths = [bench.path("a.arrow"), bench.made_up("items", 10_000)?, bench.path("output")];
+    let times: [f64; 8] = python("mapped", &[&paths[0], &paths[1], &paths[2]])?;
+    for (job, times) in JOBS.iter().zip(times.chunks(2)) {
+        overhead_row(&format!("{}, {work}", job.0), times[0], "the command", times[1], 1.3);
     }
-    let output = bench.scratch.path().join("output");
-    let [find, find_here, cut, cut_here, exchanged] = python("cluster", &[&shards, &output])?;
-    overhead_row(&format!("{work}: repeats"), find, "two local threads", find_here, 2.5);
-    overhead_row(&format!("{work}: dedup"), cut, "two local threads", cut_here, 2.5);
-    let (sent, input) = (megabytes(exchanged as u64), megabytes(text.len() as u64));
-    let ratio = exchanged / text.len() as f64;
-    row(&format!("{work}: bytes exchanged"), &sent, "the input", &input, ratio, Target::None);
+    Ok(())
+}
+
+fn cluster(bench: &Bench) -> Result<()> {
+    for name in ["files", "pages"] {
+        let work = format!("Ray with two one-core workers, {name}");
+        if !bench.wants(&work) {
+            continue;
+        }
+        let (corpus, items) =
+            (bench.corpus(&format!("{name}.jsonl")), bench.made_up("items", 10_000)?);
+        let numbers: [f64; 12] = python("cluster", &[&corpus, &items, &bench.path("output")])?;
+        let size = fs::metadata(&corpus)?.len();
+        for (((job, most), times), &sent) in JOBS.iter().zip(numbers.chunks(2)).zip(&numbers[8..]) {
+            overhead_row(&format!("{job}, {work}"), times[0], "two local threads", times[1], *most);
+            let (work, ratio) = (format!("{job}, {work}: bytes exchanged"), sent / size as f64);
+            row(&work, &megabytes(sent as u64), "the input", &megabytes(size), ratio, Target::None);
+        }
+    }
     Ok(())
 }

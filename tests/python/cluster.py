@@ -1,7 +1,10 @@
 """polyroll.ray against the command. scripts/test-cluster runs this; plain pytest passes it over."""
 
 import concurrent.futures
+import contextlib
+import errno
 import gzip
+import itertools
 import json
 import os
 import random
@@ -11,6 +14,8 @@ from pathlib import Path
 from typing import Any
 
 import local_cluster
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -20,6 +25,7 @@ from test_corpus import command
 from test_docs import PAGE, passes
 
 import polyroll.ray
+from polyroll import _cluster
 
 # Ray leaves files open, and warns of its own future.
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -169,48 +175,236 @@ def test_the_page(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
     assert passes(PAGE.read_text().split("\n## Ray\n")[1], {})
 
 
-def interrupted(cluster: Any, last_round: str, tmp_path: Path, monkeypatch: Any, job: Any) -> Any:
-    """Runs a job, and kills a node that has done a task of its last round but not said so."""
-    task, stalled = getattr(polyroll.ray, last_round), tmp_path / "stalled"
+@pytest.fixture(scope="module")
+def pages(tmp_path_factory):
+    """Near-copies in a file and a table that are read in slices, and a benchmark that they leak."""
+    root, rng, texts = tmp_path_factory.mktemp("pages"), random.Random(2), []
+    for _ in range(3000):
+        words = rng.choice([texts[0], texts[-1], rng.choice(texts), None]) if texts else None
+        words = list(words or (f"w{rng.randrange(500)}" for _ in range(rng.randrange(5, 80))))
+        words[rng.randrange(len(words))] = rng.randbytes(3).hex()
+        texts.append(words)
+    rows = [{"id": f"r{n}", "text": " ".join(it), "score": n % 7} for n, it in enumerate(texts)]
+    save(root / "train" / "a.jsonl", rows[:1500])
+    save(root / "train" / "c.csv.gz", rows[2800:2900])
+    frame = pd.DataFrame(rows[1500:2800], index=pd.RangeIndex(5, 1305))
+    frame.to_parquet(root / "train" / "b.parquet", row_group_size=100, compression=None)
+    save(root / "test" / "a.jsonl", rows[2900:])
+    return root
 
-    def stall_once(*arguments: object) -> object:
-        result = task(*arguments)
+
+def printed(job, options, *more):
+    return [
+        json.loads(it)
+        for it in command(job, "train", "--json", *flags(options), *more).splitlines()
+    ]
+
+
+def as_printed(copy, kept, similarity):
+    return (copy.path, copy.record, kept.path, kept.record, similarity)
+
+
+def check(job, options, tmp_path, run=lambda it: it(), **on_ray):
+    """Holds a job's findings and outputs against the command's."""
+    ours, theirs = tmp_path / "ours", tmp_path / "theirs"
+    if job == "repeats":
+        found = run(lambda: list(polyroll.ray.repeats("train", **options, **on_ray)))
+        assert found == printed_spans("train", options) != []
+        return
+    found = run(lambda: getattr(polyroll.ray, job)("train", ours, **options, **on_ray))
+    if job == "dedup":
+        command(job, "train", "-o", theirs, *flags(options))
+    elif job == "similar":
+        wanted = [
+            (it["path"], it["record"], it["kept"]["path"], it["kept"]["record"], it["similarity"])
+            for it in printed(job, options, "-o", theirs)
+        ]
+        assert [as_printed(*it) for it in found] == wanted
+        assert len(found) == len(wanted) > 100
+        assert list(found) == polyroll.similar("train", tmp_path / "local", **options)
+    else:
+        wanted = printed(job, options, "-o", theirs)
+        assert [(it.leaks, it.status, it.best and it.best.record) for it in found] == [
+            (it["leaks"], it["status"], it["best"] and it["best"]["record"]) for it in wanted
+        ]
+        assert found == polyroll.contamination("train", tmp_path / "local", **options)
+    assert tree(ours) == tree(theirs) != tree(Path("train"))
+    assert found.summary.files == len(tree(theirs)) and found.exchanged_bytes > 0
+
+
+JOBS = {
+    "repeats": {"field": "text", "min_len": 40},
+    "dedup": {"similar": 0.7, "keep": "max:score", "min_len": 40},
+    "similar": {"threshold": 0.6, "id_field": "id", "action": "annotate"},
+    "contamination": {"against": "test", "id_field": "id", "common": 0},
+}
+
+
+@pytest.mark.parametrize(
+    ("job", "options"),
+    [
+        *JOBS.items(),
+        ("similar", {"keep": "longest", "ngram": 2, "memory": "1M", "compress": "zstd"}),
+        ("similar", {"against": "test", "threshold": 0.5}),
+        ("contamination", {"against": "test", "action": "annotate", "threshold": 0.1}),
+    ],
+)
+def test_jobs_on_files_that_are_read_in_slices(pages, job, options, tmp_path, monkeypatch):
+    monkeypatch.chdir(pages)
+    rounds = {}
+    check(
+        job, options, tmp_path, groups=6, progress=lambda it, _, total: rounds.setdefault(it, total)
+    )
+    # There are but four files.
+    assert next(iter(rounds.values())) > 5
+
+
+def test_wide_rounds_go_by_way_of_relays(pages, tmp_path, monkeypatch):
+    monkeypatch.chdir(pages)
+    monkeypatch.setattr(_cluster, "MOST_OBJECTS", 1)
+    rounds = set()
+    check("dedup", JOBS["dedup"], tmp_path, groups=5, progress=lambda it, *_: rounds.add(it))
+    assert "relay" in rounds
+
+
+def test_a_thousand_by_a_thousand_take_few_objects(monkeypatch):
+    """Stand-ins for tasks return the (sender, column) of each parcel, as the true ones would."""
+    count, made = 1024, []
+
+    class Remote:
+        def __init__(self, task, returns):
+            self.task, self.returns = task, returns
+
+        def remote(self, *arguments):
+            made.append(self.returns)
+            if self.task is _cluster.relay:
+                return _cluster.relay(*arguments)
+            parcels, (bundle,) = [(arguments[2], it) for it in range(count)], arguments[4]
+            return [(b"", [], [0]), *(parcels[at : at + bundle] for at in range(0, count, bundle))]
+
+    monkeypatch.setattr(_cluster.Run, "_remote", lambda _, task, returns, __: Remote(task, returns))
+    monkeypatch.setattr(ray, "get", lambda it: it)
+    run = object.__new__(_cluster.Run)
+    vars(run).update(channels={}, messages=[], _sent={}, _running=[], _job=None, _progress=None)
+    run._round(("step", [(sender, [], 0) for sender in range(count)], [(0, count)], []), 0)
+    assert sum(made) < 70_000
+    for column in [0, 33, 1023]:
+        parcels = itertools.chain(*run.channels[0].parcels(slice(0, count), column))
+        assert list(parcels) == [(sender, column) for sender in range(count)]
+
+
+def around_tasks(monkeypatch, wrapper):
+    """Has `wrapper` called in each task, with its step and with what performs it."""
+    perform = _cluster.perform
+
+    def wrapped(*arguments):
+        return wrapper(arguments[1], lambda: perform(*arguments))
+
+    monkeypatch.setitem(_cluster.REMOTE, perform, ray.remote(wrapped))
+
+
+def test_tasks_keep_within_the_memory_that_they_declare(tmp_path, monkeypatch):
+    """One group has more text than that, and twice over, so that all of it is sent on."""
+    rng = np.random.default_rng(1)
+    lines = [json.dumps({"text": rng.bytes(2000).hex(" ", 2)}) + "\n" for _ in range(16_000)]
+    (tmp_path / "a.jsonl").write_text("".join(lines * 2))
+
+    def watch(step, perform):
+        def taken():
+            return int(Path("/proc/self/status").read_text().split("RssAnon:")[1].split()[0]) << 10
+
+        seen, declared = [taken()], ray.get_runtime_context().get_assigned_resources()["memory"]
+        with concurrent.futures.ThreadPoolExecutor() as pool:
+            running = pool.submit(perform)
+            while not concurrent.futures.wait([running], timeout=0.005).done:
+                seen.append(taken())
+        # The budget alone, with room for the buffers of one record and of the allocator.
+        assert max(*seen, taken()) - seen[0] < (32 + 24) << 20 < declared <= 300 << 20, (
+            step,
+            max(seen) - seen[0],
+        )
+        return running.result()
+
+    around_tasks(monkeypatch, watch)
+    options = {"groups": 1, "memory": "32M"}
+    assert polyroll.ray.repeats(tmp_path, **options).exchanged_bytes > 300 << 20
+    assert len(polyroll.ray.similar(tmp_path, **options)) == 16_000
+    with pytest.raises(MemoryError, match="no node offers"):
+        polyroll.ray.repeats(tmp_path, memory="100T")
+
+
+def test_a_passing_error_is_tried_again(pages, tmp_path, monkeypatch):
+    def fail_once(step, perform):
         try:
-            os.symlink(ray.get_runtime_context().get_node_id(), stalled)
+            (tmp_path / step).touch(exist_ok=False)
         except FileExistsError:
-            return result
-        time.sleep(300)
-        raise AssertionError("the node was to be killed")
+            return perform()
+        raise OSError(errno.ESTALE, "Stale file handle")
 
-    monkeypatch.setitem(polyroll.ray._REMOTE, task, ray.remote(stall_once))
-    with concurrent.futures.ThreadPoolExecutor() as pool:
-        running = pool.submit(job)
-        while not stalled.is_symlink():
-            assert not concurrent.futures.wait([running], timeout=0.02).done, running.result()
-        (victim,) = (node for node in cluster.worker_nodes if node.node_id == os.readlink(stalled))
-        cluster.remove_node(victim, allow_graceful=False)
-        result = running.result()
+    monkeypatch.chdir(pages)
+    around_tasks(monkeypatch, fail_once)
+    check("contamination", JOBS["contamination"], tmp_path, groups=2)
+    assert (tmp_path / "decontaminate").exists()
+
+
+def test_no_task_outlives_a_failure(pages, tmp_path, monkeypatch):
+    def fail_or_linger(step, perform):
+        try:
+            (tmp_path / "started").touch(exist_ok=False)
+        except FileExistsError:
+            raise ValueError("the other task fails") from None
+        try:
+            for _ in range(300):
+                time.sleep(0.1)
+        finally:
+            time.sleep(1)
+            (tmp_path / "ended").touch()
+
+    around_tasks(monkeypatch, fail_or_linger)
+    with pytest.raises(ValueError, match="the other task fails"):
+        polyroll.ray.similar(pages / "train", groups=4)
+    assert (tmp_path / "ended").exists()
+
+
+def test_output_names_are_checked_before_any_task(pages, tmp_path):
+    (tmp_path / "a.jsonl").touch()
+    for job in [polyroll.ray.dedup, polyroll.ray.similar, polyroll.ray.contamination]:
+        with pytest.raises(FileExistsError, match="force"):
+            job(pages / "train", tmp_path, against=pages / "test", progress=pytest.fail)
+
+
+@pytest.mark.parametrize(
+    ("job", "last_step"),
+    [
+        ("repeats", "spans"),
+        ("dedup", "cut"),
+        ("similar", "compare"),
+        ("contamination", "decontaminate"),
+    ],
+)
+def test_a_job_outlives_a_node(cluster, pages, job, last_step, tmp_path, monkeypatch):
+    """The node that is killed has done a late task but not said so, and holds earlier results."""
+    stalled = tmp_path / "stalled"
+
+    def stall_once(step, perform):
+        result = perform()
+        if step == last_step:
+            with contextlib.suppress(FileExistsError):
+                os.symlink(ray.get_runtime_context().get_node_id(), stalled)
+                time.sleep(300)
+                raise AssertionError("the node was to be killed")
+        return result
+
+    def interrupted(work):
+        with concurrent.futures.ThreadPoolExecutor() as pool:
+            running = pool.submit(work)
+            while not stalled.is_symlink():
+                assert not concurrent.futures.wait([running], timeout=0.02).done, running.result()
+            (victim,) = (it for it in cluster.worker_nodes if it.node_id == os.readlink(stalled))
+            cluster.remove_node(victim, allow_graceful=False)
+            return running.result()
+
+    monkeypatch.chdir(pages)
+    around_tasks(monkeypatch, stall_once)
+    check(job, JOBS[job], tmp_path, interrupted, groups=4)
     local_cluster.add_node(cluster, 1, STORE_BYTES)
-    return result
-
-
-def test_repeats_outlives_a_node(
-    cluster: Any, corpus: Path, tmp_path: Path, monkeypatch: pytest.MonkeyPatch
-) -> None:
-    def job() -> list[Any]:
-        return list(polyroll.ray.repeats(corpus / "train", groups=6))
-
-    found = interrupted(cluster, "_spans", tmp_path, monkeypatch, job)
-    assert found == printed_spans(corpus / "train", {})
-
-
-def test_dedup_outlives_a_node(
-    cluster: Any, corpus: Path, tmp_path: Path, monkeypatch: pytest.MonkeyPatch
-) -> None:
-    def job() -> polyroll.ray.Cleaned:
-        return polyroll.ray.dedup(corpus / "train", tmp_path / "ours", groups=6)
-
-    cleaned = interrupted(cluster, "_rewrite", tmp_path, monkeypatch, job)
-    command("dedup", corpus / "train", "-o", tmp_path / "theirs")
-    assert tree(tmp_path / "ours") == tree(tmp_path / "theirs")
-    assert cleaned.summary.files == len(tree(tmp_path / "theirs"))

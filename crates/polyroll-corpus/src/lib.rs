@@ -42,8 +42,11 @@ pub use runtime::{Error, ErrorKind, Monitor, Spelling, Stage};
 
 // These serve the command and the Python package, which require this exact version. They are no
 // part of the public interface, and change without notice.
+#[cfg(feature = "parquet")]
 #[doc(hidden)]
-pub use {jobs::lines, jobs::repeats::cluster, runtime::panics::silence_decoder_panics};
+pub use jobs::tables;
+#[doc(hidden)]
+pub use {jobs::cluster, jobs::lines, runtime::panics::silence_decoder_panics};
 
 /// Files and standard input as text: walked, decompressed and decoded.
 ///

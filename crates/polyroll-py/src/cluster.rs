@@ -1,202 +1,242 @@
-//! The tasks of a run on a cluster, for `ray.py`. Blocks are arrays, which Ray does not pickle.
+//! A run on a cluster, for `_cluster.py`. Blocks are arrays, which Ray does not pickle.
 
+use std::collections::hash_map::{Entry, HashMap};
 use std::ffi::OsString;
+use std::os::fd::AsRawFd;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::Duration;
 
-use numpy::PyReadonlyArray1;
-use polyroll_corpus::Error;
-use polyroll_corpus::cluster::{self, File, Group, MAX_PARTS, Sampled, State};
+use polyroll_corpus::cluster::{self, Block, Cluster, Conclusion, Job, Lent, Round, Run};
+use polyroll_corpus::{Action, Error};
+use pyo3::buffer::PyBuffer;
+use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use pyo3::types::PyBytes;
+use pyo3::types::{IntoPyDict, PyBytes};
 
-use crate::arrays::{self, Array};
-use crate::errors::{corpus_error, value_error};
-use crate::files::{Counts, Labels, counts};
-use crate::options::{Call, Keywords, Messages};
+use crate::errors::value_error;
+use crate::files::{Counts, counts};
+use crate::options::{Call, Keywords, Messages, locked};
+use crate::records::{self, Item};
+use crate::{arrays, long_call};
 
-/// What each earlier task sent to this one.
-type Received<'py> = Vec<Vec<PyReadonlyArray1<'py, u8>>>;
-
-/// What this task sends to each later one.
-type Sent<'py> = Vec<Vec<Array<'py, u8>>>;
-
-type Bytes<'py> = Bound<'py, PyBytes>;
-
-/// A [`File`] whose path is a `str`, which pickles faster than a `Path`.
-type Listed = (OsString, usize, (u64, i64, i64));
-
-#[pyclass(module = "polyroll._polyroll", frozen)]
-pub(crate) struct Run {
-    run: cluster::Run,
-    keywords: Keywords,
+/// Takes a job's name, whether it writes, and its options.
+fn prepare((name, writes, keywords): (String, bool, Keywords)) -> PyResult<(Job, Call)> {
+    let action = writes.then(|| keywords.action.unwrap_or(Action::Drop));
+    let job = match name.as_str() {
+        "repeats" => Job::Repeats,
+        "dedup" => Job::Dedup(keywords.cleaning),
+        "similar" => Job::Similar(keywords.words.matching()?, action),
+        "contamination" => Job::Contamination(keywords.words.checking()?, action),
+        _ => return Err(value_error(format!("there is no job {name:?}"))),
+    };
+    Ok((job, keywords.call(usize::MAX)?))
 }
 
-fn sent(py: Python<'_>, parcels: Vec<Vec<Vec<u8>>>) -> PyResult<Sent<'_>> {
-    let blocks = |blocks: Vec<_>| blocks.into_iter().map(|it| arrays::from_vec(py, it)).collect();
-    parcels.into_iter().map(blocks).collect()
-}
+/// A block in Ray's object store, or a read-only copy of one.
+struct Received(PyBuffer<u8>);
 
-fn group((number, files): (usize, Vec<File>)) -> Group {
-    Group { number, files }
-}
-
-impl Run {
-    fn task<T: Send + 'static>(
-        &self,
-        py: Python<'_>,
-        received: Received<'_>,
-        work: impl FnOnce(cluster::Task) -> Result<T, Error> + Send + 'static,
-    ) -> PyResult<(T, Messages)> {
-        let call = self.keywords.call(usize::MAX)?;
-        let mut task = call.install(|options| cluster::Task::new(options, self.run))?;
-        for block in received.iter().flatten() {
-            task.receive(block.as_slice()?).map_err(corpus_error)?;
+impl Received {
+    fn lend(block: &Bound<'_, PyAny>) -> PyResult<Lent> {
+        let buffer = PyBuffer::<u8>::get(block)?;
+        match buffer.readonly() && buffer.is_c_contiguous() && buffer.len_bytes() > 0 {
+            true => Ok(Arc::new(Self(buffer))),
+            false => Ok(Arc::new(buffer.to_vec(block.py())?)),
         }
-        call.run(py, |_| work(task))
     }
 }
 
+impl AsRef<[u8]> for Received {
+    fn as_ref(&self) -> &[u8] {
+        #[expect(unsafe_code, reason = "the buffer protocol hands over a pointer")]
+        // SAFETY: the buffer is contiguous and not empty, and its exporter keeps it alive while it
+        // is held. It is read-only, and a sealed object of Ray's never changes.
+        unsafe {
+            std::slice::from_raw_parts(self.0.buf_ptr().cast(), self.0.len_bytes())
+        }
+    }
+}
+
+/// Returns a block as an array. One that is in a file is mapped, by way of `maps`.
+fn as_array<'py>(
+    py: Python<'py>,
+    block: Block,
+    maps: &mut HashMap<i32, (Bound<'py, PyAny>, Block)>,
+) -> PyResult<Bound<'py, PyAny>> {
+    let Some((file, offset, len)) = block.in_file().map(|it| (it.0.as_raw_fd(), it.1, it.2)) else {
+        let bytes = block.into_vec().map_err(crate::errors::corpus_error)?;
+        return Ok(arrays::from_vec(py, bytes)?.into_any());
+    };
+    let (map, _) = match maps.entry(file) {
+        Entry::Occupied(known) => known.into_mut(),
+        Entry::Vacant(room) => {
+            let mmap = py.import("mmap")?;
+            let access = [("access", mmap.getattr("ACCESS_READ")?)].into_py_dict(py)?;
+            // While its block is kept, no other file can have this descriptor.
+            room.insert((mmap.call_method("mmap", (file, 0), Some(&access))?, block))
+        }
+    };
+    arrays::numpy(py)?.call_method1("frombuffer", (&*map, "u1", len, offset))
+}
+
+/// By input or channel, by sender or column, the blocks.
+type Blocks<'py> = Vec<Vec<Vec<Bound<'py, PyAny>>>>;
+
+/// Does a task, and returns its report, what it sends and its messages.
+#[pyfunction]
+pub(crate) fn perform<'py>(
+    py: Python<'py>,
+    job: (String, bool, Keywords),
+    step: String,
+    argument: PyBackedBytes,
+    inputs: Blocks<'py>,
+) -> PyResult<(Bound<'py, PyBytes>, Blocks<'py>, Messages)> {
+    let (job, mut call) = prepare(job)?;
+    // A task that is cancelled must have ended by the time that it says so.
+    call.grace = Duration::MAX;
+    let parcel = |blocks: &Vec<_>| blocks.iter().map(Received::lend).collect();
+    let inputs =
+        inputs.iter().map(|it| it.iter().map(parcel).collect()).collect::<PyResult<Vec<_>>>()?;
+    // Their last owner must hold the GIL to release them.
+    let (_owned, argument) = (inputs.clone(), argument.to_vec());
+    let ((report, sent), messages) =
+        call.run(py, move |options| cluster::perform(&job, options, (&step, &argument), inputs))?;
+    let mut maps = HashMap::new();
+    let mut parcel =
+        |blocks: Vec<_>| blocks.into_iter().map(|it| as_array(py, it, &mut maps)).collect();
+    let sent = sent.into_iter().map(|it| it.into_iter().map(&mut parcel).collect());
+    Ok((PyBytes::new(py, &report), sent.collect::<PyResult<_>>()?, messages))
+}
+
+/// What the driver's thread has to say.
+enum Event {
+    Round(Round),
+    End(Box<PyResult<Conclusion>>),
+}
+
+/// The driver's thread's end of the conversation.
+struct Caller(mpsc::Sender<Event>, mpsc::Receiver<Vec<Vec<u8>>>);
+
+impl Cluster for Caller {
+    fn run(&mut self, round: Round) -> Result<Vec<Vec<u8>>, Error> {
+        let reports = self.0.send(Event::Round(round)).ok().and_then(|()| self.1.recv().ok());
+        reports.ok_or_else(|| std::io::Error::other("the run was given up").into())
+    }
+}
+
+/// An input's channel, its first sender, the end of its senders, and its column.
+type Input = (usize, usize, usize, usize);
+/// The step, each task's argument, inputs and extra memory, the outputs, and the open channels.
+type Orders<'py> =
+    (&'static str, Vec<(Bound<'py, PyBytes>, Vec<Input>, u64)>, Vec<(usize, usize)>, Vec<usize>);
+
+/// What a run has found and done.
+#[derive(IntoPyObject)]
+pub(crate) struct Ending {
+    paths: Vec<OsString>,
+    parts: Vec<(usize, usize)>,
+    channels: Vec<usize>,
+    count: u64,
+    covered: u64,
+    items: Option<(Vec<OsString>, Vec<Item>)>,
+    counts: Option<Counts>,
+    messages: Messages,
+}
+
+/// A job that says what to do round by round. It runs on a thread, which ends when this is closed.
+#[pyclass(module = "polyroll._polyroll")]
+pub(crate) struct Driver {
+    call: Call,
+    events: Mutex<mpsc::Receiver<Event>>,
+    reports: Option<mpsc::Sender<Vec<Vec<u8>>>>,
+    conclusion: Option<Conclusion>,
+    /// The budget of a task, in bytes.
+    #[pyo3(get)]
+    memory: Option<u64>,
+}
+
 #[pymethods]
-impl Run {
+impl Driver {
     #[classattr]
-    const MAX_PARTS: usize = MAX_PARTS;
+    const MAX_PARTS: usize = cluster::MAX_PARTS;
 
     #[new]
     fn new(
-        keywords: Keywords,
-        groups: usize,
-        against: Option<usize>,
-        requires_field: bool,
-        buckets: usize,
-        dedup: bool,
-    ) -> PyResult<Self> {
-        if ![groups, buckets].iter().all(|count| (1..=MAX_PARTS).contains(count)) {
-            return Err(value_error(format!("there must be 1 to {MAX_PARTS} groups and buckets")));
-        }
-        let cleaning = dedup.then_some(keywords.cleaning);
-        Ok(Self {
-            run: cluster::Run { groups, against, requires_field, buckets, cleaning },
-            keywords,
-        })
-    }
-
-    fn sample<'py>(
-        &self,
-        py: Python<'py>,
-        files: (usize, Vec<File>),
-    ) -> PyResult<(State<Bytes<'py>>, Bytes<'py>, Sent<'py>, Messages)> {
-        let (Sampled { state, outline, keys }, messages) =
-            self.task(py, vec![], |task| task.sample(&group(files)))?;
-        let state = (PyBytes::new(py, &state.0), PyBytes::new(py, &state.1));
-        Ok((state, PyBytes::new(py, &outline), sent(py, keys)?, messages))
-    }
-
-    fn sift<'py>(&self, py: Python<'py>, keys: Received<'py>) -> PyResult<Sent<'py>> {
-        sent(py, self.task(py, keys, cluster::Task::sift)?.0)
-    }
-
-    fn carry<'py>(
-        &self,
-        py: Python<'py>,
-        files: (usize, Vec<File>),
-        state: State<PyBackedBytes>,
-        sifted: Received<'py>,
-    ) -> PyResult<Sent<'py>> {
-        sent(
-            py,
-            self.task(py, sifted, move |task| task.carry(&group(files), (&state.0, &state.1)))?.0,
-        )
-    }
-
-    fn resolve<'py>(&self, py: Python<'py>, members: Received<'py>) -> PyResult<Sent<'py>> {
-        sent(py, self.task(py, members, cluster::Task::resolve)?.0)
-    }
-
-    fn spans<'py>(
-        &self,
-        py: Python<'py>,
-        files: (usize, Vec<File>),
-        state: State<PyBackedBytes>,
-        verdicts: PyBackedBytes,
-        runs: Received<'py>,
-    ) -> PyResult<(Bound<'py, PyAny>, Labels)> {
-        let ((spans, labels), _) = self
-            .task(py, runs, move |it| it.spans(&group(files), (&state.0, &state.1), &verdicts))?;
-        Ok((arrays::columns(arrays::from_vec(py, spans.into_flattened())?, 4)?, Labels(labels)))
-    }
-
-    fn rewrite(
-        &self,
-        py: Python<'_>,
-        files: (usize, Vec<File>),
-        state: State<PyBackedBytes>,
-        verdicts: PyBackedBytes,
-        runs: Received<'_>,
-        output: PathBuf,
-    ) -> PyResult<(Vec<u8>, Messages)> {
-        self.task(py, runs, move |task| {
-            task.rewrite(&group(files), (&state.0, &state.1), &verdicts, &output)
-        })
-    }
-}
-
-/// The driver's part of a run.
-#[pyclass(module = "polyroll._polyroll", frozen)]
-pub(crate) struct Driver {
-    /// Its messages are those of all steps, as the listed files keep its monitor.
-    call: Call,
-    driver: Arc<Mutex<cluster::Driver>>,
-}
-
-impl Driver {
-    fn step<T: Send + 'static>(
-        &self,
-        py: Python<'_>,
-        work: impl FnOnce(&mut cluster::Driver) -> Result<T, Error> + Send + 'static,
-    ) -> PyResult<(T, Messages)> {
-        let driver = Arc::clone(&self.driver);
-        self.call
-            .clone()
-            .run(py, move |_| work(&mut driver.lock().unwrap_or_else(PoisonError::into_inner)))
-    }
-}
-
-#[pymethods]
-impl Driver {
-    /// Returns a driver, their files and ours, whether theirs must have the field, and the messages.
-    #[staticmethod]
-    fn list_files(
-        py: Python<'_>,
+        job: (String, bool, Keywords),
         paths: Vec<PathBuf>,
         against: Option<Vec<PathBuf>>,
         output: Option<(PathBuf, bool)>,
-        keywords: Keywords,
-    ) -> PyResult<(Self, [Vec<Listed>; 2], bool, Messages)> {
-        let (call, output) = (
-            keywords.call(usize::MAX)?,
-            output.map(|(path, force)| (path, force, keywords.cleaning)),
-        );
-        let ((driver, sides), messages) = call.clone().run(py, move |options| {
-            let driver = cluster::Driver::new(&paths, against.as_deref(), options, output)?;
-            driver.files().map(|sides| (driver, sides))
+        groups: Option<usize>,
+        slots: usize,
+    ) -> PyResult<Self> {
+        let (memory, (job, call)) = (job.2.options.memory, prepare(job)?);
+        let ((sender, events), (reports, receiver)) = (mpsc::channel(), mpsc::channel());
+        let (mut caller, its_call) = (Caller(sender, receiver), call.clone());
+        std::thread::Builder::new().spawn(move || {
+            let output = output.as_ref().map(|(path, force)| (path.as_path(), *force));
+            let run = Run {
+                paths: &paths,
+                against: against.as_deref(),
+                output,
+                groups,
+                slots: slots.max(1),
+            };
+            let end = its_call.install(|options| cluster::drive(&job, options, run, &mut caller));
+            drop(caller.0.send(Event::End(Box::new(end))));
         })?;
-        let listed = |(path, depth, stamp): File| (path.into(), depth, stamp);
-        let (sides, requires_field) =
-            (sides.map(|files| files.into_iter().map(listed).collect()), driver.requires_field());
-        Ok((Self { call, driver: Arc::new(Mutex::new(driver)) }, sides, requires_field, messages))
+        let events = Mutex::new(events);
+        Ok(Self { call, events, reports: Some(reports), conclusion: None, memory })
     }
 
-    fn settle(
-        &self,
-        py: Python<'_>,
-        outlines: Vec<PyBackedBytes>,
-    ) -> PyResult<(Vec<Vec<u8>>, Messages)> {
-        self.step(py, move |driver| driver.settle(&outlines))
+    /// Takes the reports of the latest round, and returns the next unless the run has ended.
+    fn advance<'py>(
+        &mut self,
+        py: Python<'py>,
+        reports: Option<Vec<PyBackedBytes>>,
+    ) -> PyResult<Option<Orders<'py>>> {
+        if let Some((sender, reports)) = self.reports.as_ref().zip(reports) {
+            // If the thread has ended, that shows below.
+            drop(sender.send(reports.iter().map(|report| report.to_vec()).collect()));
+        }
+        let Round { step, orders, outputs, open } = loop {
+            match py.detach(|| locked(&self.events).recv_timeout(long_call::POLL)) {
+                Ok(Event::Round(round)) => break round,
+                Ok(Event::End(end)) => {
+                    return end.map(|it| self.conclusion = Some(it)).map(|()| None);
+                }
+                Err(mpsc::RecvTimeoutError::Timeout) => py.check_signals()?,
+                Err(_) => return Err(PyRuntimeError::new_err("the driver's thread has ended")),
+            }
+        };
+        let input = |it: cluster::Input| (it.channel, it.senders.start, it.senders.end, it.column);
+        let orders = orders.into_iter().map(|order| {
+            let inputs = order.inputs.into_iter().map(input).collect();
+            (PyBytes::new(py, &order.argument), inputs, order.extra_memory)
+        });
+        Ok(Some((step, orders.collect(), outputs, open)))
     }
 
-    fn finish(&self, py: Python<'_>, outcomes: Vec<PyBackedBytes>) -> PyResult<(Counts, Messages)> {
-        self.step(py, move |driver| driver.finish(&outcomes).map(counts))
+    /// Returns the conclusion, once the run has ended.
+    fn ending(&mut self) -> Ending {
+        let Conclusion { paths, parts, channels, count, covered, findings, summary } =
+            self.conclusion.take().unwrap_or_default();
+        Ending {
+            paths: paths.into_iter().map(Into::into).collect(),
+            parts: parts.into_iter().map(|files| (files.start, files.end)).collect(),
+            channels,
+            count,
+            covered,
+            items: findings.as_ref().map(records::items),
+            counts: summary.map(counts),
+            messages: self.call.messages(),
+        }
+    }
+
+    /// Stops the thread, and waits for it.
+    fn close(&mut self, py: Python<'_>) {
+        self.call.cancel();
+        self.reports = None;
+        py.detach(|| while locked(&self.events).recv().is_ok() {});
     }
 }

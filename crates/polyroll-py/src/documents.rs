@@ -5,15 +5,13 @@ use std::sync::Arc;
 
 use polyroll_corpus::documents;
 use pyo3::prelude::*;
-use pyo3::pybacked::PyBackedBytes;
-use pyo3::types::{PyBytes, PyList, PyString};
+use pyo3::types::PyList;
 
-use crate::arrays::{self, Array};
-use crate::errors::value_error;
+use crate::arrays;
 use crate::options::Keywords;
-use crate::strings::each;
+use crate::strings::{Present, each};
 use crate::text::Bytes;
-use crate::utf8::{Encoded, Slices};
+use crate::utf8::{self, Encoded, Slices};
 
 #[pyclass(module = "polyroll._polyroll", frozen)]
 pub(crate) struct Documents(pub(crate) Arc<Vec<Encoded>>);
@@ -52,25 +50,9 @@ impl Documents {
 impl Documents {
     #[new]
     fn new(texts: &Bound<'_, PyAny>) -> PyResult<Self> {
-        Ok(Self(Arc::new(each(texts)?)))
-    }
-
-    /// Takes the data and the offsets of each chunk of an Arrow array.
-    #[staticmethod]
-    fn from_buffers(
-        chunks: Vec<(PyBackedBytes, Bound<'_, PyAny>)>,
-        is_str: bool,
-    ) -> PyResult<Self> {
-        let mut all = Vec::new();
-        for (data, offsets) in chunks {
-            let data = Arc::new(data);
-            for pair in arrays::positions(&offsets)?.as_slice()?.windows(2) {
-                let range = pair[0] as usize..pair[1] as usize;
-                data.get(range.clone()).ok_or_else(|| value_error("the Arrow array is corrupt"))?;
-                all.push(Encoded { bytes: Bytes::Part(Arc::clone(&data), range), is_str });
-            }
-        }
-        Ok(Self(Arc::new(all)))
+        let empty = || Encoded { bytes: Bytes::Copied(Vec::new()), is_str: false };
+        let all = each::<Present<Encoded>>(texts)?.into_iter();
+        Ok(Self(Arc::new(all.map(|text| text.0.unwrap_or_else(empty)).collect())))
     }
 
     fn repeats<'py>(
@@ -106,40 +88,8 @@ impl Documents {
             let Left::Part(bytes) = left else {
                 return Ok(matches!(left, Left::All).into_pyobject(py)?.to_owned().into_any());
             };
-            let bytes = PyBytes::new(py, &bytes).into_any();
-            if !whole.is_str {
-                return Ok(bytes);
-            }
-            PyString::from_encoded_object(&bytes, Some(c"utf-8"), Some(c"surrogatepass"))
-                .map(Bound::into_any)
+            utf8::decode(py, &bytes, whole.is_str)
         };
         self.left(py, against, keywords)?.into_iter().zip(&*self.0).map(convert).collect()
-    }
-
-    /// Returns the data and the offsets of an Arrow array, and which documents are kept.
-    fn dedup_to_buffers<'py>(
-        &self,
-        py: Python<'py>,
-        against: Option<&Self>,
-        keywords: Keywords,
-    ) -> PyResult<(Array<'py, u8>, Array<'py, i64>, Array<'py, bool>)> {
-        let left = self.left(py, against, keywords)?;
-        let kept = left.iter().map(|left| !matches!(left, Left::Nothing)).collect();
-        let (mut data, mut offsets) = (Vec::new(), vec![0]);
-        py.detach(|| {
-            for (left, whole) in left.into_iter().zip(&*self.0) {
-                match left {
-                    Left::All => data.extend_from_slice(&whole.bytes),
-                    Left::Part(bytes) => data.extend(bytes),
-                    Left::Nothing => {}
-                }
-                offsets.push(data.len());
-            }
-        });
-        Ok((
-            arrays::from_vec(py, data)?,
-            arrays::offsets(py, offsets)?,
-            arrays::from_vec(py, kept)?,
-        ))
     }
 }

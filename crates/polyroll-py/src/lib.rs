@@ -20,6 +20,7 @@ mod records;
 mod scheme;
 mod search;
 mod strings;
+mod table;
 mod text;
 mod textbook;
 mod utf8;
@@ -27,7 +28,8 @@ mod word_options;
 
 use pyo3::prelude::*;
 
-#[pymodule]
+// Arrays that Python code can change are read under the GIL, so the module must not run without it.
+#[pymodule(gil_used = true)]
 mod _polyroll {
     use std::ffi::OsString;
 
@@ -35,19 +37,25 @@ mod _polyroll {
 
     #[pymodule_export]
     use crate::{
-        cluster::{Driver, Run},
+        cluster::{Driver, perform},
         documents::Documents,
-        files::{dedup_files, repeats_in_files},
+        files::{
+            dedup_files, dedup_table, dedup_table_to_file, repeats_in_files, repeats_in_table,
+        },
         fingerprint::Fingerprint,
         grid::{GridIndex, grid_find},
         index::{Index, PalindromeIndex},
-        records::{contamination_documents, contamination_files, similar_documents, similar_files},
+        records::{
+            contamination_documents, contamination_files, decontaminate_table, similar_documents,
+            similar_files,
+        },
         scheme::{Scheme, Stream},
-        search::Searcher,
+        search::{Searcher, find_in_each},
         strings::{
             classes, distinct_substrings, least_rotation, longest_common, longest_repeated,
             occurrences, palindromes, rotation_order, suffix_order, z_array,
         },
+        table::Table,
         textbook::{TextbookIndex, TextbookScheme},
     };
 

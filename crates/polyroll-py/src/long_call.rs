@@ -15,16 +15,20 @@ use pyo3::prelude::*;
 pub(crate) const SHORT: usize = 1 << 16;
 
 /// The time between two looks for a signal.
-const POLL: Duration = Duration::from_millis(25);
+pub(crate) const POLL: Duration = Duration::from_millis(25);
 
 /// How long interrupted work is given to clear up before it is left behind.
-const GRACE: Duration = Duration::from_millis(500);
+pub(crate) const GRACE: Duration = Duration::from_millis(500);
 
 /// Tells work that its caller was interrupted.
 #[derive(Clone, Default)]
 pub(crate) struct Stop(Arc<AtomicBool>);
 
 impl Stop {
+    pub(crate) fn set(&self) {
+        self.0.store(true, Relaxed);
+    }
+
     pub(crate) fn is_set(&self) -> bool {
         self.0.load(Relaxed)
     }
@@ -50,9 +54,21 @@ pub(crate) fn run<T: Send + 'static>(
     size: usize,
     work: impl FnOnce(&Stop) -> T + Send + 'static,
 ) -> PyResult<T> {
+    watch(py, size, GRACE, || Ok(()), work)
+}
+
+/// As [`run`], and calls `look` now and then and at the end. Its error interrupts the work too.
+pub(crate) fn watch<T: Send + 'static>(
+    py: Python<'_>,
+    size: usize,
+    grace: Duration,
+    look: impl Fn() -> PyResult<()>,
+    work: impl FnOnce(&Stop) -> T + Send + 'static,
+) -> PyResult<T> {
     let stop = Stop::default();
     if size < SHORT {
-        return Ok(work(&stop));
+        let result = work(&stop);
+        return look().map(|()| result);
     }
     let (sender, receiver) = mpsc::channel();
     let (its_stop, receiver) = (stop.clone(), Mutex::new(receiver));
@@ -61,15 +77,15 @@ pub(crate) fn run<T: Send + 'static>(
     loop {
         let finished = worker.is_finished();
         if let Some(result) = wait(POLL) {
-            return Ok(result);
+            return look().map(|()| result);
         }
         if finished {
             let panic = worker.join().expect_err("work ends with a result or with a panic");
             std::panic::resume_unwind(panic);
         }
-        if let Err(interruption) = py.check_signals() {
-            stop.0.store(true, Relaxed);
-            wait(GRACE);
+        if let Err(interruption) = py.check_signals().and_then(|()| look()) {
+            stop.set();
+            wait(grace);
             return Err(interruption);
         }
     }

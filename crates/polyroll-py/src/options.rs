@@ -3,9 +3,12 @@
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::Duration;
 
 use polyroll::Scheme;
-use polyroll_corpus::{Action, Cleaning, Copies, Error, Monitor, Options, Spelling, parse_size};
+use polyroll_corpus::{
+    Action, Cleaning, Copies, Error, Monitor, Options, Spelling, Stage, parse_size,
+};
 use pyo3::exceptions::{PyOSError, PyTypeError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
@@ -14,6 +17,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use crate::arguments::Natural;
 use crate::errors::{corpus_error, value_error};
 use crate::long_call::{self, Stop};
+use crate::table::Input;
 use crate::word_options::WordOptions;
 
 /// More threads than this are a typing error.
@@ -21,12 +25,13 @@ const MAX_THREADS: usize = 1024;
 
 #[derive(Clone, Default)]
 pub(crate) struct Keywords {
-    options: Options,
+    pub options: Options,
     pub cleaning: Cleaning,
     /// `None` unless it was given.
     pub action: Option<Action>,
     pub words: WordOptions,
     threads: Option<usize>,
+    progress: Option<Arc<Py<PyAny>>>,
 }
 
 fn parse<T: FromStr<Err = Error>>(name: &Bound<'_, PyAny>) -> PyResult<T> {
@@ -56,7 +61,7 @@ pub(crate) type Messages = Vec<(bool, String)>;
 
 impl Keywords {
     fn set(&mut self, name: &str, value: &Bound<'_, PyAny>) -> PyResult<()> {
-        let Self { options, cleaning, action, words, threads } = self;
+        let Self { options, cleaning, action, words, threads, progress } = self;
         let natural = || value.extract::<Natural>();
         match name {
             "min_len" => options.min_len = natural()?.size(),
@@ -86,6 +91,7 @@ impl Keywords {
                 count @ 1..=MAX_THREADS => *threads = Some(count),
                 _ => return Err(value_error(format!("threads must be from 1 to {MAX_THREADS}"))),
             },
+            "progress" => *progress = Some(Arc::new(value.clone().unbind())),
             "action" => cleaning.action = *action.insert(parse(value)?),
             "words" => cleaning.words = value.extract()?,
             "join" => cleaning.join = natural()?.0,
@@ -94,6 +100,23 @@ impl Keywords {
             _ => return Err(PyTypeError::new_err(format!("unexpected keyword argument '{name}'"))),
         }
         Ok(())
+    }
+
+    /// Takes our side, and returns its paths.
+    pub(crate) fn ours(&mut self, input: Input) -> Vec<PathBuf> {
+        self.side(0, input)
+    }
+
+    pub(crate) fn theirs(&mut self, input: Option<Input>) -> Option<Vec<PathBuf>> {
+        input.map(|input| self.side(1, input))
+    }
+
+    fn side(&mut self, side: usize, input: Input) -> Vec<PathBuf> {
+        match input {
+            Input::Paths(paths) => return paths,
+            Input::Table(table) => self.options.tables[side] = Some(table),
+        }
+        Vec::new()
     }
 
     /// Prepares a job on `size` bytes.
@@ -106,7 +129,8 @@ impl Keywords {
         options.monitor = Some(listener.clone());
         options.spans_only = true;
         options.similar = self.words.before_dedup()?;
-        Ok(Call { options, pool: Arc::new(pool), listener, size })
+        let (pool, progress) = (Arc::new(pool), self.progress.clone());
+        Ok(Call { options, pool, listener, progress, size, grace: long_call::GRACE })
     }
 }
 
@@ -116,11 +140,25 @@ pub(crate) struct Call {
     options: Options,
     pool: Arc<ThreadPool>,
     listener: Arc<Listener>,
+    /// Is called on the caller's thread, with a stage, what is done of it and its total.
+    progress: Option<Arc<Py<PyAny>>>,
     size: usize,
+    /// How long the job is given to end once it is interrupted.
+    pub grace: Duration,
 }
 
 impl Call {
-    /// Does brief work on the job's threads, and keeps the GIL.
+    /// Takes the messages so far.
+    pub(crate) fn messages(&self) -> Messages {
+        std::mem::take(&mut *locked(&self.listener.messages))
+    }
+
+    /// Has the work that it was given end soon.
+    pub(crate) fn cancel(&self) {
+        self.listener.stop.get_or_init(Stop::default).set();
+    }
+
+    /// Does work on the job's threads, and waits for it.
     pub(crate) fn install<T: Send>(
         &self,
         work: impl FnOnce(&Options) -> Result<T, Error> + Send,
@@ -134,10 +172,18 @@ impl Call {
         py: Python<'_>,
         work: impl FnOnce(&Options) -> Result<T, Error> + Send + 'static,
     ) -> PyResult<(T, Messages)> {
-        long_call::run(py, self.size, move |stop| {
+        let (listener, progress) = (Arc::clone(&self.listener), self.progress.clone());
+        let report = || {
+            let Some(progress) = &progress else { return Ok(()) };
+            let latest = std::mem::take(&mut *locked(&listener.progress));
+            latest.into_iter().try_for_each(|(stage, done, total)| {
+                progress.call1(py, (format!("{stage:?}").to_lowercase(), done, total)).map(drop)
+            })
+        };
+        long_call::watch(py, self.size, self.grace, report, move |stop| {
             self.listener.stop.get_or_init(|| stop.clone());
             let result = self.install(work)?;
-            Ok((result, std::mem::take(&mut *self.listener.messages())))
+            Ok((result, self.messages()))
         })?
     }
 }
@@ -162,21 +208,27 @@ impl FromPyObject<'_, '_> for Keywords {
 struct Listener {
     stop: OnceLock<Stop>,
     messages: Mutex<Messages>,
+    /// The latest of each stage since the caller last heard.
+    progress: Mutex<Vec<(Stage, u64, u64)>>,
 }
 
-impl Listener {
-    fn messages(&self) -> MutexGuard<'_, Messages> {
-        self.messages.lock().unwrap_or_else(PoisonError::into_inner)
-    }
+pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Monitor for Listener {
+    fn progress(&self, stage: Stage, done: u64, total: u64) {
+        let mut latest = locked(&self.progress);
+        latest.pop_if(|last| last.0 == stage);
+        latest.push((stage, done, total));
+    }
+
     fn warning(&self, message: &str) {
-        self.messages().push((true, message.into()));
+        locked(&self.messages).push((true, message.into()));
     }
 
     fn notice(&self, message: &str) {
-        self.messages().push((false, message.into()));
+        locked(&self.messages).push((false, message.into()));
     }
 
     fn spelling(&self) -> Spelling {

@@ -5,11 +5,15 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use polyroll_corpus::contamination::Findings;
+use polyroll_corpus::tables::Strings;
 use polyroll_corpus::{Action, Output, Record, contamination, similar};
 use pyo3::prelude::*;
 
 use crate::documents::Documents;
+use crate::files::{Left, left};
 use crate::options::{Keywords, Messages};
+use crate::table::Input;
 use crate::utf8::Slices;
 
 /// A record's path as an index of the job's paths, and its number.
@@ -19,7 +23,7 @@ type Named = (Place, Option<String>);
 /// The record, the words that it covers, and the field and the offsets of the match.
 type Best = (Named, u64, Option<String>, u64, u64);
 /// The keys of `polyroll contamination --json`, in their order.
-type Item = (Place, Option<String>, u64, u64, Option<Best>, u64, String);
+pub(crate) type Item = (Place, Option<String>, u64, u64, Option<Best>, u64, String);
 type OfFiles<T> = PyResult<((Vec<OsString>, Vec<T>), Messages)>;
 
 /// Numbers the paths, so that the results of a file share one string.
@@ -57,12 +61,13 @@ pub(crate) fn similar_documents(
 #[pyfunction]
 pub(crate) fn similar_files(
     py: Python<'_>,
-    paths: Vec<PathBuf>,
-    against: Option<Vec<PathBuf>>,
+    source: Input,
+    against: Option<Input>,
     output: Option<PathBuf>,
     force: bool,
-    keywords: Keywords,
+    mut keywords: Keywords,
 ) -> OfFiles<(Named, Named, f64)> {
+    let (paths, against) = (keywords.ours(source), keywords.theirs(against));
     let (matching, action) = (keywords.words.matching()?, keywords.action.unwrap_or(Action::Drop));
     keywords.call(usize::MAX)?.run(py, move |options| {
         let against = against.as_deref();
@@ -118,12 +123,14 @@ pub(crate) fn contamination_documents(
 #[pyfunction]
 pub(crate) fn contamination_files(
     py: Python<'_>,
-    paths: Vec<PathBuf>,
-    against: Vec<PathBuf>,
+    source: Input,
+    against: Input,
     output: Option<PathBuf>,
     force: bool,
-    keywords: Keywords,
+    mut keywords: Keywords,
 ) -> OfFiles<Item> {
+    let (paths, against) =
+        (keywords.ours(source), keywords.theirs(Some(against)).unwrap_or_default());
     let (checking, action) = (keywords.words.checking()?, keywords.action.unwrap_or(Action::Drop));
     keywords.call(usize::MAX)?.run(py, move |options| {
         let findings = match output.as_deref().map(|path| Output::Directory { path, force }) {
@@ -132,16 +139,53 @@ pub(crate) fn contamination_files(
                 contamination::write(&paths, &against, options, checking, action, output)?.0
             }
         };
-        let mut paths = Paths::default();
-        let rows = findings.items().map(|item| {
-            let best = item.best.map(|it| {
-                let record = (paths.place(it.record), it.id.map(Into::into));
-                (record, it.covered, it.field.map(Into::into), it.start, it.end)
-            });
-            let (place, field) = (paths.place(item.record), item.field.map(Into::into));
-            (place, field, item.words, item.covered, best, item.leaks, item.status.to_string())
-        });
-        let rows = rows.collect();
-        Ok((paths.all, rows))
+        let (paths, mut rows) = items(&findings);
+        if options.tables[0].is_some() {
+            let strings = findings.items().map(|item| item.best.map_or(0, |best| best.string));
+            let all = rows.iter_mut().zip(strings);
+            let mut matches =
+                Vec::from_iter(all.filter_map(|(row, it)| Some((row.4.as_mut()?, it))));
+            let place = |(best, string): &(&mut Best, usize)| (best.0.0.1, *string);
+            matches.sort_unstable_by_key(place);
+            Strings::from(&findings).for_each_text(&mut matches, place, |matches, text| {
+                let slices = Slices::of_str(text);
+                for ((.., start, end), _) in matches {
+                    let range = slices.within(*start as usize..*end as usize);
+                    (*start, *end) = (range.start as u64, range.end as u64);
+                }
+            })?;
+        }
+        Ok((paths, rows))
     })
+}
+
+/// Returns the paths, and the items that name them.
+pub(crate) fn items(findings: &Findings) -> (Vec<OsString>, Vec<Item>) {
+    let mut paths = Paths::default();
+    let rows = findings.items().map(|item| {
+        let best = item.best.map(|it| {
+            let record = (paths.place(it.record), it.id.map(Into::into));
+            (record, it.covered, it.field.map(Into::into), it.start, it.end)
+        });
+        let (place, field) = (paths.place(item.record), item.field.map(Into::into));
+        (place, field, item.words, item.covered, best, item.leaks, item.status.to_string())
+    });
+    let rows = rows.collect();
+    (paths.all, rows)
+}
+
+#[pyfunction]
+pub(crate) fn decontaminate_table(
+    py: Python<'_>,
+    table: Input,
+    against: Option<Input>,
+    wants_rows: bool,
+    mut keywords: Keywords,
+) -> PyResult<Left<'_>> {
+    let (_, against) = (keywords.ours(table), keywords.theirs(against).unwrap_or_default());
+    let (checking, call) = (keywords.words.checking()?, keywords.call(usize::MAX)?);
+    left(
+        py,
+        call.run(py, move |it| contamination::clean_table(&against, it, checking, wants_rows))?,
+    )
 }

@@ -13,7 +13,7 @@ use crate::errors::value_error;
 use crate::long_call::{self, Stop};
 use crate::memory;
 use crate::scheme::DEFAULT;
-use crate::strings::each;
+use crate::strings::{Present, each};
 use crate::text::same_kind;
 use crate::utf8::{Encoded, Slices};
 
@@ -100,4 +100,28 @@ impl Searcher {
     fn __repr__(&self) -> String {
         format!("<polyroll.Searcher of {} patterns>", self.__len__())
     }
+}
+
+/// Returns `(row, pattern, start, end)` for every occurrence in a column of texts.
+#[pyfunction]
+pub(crate) fn find_in_each<'py>(
+    searcher: &Searcher,
+    texts: &Bound<'py, PyAny>,
+) -> PyResult<Bound<'py, PyList>> {
+    let (py, texts) = (texts.py(), each::<Present<Encoded>>(texts)?);
+    let kinds = texts.iter().filter_map(|text| Some(text.0.as_ref()?.is_str));
+    same_kind(searcher.is_str.into_iter().chain(kinds))?;
+    let searcher = Arc::clone(&searcher.searcher);
+    let found = long_call::run(py, usize::MAX, move |stop| {
+        let rows = texts.iter().enumerate().take_while(|_| !stop.is_set());
+        let present = rows.filter_map(|(row, text)| Some((row, text.0.as_ref()?)));
+        stop.collect(present.flat_map(|(row, text)| {
+            let slices = LazyCell::new(|| Slices::new(text));
+            searcher.find_iter(&text.bytes).map(move |found| {
+                let slice = slices.within(found.range());
+                (row, found.pattern, slice.start, slice.end)
+            })
+        }))
+    })?;
+    arrays::list(py, found?)
 }

@@ -102,16 +102,47 @@ pub(crate) fn occurrences(
 }
 
 /// Returns the positions of the texts in classes of equal ones, in order of first appearance. It is
-/// exact.
+/// exact. The texts may be an Arrow array or a series, whose missing values make one class.
 ///
 /// >>> classes(["b", "a", "b"])
 /// [[0, 2], [1]]
 #[pyfunction]
 pub(crate) fn classes(texts: &Bound<'_, PyAny>) -> PyResult<Vec<Vec<usize>>> {
-    let (py, texts) = (texts.py(), each::<Text>(texts)?);
+    let (py, all) = (texts.py(), each::<Present<Text>>(texts)?);
+    let (present, missing): (Vec<_>, Vec<_>) = (0..all.len()).partition(|&it| all[it].0.is_some());
+    let texts = Vec::from_iter(all.into_iter().filter_map(|it| it.0));
     same_kind(texts.iter().map(|text| text.is_str))?;
     let size = texts.iter().map(|text| text.len() + 1).sum();
-    run(py, size, move |_| with_common_symbols!(texts, all => DEFAULT.classes(&all)))
+    run(py, size, move |_| {
+        let mut classes = with_common_symbols!(texts, all => DEFAULT.classes(&all));
+        if let Some(first) = missing.first() {
+            classes.iter_mut().flatten().for_each(|index| *index = present[*index]);
+            classes.insert(classes.partition_point(|class| class[0] < *first), missing);
+        }
+        classes
+    })
+}
+
+/// A text, unless it is missing: `None`, NaN, or the `NA` of pandas.
+pub(crate) struct Present<T>(pub Option<T>);
+
+impl<'py, T> FromPyObject<'_, 'py> for Present<T>
+where
+    T: for<'a> FromPyObject<'a, 'py, Error = PyErr>,
+{
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let is_missing = || {
+            object.is_none()
+                || object.extract::<f64>().is_ok_and(f64::is_nan)
+                || object.get_type().name().is_ok_and(|name| name == "NAType")
+        };
+        match T::extract(object) {
+            Err(_) if is_missing() => Ok(Self(None)),
+            text => text.map(|text| Self(Some(text))),
+        }
+    }
 }
 
 /// Extracts the texts of a collection, which a lone text must not be taken for.
@@ -122,7 +153,10 @@ where
     if texts.is_instance_of::<PyString>() || texts.is_instance_of::<PyBytes>() {
         return Err(type_error("a list of texts", texts));
     }
-    texts.try_iter()?.map(|text| texts.py().check_signals().and(text)?.extract()).collect()
+    // The elements of an Arrow array are scalars, and not texts.
+    let listed = texts.getattr_opt("to_pylist")?.map(|it| it.call0()).transpose()?;
+    let all = listed.as_ref().unwrap_or(texts).try_iter()?;
+    all.map(|text| texts.py().check_signals().and(text)?.extract()).collect()
 }
 
 #[pyfunction]

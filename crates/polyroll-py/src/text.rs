@@ -1,8 +1,5 @@
 //! Symbols from a `str`, from `bytes` or from an array, in memory that cannot change.
 
-use std::ops::Range;
-use std::sync::Arc;
-
 use numpy::prelude::*;
 use numpy::{Element, PyUntypedArray};
 use pyo3::exceptions::{PyMemoryError, PyTypeError};
@@ -18,7 +15,6 @@ use crate::errors::type_error;
 pub(crate) enum Bytes {
     Object(PyBackedBytes),
     Ascii(PyBackedStr),
-    Part(Arc<PyBackedBytes>, Range<usize>),
     Copied(Vec<u8>),
 }
 
@@ -29,7 +25,6 @@ impl std::ops::Deref for Bytes {
         match self {
             Self::Object(bytes) => bytes,
             Self::Ascii(text) => text.as_bytes(),
-            Self::Part(bytes, range) => &bytes[range.clone()],
             Self::Copied(bytes) => bytes,
         }
     }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
-use pyo3::types::PyString;
+use pyo3::types::{PyBytes, PyString};
 
 use crate::errors::type_error;
 use crate::text::{Bytes, Symbols, Text, encode};
@@ -42,6 +42,20 @@ impl FromPyObject<'_, '_> for Encoded {
     }
 }
 
+/// Returns a `str` or a `bytes`.
+pub(crate) fn decode<'py>(
+    py: Python<'py>,
+    bytes: &[u8],
+    is_str: bool,
+) -> PyResult<Bound<'py, PyAny>> {
+    let bytes = PyBytes::new(py, bytes).into_any();
+    if !is_str {
+        return Ok(bytes);
+    }
+    PyString::from_encoded_object(&bytes, Some(c"utf-8"), Some(c"surrogatepass"))
+        .map(Bound::into_any)
+}
+
 /// Turns ranges of bytes into slices of the object that they came from, each in O(1) time.
 pub(crate) struct Slices<'a> {
     bytes: &'a [u8],
@@ -51,8 +65,15 @@ pub(crate) struct Slices<'a> {
 
 impl<'a> Slices<'a> {
     pub(crate) fn new(text: &'a Encoded) -> Self {
-        let (bytes, mut before) = (&*text.bytes, Vec::new());
-        if text.is_str && !matches!(text.bytes, Bytes::Ascii(_)) && !bytes.is_ascii() {
+        match text.is_str && !matches!(text.bytes, Bytes::Ascii(_)) {
+            true => Self::of_str(&text.bytes),
+            false => Self { bytes: &text.bytes, before: Vec::new() },
+        }
+    }
+
+    pub(crate) fn of_str(bytes: &'a [u8]) -> Self {
+        let mut before = Vec::new();
+        if !bytes.is_ascii() {
             before.push(0);
             before.extend(bytes.chunks(BLOCK).scan(0, |total, block| {
                 *total += starts(block);

@@ -32,8 +32,13 @@ pub(crate) fn base_from(mut draw: impl FnMut() -> u64) -> u64 {
 }
 
 /// 64 bits that the input cannot predict: the standard library keys these from the operating system.
+/// A forked child inherits those keys, so the process and the time are hashed too.
 #[cfg(feature = "std")]
 pub(crate) fn entropy() -> u64 {
     use std::hash::{BuildHasher, RandomState};
-    RandomState::new().hash_one(0u8)
+    #[cfg(unix)]
+    let child = (std::process::id(), std::time::SystemTime::now());
+    #[cfg(not(unix))]
+    let child = 0_u8;
+    RandomState::new().hash_one(child)
 }

@@ -32,7 +32,8 @@ impl Dataset {
             manifests[file]
                 .remarks
                 .misreading
-                .inspect(|&misreading| self.warn_about(file, misreading));
+                .iter()
+                .for_each(|it| self.warn_about(file, it.clone()));
         }
         let pointers =
             Examples::from_iter(self.of(side).filter(|&it| manifests[it].remarks.is_pointer));
@@ -52,7 +53,7 @@ impl Dataset {
             );
             let first = manifests[self.of(side)]
                 .iter()
-                .find_map(|it| it.remarks.first_broken.clone())
+                .find_map(|it| Some(it.remarks.first_broken.as_ref()?.message()))
                 .unwrap_or_default();
             self.context
                 .meter
@@ -60,7 +61,7 @@ impl Dataset {
         }
         match self.settings.spares_uncuttable {
             true => {
-                for file in self.of(side).filter(|&file| !self.leaves_out(file)) {
+                for file in self.of(side).filter(|&file| !manifests[file].remarks.is_left_out) {
                     self.warn_of_copying(file, &manifests[file]);
                 }
             }
@@ -103,7 +104,8 @@ impl Dataset {
     /// Fails if the other side has files but no text.
     pub(crate) fn check_other_side(&self, manifests: &[Manifest]) -> Result<(), Error> {
         let theirs = &manifests[self.of(Side::Theirs)];
-        if !theirs.is_empty() && theirs.iter().all(|manifest| manifest.bytes == 0) {
+        let must_have_text = !theirs.is_empty() && !self.is_against_documents();
+        if must_have_text && theirs.iter().all(|manifest| manifest.bytes == 0) {
             let cause =
                 message!["there is no text under ", Flag::Against, ", so nothing could match"];
             let advice = message!["check ", Flag::AgainstField, " and ", Flag::AgainstFormat];

@@ -51,10 +51,18 @@ enum Body {
     /// Each document is the next record, has this field and has no id.
     Uniform(String),
     /// So many entries, and then the strings, each after its length.
-    Listed(usize, Blob),
+    /// A task of a cluster sends those bytes as a block of their own.
+    Listed(usize, #[serde(skip)] Blob),
 }
 
 impl Labels {
+    pub(crate) fn blobs(&mut self) -> impl Iterator<Item = &mut Blob> {
+        self.0.iter_mut().filter_map(|block| match &mut block.body {
+            Body::Uniform(_) => None,
+            Body::Listed(_, blob) => Some(blob),
+        })
+    }
+
     /// Appends those of documents that start at `first_document`.
     pub(super) fn append(&mut self, more: Self, first_document: u64) {
         self.0.extend(

@@ -2,17 +2,20 @@
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::side_files::{self, SideFile};
 use super::{Dataset, Examples, Output, Settings, counted};
 use crate::format::{self, Content, Format, Request, Selection};
-use crate::io::{Entry, Identity, InputFile, Rereading, Walk};
+use crate::io::{Entry, Identity, InputFile, Rereading, Table, Walk};
 use crate::runtime::{Context, Error, Flag, Message, Side, message};
 
 /// The paths of a job, and how directories are walked.
 pub(crate) struct Paths<'a> {
     pub(crate) ours: &'a [PathBuf],
     pub(crate) theirs: Option<&'a [PathBuf]>,
+    /// For ours and for theirs, the table that takes the place of the paths.
+    pub(crate) tables: &'a [Option<Arc<Table>>; 2],
     pub(crate) globs: &'a [String],
     /// If there are none, `globs` apply to the other side too.
     pub(crate) against_globs: &'a [String],
@@ -159,6 +162,10 @@ fn list(
     paths: &Paths,
     roots: &[PathBuf],
 ) -> Result<Listed, Error> {
+    if let Some(table) = paths.tables[usize::from(selection.side == Side::Theirs)].clone() {
+        let data = vec![Entry::of_table(table, selection.side)];
+        return Ok(Listed { data, side_files: Vec::new(), omitted: Vec::new() });
+    }
     let has_own_globs = selection.side == Side::Theirs && !paths.against_globs.is_empty();
     let (globs, flag) = if has_own_globs {
         (paths.against_globs, Flag::AgainstGlob)

@@ -6,16 +6,17 @@ use serde::{Deserialize, Serialize};
 
 use super::labels::Labels;
 use crate::format::{Format, Layout, RowLabels, Structure, by_name};
-use crate::io::Misreading;
-use crate::runtime::Message;
+use crate::runtime::{Fault, Message};
 
-/// On a cluster, tasks hand it on. What only a warning needs is left behind.
+/// On a cluster, tasks hand it on.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Manifest {
     pub(super) layout: Layout,
     /// Broken ones too.
     pub(crate) records: u64,
     pub(super) broken: u64,
+    /// Of a table, the rows.
+    pub(super) lines: u64,
     pub(crate) documents: u64,
     /// Of the documents' text.
     pub(crate) bytes: u64,
@@ -30,7 +31,6 @@ pub(crate) struct Manifest {
     pub(super) has_ids: bool,
     pub(super) row_labels: Option<RowLabels>,
     pub(crate) verdict: Verdict,
-    #[serde(skip)]
     pub(super) remarks: Remarks,
 }
 
@@ -44,13 +44,15 @@ pub(crate) struct Verdict {
     pub(super) shares_row_labels: bool,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Remarks {
-    pub(super) misreading: Option<Misreading>,
+    pub(super) misreading: Option<Message>,
     /// Why it is not read as the records that it seems to hold.
     pub(super) lack: Option<Message>,
-    pub(super) first_broken: Option<Message>,
+    pub(super) first_broken: Option<Fault>,
     pub(super) is_pointer: bool,
+    /// Whether an earlier job has left it out.
+    pub(super) is_left_out: bool,
     /// Whether it was scanned as text before it turned out to be binary.
     pub(super) is_late_binary: bool,
 }
@@ -61,6 +63,7 @@ impl Manifest {
             layout,
             records: 0,
             broken: 0,
+            lines: 0,
             documents: 0,
             bytes: 0,
             parts: Vec::new(),
@@ -92,6 +95,35 @@ impl Manifest {
             format => format == Format::JsonLines && by_name(path) == Format::Json,
         };
         is_json && self.records == 1
+    }
+
+    /// Returns a copy without its labels, which is all that a cluster's driver needs.
+    pub(crate) fn outline(&self) -> Self {
+        let (parts, labels) = Default::default();
+        Self {
+            parts,
+            labels,
+            row_labels: self.row_labels.clone(),
+            remarks: self.remarks.clone(),
+            ..*self
+        }
+    }
+
+    /// Joins the outlines of a file's slices.
+    pub(crate) fn join(slices: impl IntoIterator<Item = Self>) -> Option<Self> {
+        let mut whole = slices.into_iter().reduce(|mut whole, mut next| {
+            next.remarks.first_broken.iter_mut().for_each(|fault| fault.line += whole.lines);
+            whole.lines += next.lines;
+            whole.append(next);
+            whole
+        })?;
+        whole.forget_stale_row_labels();
+        Some(whole)
+    }
+
+    /// Labels that do not fit the rows are stale, and pandas ignores them.
+    pub(super) fn forget_stale_row_labels(&mut self) {
+        self.row_labels.take_if(|labels| labels.count() != self.records);
     }
 
     /// Adds what was learnt of the next records.

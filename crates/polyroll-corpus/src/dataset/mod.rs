@@ -41,7 +41,7 @@ pub use summary::{Amount, Summary};
 pub(crate) use summary::{Examples, counted};
 pub(crate) use targets::{Target, Targets};
 
-use crate::format::{Request, Selection};
+use crate::format::{Layout, Request, Selection};
 use crate::io::{Compress, InputFile, Rereading};
 use crate::runtime::{Context, Error, Flag, Message, Side, Stage, Store, message};
 
@@ -107,6 +107,10 @@ pub(crate) struct Dataset {
     /// Each file and record that an earlier job has left out, in order. A scan finds its strings
     /// empty, and it is not written.
     pub(crate) left_out: Vec<(usize, u64)>,
+    /// Whether records are left out of files that other tasks of a cluster write.
+    pub(crate) others_leave_out: bool,
+    /// The layout of a file of which only a slice is read.
+    pub(crate) known: Option<Layout>,
     /// For the labels of the documents.
     store: Store,
 }
@@ -127,6 +131,8 @@ impl Dataset {
             extras: Vec::new(),
             omitted: Vec::new(),
             left_out: Vec::new(),
+            others_leave_out: false,
+            known: None,
             context,
             settings,
             files,
@@ -142,6 +148,11 @@ impl Dataset {
 
     pub(crate) fn has_other_side(&self) -> bool {
         self.has_other_side
+    }
+
+    /// Returns whether the other side is a list of documents, which may be short or empty.
+    pub(crate) fn is_against_documents(&self) -> bool {
+        self.files[self.of(Side::Theirs)].iter().any(|it| it.table().is_some_and(|it| it.is_column))
     }
 
     pub(crate) fn side(&self, file: usize) -> Side {
@@ -161,9 +172,15 @@ impl Dataset {
         self.left_out.binary_search(&(file, record)).is_ok()
     }
 
-    fn request(&self, file: usize, stage: Option<Stage>) -> Request<'_> {
+    pub(crate) fn request(&self, file: usize, stage: Option<Stage>) -> Request<'_> {
         let selection = self.selection(self.side(file));
-        Request { file: &self.files[file], selection, context: &self.context, stage, known: None }
+        Request {
+            file: &self.files[file],
+            selection,
+            context: &self.context,
+            stage,
+            known: self.known,
+        }
     }
 
     /// Names a file and its side in an error.

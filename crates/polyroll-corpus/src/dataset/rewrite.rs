@@ -140,6 +140,7 @@ impl Scanned {
             let leaves_out = self.dataset.leaves_out(file);
             let may_change = has_targets
                 || leaves_out
+                || self.dataset.files[file].table().is_some()
                 || cleaner.edits_all()
                 || manifest.broken > 0
                 || relabelling == Relabelling::Store;
@@ -184,6 +185,23 @@ impl Scanned {
             Ok(outcome)
         };
         write().map_err(|error| self.dataset.blame(file, error))
+    }
+
+    /// Edits our side, which is a table.
+    #[cfg(feature = "parquet")]
+    pub(crate) fn edit_table(
+        &self,
+        cleaner: &dyn Cleaner,
+        wants_rows: bool,
+    ) -> Result<format::Edited, Error> {
+        let file = self.dataset.first_of_ours;
+        self.context().meter.start(self.dataset.size(file..file + 1));
+        let mut edits = FileEdits::rehearse(self, file, cleaner);
+        edits.relabelling = self.relabelling(file, cleaner, edits.targets.peek(file)?.is_some())?;
+        match format::open(self.request(file, Some(Stage::Writing)))?.content {
+            Content::Records(reader) => reader.edit(&mut edits, wants_rows),
+            Content::Plain(_) => Err(Error::usage("only a table is edited in memory")),
+        }
     }
 
     pub(crate) fn input(&self, file: usize) -> Amount {
@@ -251,6 +269,7 @@ impl Scanned {
         if manifest.verdict.shares_row_labels
             && (cleaner.may_drop()
                 || self.dataset.settings.ours.skip_broken
+                || self.dataset.others_leave_out
                 || !self.dataset.left_out.is_empty())
         {
             return Ok(Relabelling::Store);

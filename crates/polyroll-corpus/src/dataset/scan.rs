@@ -194,8 +194,9 @@ impl Dataset {
         }
         (manifest.bytes, manifest.structure) = (plain.len, plain.structure);
         let remarks = &mut manifest.remarks;
-        (remarks.misreading, remarks.lack) = (plain.misreading, plain.lack.map(|it| it.message()));
-        remarks.is_pointer = plain.is_pointer;
+        remarks.misreading = plain.misreading.map(Into::into);
+        remarks.lack = plain.lack.map(|it| it.message());
+        (remarks.is_pointer, remarks.is_left_out) = (plain.is_pointer, self.leaves_out(file));
         remarks.is_late_binary = may_spare && !is_known && plain.structure.is_some();
         Ok(manifest)
     }
@@ -246,8 +247,10 @@ impl Dataset {
                 )?;
             }
         }
-        // Labels that do not fit the rows are stale, and pandas ignores them.
-        manifest.row_labels.take_if(|labels| labels.count() != manifest.records);
+        manifest.lines = reader.lines().unwrap_or(manifest.records);
+        if self.files[file].slice.is_none() {
+            manifest.forget_stale_row_labels();
+        }
         Ok(manifest)
     }
 }
@@ -283,6 +286,6 @@ impl Visitor for Reading<'_, '_> {
     fn broken(&mut self, error: Error) {
         self.learnt.records += 1;
         self.learnt.broken += 1;
-        self.learnt.remarks.first_broken.get_or_insert_with(|| error.message());
+        self.learnt.remarks.first_broken.get_or_insert_with(|| error.into());
     }
 }

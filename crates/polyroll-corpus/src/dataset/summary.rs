@@ -88,7 +88,7 @@ pub(crate) fn counted(count: u64, one: &str, many: &str) -> String {
 }
 
 /// How many things there are of a kind, and the first few.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Examples<T> {
     pub(crate) count: u64,
     first: Vec<T>,
@@ -117,6 +117,10 @@ impl<T> Examples<T> {
         self.first.extend(other.first);
         self.first.sort_unstable();
         self.first.truncate(Self::SHOWN);
+    }
+
+    pub(crate) fn map(self, convert: impl FnMut(T) -> T) -> Self {
+        Self { first: self.first.into_iter().map(convert).collect(), ..self }
     }
 
     /// Returns `a, b, c and 4 more`, or `None` if there is nothing.

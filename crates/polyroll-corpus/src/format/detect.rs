@@ -6,7 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::plain::Plain;
 use super::{Format, Reader, Selection, csv, json_array, jsonl, lines};
-use crate::io::{Chunker, Decoded, Form, InputFile, Unpacked, without_compression};
+use crate::io::{
+    Chunker, Decoded, Encoding, Form, InputFile, Slice, Unpacked, without_compression,
+};
 use crate::runtime::{Context, Error, Side, Stage};
 
 /// How a file begins that stands in for one that Git has not fetched.
@@ -65,7 +67,7 @@ impl<'a> Request<'a> {
 
     /// Returns whether the file must be of the format that is tried.
     pub(super) fn is_certain(&self) -> bool {
-        self.selection.format.is_some() || self.known.is_some()
+        self.selection.format.is_some() || self.known.is_some() || self.file.table().is_some()
     }
 }
 
@@ -159,6 +161,7 @@ pub(crate) fn open(request: Request<'_>) -> Result<Opened<'_>, Error> {
     let Request { file, selection, known, .. } = request;
     let (mut bytes, named) = (request.unpacked()?, by_name(file.path()));
     let mut format = match known.map(|layout| layout.format).or(selection.format) {
+        _ if file.table().is_some() => Format::Arrow,
         Some(format) => format,
         None => by_magic(&mut bytes)?.unwrap_or(named),
     };
@@ -186,4 +189,26 @@ pub(crate) fn open(request: Request<'_>) -> Result<Opened<'_>, Error> {
         }
         _ => Plain::open(request, request.unpacked()?, lack),
     }
+}
+
+/// Returns a file's layout and two to `count` slices of it, if tasks can read those apart.
+pub(crate) fn divide(request: Request, count: u64) -> Result<Option<(Layout, Vec<Slice>)>, Error> {
+    let Request { file, selection, .. } = request;
+    let mut bytes = request.unpacked()?;
+    let format = selection.format.or(by_magic(&mut bytes)?).unwrap_or(by_name(file.path()));
+    let may_divide = matches!(format, Format::JsonLines | Format::Json | Format::Parquet);
+    if !may_divide || bytes.compression.is_some() {
+        return Ok(None);
+    }
+    let Opened { layout, form, content } = open(request)?;
+    // A mark overrides an encoding that was named, but only the first slice has it.
+    let is_utf8 = [Encoding::default(), Encoding::NONE].contains(&selection.encoding);
+    let slices = match content {
+        _ if layout.format == Format::JsonLines && form.is_verbatim() && is_utf8 => {
+            jsonl::slices(file, count)?
+        }
+        Content::Records(reader) => reader.slices(count),
+        Content::Plain(_) => Vec::new(),
+    };
+    Ok((slices.len() > 1).then_some((layout, slices)))
 }

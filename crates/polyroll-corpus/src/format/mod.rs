@@ -34,7 +34,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use detect::{Content, Layout, Request, by_name, open};
+pub(crate) use detect::{Content, Layout, Request, by_name, divide, open};
 pub(crate) use field::Field;
 pub(crate) use plain::{Plain, Structure};
 pub(crate) use record::{
@@ -42,6 +42,7 @@ pub(crate) use record::{
 };
 pub(crate) use selection::Selection;
 
+use crate::io::Slice;
 use crate::runtime::{Error, choose};
 
 /// How a file holds records. `FromStr` takes `plain`, `lines`, `jsonl`, `json`, `csv`, `tsv`,
@@ -149,8 +150,24 @@ pub(crate) trait Reader<'a>: Send {
         out: &mut (dyn Write + Send),
     ) -> Result<Written, Error>;
 
+    /// As `rewrite`, for a table in memory.
+    #[cfg(feature = "parquet")]
+    fn edit(self: Box<Self>, _: &mut dyn Edits<'_>, _wants_rows: bool) -> Result<Edited, Error> {
+        Err(Error::usage("only a table is edited in memory"))
+    }
+
     fn row_labels(&self) -> Option<RowLabels> {
         None
+    }
+
+    /// Returns the lines that it has read, unless its errors name rows.
+    fn lines(&self) -> Option<u64> {
+        None
+    }
+
+    /// Returns at most so many slices of about one size, if its records are stored in groups.
+    fn slices(&self, _count: u64) -> Vec<Slice> {
+        Vec::new()
     }
 }
 
@@ -163,6 +180,16 @@ pub(crate) trait Part: Send {
 
     /// Parses the records. `buffers` are those that it was taken with.
     fn read(&self, buffers: &mut Buffers, visitor: &mut dyn Visitor) -> Result<(), Error>;
+}
+
+/// What is left of a table.
+#[cfg(feature = "parquet")]
+#[derive(Debug)]
+pub struct Edited {
+    /// The numbers of the rows that are left out, in order.
+    pub dropped: Vec<u64>,
+    /// The others with their cuts, if they were wanted.
+    pub rows: crate::io::Table,
 }
 
 /// What a format has made of a file.

@@ -107,6 +107,12 @@ impl<'a> Record<'a> {
         (0..self.len()).map(move |index| self.string(index))
     }
 
+    /// Returns whether a string is of bytes, and not of characters.
+    #[cfg(feature = "parquet")]
+    pub(crate) fn is_binary(&self, index: usize) -> bool {
+        self.parsed().is_some_and(|it| it.tree.node(it.strings[index]).kind == Kind::Bytes)
+    }
+
     /// Appends the path of a string, which is empty if the record has no fields.
     pub(crate) fn write_field(&self, index: usize, out: &mut Vec<u8>) {
         if let Some(parsed) = self.parsed() {

@@ -54,7 +54,7 @@ impl Refusal {
 impl Selection {
     /// Returns whether the top-level member of this name is needed.
     #[inline]
-    pub(super) fn needs(&self, name: &[u8]) -> bool {
+    pub(crate) fn needs(&self, name: &[u8]) -> bool {
         self.fields.iter().chain(&self.id).chain(&self.key).any(|field| field.starts_at(name))
     }
 

@@ -376,6 +376,10 @@ impl<'a, P: Splitter, S: Syntax + 'a> Reader<'a> for Textual<'a, P, S> {
         Ok(self.parts.next(size, buffers)?.map(part))
     }
 
+    fn lines(&self) -> Option<u64> {
+        Some(self.parts.lines)
+    }
+
     fn rewrite(
         self: Box<Self>,
         edits: &mut dyn Edits<'_>,

@@ -1,15 +1,17 @@
 //! An input that a job may read more than once, and the watch that is kept on it.
 
 use std::fs::{self, File};
-use std::io::{self, Read};
+use std::io::{self, BufRead, Read, Seek};
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use polyroll::{Fingerprint, Stream};
+use serde::{Deserialize, Serialize};
 
 use super::reader::decoder_size;
-use super::{Compression, Entry, Stamp, Unpacked};
+use super::{Compression, Entry, Stamp, Table, Unpacked};
 use crate::runtime::{Context, Error, ErrorKind, ScratchFile, Stage, lock};
 
 /// The most bytes read between two looks at the monitor.
@@ -28,8 +30,19 @@ pub(crate) enum Rereading {
     ToRewrite,
 }
 
+/// Consecutive records of a file that is divided among tasks. They are numbered from 0.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Slice {
+    /// Whole lines.
+    Bytes(Range<u64>),
+    /// With the rows before them.
+    RowGroups(Range<usize>, u64),
+}
+
 pub(crate) struct InputFile {
     pub(crate) entry: Entry,
+    /// The part that is read, if it is not all.
+    pub(crate) slice: Option<Slice>,
     rereading: Rereading,
     /// `None` for a regular file.
     pipe: Option<Box<Mutex<Pipe>>>,
@@ -52,8 +65,8 @@ struct Pipe {
 
 impl InputFile {
     pub(crate) fn new(entry: Entry, rereading: Rereading) -> Self {
-        let pipe = entry.stamp.is_none().then(Box::default);
-        Self { entry, rereading, pipe, fingerprint: OnceLock::new() }
+        let pipe = (entry.stamp.is_none() && entry.table.is_none()).then(Box::default);
+        Self { entry, slice: None, rereading, pipe, fingerprint: OnceLock::new() }
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -62,7 +75,12 @@ impl InputFile {
 
     /// Returns the raw size, which a pipe does not have.
     pub(crate) fn size(&self) -> Option<u64> {
-        self.entry.stamp.map(|stamp| stamp.size)
+        self.entry.stamp.map(|stamp| stamp.size).or(self.table().map(Table::size))
+    }
+
+    /// Returns the table that stands in its place, and has no raw bytes.
+    pub(crate) fn table(&self) -> Option<&Table> {
+        self.entry.table.as_deref()
     }
 
     /// Opens the raw bytes. Reading them counts as progress of `stage`.
@@ -71,7 +89,12 @@ impl InputFile {
         context: &'a Context,
         stage: Option<Stage>,
     ) -> Result<Raw<'a>, Error> {
-        let file = self.pipe.is_none().then(|| self.entry.input.file()).transpose()?;
+        let mut file = self.entry.stamp.map(|_| self.entry.input.file()).transpose()?;
+        let mut range = 0..u64::MAX;
+        if let (Some(file), Some(Slice::Bytes(bytes))) = (&mut file, &self.slice) {
+            range = bytes.clone();
+            file.seek(io::SeekFrom::Start(range.start)).map_err(|it| Error::io(self.path(), it))?;
+        }
         // Output that is streamed cannot be taken back, so this cannot wait for the end.
         if let (Some(file), Some(Stage::Writing)) = (&file, stage) {
             self.compare(|| file.metadata())?;
@@ -79,7 +102,16 @@ impl InputFile {
         // A write through a mapping, or within one tick of the clock, leaves the stamp as it was.
         let checked = file.is_some() && self.rereading == Rereading::ToRewrite;
         let stream = checked.then(|| context.scheme.stream());
-        Ok(Raw { input: self, context, stage, file, offset: 0, ended: false, stream })
+        Ok(Raw {
+            input: self,
+            context,
+            stage,
+            file,
+            offset: range.start,
+            end: range.end,
+            ended: false,
+            stream,
+        })
     }
 
     /// Opens the decompressed bytes.
@@ -137,7 +169,30 @@ impl InputFile {
     /// Names this input in an error, and tells a broken file from one that changed under us.
     pub(crate) fn blame(&self, error: Error) -> Error {
         let changed = (error.kind() == ErrorKind::Data).then(|| self.verify().err()).flatten();
-        changed.unwrap_or(error).in_file(self.path())
+        let error = changed.unwrap_or(error).in_file(self.path());
+        match error.line().map(|_| self.lines_before()) {
+            Some(Ok(lines)) => error.after_lines(lines),
+            Some(Err(unread)) => unread.in_file(self.path()),
+            None => error,
+        }
+    }
+
+    /// Returns the lines or the rows that come before its slice.
+    fn lines_before(&self) -> Result<u64, Error> {
+        let start = match &self.slice {
+            None => return Ok(0),
+            Some(Slice::RowGroups(_, rows)) => return Ok(*rows),
+            Some(Slice::Bytes(bytes)) => bytes.start,
+        };
+        let mut before =
+            io::BufReader::with_capacity(1 << 18, self.entry.input.file()?.take(start));
+        let mut lines = 0;
+        while let bytes @ [_, ..] = before.fill_buf()? {
+            lines += memchr::memchr_iter(b'\n', bytes).count() as u64;
+            let len = bytes.len();
+            before.consume(len);
+        }
+        Ok(lines)
     }
 
     fn read_pipe(&self, context: &Context, buffer: &mut [u8], at: u64) -> Result<usize, Error> {
@@ -181,6 +236,7 @@ pub(crate) struct Raw<'a> {
     /// `None` for a pipe.
     file: Option<File>,
     offset: u64,
+    end: u64,
     ended: bool,
     stream: Option<Stream>,
 }
@@ -190,7 +246,7 @@ impl Raw<'_> {
         let Self { input, context, .. } = *self;
         context.meter.check()?;
         let count = match &mut self.file {
-            Some(file) => file.read(buffer)?,
+            Some(file) => file.take(self.end - self.offset).read(buffer)?,
             None => input.read_pipe(context, buffer, self.offset)?,
         };
         self.offset += count as u64;

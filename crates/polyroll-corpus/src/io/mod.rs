@@ -17,6 +17,8 @@ mod peek;
 mod pending;
 mod reader;
 mod sink;
+#[cfg(feature = "parquet")]
+mod table;
 pub(crate) mod text;
 mod walk;
 
@@ -26,14 +28,30 @@ pub use encoding::Encoding;
 pub use input::Input;
 pub use misreading::Misreading;
 pub use reader::Reader;
+#[cfg(feature = "parquet")]
+pub use table::Table;
 pub use walk::{reached, walk};
 
 pub(crate) use chunker::{Chunker, Cut, space};
 pub(crate) use compression::{Compression, without_compression};
 #[cfg(feature = "parquet")]
 pub(crate) use file::Seekable;
-pub(crate) use file::{InputFile, Rereading};
+pub(crate) use file::{InputFile, Rereading, Slice};
 pub(crate) use pending::{Labelled, Pending, Publisher, exists};
 pub(crate) use reader::{Decoded, Form, Unpacked};
 pub(crate) use sink::Sink;
 pub(crate) use walk::{Entry, Identity, Stamp, Walk};
+
+/// Without Arrow, no table can be made.
+#[cfg(not(feature = "parquet"))]
+#[derive(Debug)]
+pub struct Table {
+    pub(crate) is_column: bool,
+}
+
+#[cfg(not(feature = "parquet"))]
+impl Table {
+    fn size(&self) -> u64 {
+        0
+    }
+}

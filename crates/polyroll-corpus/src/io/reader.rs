@@ -63,7 +63,7 @@ pub(crate) struct Form {
 }
 
 impl Form {
-    fn is_verbatim(self) -> bool {
+    pub(crate) fn is_verbatim(self) -> bool {
         self.compression.is_none() && self.charset.foreign.is_none()
     }
 }

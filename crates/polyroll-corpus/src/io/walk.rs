@@ -4,12 +4,13 @@ use std::collections::{HashMap, HashSet};
 use std::fs::{self, Metadata};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
 use walkdir::WalkDir;
 
-use super::Input;
-use crate::runtime::{Error, Flag, message};
+use super::{Input, Table};
+use crate::runtime::{Error, Flag, Side, message};
 
 /// Lists the inputs under `paths`, or standard input if there are none.
 ///
@@ -74,6 +75,8 @@ pub(crate) struct Entry {
     /// Whether it was found in a directory, and whether by way of a symbolic link.
     walked: bool,
     linked: bool,
+    /// What stands in the place of a file.
+    pub(crate) table: Option<Arc<Table>>,
 }
 
 impl Entry {
@@ -81,7 +84,22 @@ impl Entry {
     fn new(input: Input, metadata: &Metadata, depth: usize) -> Self {
         let stamp = (metadata.is_file() && !input.is_stdin()).then(|| Stamp::of(metadata));
         let (identity, walked) = (Identity::of(metadata), depth > 0);
-        Self { input, identity, stamp, depth: depth.max(1), named: !walked, walked, linked: false }
+        let (depth, table) = (depth.max(1), None);
+        Self { input, identity, stamp, depth, named: !walked, walked, linked: false, table }
+    }
+
+    /// Returns the entry of a side that is a table.
+    pub(crate) fn of_table(table: Arc<Table>, side: Side) -> Self {
+        Self {
+            input: Input::new(if side == Side::Ours { "the table" } else { "the other table" }),
+            identity: Identity(u64::MAX, side as u64),
+            stamp: None,
+            depth: 1,
+            named: true,
+            walked: false,
+            linked: false,
+            table: Some(table),
+        }
     }
 
     /// Finds again a file that another machine's walk has found.

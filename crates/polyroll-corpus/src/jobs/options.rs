@@ -11,7 +11,7 @@ use super::repeats::Fold;
 use super::similar::Matching;
 use crate::dataset::{Paths, Settings};
 use crate::format::{Field, Format, Selection};
-use crate::io::{Compress, Encoding, Rereading};
+use crate::io::{Compress, Encoding, Rereading, Table};
 use crate::runtime::{Context, Error, Monitor, Side};
 
 const DEFAULT_FIELD: &str = "text";
@@ -84,6 +84,9 @@ pub struct Options {
     pub scheme: Scheme,
     /// Who hears of progress and warnings, and can stop the job.
     pub monitor: Option<Arc<dyn Monitor>>,
+    /// For ours and for theirs, a table that takes the place of the paths.
+    #[doc(hidden)]
+    pub tables: [Option<Arc<Table>>; 2],
 }
 
 impl Default for Options {
@@ -112,6 +115,7 @@ impl Default for Options {
             spans_only: false,
             scheme: Scheme::random(),
             monitor: None,
+            tables: [None, None],
         }
     }
 }
@@ -129,6 +133,7 @@ impl Options {
         Paths {
             ours,
             theirs,
+            tables: &self.tables,
             globs: &self.globs,
             against_globs: &self.against_globs,
             follow: self.follow,

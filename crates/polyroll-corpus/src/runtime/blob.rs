@@ -5,7 +5,6 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use memmap2::MmapMut;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{Error, Scratch, ScratchFile, lock};
 
@@ -13,6 +12,8 @@ pub(crate) enum Blob {
     Heap(Vec<u8>),
     /// The start of some anonymous memory.
     Pages(MmapMut, usize),
+    /// Some of the bytes that another task of a cluster has sent.
+    Lent(Arc<dyn AsRef<[u8]> + Send + Sync>, Range<usize>),
     /// The file has no name, and goes with its last blob or with the process.
     Disk {
         file: Arc<ScratchFile>,
@@ -27,23 +28,11 @@ impl Default for Blob {
     }
 }
 
-/// On its way to another machine, a blob is just its bytes.
-impl Serialize for Blob {
-    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
-        to.serialize_bytes(&self.get().map_err(serde::ser::Error::custom)?)
-    }
-}
-
-impl<'d> Deserialize<'d> for Blob {
-    fn deserialize<D: Deserializer<'d>>(from: D) -> Result<Self, D::Error> {
-        <&[u8]>::deserialize(from).map(|bytes| Self::Heap(bytes.to_vec()))
-    }
-}
-
 impl Blob {
     pub(crate) fn len(&self) -> usize {
         match self {
             Self::Heap(bytes) => bytes.len(),
+            Self::Lent(_, range) => range.len(),
             Self::Pages(_, len) | Self::Disk { len, .. } => *len,
         }
     }
@@ -57,6 +46,7 @@ impl Blob {
         match self {
             Self::Heap(bytes) => Ok(&bytes[range]),
             Self::Pages(pages, _) => Ok(&pages[range]),
+            Self::Lent(all, own) => Ok(&(**all).as_ref()[own.clone()][range]),
             Self::Disk { file, offset, .. } => {
                 buffer.resize(buffer.len().max(range.len()), 0);
                 let buffer = &mut buffer[..range.len()];
@@ -73,15 +63,30 @@ impl Blob {
 
     /// Borrows the whole from memory, or reads it into a buffer of its own.
     pub(crate) fn get(&self) -> Result<Cow<'_, [u8]>, Error> {
-        match self {
-            Self::Heap(bytes) => Ok(bytes.into()),
-            Self::Pages(pages, len) => Ok(pages[..*len].into()),
-            Self::Disk { .. } => {
-                let mut buffer = Vec::new();
-                self.load(&mut buffer)?;
-                Ok(buffer.into())
-            }
+        let mut buffer = Vec::new();
+        match self.in_memory() {
+            Some(bytes) => Ok(bytes.into()),
+            None => self.load(&mut buffer).map(drop).map(|()| buffer.into()),
         }
+    }
+
+    pub(crate) fn in_memory(&self) -> Option<&[u8]> {
+        match self {
+            Self::Heap(bytes) => Some(bytes),
+            Self::Pages(pages, len) => Some(&pages[..*len]),
+            Self::Lent(all, own) => Some(&(**all).as_ref()[own.clone()]),
+            Self::Disk { .. } => None,
+        }
+    }
+
+    /// Returns a part as a blob of its own, which is a copy unless this one is lent.
+    pub(crate) fn slice(&self, range: Range<usize>) -> Result<Self, Error> {
+        Ok(match self {
+            Self::Lent(all, own) => {
+                Self::Lent(Arc::clone(all), own.start + range.start..own.start + range.end)
+            }
+            _ => Self::Heap(self.part(range, &mut Vec::new())?.to_vec()),
+        })
     }
 }
 

@@ -4,6 +4,8 @@ use std::collections::TryReserveError;
 use std::path::{Path, PathBuf};
 use std::{fmt, io, mem};
 
+use serde::{Deserialize, Serialize};
+
 use super::{Flag, Message, Side, Spelling, message};
 
 /// What went wrong. Its message names the file, the line, the cause and the flag that helps.
@@ -23,6 +25,28 @@ struct Details {
     is_row: bool,
     message: Message,
     io: Option<io::Error>,
+}
+
+/// What is wrong with a record that is skipped, and on which line or row.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Fault {
+    pub(crate) line: u64,
+    is_row: bool,
+    message: Message,
+}
+
+impl Fault {
+    pub(crate) fn message(&self) -> Message {
+        let mut error = Error::data(self.message.clone()).on_line(self.line);
+        error.0.is_row = self.is_row;
+        error.message()
+    }
+}
+
+impl From<Error> for Fault {
+    fn from(Error(error): Error) -> Self {
+        Self { line: error.line.unwrap_or(0), is_row: error.is_row, message: error.message }
+    }
 }
 
 /// The class of an [`Error`].
@@ -93,6 +117,12 @@ impl Error {
     #[cfg(feature = "parquet")]
     pub(crate) fn on_row(mut self, row: u64) -> Self {
         (self.0.line, self.0.is_row) = (Some(row), true);
+        self
+    }
+
+    /// Counts its line from the start of a file in which so many come before what was read.
+    pub(crate) fn after_lines(mut self, lines: u64) -> Self {
+        self.0.line = self.0.line.map(|line| line + lines);
         self
     }
 

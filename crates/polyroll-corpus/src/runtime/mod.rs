@@ -21,6 +21,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub(crate) use blob::{Blob, Numbers, Store, huge_pages};
 pub(crate) use context::Context;
+pub(crate) use error::Fault;
 pub use error::{Error, ErrorKind};
 pub(crate) use lanes::Lanes;
 pub use message::Spelling;

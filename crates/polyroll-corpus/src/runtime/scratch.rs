@@ -43,6 +43,10 @@ impl ScratchFile {
         self.file.write_all_at(bytes, offset).map_err(|error| self.scratch.explain(error))
     }
 
+    pub(crate) fn as_file(&self) -> &File {
+        &self.file
+    }
+
     pub(crate) fn into_file(self) -> File {
         self.file
     }

@@ -11,7 +11,7 @@
 
 Offsets always slice the object that was passed: they count the characters of a `str`, and the
 elements of `bytes` or of an array. `polyroll.textbook` has other bases and moduli, and
-`polyroll.ray` runs `repeats` and `dedup` on a cluster. This is not a cryptographic hash.
+`polyroll.ray` runs the jobs on datasets on a cluster. This is not a cryptographic hash.
 """
 
 from polyroll import _polyroll, textbook
@@ -33,7 +33,7 @@ from polyroll._polyroll import (
     suffix_order,
     z_array,
 )
-from polyroll._records import Best, Item, Record, contamination, similar
+from polyroll._records import Best, Item, Record, contamination, decontaminate, similar
 from polyroll._strings import (
     Common,
     Palindromes,
@@ -69,6 +69,7 @@ __all__ = [
     "Summary",
     "classes",
     "contamination",
+    "decontaminate",
     "dedup",
     "distinct_substrings",
     "find_all",

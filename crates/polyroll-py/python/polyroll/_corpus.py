@@ -1,28 +1,33 @@
-"""Finds and cuts what repeats, in lists of text, in Arrow arrays and in files."""
+"""Finds and cuts what repeats, in lists of text, in tables and in files."""
 
 from __future__ import annotations
 
 import json
-import logging
 import os
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from os import PathLike
 from typing import Any, Literal, NamedTuple, Self, TypeAlias, TypeVar, Unpack, overload
 
-from polyroll import _arrow, _polyroll
-from polyroll._types import AnyPath, DedupOptions, Encoded, FileOptions, LocalDedupOptions, Options
+from polyroll import _polyroll, _progress, _tables
+from polyroll._sides import Paths, Sides, check_options, warn
+from polyroll._types import (
+    AnyPath,
+    Encoded,
+    FileDedupOptions,
+    FileOptions,
+    TableDedupOptions,
+    Tabular,
+)
 
-Paths: TypeAlias = AnyPath | Iterable[AnyPath]
-Texts: TypeAlias = "Iterable[Encoded | None] | _arrow.Column"
+Texts: TypeAlias = "Iterable[Encoded | None] | Tabular"
+Files: TypeAlias = PathLike[str] | Iterable[PathLike[str]]
 Counts: TypeAlias = tuple[int, list[tuple[int, int]]]
-Messages: TypeAlias = list[tuple[bool, str]]
 T = TypeVar("T", str, bytes, str | None, bytes | None)
-C = TypeVar("C", bound=_arrow.Column)
+C = TypeVar("C", bound=Tabular)
 
 
-class LabelledSpan(tuple[str, int, int, int]):
-    """`(path, record, start, end)`, with what else the span goes by.
+class LabelledSpan(tuple[Any, ...]):
+    """`(path, record, start, end)`, or in a table `(row, start, end)`, with what else it goes by.
 
     Attributes:
         field: The path of its string, such as "messages[2].content". It is `None` if just one
@@ -34,7 +39,7 @@ class LabelledSpan(tuple[str, int, int, int]):
     id: Any
 
     def __new__(
-        cls, span: tuple[str, int, int, int], field: str | None = None, id_json: str | None = None
+        cls, span: tuple[Any, ...], field: str | None = None, id_json: str | None = None
     ) -> Self:
         self = super().__new__(cls, span)
         self.field, self.id = field, None if id_json is None else json.loads(id_json)
@@ -71,13 +76,13 @@ class Summary(NamedTuple):
 
 @overload
 def repeats(
-    source: Texts, *, against: Texts | None = None, **options: Unpack[Options]
+    source: Texts, *, against: Texts | Files | None = None, **options: Unpack[FileOptions]
 ) -> list[tuple[int, int, int]]: ...
 @overload
 def repeats(
-    source: PathLike[str] | Iterable[PathLike[str]],
+    source: Files,
     *,
-    against: Paths | None = None,
+    against: Paths | Tabular | None = None,
     **options: Unpack[FileOptions],
 ) -> list[tuple[str, int, int, int]]: ...
 def repeats(source: Any, *, against: Any = None, **options: Any) -> list[Any]:
@@ -89,9 +94,10 @@ def repeats(source: Any, *, against: Any = None, **options: Any) -> list[Any]:
     [(0, 0, 4), (0, 5, 9)]
 
     Args:
-        source: A list of `str` or `bytes`, or an Arrow array; `None` is an empty document. Or
-            files and directories, as `pathlib.Path`.
-        against: Other documents, or other paths. A window then counts only if it occurs in those.
+        source: A list of `str` or `bytes`, in which a missing value is an empty document. Or a
+            `datasets.Dataset`, a frame or a series of pandas or polars, or a table or an array of
+            Arrow. Or files and directories, as `pathlib.Path`.
+        against: Others, of any of those kinds. A window then counts only if it occurs in them.
         min_len: The length of a window in bytes of UTF-8: 100 by default.
         copies: "all" of a window's occurrences (the default), or only the "later" ones.
         fold: "case", "space" or "case,space": the differences to overlook.
@@ -99,6 +105,8 @@ def repeats(source: Any, *, against: Any = None, **options: Any) -> list[Any]:
         temp_dir: Where to put what does not fit.
         threads: By default, one for each core.
         seed: Fixes the scheme, on which the result does not depend.
+        progress: `True` for a line on standard error, or a function that is given the stage, what
+            is done of it and its total, which is 0 if it is unknown.
         format: For files, "plain", "lines", "jsonl", "json", "csv", "tsv", "parquet" or "arrow":
             by default, what each file's name and first bytes say.
         field: One or more paths to a record's text, such as "body" or "messages[].content": "text"
@@ -113,17 +121,23 @@ def repeats(source: Any, *, against: Any = None, **options: Any) -> list[Any]:
         skip_broken: Whether a broken record is left out with a warning, instead of being an error.
 
     Returns:
-        For documents, `(document, start, end)`, which slices that document. In a `str` a span is
-        shrunk to whole characters. For files, `(path, record, start, end)` in bytes of the decoded
-        text, as `polyroll repeats --json` prints. Where that has a field or an id, the tuple is
-        a `LabelledSpan`.
+        For documents and tables, `(position, start, end)`, which slices that document. In a `str` a
+        span is shrunk to whole characters. For files, `(path, record, start, end)` in bytes of the
+        decoded text, as `polyroll repeats --json` prints. Where that has a field or an id, the
+        tuple is a `LabelledSpan`.
     """
-    source = listed(source)
-    if not are_paths(source):
-        check_options(options, Options)
-        return as_documents(source).repeats(other_side(against), options)
     check_options(options, FileOptions)
-    spans, labels, messages = _polyroll.repeats_in_files(*both_sides(source, against), options)
+    with _progress.shown(options) as options:
+        sides = Sides(source, against, options)
+        if sides.are_documents:
+            documents, others = sides.documents()
+            return documents.repeats(others, options)
+        ours, theirs = sides.export()
+        spans: list[Any]
+        if isinstance(ours, list):
+            spans, labels, messages = _polyroll.repeats_in_files(ours, theirs, options)
+        else:
+            spans, labels, messages = _polyroll.repeats_in_table(ours, theirs, options)
     warn(messages)
     for number, field, id_json in labels:
         spans[number] = LabelledSpan(spans[number], field, id_json)
@@ -135,41 +149,41 @@ def dedup(
     source: Paths,
     output: AnyPath,
     *,
-    against: Paths | None = None,
+    against: Paths | Tabular | None = None,
     force: bool = False,
-    **options: Unpack[LocalDedupOptions],
+    **options: Unpack[FileDedupOptions],
 ) -> Summary: ...
 @overload
 def dedup(
     source: C,
     *,
-    against: Texts | None = None,
+    against: Texts | Files | None = None,
     aligned: bool = False,
-    **options: Unpack[DedupOptions],
+    **options: Unpack[TableDedupOptions],
 ) -> C: ...
 @overload
 def dedup(
     source: Iterable[T],
     *,
-    against: Texts | None = None,
+    against: Texts | Files | None = None,
     aligned: Literal[False] = False,
-    **options: Unpack[DedupOptions],
+    **options: Unpack[TableDedupOptions],
 ) -> list[T]: ...
 @overload
 def dedup(
     source: Iterable[T],
     *,
-    against: Texts | None = None,
+    against: Texts | Files | None = None,
     aligned: Literal[True],
-    **options: Unpack[DedupOptions],
+    **options: Unpack[TableDedupOptions],
 ) -> list[T | None]: ...
 @overload
 def dedup(
     source: Iterable[T],
     *,
-    against: Texts | None = None,
+    against: Texts | Files | None = None,
     aligned: bool,
-    **options: Unpack[DedupOptions],
+    **options: Unpack[TableDedupOptions],
 ) -> list[Any]: ...
 def dedup(
     source: Any,
@@ -186,7 +200,7 @@ def dedup(
     ['abcd1']
 
     Args:
-        source: A list of `str` or `bytes`, or an Arrow array. Or with `output`, paths.
+        source: What `repeats` takes. With `output`, a `str` is a path too.
         output: The directory under which each file is written, in the format, encoding and
             compression that it came in. A file appears whole or not at all.
         action: "cut" removes the spans (the default), each shrunk to whole characters of UTF-8, in
@@ -197,90 +211,57 @@ def dedup(
         min_remaining: Leaves out documents with fewer bytes left, white space at the ends aside.
         similar: A threshold. The copies that `polyroll.similar` finds with it, and with `ngram`,
             `punctuation` and `keep`, are left out first.
-        aligned: Puts `None` in the place of a document that is left out, to keep a table's rows.
+        aligned: In a list or a column, leaves a missing value where a document is left out.
         compress: "none", "gzip[:LEVEL]" or "zstd[:LEVEL]", for outputs that are text.
         force: Lets outputs be replaced. An input never is.
 
     Returns:
-        What is left, as a list or as an Arrow array like `source` (of values, for a dictionary).
-        For files, a `Summary`.
+        What is left, in the type of `source`: a table with its other columns, its index and its
+        features. An Arrow array that is a dictionary gives its values. For files, a `Summary`.
     """
+    check_similar(options)
+    with _progress.shown(options) as options:
+        sides = Sides(source, against, options, is_written=output is not None)
+        if output is not None:
+            check_options(options | ({"aligned": True} if aligned else {}), FileDedupOptions)
+            paths, theirs = sides.export()
+            assert isinstance(paths, list)
+            counts, messages = _polyroll.dedup_files(paths, theirs, output, force, options)
+            warn(messages)
+            return summary(counts)
+        if sides.has_files:
+            raise TypeError("dedup of files needs `output`, the directory to write them under")
+        check_options(options | ({"force": True} if force else {}), TableDedupOptions)
+        if options.get("action") == "annotate":
+            raise ValueError("only records in files can be annotated: use `repeats` for the spans")
+        cuts = options.get("action") in (None, "cut")
+        if isinstance(sides.ours, _tables.Listed) and sides.are_documents:
+            documents, others = sides.documents()
+            return [
+                whole if left is True else None if left is False else left
+                for whole, left in zip(
+                    sides.ours.texts, documents.dedup(others, options), strict=True
+                )
+                if aligned or left is not False
+            ]
+        dataset = sides.ours
+        if not (isinstance(dataset, _tables.HuggingFace) and dataset.is_mapped and cuts) or aligned:
+            return sides.cleaned(_polyroll.dedup_table, cuts, aligned)
+        tables, path = sides.export(to_rebuild=True), dataset.new_file(options.get("temp_dir"))
+        try:
+            warn(_polyroll.dedup_table_to_file(*tables, path, options))
+        except BaseException:
+            os.remove(path)
+            raise
+        return dataset.mapped(path)
+
+
+def check_similar(options: dict[str, Any]) -> None:
     for name in ("ngram", "punctuation", "keep"):
         if options.get(name) and options.get("similar") is None:
             raise TypeError(f"`{name}` needs `similar`, the threshold of near-duplicates")
-    if output is not None:
-        check_options(options | ({"aligned": True} if aligned else {}), LocalDedupOptions)
-        paths, theirs = both_sides(source, against)
-        counts, messages = _polyroll.dedup_files(paths, theirs, output, force, options)
-        warn(messages)
-        return summary(counts)
-    source = listed(source)
-    if are_paths(source):
-        raise TypeError("dedup of files needs `output`, the directory to write them under")
-    check_options(options | ({"force": True} if force else {}), DedupOptions)
-    ours, theirs_in_memory = as_documents(source), other_side(against)
-    if _arrow.is_column(source):
-        return _arrow.cleaned(source, ours.dedup_to_buffers(theirs_in_memory, options), aligned)
-    return [
-        whole if left is True else None if left is False else left
-        for whole, left in zip(source, ours.dedup(theirs_in_memory, options), strict=True)
-        if aligned or left is not False
-    ]
-
-
-def check_options(options: Mapping[str, object], allowed: type) -> None:
-    for name in options.keys() - allowed.__annotations__.keys():
-        names = ", ".join(allowed.__annotations__)
-        raise TypeError(f"unexpected keyword argument {name!r}: the options here are {names}")
-
-
-def both_sides(paths: Paths, against: Paths | None) -> tuple[list[str], list[str] | None]:
-    return as_paths(paths, "the input"), None if against is None else as_paths(against, "`against`")
-
-
-def warn(messages: Messages) -> None:
-    for is_warning, message in messages:
-        if is_warning:
-            warnings.warn(message, stacklevel=3)
-        else:
-            logging.getLogger("polyroll").info("%s", message)
 
 
 def summary(counts: Counts) -> Summary:
     files, amounts = counts
     return Summary(files, *map(Amount._make, amounts))
-
-
-def as_paths(paths: Paths, side: str) -> list[str]:
-    several = [paths] if isinstance(paths, str | bytes | PathLike) else paths
-    names = [os.fsdecode(path) for path in several]
-    if not names:
-        raise ValueError(f"{side} has no path")
-    # The library would take "-" for standard input.
-    return ["./-" if name == "-" else name for name in names]
-
-
-def listed(source: Any) -> Any:  # noqa: ANN401
-    """Returns something that can be looked at twice."""
-    if isinstance(source, str | bytes | bytearray | memoryview):
-        kind = type(source).__name__
-        raise TypeError(f"expected a list of documents or a pathlib.Path, not one {kind}")
-    if isinstance(source, Mapping) or hasattr(source, "columns"):
-        raise TypeError(f"expected one column of documents, not a {type(source).__name__}")
-    if isinstance(source, PathLike):
-        return [source]
-    return source if _arrow.is_column(source) else list(source)
-
-
-def are_paths(source: object) -> bool:
-    return isinstance(source, list) and len(source) > 0 and isinstance(source[0], PathLike)
-
-
-def as_documents(source: Any) -> _polyroll.Documents:  # noqa: ANN401
-    if _arrow.is_column(source):
-        return _arrow.documents(source)
-    return _polyroll.Documents([b"" if text is None else text for text in source])
-
-
-def other_side(against: object) -> _polyroll.Documents | None:
-    return None if against is None else as_documents(listed(against))

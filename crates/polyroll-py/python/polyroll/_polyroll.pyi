@@ -4,7 +4,8 @@ from typing import ClassVar, Final, Literal, Self, SupportsIndex, TypeAlias, fin
 import numpy as np
 from numpy.typing import NDArray
 
-from polyroll._types import AnyPath, Encoded, Text
+from polyroll._cluster import Ending
+from polyroll._types import AnyPath, Encoded, Tabular, Text
 
 _Positions: TypeAlias = Sequence[int] | NDArray[np.integer]
 _Range: TypeAlias = tuple[SupportsIndex, SupportsIndex]
@@ -91,7 +92,7 @@ class PalindromeIndex:
 
 @final
 class Searcher:
-    def __new__(cls, patterns: Iterable[Encoded], *, cyclic: bool = False) -> Self: ...
+    def __new__(cls, patterns: Iterable[Encoded] | Tabular, *, cyclic: bool = False) -> Self: ...
     @property
     def memory_usage(self) -> int: ...
     def find_all(self, text: Encoded) -> list[tuple[int, int, int]]: ...
@@ -104,7 +105,7 @@ def rotation_order(text: Text) -> NDArray[np.int64]: ...
 def least_rotation(text: Text) -> int: ...
 def distinct_substrings(text: Text, len: SupportsIndex | None = None) -> int: ...
 def occurrences(pattern: Text, text: Text, *, cyclic: bool = False) -> NDArray[np.int64]: ...
-def classes(texts: Iterable[Text]) -> list[list[int]]: ...
+def classes(texts: Iterable[Text | None] | Tabular) -> list[list[int]]: ...
 
 # The rest is for the package's own modules.
 
@@ -112,21 +113,52 @@ _Rect: TypeAlias = tuple[int, int, int, int]
 _Cells: TypeAlias = tuple[Text, tuple[int, int, int]]
 _Keywords: TypeAlias = Mapping[str, object]
 _Counts: TypeAlias = tuple[int, list[tuple[int, int]]]
-_File: TypeAlias = tuple[str, int, tuple[int, int, int]]
-_Group: TypeAlias = tuple[int, list[_File]]
 _Messages: TypeAlias = list[tuple[bool, str]]
 _Labels: TypeAlias = list[tuple[int, str | None, str | None]]
-_State: TypeAlias = tuple[bytes, bytes]
-_Blocks: TypeAlias = list[NDArray[np.uint8]]
 
 def command(arguments: list[str]) -> int: ...
 def palindromes(text: Text) -> tuple[int, tuple[int, int], NDArray[np.int64]]: ...
 def longest_repeated(text: Text) -> tuple[int, int, int] | None: ...
 def longest_common(a: Text, b: Text) -> tuple[int, int, int] | None: ...
 def grid_find(needle: _Cells, haystack: _Cells) -> list[tuple[int, int]]: ...
+def find_in_each(searcher: Searcher, texts: object) -> list[tuple[int, int, int, int]]: ...
+
+@final
+class Table:
+    def __new__(
+        cls,
+        stream: object,
+        lists: Sequence[tuple[str, list[object]]],
+        order: NDArray[np.uint64] | None,
+        is_column: bool,
+    ) -> Self: ...
+    @staticmethod
+    def needed(
+        names: list[str], keywords: _Keywords, is_against: bool, is_contamination: bool
+    ) -> list[bool]: ...
+    @property
+    def is_nested(self) -> bool: ...
+    def strings(self, name: str) -> list[str | bytes | None]: ...
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object: ...
+
+_Input: TypeAlias = list[str] | Table
+_Left: TypeAlias = tuple[NDArray[np.uint64], Table, _Messages]
+
 def repeats_in_files(
-    paths: list[str], against: list[str] | None, keywords: _Keywords
+    paths: list[str], against: _Input | None, keywords: _Keywords
 ) -> tuple[list[tuple[str, int, int, int]], _Labels, _Messages]: ...
+def repeats_in_table(
+    table: _Input, against: _Input | None, keywords: _Keywords
+) -> tuple[list[tuple[int, int, int]], _Labels, _Messages]: ...
+def dedup_table(
+    table: _Input, against: _Input | None, wants_rows: bool, keywords: _Keywords
+) -> _Left: ...
+def dedup_table_to_file(
+    table: _Input, against: _Input | None, path: str, keywords: _Keywords
+) -> _Messages: ...
+def decontaminate_table(
+    table: _Input, against: _Input | None, wants_rows: bool, keywords: _Keywords
+) -> _Left: ...
 
 _Place: TypeAlias = tuple[int | None, int]
 _Named: TypeAlias = tuple[_Place, str | None]
@@ -138,8 +170,8 @@ def similar_documents(
     documents: Documents, against: Documents | None, keywords: _Keywords
 ) -> list[tuple[int, int, float]]: ...
 def similar_files(
-    paths: list[str],
-    against: list[str] | None,
+    source: _Input,
+    against: _Input | None,
     output: AnyPath | None,
     force: bool,
     keywords: _Keywords,
@@ -148,10 +180,10 @@ def contamination_documents(
     documents: Documents, against: Documents, keywords: _Keywords
 ) -> tuple[list[_Item], _Messages]: ...
 def contamination_files(
-    paths: list[str], against: list[str], output: AnyPath | None, force: bool, keywords: _Keywords
+    source: _Input, against: _Input, output: AnyPath | None, force: bool, keywords: _Keywords
 ) -> tuple[tuple[list[str], list[_Item]], _Messages]: ...
 def dedup_files(
-    paths: list[str], against: list[str] | None, output: AnyPath, force: bool, keywords: _Keywords
+    paths: list[str], against: _Input | None, output: AnyPath, force: bool, keywords: _Keywords
 ) -> tuple[_Counts, _Messages]: ...
 
 @final
@@ -180,45 +212,32 @@ class TextbookIndex:
 @final
 class Documents:
     def __new__(cls, texts: Iterable[Encoded]) -> Self: ...
-    @staticmethod
-    def from_buffers(chunks: Sequence[tuple[bytes, _Positions]], is_str: bool) -> Documents: ...
     def repeats(self, against: Self | None, keywords: _Keywords) -> list[tuple[int, int, int]]: ...
     def dedup(self, against: Self | None, keywords: _Keywords) -> list[str | bytes | bool]: ...
-    def dedup_to_buffers(
-        self, against: Self | None, keywords: _Keywords
-    ) -> tuple[NDArray[np.uint8], NDArray[np.int64], NDArray[np.bool_]]: ...
+
+_Job: TypeAlias = tuple[str, bool, _Keywords]
+_Blocks: TypeAlias = list[list[list[NDArray[np.uint8]]]]
+_Order: TypeAlias = tuple[bytes, list[tuple[int, int, int, int]], int]
+_Round: TypeAlias = tuple[str, list[_Order], list[tuple[int, int]], list[int]]
+
+def perform(
+    job: _Job, step: str, argument: bytes, inputs: _Blocks
+) -> tuple[bytes, _Blocks, _Messages]: ...
 
 @final
 class Driver:
-    @staticmethod
-    def list_files(
-        paths: list[str],
-        against: list[str] | None,
-        output: tuple[AnyPath, bool] | None,
-        keywords: _Keywords,
-    ) -> tuple[Driver, list[list[_File]], bool, _Messages]: ...
-    def settle(self, outlines: Sequence[bytes]) -> tuple[list[bytes], _Messages]: ...
-    def finish(self, outcomes: Sequence[bytes]) -> tuple[_Counts, _Messages]: ...
-
-@final
-class Run:
     MAX_PARTS: ClassVar[int]
     def __new__(
         cls,
-        keywords: _Keywords,
-        groups: int,
-        against: int | None,
-        requires_field: bool,
-        buckets: int,
-        dedup: bool,
+        job: _Job,
+        paths: list[str],
+        against: list[str] | None,
+        output: tuple[AnyPath, bool] | None,
+        groups: int | None,
+        slots: int,
     ) -> Self: ...
-    def sample(self, files: _Group) -> tuple[_State, bytes, list[_Blocks], _Messages]: ...
-    def sift(self, keys: Sequence[_Blocks]) -> list[_Blocks]: ...
-    def carry(self, files: _Group, state: _State, sifted: Sequence[_Blocks]) -> list[_Blocks]: ...
-    def resolve(self, members: Sequence[_Blocks]) -> list[_Blocks]: ...
-    def spans(
-        self, files: _Group, state: _State, verdicts: bytes, runs: Sequence[_Blocks]
-    ) -> tuple[NDArray[np.uint64], _Labels]: ...
-    def rewrite(
-        self, files: _Group, state: _State, verdicts: bytes, runs: Sequence[_Blocks], output: str
-    ) -> tuple[bytes, _Messages]: ...
+    @property
+    def memory(self) -> int: ...
+    def advance(self, reports: Sequence[bytes] | None) -> _Round | None: ...
+    def ending(self) -> Ending: ...
+    def close(self) -> None: ...

@@ -4,28 +4,17 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable
-from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Unpack, overload
 
-from polyroll import _polyroll
-from polyroll._corpus import (
-    Paths,
-    Texts,
-    are_paths,
-    as_documents,
-    as_paths,
-    both_sides,
-    check_options,
-    listed,
-    other_side,
-    warn,
-)
+from polyroll import _polyroll, _progress, _tables
+from polyroll._corpus import C, Files, T, Texts
+from polyroll._sides import Paths, Sides, check_options, warn
 from polyroll._types import (
     AnyPath,
-    ContaminationOptions,
     FileContaminationOptions,
     FileSimilarOptions,
-    SimilarOptions,
+    TableContaminationOptions,
+    Tabular,
 )
 
 if TYPE_CHECKING:
@@ -33,9 +22,12 @@ if TYPE_CHECKING:
 
 
 class Record(NamedTuple):
-    """A record of a file, counted from 0. `id` is the value of its `id_field`, if there is one."""
+    """A record, counted from 0. `id` is the value of its `id_field`, if there is one.
 
-    path: str
+    The `path` of a table's row is `None`.
+    """
+
+    path: Any
     record: int
     id: Any = None
 
@@ -44,11 +36,11 @@ class Best(NamedTuple):
     """The first record that covers most of an item.
 
     Attributes:
-        path: Its file, or `None` for a document in memory.
+        path: Its file, or `None` for a document or a row in memory.
         record: Its number in that file, or the document's index.
         covered: The item's own words that it covers.
         field: The path of the string that has the match, if it has one.
-        start: Where the match starts. It slices a document, and counts bytes in a file.
+        start: Where the match starts. It slices a string in memory, and counts bytes in a file.
         end: Where the match ends.
         id: The value of its `id_field`.
     """
@@ -89,11 +81,24 @@ class Item(NamedTuple):
 
 @overload
 def similar(
-    source: Texts, *, against: Texts | None = None, **options: Unpack[SimilarOptions]
+    source: Texts, *, against: Texts | None = None, **options: Unpack[FileSimilarOptions]
 ) -> list[tuple[int, int, float]]: ...
 @overload
 def similar(
-    source: PathLike[str] | Iterable[PathLike[str]],
+    source: Texts, *, against: Files, **options: Unpack[FileSimilarOptions]
+) -> list[tuple[int, Record, float]]: ...
+@overload
+def similar(
+    source: Files,
+    output: AnyPath | None = None,
+    *,
+    against: Tabular,
+    force: bool = False,
+    **options: Unpack[FileSimilarOptions],
+) -> list[tuple[Record, int, float]]: ...
+@overload
+def similar(
+    source: Files,
     *,
     against: Paths | None = None,
     **options: Unpack[FileSimilarOptions],
@@ -124,44 +129,48 @@ def similar(
     [(2, 0, 1.0)]
 
     Args:
-        source: A list of `str` or `bytes`, or an Arrow array. Or files and directories, as
-            `pathlib.Path`, with the options that `repeats` has for them.
+        source: A list, a table or paths, with the options that `repeats` has for them.
         output: For files, a directory under which to write them without the copies.
-        against: Other documents or paths, which count as kept and are the only ones compared with.
+        against: Others of any kind, which count as kept and are the only ones compared with.
         threshold: Above 0 and at most 1: 0.8 by default.
         ngram: The words of a shingle: 5 by default.
         punctuation: Whether each punctuation mark and symbol is a word.
         identical: Whether to compare the bytes instead.
-        keep: "first" (the default) or "longest"; for files also "max:FIELD" or "min:FIELD".
+        keep: "first" (the default) or "longest"; for records also "max:FIELD" or "min:FIELD".
         action: With `output`, "drop" (the default), or "annotate" to set a field `similar`.
         force: Lets outputs be replaced. An input never is.
 
     Returns:
-        The copies in order. `copy` and `kept` are indices, or for files each a `Record`.
+        The copies in order. `copy` and `kept` are positions. One in a file, or with `id_field`, is
+        a `Record`.
     """
-    source = _source(source, output, force, options)
-    if output is None and not are_paths(source):
-        check_options(options, SimilarOptions)
-        return _polyroll.similar_documents(as_documents(source), other_side(against), options)
     check_options(options, FileSimilarOptions)
-    ours, theirs = both_sides(source, against)
-    (paths, rows), messages = _polyroll.similar_files(ours, theirs, output, force, options)
+    check_writing(output, force, options)
+    with _progress.shown(options) as options:
+        sides = Sides(source, against, options, is_written=output is not None)
+        if sides.are_documents:
+            return _polyroll.similar_documents(*sides.documents(), options)
+        (paths, rows), messages = _polyroll.similar_files(*sides.export(), output, force, options)
     warn(messages)
-    return [
-        (Record(*_named(copy, paths)), Record(*_named(kept, paths)), similarity)
-        for copy, kept, similarity in rows
-    ]
+
+    def name(named: _Named, side: object) -> Record | int:
+        if isinstance(side, list):
+            return Record(*_named(named, paths))
+        return named[0][1] if named[1] is None else Record(*_named(named, None))
+
+    theirs = sides.ours if sides.theirs is None else sides.theirs
+    return [(name(copy, sides.ours), name(kept, theirs), share) for copy, kept, share in rows]
 
 
 @overload
 def contamination(
-    source: Texts, *, against: Texts, **options: Unpack[ContaminationOptions]
+    source: Texts, *, against: Texts | Files, **options: Unpack[TableContaminationOptions]
 ) -> list[Item]: ...
 @overload
 def contamination(
-    source: PathLike[str] | Iterable[PathLike[str]],
+    source: Files,
     *,
-    against: Paths,
+    against: Paths | Tabular,
     **options: Unpack[FileContaminationOptions],
 ) -> list[Item]: ...
 @overload
@@ -169,7 +178,7 @@ def contamination(
     source: Paths,
     output: AnyPath,
     *,
-    against: Paths,
+    against: Paths | Tabular,
     force: bool = False,
     **options: Unpack[FileContaminationOptions],
 ) -> list[Item]: ...
@@ -191,10 +200,9 @@ def contamination(
     'dirty'
 
     Args:
-        source: A list of `str` or `bytes`, or an Arrow array. Or files and directories, as
-            `pathlib.Path`, with the options that `repeats` has for them.
+        source: A list, a table or paths, with the options that `repeats` has for them.
         output: For files, a directory under which to write them without the records that leak.
-        against: The items: documents, or paths if `source` is. Without `against_field`, a file
+        against: The items, of any of those kinds. Without `against_field`, a file or a table
             gives the first that it has of "question", "prompt", "problem", "instruction", "input",
             "query" and "text".
         ngram: The words of a run: 8 by default. A shorter item is sought whole.
@@ -203,46 +211,86 @@ def contamination(
         common: Words that more items have are a template, and are not sought: 10 by default, and 0
             for no limit.
         punctuation: Whether each punctuation mark and symbol is a word.
-        separate: For files, whether each string of a record is an item.
+        separate: Whether each string of a record is an item.
         action: With `output`, "drop" (the default), or "annotate" to set a field `contamination`.
         force: Lets outputs be replaced. An input never is.
     """
-    source = _source(source, output, force, options)
+    check_options(options, FileContaminationOptions)
+    check_writing(output, force, options)
+    check_benchmarks(against)
     paths: list[str] = []
-    if output is None and not are_paths(source):
-        check_options(options, ContaminationOptions)
-        sides = as_documents(source), as_documents(listed(against))
-        rows, messages = _polyroll.contamination_documents(*sides, options)
-    else:
-        check_options(options, FileContaminationOptions)
-        ours, theirs = as_paths(source, "the input"), as_paths(against, "`against`")
-        found, messages = _polyroll.contamination_files(ours, theirs, output, force, options)
-        paths, rows = found
+    with _progress.shown(options) as options:
+        sides = Sides(source, against, options, is_written=output is not None)
+        if sides.are_documents:
+            documents, items = sides.documents()
+            assert items is not None
+            rows, messages = _polyroll.contamination_documents(documents, items, options)
+        else:
+            ours, theirs = sides.export(is_contamination=True)
+            assert theirs is not None
+            found, messages = _polyroll.contamination_files(ours, theirs, output, force, options)
+            paths, rows = found
     warn(messages)
-    return [_item(row, paths) for row in rows]
+    return [as_item(row, paths, sides.ours, sides.theirs) for row in rows]
 
 
-def _source(source: Any, output: object, force: bool, options: dict[str, Any]) -> Any:  # noqa: ANN401
-    if output is not None:
-        return source
-    for name, value in [
-        ("force", force),
-        *((it, options.get(it)) for it in ("action", "compress")),
-    ]:
-        if value:
-            raise TypeError(f"`{name}` needs `output`, the directory to write files under")
-    return listed(source)
+@overload
+def decontaminate(
+    source: C, *, against: Texts | Files, **options: Unpack[TableContaminationOptions]
+) -> C: ...
+@overload
+def decontaminate(
+    source: Iterable[T], *, against: Texts | Files, **options: Unpack[TableContaminationOptions]
+) -> list[T]: ...
+def decontaminate(source: Any, *, against: Any, **options: Any) -> Any:
+    """Returns a list or a table without the records that leak an item, in the type of `source`.
+
+    It takes the options of `contamination`, whose `output` does the same for files.
+
+    >>> decontaminate(["So: is the sky really blue?", "Yes"], against=["Is the sky really blue"])
+    ['Yes']
+    """
+    check_options(options, TableContaminationOptions)
+    check_benchmarks(against)
+    with _progress.shown(options) as options:
+        sides = Sides(source, against, options)
+        if sides.has_files:
+            raise TypeError("for files, give `contamination` an `output` to write them under")
+        return sides.cleaned(_polyroll.decontaminate_table, False, False, is_contamination=True)
 
 
-def _named(named: _Named, paths: list[str]) -> tuple[Any, int, Any]:
+def check_benchmarks(against: object) -> None:
+    if against is None:
+        raise TypeError("`against` must be the benchmarks, not None")
+
+
+def check_writing(output: object, force: bool, options: dict[str, Any]) -> None:
+    given = {"force": force, **{name: options.get(name) for name in ("action", "compress")}}
+    for name in (name for name, value in given.items() if value and output is None):
+        raise TypeError(f"`{name}` needs `output`, the directory to write files under")
+
+
+def _named(named: _Named, paths: list[str] | None) -> tuple[Any, int, Any]:
     (path, record), id_json = named
-    return None if path is None else paths[path], record, id_json and json.loads(id_json)
+    name = None if path is None or paths is None else paths[path]
+    return name, record, id_json and json.loads(id_json)
 
 
-def _item(row: _Item, paths: list[str]) -> Item:
+def as_item(row: _Item, paths: list[str], ours: object = None, theirs: object = None) -> Item:
+    """Takes the sides that are in memory, which have no paths, and as columns no fields either."""
+
+    def names(side: object, field: str | None) -> tuple[list[str] | None, str | None]:
+        return (
+            (None, None if side.is_flat else field)
+            if isinstance(side, _tables.Source)
+            else (paths, field)
+        )
+
     place, field, words, covered, match, leaks, status = row
     best = None
     if match:
-        path, record, record_id = _named(match[0], paths)
-        best = Best(path, record, *match[1:], record_id)
-    return Item(*_named((place, None), paths)[:2], field, words, covered, best, leaks, status)
+        files, its_field = names(ours, match[2])
+        path, record, record_id = _named(match[0], files)
+        best = Best(path, record, match[1], its_field, match[3], match[4], record_id)
+    files, field = names(theirs, field)
+    return Item(*_named((place, None), files)[:2], field, words, covered, best, leaks, status)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
-from polyroll import _polyroll
-from polyroll._types import Encoded, Text
+from polyroll import _polyroll, _tables
+from polyroll._types import Encoded, Tabular, Text
 
 if TYPE_CHECKING:
     import numpy as np
@@ -68,14 +68,26 @@ def longest_common(a: Text, b: Text) -> Common | None:
     return None if found is None else Common(*found)
 
 
+@overload
 def find_all(
-    patterns: Iterable[Encoded], text: Encoded, *, cyclic: bool = False
-) -> list[tuple[int, int, int]]:
+    patterns: Iterable[Encoded] | Tabular, text: Encoded, *, cyclic: bool = False
+) -> list[tuple[int, int, int]]: ...
+@overload
+def find_all(
+    patterns: Iterable[Encoded] | Tabular, text: Tabular, *, cyclic: bool = False
+) -> list[tuple[int, int, int, int]]: ...
+def find_all(patterns: Any, text: Any, *, cyclic: bool = False) -> list[Any]:
     """Returns `(pattern, start, end)` for every occurrence, ordered by start and then by end.
 
-    To search several texts, make a `Searcher` once.
+    The patterns may be an Arrow array or a series. So may the text, and then each occurrence is
+    `(row, pattern, start, end)`. To search again and again, make a `Searcher` once.
 
     >>> find_all(["an", "nan"], "banana")
     [(0, 1, 3), (1, 2, 5), (0, 3, 5)]
     """
-    return _polyroll.Searcher(patterns, cyclic=cyclic).find_all(text)
+    searcher, column = _polyroll.Searcher(patterns, cyclic=cyclic), _tables.of(text)
+    if column is None:
+        return searcher.find_all(text)
+    if not column.is_column:
+        raise TypeError(f"expected a text or one column, not a {type(text).__name__}")
+    return _polyroll.find_in_each(searcher, text)

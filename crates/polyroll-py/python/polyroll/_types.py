@@ -1,8 +1,8 @@
 """What the functions take. NumPy is named only in strings, so that it is imported on first use."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias, TypedDict
 
 if TYPE_CHECKING:
     from array import array
@@ -16,11 +16,30 @@ AnyPath: TypeAlias = str | PathLike[str]
 Format: TypeAlias = Literal["plain", "lines", "jsonl", "json", "csv", "tsv", "parquet", "arrow"]
 
 
+class _Stream(Protocol):
+    def __arrow_c_stream__(self) -> object: ...
+
+
+class _Array(Protocol):
+    @property
+    def null_count(self) -> int: ...
+
+
+class _Dataset(Protocol):
+    @property
+    def cache_files(self) -> object: ...
+
+
+# A frame or a series of pandas or polars, a table or an array of Arrow, or a `datasets.Dataset`.
+Tabular: TypeAlias = _Stream | _Array | _Dataset
+
+
 class _Resources(TypedDict, total=False):
     memory: int | str | None
     temp_dir: AnyPath | None
     threads: int | None
     seed: int | None
+    progress: bool | Callable[[str, int, int], object] | None
 
 
 class _Reading(TypedDict, total=False):
@@ -75,15 +94,15 @@ class DedupOptions(Options, _CutOptions, _CopiesFirst, total=False):
     action: Literal["cut", "drop"]
 
 
-class FileDedupOptions(FileOptions, _CutOptions, total=False):
+class TableDedupOptions(DedupOptions, _Reading, total=False):
+    """With those for reading a table's fields, and files on the other side."""
+
+
+class FileDedupOptions(FileOptions, _CutOptions, _CopiesFirst, total=False):
     """With both. Only records can be annotated."""
 
     action: Literal["cut", "drop", "annotate"]
     compress: str | None
-
-
-class LocalDedupOptions(FileDedupOptions, _CopiesFirst, total=False):
-    """With those that a cluster does not take."""
 
 
 class SimilarOptions(_Resources, _Words, total=False):
@@ -106,7 +125,11 @@ class ContaminationOptions(_Resources, _Words, total=False):
     common: int
 
 
-class FileContaminationOptions(ContaminationOptions, _Reading, _Writing, total=False):
-    """With those for reading and writing files."""
+class TableContaminationOptions(ContaminationOptions, _Reading, total=False):
+    """With those for reading tables and files."""
 
     separate: bool
+
+
+class FileContaminationOptions(TableContaminationOptions, _Writing, total=False):
+    """With those for writing files."""

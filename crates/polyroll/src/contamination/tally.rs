@@ -1,6 +1,7 @@
 //! What some records have covered, and what that says of each item.
 
 use alloc::collections::BTreeMap;
+use alloc::vec::Vec;
 use core::fmt;
 use core::ops::Range;
 
@@ -78,7 +79,26 @@ impl fmt::Display for Status {
     }
 }
 
+/// A tally on its way to another machine: the bits of the grams that were seen, and for each item
+/// its leaks with the fields of its best record.
+#[doc(hidden)]
+pub type Packed<R> = (Vec<u64>, Vec<(usize, u64, Option<(R, u64, usize, Range<u64>)>)>);
+
 impl<R: Ord> Tally<R> {
+    #[doc(hidden)]
+    pub fn pack(self) -> Packed<R> {
+        let best = |it: Best<R>| (it.record, it.covered, it.string, it.bytes);
+        let items = self.items.into_iter().map(|(item, it)| (item, it.0, it.1.map(best)));
+        (self.seen.0, items.collect())
+    }
+
+    #[doc(hidden)]
+    pub fn unpack((seen, items): Packed<R>) -> Self {
+        let best = |(record, covered, string, bytes)| Best { record, covered, string, bytes };
+        let items = items.into_iter().map(|(item, leaks, it)| (item, (leaks, it.map(best))));
+        Self { seen: Bits(seen), items: items.collect() }
+    }
+
     pub(super) fn new(items: &Items) -> Self {
         Self { seen: Bits::new(items.grams.len()), items: BTreeMap::new() }
     }

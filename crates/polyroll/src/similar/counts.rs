@@ -25,7 +25,24 @@ const CHANCES: [u64; 16] = {
 };
 
 /// Counters that all threads share. Shingles that share one are only counted too high.
-pub struct Counts(Vec<AtomicU8>);
+pub struct Counts {
+    pairs: Vec<AtomicU8>,
+    is_shared: bool,
+}
+
+/// What tells the levels of a record's shingles.
+pub trait Levels {
+    /// Whether it must be asked about every shingle, once and in order.
+    const IN_ORDER: bool;
+
+    /// Hands `each` the index and the level of every fingerprint.
+    fn levels(&self, fingerprints: &[u64], each: impl FnMut(usize, u8));
+
+    /// Returns what hears of each fingerprint before its level is wanted.
+    fn prefetcher(&self) -> impl Fn(u64) + Copy {
+        drop
+    }
+}
 
 /// A thread's state for counting.
 #[derive(Default)]
@@ -36,42 +53,78 @@ pub struct Counter {
     rising: Vec<(u64, u8)>,
 }
 
+impl Counter {
+    /// Hands `each` the fingerprints of all a record's shingles, a few at a time.
+    pub fn fingerprints(&mut self, plan: &Plan, spelling: &[u8], mut each: impl FnMut(&[u64])) {
+        self.shingler.all(plan, spelling, drop, |shingles| {
+            each(shingles.fingerprints);
+            true
+        });
+    }
+}
+
 impl Counts {
-    /// Makes counters for so many shingles, repeats included, in at most `most_bytes`.
-    pub fn new(shingles: u64, most_bytes: usize) -> Result<Self, TooLarge> {
+    /// Makes counters for so many shingles, repeats included, in at most `most_bytes`. Unless they
+    /// are `shared`, two threads that count at once may lose counts.
+    pub fn new(shingles: u64, most_bytes: usize, is_shared: bool) -> Result<Self, TooLarge> {
         let (len, mut pairs) = (shingles.min(most_bytes as u64).max(1) as usize, Vec::new());
         pairs.try_reserve_exact(len)?;
         advise_huge_pages(pairs.spare_capacity_mut());
         pairs.resize_with(len, AtomicU8::default);
-        Ok(Self(pairs))
+        Ok(Self { pairs, is_shared })
     }
 
     /// Counts the shingles of a record. All must be counted before any is sketched.
     pub fn add(&self, plan: &Plan, spelling: &[u8], counter: &mut Counter) {
-        let (Counter { shingler, random, rising }, pairs) = (counter, &self.0[..]);
+        let Counter { shingler, random, rising } = counter;
         shingler.all(plan, spelling, self.prefetcher(), |shingles| {
+            self.raise(shingles.fingerprints, random, rising);
+            true
+        });
+    }
+
+    /// Counts some fingerprints.
+    pub fn add_fingerprints(&self, fingerprints: &[u64], counter: &mut Counter) {
+        self.raise(fingerprints, &mut counter.random, &mut counter.rising);
+    }
+
+    #[inline(always)]
+    fn raise(&self, fingerprints: &[u64], random: &mut u64, rising: &mut Vec<(u64, u8)>) {
+        let (pairs, mut state) = (&self.pairs[..], *random);
+        let mut rises = |level: u8| {
+            state = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
+            state >> 32 < CHANCES[usize::from(level)]
+        };
+        if self.is_shared {
             // Choosing first spares the atomic operations a branch that cannot be foreseen.
-            rising.resize(rising.len().max(shingles.fingerprints.len()), (0, 0));
-            let (rising, mut state, mut len) = (&mut rising[..], *random, 0);
-            self.levels(shingles.fingerprints, |index, level| {
-                state = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
-                rising[len] = (shingles.fingerprints[index], level.max(UNIQUE));
-                len += usize::from(state >> 32 < CHANCES[usize::from(level)]);
+            rising.resize(rising.len().max(fingerprints.len()), (0, 0));
+            let (rising, mut len) = (&mut rising[..], 0);
+            self.levels(fingerprints, |index, level| {
+                rising[len] = (fingerprints[index], level.max(UNIQUE));
+                len += usize::from(rises(level));
             });
-            *random = state;
             for &(fingerprint, most) in &rising[..len] {
                 let (pair, shift) = counter_of(pairs, fingerprint);
                 let raise = |old: u8| (old >> shift & 15 <= most).then(|| old + (1 << shift));
                 let _ = pair.fetch_update(Relaxed, Relaxed, raise);
             }
-            true
-        });
+        } else {
+            for &fingerprint in fingerprints {
+                let (pair, shift) = counter_of(pairs, fingerprint);
+                let old = pair.load(Relaxed);
+                pair.store(old + (u8::from(rises(old >> shift & 15)) << shift), Relaxed);
+            }
+        }
+        *random = state;
     }
+}
 
-    /// Hands `each` the index and the level of every fingerprint.
+impl Levels for Counts {
+    const IN_ORDER: bool = false;
+
     #[inline(always)]
-    pub(super) fn levels(&self, fingerprints: &[u64], mut each: impl FnMut(usize, u8)) {
-        let pairs = &self.0[..];
+    fn levels(&self, fingerprints: &[u64], mut each: impl FnMut(usize, u8)) {
+        let pairs = &self.pairs[..];
         for (index, &fingerprint) in fingerprints.iter().enumerate() {
             let (pair, shift) = counter_of(pairs, fingerprint);
             each(index, pair.load(Relaxed) >> shift & 15);
@@ -79,8 +132,8 @@ impl Counts {
     }
 
     #[inline(always)]
-    pub(super) fn prefetcher(&self) -> impl Fn(u64) + Copy {
-        let pairs = &self.0[..];
+    fn prefetcher(&self) -> impl Fn(u64) + Copy {
+        let pairs = &self.pairs[..];
         move |fingerprint| prefetch(pairs, place(fingerprint, pairs.len()))
     }
 }

@@ -22,10 +22,12 @@
 //!
 //! A collision can only add a candidate, so the answer does not depend on the scheme.
 
+mod compare;
 mod counts;
 mod kept;
 mod plan;
 mod postings;
+mod prefixes;
 mod set;
 mod shingles;
 mod sketch;
@@ -46,9 +48,11 @@ use stages::{Counter, Counts, Kept, Original, Plan, Seeker, Sketcher, Survivors}
 /// exact version: nothing here is part of the public interface.
 #[doc(hidden)]
 pub mod stages {
-    pub use super::counts::{Counter, Counts};
-    pub use super::kept::{Kept, Original, Seeker, Survivors};
+    pub use super::compare::{Comparer, Original, Survivors};
+    pub use super::counts::{Counter, Counts, Levels};
+    pub use super::kept::{Kept, Seeker};
     pub use super::plan::Plan;
+    pub use super::prefixes::{Dealer, Pass, Shares};
     pub use super::sketch::Sketcher;
 }
 
@@ -179,7 +183,7 @@ fn find<'t>(
     let records =
         || all.spellings.iter().map(|it| &all.bytes[it.clone()]).zip(shingles.iter().copied());
 
-    let counts = Counts::new(shingles.iter().copied().map(u64::from).sum(), counter_bytes)?;
+    let counts = Counts::new(shingles.iter().copied().map(u64::from).sum(), counter_bytes, false)?;
     let (mut counter, mut sketcher) = (Counter::default(), Sketcher::default());
     records().filter(|it| it.1 > 0).for_each(|it| counts.add(plan, it.0, &mut counter));
     for record in records() {

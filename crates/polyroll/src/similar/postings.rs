@@ -8,7 +8,7 @@ use super::TooLarge;
 
 /// A size in 16 bits. A larger size never gives a smaller number.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Rough(u16);
+pub(super) struct Rough(pub(super) u16);
 
 impl Rough {
     #[inline(always)]
@@ -31,6 +31,12 @@ impl Posting {
     /// late postings have a list of their own. It keeps the users of one template apart.
     pub(super) fn is_late(self) -> bool {
         self.partner < self.size
+    }
+
+    /// Returns whether the places of a token in two records allow them to be similar.
+    #[inline(always)]
+    pub(super) fn fits(self, other: Self) -> bool {
+        (other.size <= self.partner) & (self.size <= other.partner)
     }
 }
 

@@ -8,15 +8,17 @@
 use alloc::vec::Vec;
 
 use super::TooLarge;
-use super::counts::{Counts, UNIQUE};
+use super::counts::{Levels, UNIQUE};
 use super::plan::Plan;
 use super::set::{Member, ShingleSet};
 use super::shingles::Shingler;
 
 /// The words of a signature.
 const WORDS: usize = 4;
-/// The signature, the size, the unique shingles and the length of the prefix.
-const HEADER: usize = 8 * WORDS + 3 * 4;
+/// The signature, the size and the unique shingles, with which a sketch starts.
+pub(super) const OUTLINE: usize = 8 * WORDS + 2 * 4;
+/// Those, and the length of the prefix.
+const HEADER: usize = OUTLINE + 4;
 
 /// What is known of a record at a glance.
 #[derive(Clone, Copy, Default)]
@@ -29,9 +31,22 @@ pub(super) struct Outline {
 }
 
 impl Outline {
+    pub(super) fn read(bytes: &[u8]) -> Self {
+        let signature = core::array::from_fn(|it| u64::from_le_bytes(bytes.as_chunks().0[it]));
+        let [size, unique] =
+            core::array::from_fn(|it| u32::from_le_bytes(bytes.as_chunks().0[2 * WORDS + it]));
+        Self { size, unique, signature }
+    }
+
+    /// Returns false only if two records differ in more than the share `slack` of their sizes.
+    #[inline(always)]
+    pub(super) fn is_near(&self, other: &Self, slack: f64) -> bool {
+        self.distance(other) as f64 <= (f64::from(self.size) + f64::from(other.size)) * slack
+    }
+
     /// Returns a lower bound on the shingles that just one of two records has.
     #[inline(always)]
-    pub(super) fn distance(&self, other: &Self) -> u64 {
+    fn distance(&self, other: &Self) -> u64 {
         let bits = self.signature.iter().zip(&other.signature).map(|(a, b)| (a ^ b).count_ones());
         u64::from(self.unique) + u64::from(other.unique) + u64::from(bits.sum::<u32>())
     }
@@ -54,12 +69,10 @@ pub(super) struct Sketch<'a> {
 impl<'a> Sketch<'a> {
     pub(super) fn read(bytes: &'a [u8]) -> Self {
         let (header, tokens) = bytes.split_at(HEADER);
-        let signature = core::array::from_fn(|it| u64::from_le_bytes(header.as_chunks().0[it]));
-        let [size, unique, prefix] =
-            core::array::from_fn(|it| u32::from_le_bytes(header.as_chunks().0[2 * WORDS + it]));
+        let outline = Outline::read(header);
+        let prefix = u32::from_le_bytes(header.as_chunks().0[OUTLINE / 4]);
         let (prefix, rest) = tokens.split_at(4 * prefix as usize);
-        let (wide, narrow) = rest.split_at(if size <= NARROW { 0 } else { rest.len() });
-        let outline = Outline { size, unique, signature };
+        let (wide, narrow) = rest.split_at(if outline.size <= NARROW { 0 } else { rest.len() });
         Self {
             outline,
             prefix: prefix.as_chunks().0,
@@ -88,7 +101,7 @@ impl Sketcher {
     pub fn sketch(
         &mut self,
         plan: &Plan,
-        counts: &Counts,
+        counts: &impl Levels,
         (spelling, shingles): (&[u8], u32),
         out: &mut Vec<u8>,
     ) -> Result<bool, TooLarge> {
@@ -100,10 +113,10 @@ impl Sketcher {
     }
 
     /// Gathers the shingles that are not unique, and counts the others unless they are too many.
-    fn sift(
+    fn sift<L: Levels>(
         &mut self,
         plan: &Plan,
-        counts: &Counts,
+        counts: &L,
         spelling: &[u8],
         shingles: u32,
     ) -> Result<Option<u32>, TooLarge> {
@@ -111,7 +124,11 @@ impl Sketcher {
         members.clear();
         members.try_reserve_exact(shingles as usize)?;
         let mut unique = 0;
-        let survives = self.shingler.all(plan, spelling, counts.prefetcher(), |shingles| {
+        self.shingler.all(plan, spelling, counts.prefetcher(), |shingles| {
+            if L::IN_ORDER && unique > spare {
+                counts.levels(shingles.fingerprints, |_, _| {});
+                return true;
+            }
             let (first, count) = (members.len(), shingles.fingerprints.len());
             members.resize(first + count, Member::default());
             let (room, mut len) = (&mut members[first..], 0);
@@ -123,9 +140,9 @@ impl Sketcher {
             });
             members.truncate(first + len);
             unique += (count - len) as u32;
-            unique <= spare
+            L::IN_ORDER || unique <= spare
         });
-        Ok(survives.then_some(unique))
+        Ok((unique <= spare).then_some(unique))
     }
 
     fn write(

@@ -41,6 +41,11 @@ impl Threshold {
         (u128::from(ONE - self.0) * u128::from(size) / u128::from(ONE)) as u32
     }
 
+    /// Returns at least the share of two similar records' sizes that they can differ in.
+    pub(super) fn slack(self) -> f64 {
+        1.0 - 2.0 / self.reach()
+    }
+
     /// Returns a little over (1 + T) / T. Similar records that share s shingles have at most s
     /// times this between them, counting the shared ones twice.
     pub(super) fn reach(self) -> f64 {

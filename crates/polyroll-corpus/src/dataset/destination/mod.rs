@@ -107,7 +107,9 @@ impl Dataset {
             });
             written.and(publisher.flush())?;
         }
-        losses::warn(self, manifests, outcomes);
+        if self.files[self.of(Side::Ours)].iter().all(|file| file.table().is_none()) {
+            losses::warn(self, manifests, outcomes);
+        }
         Ok(total)
     }
 

@@ -14,7 +14,7 @@ use arrow_ipc::{CompressionType, root_as_footer, root_as_message};
 use super::schema::{Container, Schema};
 use super::{broken, guarded};
 use crate::format::detect::Request;
-use crate::io::{Seekable, Unpacked};
+use crate::io::{Seekable, Table, Unpacked};
 use crate::runtime::{Error, ErrorKind};
 
 pub(super) const MAGIC: &[u8] = b"ARROW1";
@@ -38,6 +38,8 @@ enum Origin<'a> {
     Stream(Unpacked<'a>),
     /// With the offsets of the messages that are left: the dictionaries, and then the batches.
     File(Seekable, VecDeque<u64>),
+    /// With the index of the next batch.
+    Table(&'a Table, usize),
 }
 
 /// Reads exactly `len` bytes. A wrong length costs no more memory than the stream has bytes.
@@ -72,7 +74,9 @@ fn header(reader: &mut dyn Read) -> Result<Option<Vec<u8>>, Error> {
 
 impl<'a> Messages<'a> {
     pub(super) fn open(request: Request<'a>, mut bytes: Unpacked<'a>) -> Result<Self, Error> {
-        let (schema, footer, origin) = if bytes.starts_with(MAGIC)? {
+        let (schema, footer, origin) = if let Some(table) = request.file.table() {
+            (Schema::of(Arc::clone(&table.schema)), None, Origin::Table(table, 0))
+        } else if bytes.starts_with(MAGIC)? {
             let file = request.file.seekable(request.context, bytes)?;
             let corrupt = || broken("it does not end with a footer");
             let end = Some(file.len())
@@ -114,6 +118,7 @@ impl<'a> Messages<'a> {
         context.meter.check()?;
         let mut block;
         let reader: &mut dyn Read = match &mut self.origin {
+            Origin::Table(..) => return Ok(None),
             Origin::Stream(bytes) => bytes,
             Origin::File(file, offsets) => {
                 let Some(offset) = offsets.pop_front() else {
@@ -143,6 +148,17 @@ impl<'a> Messages<'a> {
         &mut self,
         columns: Option<&[usize]>,
     ) -> Result<Option<(RecordBatch, usize)>, Error> {
+        if let Origin::Table(table, index) = &mut self.origin {
+            let Request { context, stage, .. } = self.request;
+            context.meter.check()?;
+            let all = Vec::from_iter(0..table.schema.fields.len());
+            let batch = guarded(|| table.batch(*index, columns.unwrap_or(&all)))?;
+            *index += 1;
+            if let Some(((_, bytes), stage)) = batch.as_ref().zip(stage) {
+                context.meter.advance(stage, *bytes as u64);
+            }
+            return Ok(batch);
+        }
         while let Some((header, body)) = self.message()? {
             let message = root_as_message(&header).map_err(broken)?;
             let (schema, version) = (&self.schema.decoded, message.version());

@@ -1,5 +1,6 @@
 //! Arrow's files and streams, which Hugging Face's `datasets` saves, and of which Feather is one.
 
+mod edit;
 mod messages;
 mod rows;
 mod schema;
@@ -12,13 +13,14 @@ use std::sync::Arc;
 use arrow_array::RecordBatch;
 use arrow_schema::ArrowError;
 
+use edit::Editing;
 use messages::Messages;
 use rows::BatchRows;
 pub(super) use schema::EmbeddedSchema;
 
 use super::detect::{Attempt, Request, by_name};
 use super::table::{self, Needs, Shape};
-use super::{Buffers, Edits, Format, Part, Reader, RowLabels, Visitor, Written};
+use super::{Buffers, Edited, Edits, Format, Part, Reader, RowLabels, Visitor, Written};
 use crate::io::{Form, Unpacked};
 use crate::runtime::{Error, ErrorKind, panics};
 
@@ -92,7 +94,12 @@ impl<'a> Reader<'a> for Batches<'a> {
         out: &mut (dyn Write + Send),
     ) -> Result<Written, Error> {
         let labels = self.row_labels();
-        write::rewrite(&self.table, self.messages, labels, edits, out)
+        Editing::new(&self.table, self.messages, labels, edits)?.write(out)
+    }
+
+    fn edit(self: Box<Self>, edits: &mut dyn Edits<'_>, wants_rows: bool) -> Result<Edited, Error> {
+        let labels = self.row_labels();
+        Editing::new(&self.table, self.messages, labels, edits)?.collect(wants_rows)
     }
 
     fn row_labels(&self) -> Option<RowLabels> {

@@ -14,6 +14,7 @@ use super::{broken, guarded};
 use crate::format::Type;
 use crate::format::table::{Additions, Form, Levels, Shape, replace};
 use crate::format::tree::Kind;
+use crate::io::Table;
 use crate::runtime::Error;
 
 /// The FlatBuffer that holds a schema.
@@ -31,6 +32,10 @@ pub(super) struct Schema {
 }
 
 impl Schema {
+    pub(super) fn of(decoded: SchemaRef) -> Self {
+        Self { decoded, originals: HashMap::new() }
+    }
+
     /// It leaves the stand-ins in `bytes`.
     pub(super) fn parse(bytes: &mut [u8], container: Container) -> Result<Self, Error> {
         let mut originals = HashMap::new();
@@ -155,6 +160,7 @@ fn shape(field: &Field, next_leaf: &mut usize) -> Shape {
             *next_leaf += 1;
             Form::Leaf(match leaf_kind(kind) {
                 Kind::Text if field.extension_type_name() == Some("arrow.json") => Kind::JsonText,
+                Kind::Bytes if field.metadata().contains_key(Table::TEXT_KEY) => Kind::Text,
                 other => other,
             })
         }

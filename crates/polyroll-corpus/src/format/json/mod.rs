@@ -23,7 +23,7 @@ pub(crate) fn is_json(text: &[u8]) -> bool {
 }
 
 /// Appends a JSON string, with U+FFFD for what is not UTF-8.
-pub(super) fn write_string(text: &[u8], out: &mut Vec<u8>) {
+pub(crate) fn write_string(text: &[u8], out: &mut Vec<u8>) {
     out.push(b'"');
     for &byte in String::from_utf8_lossy(text).as_bytes() {
         match byte {

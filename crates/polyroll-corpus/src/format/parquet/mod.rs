@@ -27,7 +27,7 @@ use thrift::{Struct, Thrift};
 use super::detect::{Attempt, Request, by_name};
 use super::table::{self, Needs, Shape};
 use super::{Buffers, Edits, Format, Part, Reader, RowLabels, Visitor, Written};
-use crate::io::{Form, Seekable, Unpacked};
+use crate::io::{Form, Seekable, Slice, Unpacked};
 use crate::runtime::{Error, panics};
 
 const MAGIC: &[u8] = b"PAR1";
@@ -48,6 +48,13 @@ pub(super) fn open<'a>(request: Request<'a>, bytes: Unpacked<'a>) -> Result<Atte
             Ok(needs) => needs,
             Err(lack) => return Ok(Attempt::Lacks(lack)),
         };
+    }
+    if let Some(Slice::RowGroups(groups, before)) = &request.file.slice {
+        table.groups.truncate(groups.end);
+        table.groups.drain(..groups.start.min(table.groups.len()));
+        for Group { rows, .. } in &mut table.groups {
+            *rows = rows.start.saturating_sub(*before)..rows.end.saturating_sub(*before);
+        }
     }
     Ok(Attempt::records(Format::Parquet, form, Groups { table: Arc::new(table), next: 0 }))
 }
@@ -217,6 +224,25 @@ impl<'a> Reader<'a> for Groups<'a> {
 
     fn row_labels(&self) -> Option<RowLabels> {
         table::row_labels(|key| self.table.metadata(key))
+    }
+
+    fn slices(&self, count: u64) -> Vec<Slice> {
+        let groups = &self.table.groups;
+        let size =
+            |it: &Group| it.chunks.iter().map(|it| it.bytes.end - it.bytes.start).sum::<u64>();
+        let share = groups.iter().map(size).sum::<u64>() / count + 1;
+        // A group goes where its middle falls.
+        let mut end = 0;
+        let places = Vec::from_iter(groups.iter().map(size).map(|size| {
+            end += size;
+            (end - size / 2) / share
+        }));
+        let mut end = 0;
+        let slice = |run: &[u64]| {
+            end += run.len();
+            Slice::RowGroups(end - run.len()..end, groups[end - run.len()].rows.start)
+        };
+        places.chunk_by(|a, b| a == b).map(slice).collect()
     }
 }
 

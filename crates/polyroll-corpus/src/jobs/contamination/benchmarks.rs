@@ -81,11 +81,20 @@ impl Benchmarks {
         dataset: &Dataset,
         checking: Checking,
     ) -> Result<(Self, Vec<Manifest>), Error> {
-        let collector = Collector::default();
-        let manifests = dataset.scan(Side::Theirs, &collector)?;
+        let (benchmarks, manifests) = Self::read_quietly(dataset, checking)?;
         dataset.warn_of_reading(Side::Theirs, &manifests);
         dataset.check_other_side(&manifests)?;
+        benchmarks.announce(dataset, &manifests);
+        benchmarks.check(dataset, checking.rule).map(|()| (benchmarks, manifests))
+    }
 
+    /// The same without the checks and the warnings, for a task whose driver has made them.
+    pub(super) fn read_quietly(
+        dataset: &Dataset,
+        checking: Checking,
+    ) -> Result<(Self, Vec<Manifest>), Error> {
+        let collector = Collector::default();
+        let manifests = dataset.scan(Side::Theirs, &collector)?;
         let (mut builder, mut sources) = (dataset.context.scheme.items(checking.rule), Vec::new());
         let (mut fields, mut numbers) = (vec![String::new()], HashMap::from([(Vec::new(), 0)]));
         let is_one_object = Vec::from_iter(
@@ -115,9 +124,7 @@ impl Benchmarks {
                 first += count as usize;
             }
         }
-        let benchmarks = Self { items: builder.build()?, sources, fields };
-        benchmarks.announce(dataset, &manifests);
-        benchmarks.check(dataset, checking.rule).map(|()| (benchmarks, manifests))
+        Ok((Self { items: builder.build()?, sources, fields }, manifests))
     }
 
     /// Returns each file that has items, with those.

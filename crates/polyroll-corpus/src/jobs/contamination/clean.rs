@@ -1,7 +1,12 @@
 //! The annotation of each record. Records that go are left out by the dataset itself.
 
-use super::findings::Findings;
-use crate::dataset::{Amount, Cleaner, Examples, Target, counted};
+use std::borrow::Cow;
+
+use polyroll::contamination::{Leaks, Tally};
+
+use super::benchmarks::Benchmarks;
+use super::findings::{Findings, Name};
+use crate::dataset::{Amount, Cleaner, Dataset, Examples, Target, counted};
 use crate::format::{Column, Edit, Record, Type, Value};
 use crate::jobs::repeats::clean::Action;
 use crate::runtime::Error;
@@ -12,9 +17,9 @@ pub(super) const ANNOTATION: &str = "contamination";
 /// An item that takes out more records may be a quotation, and not a leak.
 const MANY_RECORDS: u64 = 100;
 
-pub(super) fn warn_of_quotations(findings: &Findings) {
-    let (dataset, sources) = (&findings.scanned.dataset, &findings.benchmarks.sources);
-    let all = findings.all().zip(sources).filter(|(finding, _)| finding.leaks > MANY_RECORDS);
+pub(super) fn warn_of_quotations(dataset: &Dataset, benchmarks: &Benchmarks, tally: &Tally<Name>) {
+    let all = benchmarks.items.findings(tally).zip(&benchmarks.sources);
+    let all = all.filter(|(finding, _)| finding.leaks > MANY_RECORDS);
     let items = Examples::from_iter(all.map(|(finding, source)| (source, finding.leaks)));
     if let Some(names) = items.list(|(source, leaks)| {
         format!("record {} of {} ({leaks} records)", source.record, dataset.name(source.file))
@@ -26,19 +31,43 @@ pub(super) fn warn_of_quotations(findings: &Findings) {
     }
 }
 
+/// A record that leaks: its place, how many items it leaks, and the place of the first.
+pub(super) type Note = ((usize, u64), u64, (usize, u64));
+
+pub(super) fn notes<'a>(
+    benchmarks: &'a Benchmarks,
+    leaking: &'a [((usize, u64), Leaks)],
+) -> impl Iterator<Item = Note> + 'a {
+    leaking.iter().filter_map(|&(place, leaks)| {
+        let first = &benchmarks.sources[leaks.first?];
+        Some((place, leaks.count, (first.file, first.record)))
+    })
+}
+
 pub(super) struct Annotator<'a> {
-    findings: &'a Findings,
+    /// In order.
+    notes: Vec<Note>,
+    path: Box<dyn Fn(usize) -> Cow<'a, str> + Sync + 'a>,
     /// `None` if nothing is annotated.
     column: Option<Column>,
 }
 
 impl<'a> Annotator<'a> {
-    pub(super) fn new(findings: &'a Findings, action: Action) -> Self {
+    pub(super) fn of(findings: &'a Findings, action: Action) -> Self {
+        let Findings { scanned, benchmarks, searched, .. } = findings;
+        let notes = notes(benchmarks, &searched.leaking).filter(|_| action == Action::Annotate);
+        Self::new(notes.collect(), action, |file| scanned.path(file).to_string_lossy())
+    }
+
+    /// `path` gives that of a benchmark's file.
+    pub(super) fn new(
+        notes: Vec<Note>,
+        action: Action,
+        path: impl Fn(usize) -> Cow<'a, str> + Sync + 'a,
+    ) -> Self {
         let kind = Type::of([("leaks", Type::Int), ("path", Type::Text), ("record", Type::Int)]);
-        Self {
-            findings,
-            column: (action == Action::Annotate).then(|| Column::new(ANNOTATION, kind)),
-        }
+        let column = (action == Action::Annotate).then(|| Column::new(ANNOTATION, kind));
+        Self { notes, path: Box::new(path), column }
     }
 }
 
@@ -54,21 +83,15 @@ impl Cleaner for Annotator<'_> {
         _: &[Target],
         edit: &mut Edit,
     ) -> Result<Amount, Error> {
-        let Findings { scanned, benchmarks, searched, .. } = self.findings;
-        let index = searched.leaking.binary_search_by_key(&(file, record.number), |it| it.0);
-        let leaks = index.map(|index| searched.leaking[index].1).unwrap_or_default();
-        let first = leaks.first.map(|item| &benchmarks.sources[item]);
+        let index = self.notes.binary_search_by_key(&(file, record.number), |note| note.0);
+        let note = index.ok().map(|index| self.notes[index]);
         edit.annotation = self.column.as_ref().map(|_| {
             Value::Struct(vec![
-                Value::Int(leaks.count as i64),
-                Value::Text(
-                    first
-                        .map(|it| scanned.path(it.file).to_string_lossy().into())
-                        .unwrap_or_default(),
-                ),
-                Value::Int(first.map_or(-1, |it| it.record as i64)),
+                Value::Int(note.map_or(0, |it| it.1 as i64)),
+                Value::Text(note.map(|(.., item)| (self.path)(item.0).into()).unwrap_or_default()),
+                Value::Int(note.map_or(-1, |(.., item)| item.1 as i64)),
             ])
         });
-        Ok(first.map(|_| Amount::of(record)).unwrap_or_default())
+        Ok(note.map(|_| Amount::of(record)).unwrap_or_default())
     }
 }

@@ -14,7 +14,7 @@ use crate::jobs::repeats::spans::Record;
 use crate::runtime::{Error, Side};
 
 /// What a match is known by. Names compare in corpus order.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub(super) struct Name {
     pub(super) file: usize,
     pub(super) record: u64,
@@ -35,7 +35,7 @@ impl Name {
 
 /// What [`find`](super::find) found. It holds the benchmarks until it is dropped.
 pub struct Findings {
-    pub(super) scanned: Scanned,
+    pub(crate) scanned: Scanned,
     pub(super) benchmarks: Benchmarks,
     pub(super) searched: Searched<Name>,
     pub(super) rule: Rule,
@@ -73,6 +73,8 @@ pub struct Match<'a> {
     pub covered: u64,
     /// The field of the string that has most of the match, if that has one.
     pub field: Option<&'a str>,
+    /// Which of the record's selected strings that is, from 0.
+    pub string: usize,
     /// The offset in that string's decoded text at which the first shared n-gram starts.
     pub start: u64,
     /// The offset at which the last one ends.
@@ -97,11 +99,12 @@ impl Findings {
             field: unless_empty(&self.benchmarks.fields[source.field as usize]),
             words: finding.words,
             covered: finding.covered,
-            best: finding.best.map(|Best { record: name, covered, bytes, .. }| Match {
+            best: finding.best.map(|Best { record: name, covered, bytes, string, .. }| Match {
                 record: record(name.file, name.record),
                 id: unless_empty(&name.id).or(null),
                 covered: *covered,
                 field: unless_empty(&name.field),
+                string: *string,
                 start: bytes.start,
                 end: bytes.end,
             }),

@@ -13,6 +13,7 @@
 
 mod benchmarks;
 mod clean;
+pub(crate) mod cluster;
 mod findings;
 mod report;
 mod search;
@@ -25,7 +26,7 @@ pub use polyroll::contamination::{Rule, Status};
 pub use report::{Benchmark, Counts, Evidence, FileLeaks, Report};
 
 use crate::dataset::memory::Documents;
-use crate::dataset::{Dataset, Output, Settings, Summary};
+use crate::dataset::{Dataset, Manifest, Output, Settings, Summary};
 use crate::format::Field;
 use crate::io::Rereading;
 use crate::jobs::options::Options;
@@ -95,21 +96,56 @@ pub fn write(
     action: Action,
     output: Output,
 ) -> Result<(Findings, Summary), Error> {
+    let findings = check_to_write(paths, against, options, checking, action, &output)?;
+    let summary = findings.scanned.rewrite(&Annotator::of(&findings, action), output)?;
+    Ok((findings, summary))
+}
+
+/// Leaves out the rows that leak, where our side is one of [`Options::tables`].
+#[cfg(feature = "parquet")]
+#[doc(hidden)]
+pub fn clean_table(
+    against: &[PathBuf],
+    options: &Options,
+    checking: Checking,
+    wants_rows: bool,
+) -> Result<crate::format::Edited, Error> {
+    let output = &Output::Stream(&mut std::io::sink());
+    let findings = check_to_write(&[], against, options, checking, Action::Drop, output)?;
+    findings.scanned.edit_table(&Annotator::of(&findings, Action::Drop), wants_rows)
+}
+
+fn check_to_write(
+    paths: &[PathBuf],
+    against: &[PathBuf],
+    options: &Options,
+    checking: Checking,
+    action: Action,
+    output: &Output,
+) -> Result<Findings, Error> {
+    let (settings, paths) =
+        (settings_to_write(options, action)?, options.paths(paths, Some(against)));
+    let mut findings =
+        check(Dataset::list_for(options.context()?, settings, paths, output)?, checking)?;
+    if action == Action::Drop {
+        clean::warn_of_quotations(
+            &findings.scanned.dataset,
+            &findings.benchmarks,
+            &findings.searched.tally,
+        );
+        findings.scanned.dataset.left_out =
+            findings.searched.leaking.iter().map(|it| it.0).collect();
+    }
+    Ok(findings)
+}
+
+pub(crate) fn settings_to_write(options: &Options, action: Action) -> Result<Settings, Error> {
     let mut settings = settings(options, Rereading::ToRewrite);
     if action.annotates_records()? {
         settings
             .annotate(ANNOTATION, message!["`polyroll contamination --json` gives its matches"])?;
     }
-    let paths = options.paths(paths, Some(against));
-    let mut findings =
-        check(Dataset::list_for(options.context()?, settings, paths, &output)?, checking)?;
-    if action == Action::Drop {
-        clean::warn_of_quotations(&findings);
-        findings.scanned.dataset.left_out =
-            findings.searched.leaking.iter().map(|it| it.0).collect();
-    }
-    let summary = findings.scanned.rewrite(&Annotator::new(&findings, action), output)?;
-    Ok((findings, summary))
+    Ok(settings)
 }
 
 /// Checks documents for items, on the current rayon pool, and maps each item's finding in order. A
@@ -147,7 +183,7 @@ pub fn in_memory<D: AsRef<[u8]> + Sync, T>(
     Ok(items.findings(&searcher.finish().tally).map(each).collect())
 }
 
-fn settings(options: &Options, rereading: Rereading) -> Settings {
+pub(crate) fn settings(options: &Options, rereading: Rereading) -> Settings {
     let mut settings = Settings { by_string: false, ..options.settings(rereading) };
     let theirs = &mut settings.theirs;
     (settings.ours.named, theirs.named, theirs.required) = (true, true, true);
@@ -165,9 +201,13 @@ fn check(mut dataset: Dataset, checking: Checking) -> Result<Findings, Error> {
     let writes = dataset.settings.rereading == Rereading::ToRewrite;
     let searcher = Searcher::new(&benchmarks.items, writes, findings::Name::new);
     manifests.extend(dataset.scan(Side::Ours, &searcher)?);
+    warn_of_no_text(&dataset, &manifests);
+    let searched = searcher.finish();
+    Ok(Findings { scanned: dataset.conclude(manifests), benchmarks, searched, rule: checking.rule })
+}
+
+fn warn_of_no_text(dataset: &Dataset, manifests: &[Manifest]) {
     if manifests[dataset.of(Side::Ours)].iter().map(|it| it.bytes).max() == Some(0) {
         dataset.context.meter.warn("there is no text in the corpus, so no item is found");
     }
-    let searched = searcher.finish();
-    Ok(Findings { scanned: dataset.conclude(manifests), benchmarks, searched, rule: checking.rule })
 }

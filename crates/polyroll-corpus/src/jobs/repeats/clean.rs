@@ -6,7 +6,7 @@ use std::str::FromStr;
 use super::cut::{self, Remaining};
 use super::fold::Fold;
 use super::search::Searched;
-use crate::dataset::{Amount, Cleaner, Target, Targets};
+use crate::dataset::{Amount, Cleaner, Scanned, Target, Targets};
 use crate::format::{Column, Edit, Record, Type, Value};
 use crate::io::text::{Document, Ranges};
 use crate::runtime::{Error, Flag, choose, message};
@@ -176,19 +176,31 @@ impl Rules {
     }
 }
 
+type Spans<'a> = dyn Fn(&Range<usize>) -> Targets<'a> + Sync + 'a;
+
 /// Takes the spans out of a dataset.
 pub(super) struct Cutter<'a> {
-    searched: &'a Searched,
+    spans: Box<Spans<'a>>,
     rules: Rules,
     annotation: Option<Column>,
 }
 
 impl<'a> Cutter<'a> {
     pub(super) fn new(searched: &'a Searched, cleaning: Cleaning) -> Self {
-        let names_fields =
-            searched.scanned.manifests.last().is_some_and(|ours| ours.verdict.names_fields);
-        let rules = Rules { fold: searched.fold, cleaning, names_fields };
-        Self { searched, rules, annotation: rules.annotation() }
+        Self::with_spans(&searched.scanned, (searched.fold, cleaning), |batch| {
+            Targets::new(searched.folded_spans(batch).map(|span| span.map(Target::untagged)))
+        })
+    }
+
+    /// `spans` gives those of a batch of files, in the engine's offsets.
+    pub(super) fn with_spans(
+        scanned: &Scanned,
+        (fold, cleaning): (Fold, Cleaning),
+        spans: impl Fn(&Range<usize>) -> Targets<'a> + Sync + 'a,
+    ) -> Self {
+        let names_fields = scanned.manifests.last().is_some_and(|ours| ours.verdict.names_fields);
+        let rules = Rules { fold, cleaning, names_fields };
+        Self { spans: Box::new(spans), rules, annotation: rules.annotation() }
     }
 }
 
@@ -210,7 +222,7 @@ impl Cleaner for Cutter<'_> {
     }
 
     fn targets(&self, batch: &Range<usize>) -> Targets<'_> {
-        Targets::new(self.searched.folded_spans(batch).map(|span| span.map(Target::untagged)))
+        (self.spans)(batch)
     }
 
     fn edit(

@@ -1,358 +1,266 @@
-//! The tasks of a run on several machines that share a file system, for `polyroll.ray`.
+//! `repeats` and `dedup` on a cluster.
 //!
-//! Nothing here is stable, and every machine must run the same version. The [`Driver`] lists the
-//! files, which its caller divides into *groups*. Keys are divided into *buckets* by their range.
-//!
-//! | Task | For each | Takes | Gives |
+//! | Round | For each | Takes | Sends |
 //! | --- | --- | --- | --- |
-//! | [`Task::sample`] | group | the files | a [`State`], and keys for each bucket |
-//! | [`Task::sift`] | bucket | keys | the keys that are not alone, for each group |
-//! | [`Task::carry`] | group | those, and the files | members for each bucket |
-//! | [`Task::resolve`] | bucket | members | runs for each group |
-//! | [`Task::spans`] or [`Task::rewrite`] | group of ours | runs, and the driver's verdicts | spans, or outputs |
+//! | sample | group | the files | what it has learnt of them, and keys for each bucket |
+//! | sift | bucket | keys | the keys that are not alone, for each group |
+//! | carry | group | those, and the files | members for each bucket |
+//! | resolve | bucket | members | runs for each group |
+//! | spans, or mark | group of ours | runs | spans, for the caller or for the last round |
+//! | cut | set of files | spans, and the files | nothing: it writes |
 //!
-//! Members hold their bytes, so every match is checked. Any task may run more than once.
+//! Members hold their bytes, so every match is checked.
 
-use std::fs;
-use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
+use std::io::Write;
+use std::ops::Range;
 
 use polyroll::repeats::Copies;
-use serde::{Deserialize, Serialize};
 
 use super::clean::{Cleaning, Cutter};
-use super::engine::cluster::{self, Node, Parcels, Shape};
-use super::engine::{Engine, Plan};
-use super::search::{self, Feeder, Searched};
-use super::{Fold, dedup};
-use crate::dataset::{
-    Dataset, Label, Manifest, Outcome, Output, Scanned, Settings, Summary, Verdict,
+use super::engine::Plan;
+use super::engine::cluster::Node;
+use super::search::{self, Feeder, Searched, Short};
+use crate::dataset::{Dataset, Label, Manifest, Outcome, Scanned, Target, Targets, Verdict};
+use crate::format::json::write_string;
+use crate::jobs::cluster::{
+    AnyStep, Conclusion, Driver, Files, Group, Input, Job, Outline, Parcel, Step, Task, WRITE_COST,
+    bytes, decode, encode, send,
 };
-use crate::io::{Entry, InputFile, Rereading};
 use crate::jobs::options::Options;
-use crate::runtime::{Context, Error, Flag, Side, message};
+use crate::jobs::similar;
+use crate::runtime::exchange::Outbox;
+use crate::runtime::{Blob, Error, Numbers, Side, Store};
 
-/// The most groups, and the most buckets.
-pub const MAX_PARTS: usize = cluster::MAX_PARTS;
+pub(crate) const STEPS: &[&dyn AnyStep] = &[&SAMPLE, &SIFT, &CARRY, &RESOLVE, &SPANS, &MARK, &CUT];
 
-/// A path; how many of its components name its output, or 0 if it was named itself; and its size
-/// and time of modification.
-pub type File = (PathBuf, usize, (u64, i64, i64));
+/// A group with its number, and the number of buckets.
+type Reading = (usize, Group, usize);
+/// The number of groups, and if there is an other side, how many of them are that.
+type Shape = (usize, Option<usize>);
+/// A group with its number, and the verdict on each of its files.
+type Marking = (usize, Group, Vec<Verdict>);
 
-/// What the later tasks of a group need from its first: about its files, and about their shards.
-pub type State<B> = (B, B);
+const SAMPLE: Step<Reading, (Outline, Short)> = Step("sample", sample);
+const SIFT: Step<Shape, ()> = Step("sift", sift);
+const CARRY: Step<Reading, ()> = Step("carry", carry);
+const RESOLVE: Step<Shape, ()> = Step("resolve", resolve);
+const SPANS: Step<Marking, (u64, u64)> = Step("spans", spans);
+const MARK: Step<Marking, ()> = Step("mark", mark);
+const CUT: Step<Files, Vec<Outcome>> = Step("cut", cut);
 
-/// The number, the field and the id of each span that has either.
-pub type Labels = Vec<(usize, Option<String>, Option<String>)>;
+/// The file, the record, the string, the start and the end.
+const TARGET: usize = 5 * 8;
 
-fn encode(value: &impl Serialize) -> Result<Vec<u8>, Error> {
-    postcard::to_allocvec(value)
-        .map_err(|error| Error::data(format!("cannot pass a task's state on: {error}")))
+pub(crate) fn plan(job: &Job, options: &Options, against: bool) -> Result<Plan, Error> {
+    search::plan(
+        options,
+        if let Job::Dedup(_) = job { Copies::Later } else { Copies::All },
+        against,
+    )
 }
 
-fn decode<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T, Error> {
-    postcard::from_bytes(bytes)
-        .map_err(|error| Error::data(format!("a task's state is corrupt: {error}")))
-}
+pub(crate) fn drive(mut driver: Driver, job: &Job, options: &Options) -> Result<Conclusion, Error> {
+    driver.divide(&[Side::Theirs, Side::Ours], 0)?;
+    let matching = options.similar.as_ref().filter(|_| matches!(job, Job::Dedup(_)));
+    let copies = matching.map(|it| similar::cluster::search(&mut driver, it)).transpose()?;
+    let (groups, buckets, ours) = (driver.groups.len(), driver.buckets(), driver.ours());
+    let left_out = |groups: Range<usize>| match &copies {
+        Some(copies) => (copies.places.of(groups.clone()), copies.count(groups) * WRITE_COST),
+        None => (Input::NONE, 0),
+    };
+    let reading = |driver: &Driver, group: usize| (group, driver.groups[group].clone(), buckets);
+    let shape = (groups, driver.dataset.has_other_side().then_some(ours.start));
 
-/// The size and the time of modification. Device numbers are not the same on every machine.
-fn stamp(path: &Path) -> Result<(u64, i64, i64), Error> {
-    let file = fs::metadata(path).map_err(|error| Error::io(path, error))?;
-    Ok((file.len(), file.mtime(), file.mtime_nsec()))
-}
+    let (sampled, [states, keys]) =
+        driver.round(&SAMPLE, (groups, [1, buckets]), |driver, it| {
+            let (places, memory) = left_out(it..it + 1);
+            (reading(driver, it), vec![places], memory)
+        })?;
+    let (outlines, short): (Vec<_>, Vec<_>) = sampled.into_iter().unzip();
+    driver.learn(outlines);
+    check_other_side(&driver, short, &plan(job, options, shape.1.is_some())?)?;
+    driver.settle()?;
 
-/// The part of a run that needs to know of all files. It reads none but the side files.
-pub struct Driver {
-    dataset: Dataset,
-    manifests: Vec<Manifest>,
-    /// The directory of a `dedup`, and whether files in it may be replaced.
-    output: Option<(PathBuf, bool)>,
-}
+    let (_, [sifted]) =
+        driver.round(&SIFT, (buckets, [groups]), move |_, it| (shape, vec![keys.column(it)], 0))?;
+    let states = &states;
+    let (_, [members]) = driver.round(&CARRY, (groups, [buckets]), move |driver, it| {
+        let (places, memory) = left_out(it..it + 1);
+        (reading(driver, it), vec![places, states.own(it), sifted.column(it)], memory)
+    })?;
+    let (_, [runs]) = driver
+        .round(&RESOLVE, (buckets, [groups]), move |_, it| (shape, vec![members.column(it)], 0))?;
 
-impl Driver {
-    /// Lists the files, and makes the checks that one machine makes before it reads any.
-    pub fn new(
-        paths: &[PathBuf],
-        against: Option<&[PathBuf]>,
-        options: &Options,
-        output: Option<(PathBuf, bool, Cleaning)>,
-    ) -> Result<Self, Error> {
-        search::plan(options, Copies::All, against.is_some())?;
-        let dataset = match &output {
-            None => search::list(paths, against, options)?,
-            Some((path, force, cleaning)) => dedup::list(
-                paths,
-                against,
-                options,
-                *cleaning,
-                &Output::Directory { path, force: *force },
-            )?,
-        };
-        Ok(Self {
-            dataset,
-            manifests: Vec::new(),
-            output: output.map(|(path, force, _)| (path, force)),
-        })
+    let first = ours.start;
+    let marking = move |driver: &Driver, task: usize| {
+        let (number, group) = (first + task, driver.groups[first + task].clone());
+        let verdicts = driver.manifests[group.files()].iter().map(|it| it.verdict).collect();
+        ((number, group, verdicts), vec![states.own(number), runs.column(number)], 0)
+    };
+    if let Job::Repeats = job {
+        let (totals, channels) = driver.round(&SPANS, (ours.len(), [1, 1]), marking)?;
+        return Ok(Conclusion {
+            parts: driver.groups[ours].iter().map(Group::files).collect(),
+            channels: channels.map(|it| it.number()).into(),
+            count: totals.iter().map(|it| it.0).sum(),
+            covered: totals.iter().map(|it| it.1).sum(),
+            ..Conclusion::default()
+        });
     }
+    let (_, [targets]) = driver.round(&MARK, (ours.len(), [1]), marking)?;
+    let leaves_out = copies.as_ref().is_some_and(|copies| copies.count(ours) > 0);
+    let summary = driver.write(&CUT, leaves_out, |groups| {
+        let (places, memory) = left_out(groups.clone());
+        (vec![places, targets.of(groups.start - first..groups.end - first)], memory, Vec::new())
+    })?;
+    Ok(Conclusion { summary, ..Conclusion::default() })
+}
 
-    /// Returns their files and ours.
-    pub fn files(&self) -> Result<[Vec<File>; 2], Error> {
-        let describe = |file: &InputFile| match file.size() {
-            Some(_) => {
-                let depth = if file.entry.root().is_some() { file.entry.depth } else { 0 };
-                Ok((file.path().into(), depth, stamp(file.path())?))
-            }
-            None => Err(Error::usage("a cluster reads regular files only").in_file(file.path())),
-        };
-        let files = |side| {
-            self.dataset.files[self.dataset.of(side)].iter().map(describe).collect::<Result<_, _>>()
-        };
-        Ok([files(Side::Theirs)?, files(Side::Ours)?])
-    }
+fn check_other_side(driver: &Driver, short: Vec<Short>, plan: &Plan) -> Result<(), Error> {
+    let (Driver { dataset, manifests, groups, .. }, mut all) = (driver, Short::default());
+    dataset.warn_of_reading(Side::Theirs, manifests);
+    dataset.check_other_side(manifests)?;
+    groups.iter().zip(short).for_each(|(group, it)| all.merge(it.map(|it| group.in_corpus(it))));
+    search::warn_of_short_documents(dataset, manifests, &all, plan);
+    Ok(())
+}
 
-    /// Returns [`Run::requires_field`].
-    pub fn requires_field(&self) -> bool {
-        self.dataset.requires_their_field()
-    }
+fn node(task: &Task, against: bool) -> Result<(Node, Plan), Error> {
+    let plan = plan(task.job, task.options, against)?;
+    Ok((Node::new(&task.context, &plan), plan))
+}
 
-    /// Takes the outline that each group's sampling gave, and returns each group's verdicts.
-    pub fn settle(&mut self, outlines: &[impl AsRef<[u8]>]) -> Result<Vec<Vec<u8>>, Error> {
-        let groups = outlines
-            .iter()
-            .map(|it| decode::<Vec<Manifest>>(it.as_ref()))
-            .collect::<Result<Vec<_>, _>>()?;
-        let counts: Vec<_> = groups.iter().map(Vec::len).collect();
-        self.manifests = groups.into_iter().flatten().collect();
-        self.dataset.check_other_side(&self.manifests)?;
-        self.dataset.settle(&mut self.manifests);
-        if let Some((path, force)) = &self.output {
-            self.dataset
-                .check_output(&Output::Directory { path, force: *force }, Some(&self.manifests))?;
+/// Opens a group for the engine. The task's next input has the places that are left out.
+fn open(task: &mut Task, group: &Group) -> Result<Dataset, Error> {
+    let mut dataset = group.open(task)?;
+    dataset.left_out = Group::places(&task.blocks()).collect();
+    dataset.settings.ours.key = None;
+    task.context.memory = dataset.context.memory;
+    Ok(dataset)
+}
+
+/// Takes the task's next input: a block of manifests, their labels, and a block for each shard.
+fn state(task: &mut Task) -> Result<(Vec<Manifest>, Vec<Blob>), Error> {
+    let mut blocks = task.blocks().into_iter();
+    let mut manifests: Vec<Manifest> = decode(bytes(&blocks.next().unwrap_or_default()))?;
+    let labels = manifests.iter_mut().flat_map(|manifest| manifest.labels.blobs());
+    labels.for_each(|blob| *blob = blocks.next().unwrap_or_default());
+    Ok((manifests, blocks.collect()))
+}
+
+fn sample(task: &mut Task, (number, group, buckets): Reading) -> Result<(Outline, Short), Error> {
+    let dataset = open(task, &group)?;
+    let (pass, mut manifests, short) = loop {
+        let (node, plan) = node(task, group.against.is_some())?;
+        let pass = node.sample(number, task.outbox(buckets));
+        let feeder = Feeder::new(&pass.engine, &plan, task.options.fold);
+        let (manifests, short) = (dataset.scan(group.side(), &feeder)?, feeder.short());
+        if !dataset.must_scan_again(&manifests) {
+            break (pass, manifests, short);
         }
-        let mut verdicts = self.manifests.iter().map(|manifest| manifest.verdict);
-        counts
-            .into_iter()
-            .map(|count| encode(&Vec::from_iter(verdicts.by_ref().take(count))))
-            .collect()
-    }
-
-    /// Takes what each of our groups' rewriting gave, and writes the side files.
-    pub fn finish(&self, outcomes: &[impl AsRef<[u8]>]) -> Result<Summary, Error> {
-        let groups = outcomes
-            .iter()
-            .map(|it| decode::<Vec<Outcome>>(it.as_ref()))
-            .collect::<Result<Vec<_>, _>>()?;
-        let (path, force) = self
-            .output
-            .as_ref()
-            .ok_or_else(|| Error::usage(message!["there is no ", Flag::Output]))?;
-        let outcomes = Vec::from_iter(groups.into_iter().flatten());
-        self.dataset.finish(&self.manifests, &outcomes, &Output::Directory { path, force: *force })
-    }
+    };
+    let ((shards, keys), mut state) = (pass.finish()?, vec![Blob::Heap(encode(&manifests)?)]);
+    state.extend(manifests.iter_mut().flat_map(|it| it.labels.blobs()).map(std::mem::take));
+    state.extend(shards);
+    task.post_blocks(state);
+    task.post(keys).map(|()| (Outline::new(&dataset, &manifests), short))
 }
 
-/// What all the tasks of a run agree on, besides their [`Options`] and its scheme.
-#[derive(Clone, Copy, Debug)]
-pub struct Run {
-    /// The number of groups of files, from 1 to [`MAX_PARTS`].
-    pub groups: usize,
-    /// In a search against other files, how many of the first groups are those.
-    pub against: Option<usize>,
-    /// Whether the other side is one file, which must have the field that was named for it.
-    pub requires_field: bool,
-    /// The number of ranges of keys, from 1 to [`MAX_PARTS`].
-    pub buckets: usize,
-    /// What a `dedup` does, or `None` for `repeats`.
-    pub cleaning: Option<Cleaning>,
+fn sift(task: &mut Task, (groups, theirs): Shape) -> Result<(), Error> {
+    let mut sifted = task.outbox(groups);
+    node(task, theirs.is_some())?.0.sift(&task.blocks(), &mut sifted)?;
+    task.post(sifted)
 }
 
-/// Consecutive files of one side.
-#[derive(Debug)]
-pub struct Group {
-    /// Its place among the groups, which are in corpus order.
-    pub number: usize,
-    /// Its files, as [`Driver::files`] gave them.
-    pub files: Vec<File>,
+fn carry(task: &mut Task, (number, group, buckets): Reading) -> Result<(), Error> {
+    let (mut dataset, (manifests, shards)) = (open(task, &group)?, state(task)?);
+    dataset.recall(&manifests);
+    dataset.settings.ours.id = None;
+    let (node, plan) = node(task, group.against.is_some())?;
+    let pass = node.carry((number, &shards), &task.blocks(), task.outbox(buckets))?;
+    dataset.scan(group.side(), &Feeder::new(&pass.engine, &plan, task.options.fold))?;
+    let changed = || dataset.files[0].changed().advise("it is this file or a later one");
+    task.post(pass.finish()?.ok_or_else(changed)?)
 }
 
-/// What sampling a group gives.
-pub struct Sampled {
-    /// For the group's later tasks.
-    pub state: State<Vec<u8>>,
-    /// For the driver.
-    pub outline: Vec<u8>,
-    /// By bucket.
-    pub keys: Parcels,
+fn resolve(task: &mut Task, (groups, theirs): Shape) -> Result<(), Error> {
+    let mut runs = task.outbox(groups);
+    node(task, theirs.is_some())?.0.resolve(&task.blocks(), theirs.unwrap_or(0), &mut runs)?;
+    task.post(runs)
 }
 
-/// One task, which is first given its blocks and then does one of the rounds.
-pub struct Task {
-    context: Context,
-    work: Work,
-    inbox: cluster::Inbox,
+/// Returns the group as if one machine had searched it, and had found what the cluster has.
+fn searched(task: &mut Task, (number, group, verdicts): &Marking) -> Result<Searched, Error> {
+    let (dataset, (mut manifests, shards)) = (group.open(task)?, state(task)?);
+    manifests.iter_mut().zip(verdicts).for_each(|(it, verdict)| it.verdict = *verdict);
+    let found = node(task, group.against.is_some())?.0.mark((*number, &shards), &task.blocks())?;
+    Ok(Searched { scanned: Scanned::new(dataset, manifests), found, fold: task.options.fold })
 }
 
-struct Work {
-    settings: Settings,
-    plan: Plan,
-    fold: Fold,
-    run: Run,
-    node: Node,
-}
-
-impl Task {
-    /// Prepares a task on the current rayon pool.
-    pub fn new(options: &Options, run: Run) -> Result<Self, Error> {
-        let (mut settings, usual) = match run.cleaning {
-            Some(cleaning) => {
-                (dedup::settings(options, cleaning, run.against.is_some())?, Copies::Later)
+/// Sends one block with four numbers for each span: its file in the group, its record, its start
+/// and its end. Then a line of JSON for each span with labels: its number, its field and its id.
+fn spans(task: &mut Task, marking: Marking) -> Result<(u64, u64), Error> {
+    let searched = searched(task, &marking)?;
+    // In a file of their own, the blocks lie end to end.
+    let mut spans = Outbox::new(Store::new(&task.context.scratch, 0), 1, 1 << 20);
+    let (mut labels, mut label, mut line) = (task.outbox(1), Label::default(), Vec::new());
+    let (mut count, mut covered) = (0, 0);
+    for batch in &searched.scanned.batches {
+        searched.for_each_span(batch, &mut |Target { file, record, range, tag, .. }| {
+            searched.scanned.label(file, tag.document, &mut label)?;
+            if label.field().or(label.id()).is_some() {
+                line.clear();
+                write!(line, "[{count},")?;
+                write_string(label.field.as_bytes(), &mut line);
+                line.push(b',');
+                write_string(label.id.as_bytes(), &mut line);
+                send(&mut labels, 0, &[&line, b"]\n"])?;
             }
-            None => (options.settings(Rereading::ToQuote), Copies::All),
-        };
-        settings.theirs.required = run.requires_field;
-        let (context, plan) =
-            (options.context()?, search::plan(options, usual, run.against.is_some())?);
-        let shape =
-            Shape { groups: run.groups, theirs: run.against.unwrap_or(0), buckets: run.buckets };
-        let node = Node::new(&Engine::new(&context, &plan), shape);
-        Ok(Self {
-            context,
-            inbox: node.inbox(),
-            work: Work { settings, plan, fold: options.fold, run, node },
-        })
+            (count, covered) = (count + 1, covered + range.end - range.start);
+            let numbers = [file as u64, marking.1.first.1 + record, range.start, range.end];
+            send(&mut spans, 0, &[numbers.map(u64::to_le_bytes).as_flattened()])
+        })?;
     }
-
-    /// Takes a block that another task gave for this one. Those from their groups come first.
-    pub fn receive(&mut self, block: &[u8]) -> Result<(), Error> {
-        self.inbox.push(block)
+    let mut whole = spans.finish()?.into_iter().flatten().next().unwrap_or_default();
+    if let Blob::Disk { len, .. } = &mut whole {
+        *len = count as usize * 4 * 8;
     }
-
-    /// Reads a group.
-    pub fn sample(self, group: &Group) -> Result<Sampled, Error> {
-        let Self { context, work, .. } = self;
-        let (mut dataset, side) = work.open(context, group)?;
-        dataset.make_room()?;
-        let (pass, mut manifests) = loop {
-            let pass = work.node.sample(group.number);
-            let feeder = Feeder::new(&pass.engine, &work.plan, work.fold);
-            let manifests = dataset.scan(side, &feeder)?;
-            if !dataset.must_scan_again(&manifests) {
-                feeder.warn_of_short_documents(&dataset, &manifests);
-                break (pass, manifests);
-            }
-        };
-        let (shards, keys) = pass.finish()?;
-        dataset.warn_of_reading(side, &manifests);
-        let fingerprints =
-            dataset.files.iter().map(|file| file.fingerprint.get().map(ToString::to_string));
-        let files = encode(&(&manifests, Vec::from_iter(fingerprints)))?;
-        manifests.iter_mut().for_each(|manifest| manifest.labels = Default::default());
-        Ok(Sampled { state: (files, shards), outline: encode(&manifests)?, keys })
-    }
-
-    /// Returns the keys that may have a match.
-    pub fn sift(self) -> Result<Parcels, Error> {
-        self.work.node.sift(self.inbox)
-    }
-
-    /// Reads a group again, and returns its members.
-    pub fn carry(self, group: &Group, (files, shards): State<&[u8]>) -> Result<Parcels, Error> {
-        let Self { context, work, inbox } = self;
-        let (mut dataset, side) = work.open(context, group)?;
-        dataset.make_room()?;
-        dataset.recall(&decode::<(Vec<Manifest>, Vec<Option<String>>)>(files)?.0);
-        let pass = work.node.carry((group.number, shards), inbox)?;
-        dataset.scan(side, &Feeder::new(&pass.engine, &work.plan, work.fold))?;
-        pass.finish()?
-            .ok_or_else(|| dataset.files[0].changed().advise("it is this file or a later one"))
-    }
-
-    /// Returns the runs of windows that count.
-    pub fn resolve(self) -> Result<Parcels, Error> {
-        self.work.node.resolve(self.inbox)
-    }
-
-    /// Returns the file's place in the group, the record, the start and the end of each span; and
-    /// the labels.
-    pub fn spans(
-        self,
-        group: &Group,
-        state: State<&[u8]>,
-        verdicts: &[u8],
-    ) -> Result<(Vec<[u64; 4]>, Labels), Error> {
-        let searched = self.searched(group, state, verdicts)?;
-        let (mut spans, mut labels, mut label) = (Vec::new(), Vec::new(), Label::default());
-        for batch in &searched.scanned.batches {
-            searched.for_each_span(batch, &mut |span| {
-                searched.scanned.label(span.file, span.tag.document, &mut label)?;
-                let (field, id) = (label.field(), label.id());
-                labels.extend(
-                    field.or(id).map(|_| (spans.len(), field.map(Into::into), id.map(Into::into))),
-                );
-                spans.try_reserve(1)?;
-                spans.push([span.file as u64, span.record, span.range.start, span.range.end]);
-                Ok(())
-            })?;
-        }
-        Ok((spans, labels))
-    }
-
-    /// Writes a group's outputs, and returns what the driver is to know of them. Each replaces what
-    /// an earlier attempt wrote, in one step.
-    pub fn rewrite(
-        self,
-        group: &Group,
-        state: State<&[u8]>,
-        verdicts: &[u8],
-        to: &Path,
-    ) -> Result<Vec<u8>, Error> {
-        let cleaning = self.work.run.cleaning.unwrap_or_default();
-        let searched = self.searched(group, state, verdicts)?;
-        let cutter = Cutter::new(&searched, cleaning);
-        searched.scanned.check_cuts(&cutter)?;
-        encode(&searched.scanned.write_files(&cutter, to, true)?)
-    }
-
-    /// The group as if one machine had searched it, and had found what the cluster has.
-    fn searched(
-        self,
-        group: &Group,
-        (files, shards): State<&[u8]>,
-        verdicts: &[u8],
-    ) -> Result<Searched, Error> {
-        let Self { context, work, inbox } = self;
-        let (mut dataset, _) = work.open(context, group)?;
-        dataset.make_room()?;
-        let (mut manifests, fingerprints): (Vec<Manifest>, Vec<Option<String>>) = decode(files)?;
-        manifests
-            .iter_mut()
-            .zip(decode::<Vec<Verdict>>(verdicts)?)
-            .for_each(|(it, verdict)| it.verdict = verdict);
-        for (file, fingerprint) in dataset.files.iter().zip(fingerprints) {
-            if let Some(fingerprint) = fingerprint.and_then(|it| it.parse().ok()) {
-                file.fingerprint.get_or_init(|| fingerprint);
-            }
-        }
-        let found = work.node.mark((group.number, shards), inbox)?;
-        Ok(Searched { scanned: Scanned::new(dataset, manifests), found, fold: work.fold })
-    }
+    task.post_blocks(vec![whole]);
+    task.post(labels).map(|()| (count, covered))
 }
 
-impl Work {
-    /// Finds a group's files on this machine, and fails if one has changed since they were listed.
-    fn open(&self, context: Context, group: &Group) -> Result<(Dataset, Side), Error> {
-        let side =
-            if group.number < self.run.against.unwrap_or(0) { Side::Theirs } else { Side::Ours };
-        let mut files = Vec::new();
-        for (path, depth, listed) in &group.files {
-            let file = InputFile::new(Entry::listed(path, *depth)?, self.settings.rereading);
-            if stamp(path)? != *listed {
-                return Err(file.changed());
-            }
-            files.push(file);
-        }
-        let first_of_ours =
-            self.run.against.map(|_| if side == Side::Theirs { files.len() } else { 0 });
-        Ok((Dataset::new(context, self.settings.clone(), files, first_of_ours), side))
+fn cleaning(task: &Task) -> Cleaning {
+    if let Job::Dedup(cleaning) = task.job { *cleaning } else { Cleaning::default() }
+}
+
+fn mark(task: &mut Task, marking: Marking) -> Result<(), Error> {
+    let (searched, mut targets) = (searched(task, &marking)?, task.outbox(1));
+    searched.scanned.check_cuts(&Cutter::new(&searched, cleaning(task)))?;
+    for span in searched.scanned.batches.iter().flat_map(|batch| searched.folded_spans(batch)) {
+        let Target { file, record, string, range, .. } = span?;
+        let numbers = [file as u64, record, string as u64, range.start, range.end];
+        send(&mut targets, 0, &[numbers.map(u64::to_le_bytes).as_flattened()])?;
     }
+    task.post(targets)
+}
+
+fn cut(task: &mut Task, files: Files) -> Result<Vec<Outcome>, Error> {
+    let (files, parcels): (_, Vec<Parcel>) = (files.open(task)?, task.parcels());
+    let blocks = parcels.iter().zip(&files.before).flat_map(|(parcel, &before)| {
+        parcel.iter().map(move |block| (bytes(block).as_chunks::<TARGET>().0, before))
+    });
+    let blocks = Vec::from_iter(blocks);
+    let spans = |batch: &Range<usize>| {
+        let first = batch.start as u64;
+        let is_earlier = move |target: &[u8; TARGET]| Numbers(target).u64() < first;
+        let rest = &blocks[blocks.partition_point(|it| it.0.last().is_some_and(is_earlier))..];
+        Targets::new(rest.iter().flat_map(move |&(targets, before)| {
+            targets[targets.partition_point(is_earlier)..].iter().map(move |target| {
+                let f = &mut Numbers(target);
+                let (file, record, string) = (f.u64() as usize, before + f.u64(), f.u64() as usize);
+                Ok(Target { file, record, string, range: f.u64()..f.u64(), tag: () })
+            })
+        }))
+    };
+    files.write(&Cutter::with_spans(&files.scanned, (task.options.fold, cleaning(task)), spans))
 }

@@ -41,17 +41,39 @@ pub fn dedup(
     cleaning: Cleaning,
     output: Output,
 ) -> Result<Summary, Error> {
+    let searched = search(paths, against, options, cleaning, &output)?;
+    searched.scanned.rewrite(&Cutter::new(&searched, cleaning), output)
+}
+
+/// Does as [`dedup`] where our side is one of [`Options::tables`].
+#[cfg(feature = "parquet")]
+pub fn dedup_table(
+    against: Option<&[PathBuf]>,
+    options: &Options,
+    cleaning: Cleaning,
+    wants_rows: bool,
+) -> Result<crate::format::Edited, Error> {
+    let searched = search(&[], against, options, cleaning, &Output::Stream(&mut std::io::sink()))?;
+    searched.scanned.edit_table(&Cutter::new(&searched, cleaning), wants_rows)
+}
+
+fn search(
+    paths: &[PathBuf],
+    against: Option<&[PathBuf]>,
+    options: &Options,
+    cleaning: Cleaning,
+    output: &Output,
+) -> Result<Searched, Error> {
     let plan = search::plan(options, Copies::Later, against.is_some())?;
-    let mut dataset = list(paths, against, options, cleaning, &output)?;
+    let mut dataset = list(paths, against, options, cleaning, output)?;
     dataset.make_room()?;
     if let Some(matching) = &options.similar {
         similar::leave_out_copies(&mut dataset, matching)?;
     }
-    let searched = Searched::with_room(dataset, &plan, options.fold)?;
-    searched.scanned.rewrite(&Cutter::new(&searched, cleaning), output)
+    Searched::with_room(dataset, &plan, options.fold)
 }
 
-pub(super) fn settings(
+pub(crate) fn settings(
     options: &Options,
     cleaning: Cleaning,
     against: bool,
@@ -73,7 +95,7 @@ pub(super) fn settings(
     Ok(settings)
 }
 
-pub(super) fn list(
+fn list(
     paths: &[PathBuf],
     against: Option<&[PathBuf]>,
     options: &Options,

@@ -4,7 +4,7 @@
 //! turns the engine's spans back into places in records. [`clean`] makes edits of those.
 
 pub(crate) mod clean;
-pub mod cluster;
+pub(crate) mod cluster;
 mod cut;
 pub(crate) mod dedup;
 pub mod documents;

@@ -51,8 +51,7 @@ pub(super) struct Feeder<'a> {
     engine: &'a Engine,
     fold: Fold,
     min_len: u64,
-    /// The file and the record of the other side's documents that have text, but no window.
-    short: Mutex<Examples<(usize, u64)>>,
+    short: Mutex<Short>,
 }
 
 impl<'a> Feeder<'a> {
@@ -60,27 +59,36 @@ impl<'a> Feeder<'a> {
         Self { engine, fold, min_len: plan.min_len() as u64, short: Mutex::default() }
     }
 
-    pub(super) fn warn_of_short_documents(&self, dataset: &Dataset, manifests: &[Manifest]) {
-        let short = lock(&self.short);
-        let name = |&(file, record): &(usize, u64)| match manifests[file].is_plain() {
-            true => dataset.name(file),
-            false => format!("record {record} of {}", dataset.name(file)),
-        };
-        if let Some(names) = short.list(name) {
-            let count = counted(short.count, "document", "documents");
-            let cause = format!(
-                " can never match, having under {} bytes: {names}. A smaller ",
-                self.min_len
-            );
-            dataset.context.meter.warn(message![
-                count,
-                " under ",
-                Flag::Against,
-                cause,
-                Flag::MinLen,
-                " finds shorter text, and `polyroll contamination` checks short items by their words"
-            ]);
-        }
+    /// Returns the places of the other side's documents that have text, but no window.
+    pub(super) fn short(&self) -> Short {
+        lock(&self.short).clone()
+    }
+}
+
+pub(super) type Short = Examples<(usize, u64)>;
+
+pub(super) fn warn_of_short_documents(
+    dataset: &Dataset,
+    manifests: &[Manifest],
+    short: &Short,
+    plan: &Plan,
+) {
+    let name = |&(file, record): &(usize, u64)| match manifests[file].is_plain() {
+        true => dataset.name(file),
+        false => format!("record {record} of {}", dataset.name(file)),
+    };
+    if let Some(names) = short.list(name).filter(|_| !dataset.is_against_documents()) {
+        let count = counted(short.count, "document", "documents");
+        let cause =
+            format!(" can never match, having under {} bytes: {names}. A smaller ", plan.min_len());
+        dataset.context.meter.warn(message![
+            count,
+            " under ",
+            Flag::Against,
+            cause,
+            Flag::MinLen,
+            " finds shorter text, and `polyroll contamination` checks short items by their words"
+        ]);
     }
 }
 
@@ -102,7 +110,7 @@ struct Feeding<'a> {
     feed: Feed<'a>,
     side: Side,
     folded: Vec<u8>,
-    short: Examples<(usize, u64)>,
+    short: Short,
 }
 
 impl Feeding<'_> {
@@ -221,7 +229,7 @@ impl Searched {
             if plan.rule() == Rule::Against {
                 dataset.warn_of_reading(Side::Theirs, &manifests);
                 dataset.check_other_side(&manifests)?;
-                feeder.warn_of_short_documents(&dataset, &manifests);
+                warn_of_short_documents(&dataset, &manifests, &feeder.short(), plan);
                 engine.start_ours()?;
             }
             manifests.extend(dataset.scan(Side::Ours, &feeder)?);

@@ -163,6 +163,11 @@ impl Repeats {
         refusal.map_or(result, |error| Err(error.into()))
     }
 
+    #[cfg(feature = "parquet")]
+    pub(crate) fn scanned(&self) -> &crate::dataset::Scanned {
+        &self.searched.scanned
+    }
+
     /// Returns how much repeats and where, and the passages that waste most bytes.
     ///
     /// It reads again the files that it quotes or maps, and one that has changed is an error. So

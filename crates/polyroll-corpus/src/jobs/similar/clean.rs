@@ -1,5 +1,8 @@
 //! The annotation of each record. Copies that go are left out by the dataset itself.
 
+use std::borrow::Cow;
+use std::collections::HashMap;
+
 use super::copies::Copies;
 use crate::dataset::{Amount, Cleaner, Target};
 use crate::format::{Column, Edit, Record, Type, Value};
@@ -9,16 +12,42 @@ use crate::runtime::Error;
 /// The field that annotation sets.
 pub(super) const ANNOTATION: &str = "similar";
 
+/// A file of the corpus, and a record.
+pub(super) type Place = (usize, u64);
+
+/// What is to be said of the records of some files.
+#[derive(Default)]
+pub(super) struct Notes {
+    /// The number of the first of those files.
+    pub(super) first_file: usize,
+    /// Each copy with its kept record and their similarity, in order.
+    pub(super) copies: Vec<(Place, Place, f64)>,
+    /// For each kept record that has any, the copies that name it.
+    pub(super) counts: HashMap<Place, u64>,
+}
+
 pub(super) struct Annotator<'a> {
-    copies: &'a Copies,
+    notes: Notes,
+    path: Box<dyn Fn(usize) -> Cow<'a, str> + Sync + 'a>,
     /// `None` if nothing is annotated.
     column: Option<Column>,
-    /// By survivor, the copies that name it.
-    counts: Vec<u64>,
 }
 
 impl<'a> Annotator<'a> {
-    pub(super) fn new(copies: &'a Copies, action: Action) -> Self {
+    pub(super) fn of(Copies { scanned, found }: &'a Copies, action: Action) -> Self {
+        let mut notes = Notes::default();
+        for (copy, kept, original) in found.copies().filter(|_| action == Action::Annotate) {
+            notes.copies.push((copy.place(), kept.place(), original.similarity()));
+            *notes.counts.entry(kept.place()).or_default() += 1;
+        }
+        Self::new(notes, action, |file| scanned.path(file).to_string_lossy())
+    }
+
+    pub(super) fn new(
+        notes: Notes,
+        action: Action,
+        path: impl Fn(usize) -> Cow<'a, str> + Sync + 'a,
+    ) -> Self {
         let kind = Type::of([
             ("copy", Type::Bool),
             ("path", Type::Text),
@@ -27,9 +56,7 @@ impl<'a> Annotator<'a> {
             ("copies", Type::Int),
         ]);
         let column = (action == Action::Annotate).then(|| Column::new(ANNOTATION, kind));
-        let mut counts = vec![0; copies.found.originals.len()];
-        copies.found.originals.iter().flatten().for_each(|original| counts[original.number] += 1);
-        Self { copies, column, counts }
+        Self { notes, path: Box::new(path), column }
     }
 }
 
@@ -48,18 +75,17 @@ impl Cleaner for Annotator<'_> {
         if self.column.is_none() {
             return Ok(Amount::default());
         }
-        let (Copies { scanned, found }, place) = (self.copies, (file, record.number));
-        let survivors = &found.sifted.survivors;
-        let number = survivors.binary_search_by_key(&place, |it| it.place()).ok();
-        let original = number.and_then(|number| found.originals[number]);
-        let kept = original.map_or(place, |it| survivors[it.number].place());
+        let Notes { first_file, copies, counts } = &self.notes;
+        let place = (first_file + file, record.number);
+        let copy = copies.binary_search_by_key(&place, |it| it.0).ok().map(|it| copies[it]);
+        let (_, kept, similarity) = copy.unwrap_or((place, place, 1.0));
         edit.annotation = Some(Value::Struct(vec![
-            Value::Bool(original.is_some()),
-            Value::Text(scanned.path(kept.0).to_string_lossy().into_owned()),
+            Value::Bool(copy.is_some()),
+            Value::Text((self.path)(kept.0).into_owned()),
             Value::Int(kept.1 as i64),
-            Value::Float(original.map_or(1.0, |it| it.similarity())),
-            Value::Int(number.map_or(0, |number| self.counts[number] as i64)),
+            Value::Float(similarity),
+            Value::Int(counts.get(&place).map_or(0, |&count| count as i64)),
         ]));
-        Ok(original.map(|_| Amount::of(record)).unwrap_or_default())
+        Ok(copy.map(|_| Amount::of(record)).unwrap_or_default())
     }
 }

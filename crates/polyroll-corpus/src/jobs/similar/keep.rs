@@ -4,6 +4,8 @@ use std::cmp::Ordering;
 use std::fmt;
 use std::str::FromStr;
 
+use serde::{Deserialize, Serialize};
+
 use crate::dataset::Dataset;
 use crate::format::OrderKey;
 use crate::runtime::{Error, Flag, message};
@@ -63,7 +65,7 @@ impl fmt::Display for Keep {
 }
 
 /// What the keys of a corpus hold: the file and the record of the first of each kind.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Keys {
     number: Option<(usize, u64)>,
     string: Option<(usize, u64)>,
@@ -104,8 +106,9 @@ impl Keys {
         text
     }
 
-    pub(super) fn merge(&mut self, other: Self) {
-        let first = |a: Option<_>, b| a.into_iter().chain(b).min();
+    /// Adds other keys, whose places `convert` makes like these.
+    pub(super) fn merge(&mut self, other: Self, convert: impl Fn((usize, u64)) -> (usize, u64)) {
+        let first = |a: Option<_>, b: Option<_>| a.into_iter().chain(b.map(&convert)).min();
         *self = Self {
             number: first(self.number, other.number),
             string: first(self.string, other.string),
@@ -171,7 +174,7 @@ impl Keys {
 }
 
 /// A record's place in the order. Those of one corpus are all of one kind.
-#[derive(PartialEq, PartialOrd)]
+#[derive(PartialEq, PartialOrd, Serialize, Deserialize)]
 pub(super) enum Rank {
     /// The nearest float, and what an integer too long for that differs by.
     Number(f64, i64),

@@ -15,6 +15,7 @@
 //! that goes to the disk, but for about 100 bytes for each record that may be similar to another.
 
 mod clean;
+pub(crate) mod cluster;
 mod copies;
 mod differences;
 mod keep;
@@ -101,17 +102,14 @@ pub fn write(
     action: Action,
     output: Output,
 ) -> Result<(Copies, Summary), Error> {
-    let mut settings = settings(options, matching, Rereading::ToRewrite);
-    if action.annotates_records()? {
-        settings.annotate(ANNOTATION, message!["`polyroll similar --json` gives its copies"])?;
-    }
+    let settings = settings_to_write(options, matching, action)?;
     let paths = options.paths(paths, against);
     let mut copies =
         conclude(Dataset::list_for(options.context()?, settings, paths, &output)?, matching)?;
     if action == Action::Drop {
         copies.scanned.dataset.left_out = copies.found.places();
     }
-    let summary = copies.scanned.rewrite(&Annotator::new(&copies, action), output)?;
+    let summary = copies.scanned.rewrite(&Annotator::of(&copies, action), output)?;
     Ok((copies, summary))
 }
 
@@ -161,7 +159,19 @@ pub(crate) fn leave_out_copies(dataset: &mut Dataset, matching: &Matching) -> Re
     Ok(())
 }
 
-fn settings(options: &Options, matching: &Matching, rereading: Rereading) -> Settings {
+pub(crate) fn settings_to_write(
+    options: &Options,
+    matching: &Matching,
+    action: Action,
+) -> Result<Settings, Error> {
+    let mut settings = settings(options, matching, Rereading::ToRewrite);
+    if action.annotates_records()? {
+        settings.annotate(ANNOTATION, message!["`polyroll similar --json` gives its copies"])?;
+    }
+    Ok(settings)
+}
+
+pub(crate) fn settings(options: &Options, matching: &Matching, rereading: Rereading) -> Settings {
     let mut settings = Settings { by_string: false, ..options.settings(rereading) };
     matching.select(&mut settings);
     settings
@@ -178,14 +188,20 @@ fn search(dataset: &Dataset, matching: &Matching) -> Result<(Found, Vec<Manifest
     let speller = Speller::new(&dataset.context, matching);
     dataset.start_reading();
     let mut manifests = dataset.scan(Side::Theirs, &speller)?;
-    dataset.check_other_side(&manifests)?;
-    if !manifests.is_empty() && speller.shingles() == 0 {
-        let cause = message!["there is no word under ", Flag::Against, ", so nothing could match"];
-        return Err(Error::data(cause).on_side(Side::Theirs));
-    }
+    check_other_side(dataset, &manifests, speller.shingles())?;
     manifests.extend(dataset.scan(Side::Ours, &speller)?);
     let spellings = speller.finish();
     spellings.keys.check(&matching.keep, dataset)?;
     let found = Found::new(&dataset.context, spellings, &matching.keep, dataset.has_other_side())?;
     Ok((found, manifests))
+}
+
+/// Fails if the other side, which has so many shingles, has files but nothing that could match.
+fn check_other_side(dataset: &Dataset, manifests: &[Manifest], shingles: u64) -> Result<(), Error> {
+    dataset.check_other_side(manifests)?;
+    if shingles == 0 && !dataset.of(Side::Theirs).is_empty() && !dataset.is_against_documents() {
+        let cause = message!["there is no word under ", Flag::Against, ", so nothing could match"];
+        return Err(Error::data(cause).on_side(Side::Theirs));
+    }
+    Ok(())
 }

@@ -142,7 +142,7 @@ fn map_blocks<S: Default + Send, T: Send>(
 }
 
 fn count(context: &Context, spellings: &Spellings, allowance: usize) -> Result<Counts, Error> {
-    let counts = Counts::new(spellings.shingles, allowance)?;
+    let counts = Counts::new(spellings.shingles, allowance, context.lanes.count() > 1)?;
     map_blocks(context, spellings, Stage::Counting, |_, block, counter: &mut Counter| {
         entries(block).for_each(|it| counts.add(&spellings.plan, &block[it.spelling], counter));
         Ok(())
@@ -177,11 +177,8 @@ fn sift(
                 sketch_start: start as u32,
                 sketch_len: sketches.len() - start,
             });
-            match keep {
-                Keep::First => {}
-                _ if spellings.blocks[number].0.side == Side::Theirs => {}
-                Keep::Longest => ranks.push(Some(Rank::Number(entry.bytes as f64, 0))),
-                _ => ranks.push(entry.key.map(|key| spellings.keys.rank(key))),
+            if *keep != Keep::First && spellings.blocks[number].0.side == Side::Ours {
+                ranks.push(entry.rank(keep, &spellings.keys));
             }
         }
         Ok((survivors, ranks, store.put(sketches)?))

@@ -8,7 +8,7 @@ use polyroll::similar::TooLarge;
 use polyroll::similar::stages::Plan;
 
 use super::Matching;
-use super::keep::Keys;
+use super::keep::{Keep, Keys, Rank};
 use crate::dataset::{Receiver, Scanner, Unit};
 use crate::format::Record;
 use crate::runtime::{
@@ -44,6 +44,16 @@ pub(super) struct Entry<'a> {
     pub(super) spelling: Range<usize>,
     pub(super) id_len: u32,
     pub(super) key: Option<&'a [u8]>,
+}
+
+impl Entry<'_> {
+    /// Returns its place in an order other than the corpus's.
+    pub(super) fn rank(&self, keep: &Keep, keys: &Keys) -> Option<Rank> {
+        match keep {
+            Keep::Longest => Some(Rank::Number(self.bytes as f64, 0)),
+            _ => self.key.map(|key| keys.rank(key)),
+        }
+    }
 }
 
 pub(super) fn entries(block: &[u8]) -> impl Iterator<Item = Entry<'_>> {
@@ -168,7 +178,7 @@ impl Receiver for Spelling<'_> {
         let mut all = lock(&self.speller.all);
         all.shingles += self.shingles;
         all.empty += self.empty;
-        all.keys.merge(self.keys);
+        all.keys.merge(self.keys, |place| place);
         self.speller.buffers.give_back(self.block);
         Ok(())
     }

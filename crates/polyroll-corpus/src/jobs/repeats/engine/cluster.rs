@@ -1,4 +1,4 @@
-//! The [`rounds`] as tasks on several machines, which hand each other buckets in memory.
+//! The [`rounds`] as tasks on several machines.
 //!
 //! A group of files has a fixed range of ranks, so no task needs to know how long another group is.
 //! What a task sends depends on its input alone, not on its threads, so the buckets of a task that
@@ -12,40 +12,10 @@ use super::entry::Entry;
 use super::intake::Intake;
 use super::{Engine, Error, Found, Setup, Side, Unit, lock, rounds};
 use crate::runtime::exchange::Outbox;
-use crate::runtime::{Blob, Numbers, Store};
-
-/// The most groups, and the most buckets.
-pub(crate) const MAX_PARTS: usize = PARTITIONS;
+use crate::runtime::{Blob, Context, Numbers, Store};
 
 /// The ranks of one group, which are enough for 8 TiB. A key has 31 bits for its rank.
-const RANKS: usize = (1 << 31) / MAX_PARTS;
-
-/// Short enough for a thousand buffers, and long enough for an object store.
-const BLOCK_LEN: usize = 1 << 20;
-
-/// The blocks of each bucket, or of each group.
-pub(crate) type Parcels = Vec<Vec<Vec<u8>>>;
-
-/// How a run is divided.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Shape {
-    pub(crate) groups: usize,
-    /// How many of the groups, which come first, are theirs.
-    pub(crate) theirs: usize,
-    pub(crate) buckets: usize,
-}
-
-/// The blocks that a task is sent: in memory while its budget allows, and then on disk.
-pub(crate) struct Inbox {
-    store: Store,
-    blocks: Vec<Blob>,
-}
-
-impl Inbox {
-    pub(crate) fn push(&mut self, block: &[u8]) -> Result<(), Error> {
-        self.store.put(block).map(|block| self.blocks.push(block))
-    }
-}
+const RANKS: usize = (1 << 31) / PARTITIONS;
 
 /// What later tasks need to know of a shard.
 struct Summary {
@@ -69,7 +39,6 @@ impl<T> Pass<T> {
 /// One task's view of a run.
 pub(crate) struct Node {
     setup: Arc<Setup>,
-    shape: Shape,
 }
 
 /// Shards have one length on every machine, whatever its budget.
@@ -83,29 +52,17 @@ fn with_fixed_shards(setup: &Setup) -> Setup {
     }
 }
 
-fn outbox(buckets: usize) -> Outbox {
-    Outbox::new(Store::in_memory(), buckets, BLOCK_LEN.min(128 * BLOCK_LEN / buckets))
+fn store_segments(store: &Store, segments: &[Segment]) -> Result<Blob, Error> {
+    store.put(Vec::from_iter(segments.iter().map(|it| it.to_bytes())).as_flattened())
 }
 
-fn parcels(outbox: &mut Outbox) -> Result<Parcels, Error> {
-    let bytes = |block| match block {
-        Blob::Heap(bytes) => Ok(bytes),
-        other => Ok(other.get()?.into_owned()),
-    };
-    outbox.finish()?.into_iter().map(|blocks| blocks.into_iter().map(bytes).collect()).collect()
+fn load_segments(blob: &Blob) -> Result<Vec<Segment>, Error> {
+    Ok(blob.get()?.as_chunks().0.iter().map(|&bytes| Segment::from_bytes(bytes)).collect())
 }
 
 impl Node {
-    /// Takes the settings of `engine`.
-    pub(crate) fn new(engine: &Engine, shape: Shape) -> Self {
-        Self { setup: Arc::new(with_fixed_shards(&engine.intake.setup)), shape }
-    }
-
-    pub(crate) fn inbox(&self) -> Inbox {
-        Inbox {
-            store: Store::new(&self.setup.scratch, self.setup.budget.held()),
-            blocks: Vec::new(),
-        }
+    pub(crate) fn new(context: &Context, plan: &Plan) -> Self {
+        Self { setup: Arc::new(with_fixed_shards(&Engine::new(context, plan).intake.setup)) }
     }
 
     /// Starts a pass that hands each shard to `take`, and keeps none.
@@ -119,139 +76,143 @@ impl Node {
         Pass { engine: Engine { intake: Arc::new(intake) }, result: Box::new(result) }
     }
 
-    /// Starts the pass that gives a group's state, and its keys by bucket.
-    pub(crate) fn sample(&self, group: usize) -> Pass<(Vec<u8>, Parcels)> {
+    /// Starts the pass that sends a group's keys by bucket, and gives a block for each shard.
+    pub(crate) fn sample(&self, group: usize, mut keys: Outbox) -> Pass<(Vec<Blob>, Outbox)> {
         let (sampled, samplers) = (Arc::new(Mutex::new(Vec::new())), Mutex::new(Vec::new()));
-        let (plan, kept, buckets) =
-            (self.setup.plan.clone(), Arc::clone(&sampled), self.shape.buckets);
+        let (setup, kept) = (Arc::clone(&self.setup), Arc::clone(&sampled));
         let take = move |unit: Unit, sequence, shard: Shard<'_>| {
+            let Setup { plan, results: store, .. } = &*setup;
             let mut sampler: Sampler = lock(&samplers).pop().unwrap_or_default();
             let mut marks = Marks::default();
-            let segments = sampler.sample(&plan, shard, unit.side, &mut marks).to_vec();
+            let segments =
+                store_segments(store, sampler.sample(plan, shard, unit.side, &mut marks))?;
             let mut entry = Entry::new(unit, sequence, Blob::default(), shard.layout);
-            entry.set_marks(&plan, marks, &Store::in_memory())?;
+            entry.set_marks(plan, marks, &Store::in_memory())?;
             let summary = Summary { entry, fingerprint: plan.scheme().hash(shard.text).value() };
-            lock(&kept).push((summary, segments));
+            let block = store.put(&summary.to_bytes()?)?;
+            lock(&kept).push((summary.order(), block, segments));
             lock(&samplers).push(sampler);
             Ok(())
         };
         self.pass(take, move || {
-            let mut sampled = std::mem::take(&mut *lock(&sampled));
+            let (mut sampled, mut state) = (std::mem::take(&mut *lock(&sampled)), Vec::new());
             if sampled.len() > RANKS {
                 return Err(Error::out_of_memory());
             }
-            sampled.sort_unstable_by_key(|(summary, _)| summary.order());
-            let (mut state, mut keys) = (Vec::new(), outbox(buckets));
-            for ((summary, segments), rank) in sampled.into_iter().zip(group * RANKS..) {
-                rounds::send_keys(&segments, rank as u32, summary.entry.unit.side, &mut keys)?;
-                summary.write(&mut state)?;
+            sampled.sort_unstable_by_key(|shard| shard.0);
+            for (((unit, _), block, segments), rank) in sampled.into_iter().zip(group * RANKS..) {
+                rounds::send_keys(&load_segments(&segments)?, rank as u32, unit.side, &mut keys)?;
+                state.push(block);
             }
-            Ok((state, parcels(&mut keys)?))
+            Ok((state, keys))
         })
     }
 
-    /// Returns the keys of a bucket that are not alone, by group.
-    pub(crate) fn sift(&self, keys: Inbox) -> Result<Parcels, Error> {
-        let mut sifted = outbox(self.shape.groups);
-        rounds::sift(&self.setup, &keys.blocks, |rank| (rank, rank as usize / RANKS), &mut sifted)?;
-        parcels(&mut sifted)
+    /// Sends the keys of a bucket that are not alone, by group.
+    pub(crate) fn sift(&self, keys: &[Blob], sifted: &mut Outbox) -> Result<(), Error> {
+        rounds::sift(&self.setup, keys, |rank| (rank, rank as usize / RANKS), sifted)
     }
 
-    /// Starts the pass that gives a group's sifted keys as members by bucket; or `None` if the text
-    /// is not what was sampled.
+    /// Starts the pass that sends a group's sifted keys as members by bucket. It gives `None` if
+    /// the text is not what was sampled.
     pub(crate) fn carry(
         &self,
-        (group, state): (usize, &[u8]),
-        sifted: Inbox,
-    ) -> Result<Pass<Option<Parcels>>, Error> {
-        let mut shards: Vec<(_, Vec<Segment>)> = summaries(state).map(|it| (it, vec![])).collect();
-        let mut buffer = Vec::new();
-        for block in sifted.blocks {
-            for (segment, rank) in rounds::keys(block.load(&mut buffer)?) {
-                shards[rank as usize % RANKS].1.push(segment);
-            }
-        }
+        (group, state): (usize, &[Blob]),
+        sifted: &[Blob],
+        members: Outbox,
+    ) -> Result<Pass<Option<Outbox>>, Error> {
+        let (mut shards, ranks) = (Vec::new(), group * RANKS..group * RANKS + state.len());
+        rounds::by_shard(&self.setup, sifted, ranks, |rank, segments| {
+            let segments = store_segments(&self.setup.results, segments)?;
+            shards.push((Summary::read(&state[rank % RANKS])?, segments));
+            Ok(())
+        })?;
         // The members, and how many shards have yet to be seen as they were.
-        let sent = Arc::new(Mutex::new((outbox(self.shape.buckets), shards.len() as isize)));
+        let sent = Arc::new(Mutex::new((Some(members), shards.len())));
         let (plan, shared) = (self.setup.plan.clone(), Arc::clone(&sent));
         let take = move |unit, sequence, shard: Shard<'_>| {
             let index = shards.binary_search_by_key(&(unit, sequence), |(it, _)| it.order());
             let fingerprint = plan.scheme().hash(shard.text).value();
-            let (members, missing) = &mut *lock(&shared);
-            match index.map(|index| (group * RANKS + index, &shards[index])) {
-                Ok((rank, (summary, segments)))
+            let (outbox, missing) = &mut *lock(&shared);
+            match (index.map(|index| (group * RANKS + index, &shards[index])), outbox.as_mut()) {
+                (Ok((rank, (summary, segments))), Some(members))
                     if summary.fingerprint == fingerprint
                         && summary.entry.layout()? == *shard.layout =>
                 {
                     *missing -= 1;
                     let text = &shard.text[summary.entry.lookback..];
-                    rounds::send_members(&plan, segments, (rank, text), members)
+                    rounds::send_members(&plan, &load_segments(segments)?, (rank, text), members)?;
                 }
-                _ => {
-                    *missing = -1;
-                    Ok(())
-                }
+                _ => *outbox = None,
             }
+            Ok(())
         };
         Ok(self.pass(take, move || {
             let (members, missing) = &mut *lock(&sent);
-            (*missing == 0).then(|| parcels(members)).transpose()
+            Ok(members.take().filter(|_| *missing == 0))
         }))
     }
 
-    /// Returns the runs of a bucket of members, in which theirs come first, by group.
-    pub(crate) fn resolve(&self, members: Inbox) -> Result<Parcels, Error> {
-        let (mut runs, theirs) = (outbox(self.shape.groups), self.shape.theirs * RANKS);
-        rounds::resolve(&self.setup, &members.blocks, theirs, &|rank| rank / RANKS, &mut runs)?;
-        parcels(&mut runs)
+    /// Sends the runs of a bucket of members by group. So many groups are theirs, and come first.
+    pub(crate) fn resolve(
+        &self,
+        members: &[Blob],
+        theirs: usize,
+        runs: &mut Outbox,
+    ) -> Result<(), Error> {
+        rounds::resolve(&self.setup, members, theirs * RANKS, &|rank| rank / RANKS, runs)
     }
 
     /// Finishes the marks of one of our groups. Its spans have no sources.
-    pub(crate) fn mark(&self, (group, state): (usize, &[u8]), runs: Inbox) -> Result<Found, Error> {
-        let mut entries: Vec<_> = summaries(state).map(|summary| summary.entry).collect();
-        rounds::mark(&self.setup, &runs.blocks, (&mut entries, group * RANKS))?;
+    pub(crate) fn mark(
+        &self,
+        (group, state): (usize, &[Blob]),
+        runs: &[Blob],
+    ) -> Result<Found, Error> {
+        let entries = state.iter().map(|block| Ok(Summary::read(block)?.entry));
+        let mut entries = entries.collect::<Result<Vec<_>, Error>>()?;
+        rounds::mark(&self.setup, runs, (&mut entries, group * RANKS))?;
         Found::new(Arc::clone(&self.setup), entries)
     }
 }
 
 impl Summary {
+    /// Six numbers of four bytes, the fingerprint, and the length of the layout.
+    const HEADER: usize = 6 * 4 + 2 * 8;
+
     fn order(&self) -> (Unit, u32) {
         (self.entry.unit, self.entry.sequence)
     }
 
-    fn write(&self, state: &mut Vec<u8>) -> Result<(), Error> {
+    fn to_bytes(&self) -> Result<Vec<u8>, Error> {
         let Entry { unit, sequence, lookback, first_end, layout, marks, .. } = &self.entry;
         let first_end = first_end.unwrap_or(u32::MAX);
-        let numbers =
+        let narrow =
             [unit.side as u32, unit.file, unit.part, *sequence, *lookback as u32, first_end];
-        state.extend(numbers.into_iter().flat_map(u32::to_le_bytes));
-        for blob in [layout, marks] {
-            state.extend((blob.len() as u64).to_le_bytes());
-            state.extend_from_slice(&blob.get()?);
-        }
-        state.extend(self.fingerprint.to_le_bytes());
-        Ok(())
+        let (narrow, wide) = (
+            narrow.map(u32::to_le_bytes),
+            [self.fingerprint, layout.len() as u64].map(u64::to_le_bytes),
+        );
+        Ok([narrow.as_flattened(), wide.as_flattened(), &layout.get()?, &marks.get()?].concat())
     }
-}
 
-fn summaries(state: &[u8]) -> impl Iterator<Item = Summary> {
-    let blob = |fields: &mut Numbers<'_>| {
-        let len = fields.u64() as usize;
-        Blob::Heap(fields.bytes(len).to_vec())
-    };
-    Numbers(state).records(move |f| {
+    fn read(block: &Blob) -> Result<Self, Error> {
+        let mut buffer = Vec::new();
+        let mut f = Numbers(block.part(0..Self::HEADER, &mut buffer)?);
         let side = if f.u32() == Side::Theirs as u32 { Side::Theirs } else { Side::Ours };
+        let [file, part, sequence, lookback, first_end] = [(); 5].map(|()| f.u32());
+        let (fingerprint, marks) = (f.u64(), Self::HEADER + f.u64() as usize);
         let entry = Entry {
-            unit: Unit { side, file: f.u32(), part: f.u32() },
-            sequence: f.u32(),
-            lookback: f.u32() as usize,
-            first_end: Some(f.u32()).filter(|&end| end != u32::MAX),
-            layout: blob(f),
-            marks: blob(f),
+            unit: Unit { side, file, part },
+            sequence,
+            lookback: lookback as usize,
+            first_end: Some(first_end).filter(|&end| end != u32::MAX),
+            layout: block.slice(Self::HEADER..marks)?,
+            marks: block.slice(marks..block.len())?,
             serial: 0,
             text: Blob::default(),
             held: None,
         };
-        Summary { entry, fingerprint: f.u64() }
-    })
+        Ok(Self { entry, fingerprint })
+    }
 }

@@ -53,11 +53,7 @@ impl Entry {
 
     /// The text from the first window on, of an entry that is in memory.
     pub(super) fn held_text(&self) -> &[u8] {
-        match &self.text {
-            Blob::Heap(bytes) => &bytes[self.lookback..],
-            Blob::Pages(pages, len) => &pages[self.lookback..*len],
-            Blob::Disk { .. } => unreachable!("held entries are never spilled"),
-        }
+        &self.text.in_memory().expect("held entries are never spilled")[self.lookback..]
     }
 
     pub(super) fn marks(&self) -> Result<Vec<Mark>, Error> {

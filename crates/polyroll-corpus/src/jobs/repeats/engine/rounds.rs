@@ -123,12 +123,29 @@ pub(super) fn carry(
     outbox: &mut Outbox,
 ) -> Result<(), Error> {
     let mut buffer = Vec::new();
+    by_shard(setup, blocks, first_rank..first_rank + entries.len(), |rank, segments| {
+        let entry = &entries[rank - first_rank];
+        if segments.is_empty() {
+            return Ok(());
+        }
+        let text = entry.text.part(entry.lookback..entry.text.len(), &mut buffer)?;
+        send_members(&setup.plan, segments, (rank, text), outbox)
+    })
+}
+
+/// Hands `each` every one of these ranks in order, with its sifted segments.
+pub(super) fn by_shard(
+    setup: &Setup,
+    blocks: &[Blob],
+    all: Range<usize>,
+    mut each: impl FnMut(usize, &[Segment]) -> Result<(), Error>,
+) -> Result<(), Error> {
+    let mut buffer = Vec::new();
     // A vector may have twice the room that it needs.
     let passes = total_len(blocks).div_ceil(setup.budget.working() / 2).max(1);
-    let mut ranks = first_rank..first_rank;
-    for entries in entries.chunks(entries.len().div_ceil(passes).max(1)) {
-        ranks = ranks.end..ranks.end + entries.len();
-        let mut segments = vec![Vec::new(); entries.len()];
+    let count = all.len().div_ceil(passes).max(1);
+    for ranks in all.clone().step_by(count).map(|start| start..all.end.min(start + count)) {
+        let mut segments = vec![Vec::new(); ranks.len()];
         for block in blocks {
             for (segment, rank) in keys(block.load(&mut buffer)?) {
                 if ranks.contains(&(rank as usize)) {
@@ -136,11 +153,9 @@ pub(super) fn carry(
                 }
             }
         }
-        let shards = entries.iter().zip(ranks.clone()).zip(segments);
-        for ((entry, rank), segments) in shards.filter(|(_, segments)| !segments.is_empty()) {
+        for (rank, segments) in ranks.zip(segments) {
             setup.check()?;
-            let text = entry.text.part(entry.lookback..entry.text.len(), &mut buffer)?;
-            send_members(&setup.plan, &segments, (rank, text), outbox)?;
+            each(rank, &segments)?;
         }
     }
     Ok(())
@@ -192,7 +207,7 @@ impl Resolution<'_> {
         // Splitting cannot make a window shorter, so there must be room for a fair number.
         let count = (self.setup.budget.working() / (2 * record + MEMBER_COST)).max(128);
         let mut limit = count.saturating_mul(record);
-        if total_len(blocks) <= limit && blocks.iter().all(|it| matches!(it, Blob::Heap(_))) {
+        if total_len(blocks) <= limit && blocks.iter().all(|it| it.in_memory().is_some()) {
             return self.finish(&blocks.iter().map(Blob::get).collect::<Result<Vec<_>, _>>()?);
         }
         let mut buffer = Vec::new();

@@ -1,0 +1,133 @@
+//! The search for candidates where no machine has all records: each has some of the tokens.
+//!
+//! A record's prefix is dealt out in *shares*, one for each bucket that gets any of its tokens. Two
+//! records that are candidates by their whole prefixes are so by their shares in some bucket.
+
+use alloc::vec::Vec;
+
+use super::TooLarge;
+use super::kept::prefix;
+use super::plan::Plan;
+use super::postings::{Posting, Postings, Rough};
+use super::sketch::{OUTLINE, Outline, Sketch};
+
+/// A token, and the size of the largest partner that its place allows.
+const TOKEN: usize = 6;
+
+/// Buffers for dealing prefixes out.
+#[derive(Default)]
+pub struct Dealer {
+    tokens: Vec<(usize, [u8; TOKEN])>,
+    share: Vec<u8>,
+}
+
+impl Dealer {
+    /// Hands `each` every bucket that gets a share of a sketch's prefix, with that share.
+    pub fn deal<E>(
+        &mut self,
+        plan: &Plan,
+        sketch: &[u8],
+        buckets: usize,
+        mut each: impl FnMut(usize, &[u8]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.tokens.clear();
+        self.tokens.extend(prefix(plan, Sketch::read(sketch), 0).map(|(token, posting)| {
+            let ([a, b, c, d], [e, f]) = (token.to_le_bytes(), posting.partner.0.to_le_bytes());
+            // The highest bits are the level, which most tokens agree in.
+            (((u64::from(token << 4) * buckets as u64) >> 32) as usize, [a, b, c, d, e, f])
+        }));
+        self.tokens.sort_unstable_by_key(|token| token.0);
+        self.tokens.chunk_by(|a, b| a.0 == b.0).try_for_each(|tokens| {
+            self.share.clear();
+            self.share.extend_from_slice(&sketch[..OUTLINE]);
+            self.share.extend(tokens.iter().flat_map(|token| token.1));
+            each(tokens[0].0, &self.share)
+        })
+    }
+}
+
+/// One of several passes over a bucket that is too large for memory, each for some of its tokens.
+#[derive(Clone, Copy)]
+pub struct Pass {
+    /// From 0.
+    pub number: u32,
+    /// How many there are, which is a power of two.
+    pub count: u32,
+}
+
+impl Pass {
+    /// Returns whether a share has any of this pass's tokens.
+    pub fn needs(self, share: &[u8]) -> bool {
+        self.postings(share, 0).next().is_some()
+    }
+
+    fn postings(self, share: &[u8], kept: u32) -> impl Iterator<Item = (u32, Posting)> {
+        let size = Rough::new(Outline::read(share).size);
+        let all = share[OUTLINE..].as_chunks().0.iter().map(move |&[a, b, c, d, e, f]| {
+            let partner = Rough(u16::from_le_bytes([e, f]));
+            (u32::from_le_bytes([a, b, c, d]), Posting { kept, size, partner })
+        });
+        all.filter(move |(token, _)| token & (self.count - 1) == self.number)
+    }
+}
+
+/// The shares of some records, by numbers of the caller's choice.
+#[derive(Default)]
+pub struct Shares {
+    records: Vec<(u64, Outline)>,
+    /// For each record, the latest search that has met it.
+    met: Vec<u32>,
+    searches: u32,
+    postings: Postings,
+}
+
+impl Shares {
+    /// Adds a record's share.
+    pub fn push(&mut self, number: u64, share: &[u8], pass: Pass) -> Result<(), TooLarge> {
+        let kept = u32::try_from(self.records.len()).map_err(|_| TooLarge::Memory)?;
+        self.records.try_reserve(1).and(self.met.try_reserve(1))?;
+        self.records.push((number, Outline::read(share)));
+        self.met.push(0);
+        pass.postings(share, kept).try_for_each(|(token, it)| self.postings.push(token, it))
+    }
+
+    /// Appends the records that may be similar to the one with this share, unless they are more
+    /// than `most`. Returns whether it has. It may be asked 2^32 - 1 times.
+    pub fn candidates(
+        &mut self,
+        plan: &Plan,
+        (share, pass): (&[u8], Pass),
+        most: usize,
+        out: &mut Vec<u64>,
+    ) -> bool {
+        if self.records.is_empty() {
+            return true;
+        }
+        let (ours, slack, first) = (Outline::read(share), plan.rule.threshold.slack(), out.len());
+        self.searches += 1;
+        plan.kernel().run(
+            #[inline(always)]
+            || {
+                for (token, us) in pass.postings(share, 0) {
+                    let Some(lists) = self.postings.get(token) else { continue };
+                    let lists = lists.into_iter().take(if us.is_late() { 1 } else { 2 });
+                    // The latest first, so that one of a crowd soon meets too many of its own.
+                    for them in lists.flat_map(|list| list.iter().rev()).filter(|it| us.fits(**it))
+                    {
+                        let met =
+                            core::mem::replace(&mut self.met[them.kept as usize], self.searches);
+                        let (number, theirs) = &self.records[them.kept as usize];
+                        if met != self.searches && ours.is_near(theirs, slack) {
+                            if out.len() - first == most {
+                                out.truncate(first);
+                                return false;
+                            }
+                            out.push(*number);
+                        }
+                    }
+                }
+                true
+            },
+        )
+    }
+}
