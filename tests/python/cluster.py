@@ -172,7 +172,7 @@ def test_small_results_stay_off_the_driver_and_warnings_reach_it(tmp_path):
 
 def test_the_page(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
     monkeypatch.chdir(tmp_path)
-    assert passes(PAGE.read_text().split("\n## Ray\n")[1], {})
+    assert passes(PAGE.with_name("ray.md").read_text(), {})
 
 
 @pytest.fixture(scope="module")

@@ -5,6 +5,7 @@ import doctest
 import inspect
 from pathlib import Path
 
+import datasets
 import pytest
 
 import polyroll
@@ -20,8 +21,9 @@ def passes(text: str, names: dict[str, object]) -> bool:
 
 def test_the_page(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
     monkeypatch.chdir(tmp_path)
-    # The cluster test runs the rest.
-    assert passes(PAGE.read_text().partition("\n## Ray\n")[0], {})
+    monkeypatch.setattr(datasets.config, "HF_DATASETS_CACHE", tmp_path / "cache")
+    monkeypatch.setattr(datasets.config, "HF_HUB_OFFLINE", True)
+    assert passes(PAGE.read_text(), {})
 
 
 @pytest.mark.parametrize("module", [polyroll, polyroll.textbook])
