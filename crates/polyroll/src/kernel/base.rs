@@ -6,6 +6,8 @@ use core::array;
 
 use once_cell::race::OnceBox;
 
+#[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
+use super::neon;
 use super::{Isa, Kernel, dot, portable, row_len, tables, zeroed_table};
 #[cfg(target_arch = "x86_64")]
 use super::{avx2, avx512};
@@ -25,6 +27,8 @@ pub(crate) struct Base {
     avx2: [OnceBox<avx2::Weights>; 3],
     #[cfg(target_arch = "x86_64")]
     avx512: [OnceBox<avx512::Weights>; 3],
+    #[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
+    neon: [OnceBox<neon::Weights>; 3],
 }
 
 /// x^(2^i) for each bit of an exponent.
@@ -64,6 +68,11 @@ macro_rules! dispatch {
             // SAFETY: as above.
             #[cfg(target_arch = "x86_64")]
             Isa::Avx512 => unsafe { weights!(avx512, $base, $symbol).$($call)* },
+            #[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
+            Isa::Neon(false) => weights!(tables, $base, $symbol).$($call)*,
+            // SAFETY: as above.
+            #[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
+            Isa::Neon(true) => unsafe { weights!(neon, $base, $symbol).$($call)* },
         }
     };
 }
@@ -94,6 +103,12 @@ impl Base {
             avx2: Default::default(),
             #[cfg(target_arch = "x86_64")]
             avx512: Default::default(),
+            #[cfg(all(
+                target_arch = "aarch64",
+                target_endian = "little",
+                target_feature = "neon"
+            ))]
+            neon: Default::default(),
         }
     }
 

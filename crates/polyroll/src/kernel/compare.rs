@@ -17,11 +17,23 @@ pub(crate) fn differing<const N: usize>(a: &[u8; N], b: &[u8; N]) -> u32 {
     equal ^ (u32::MAX >> (32 - N))
 }
 
-#[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]
+#[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
+pub(crate) use super::neon::differing;
+
+#[cfg(not(any(
+    all(target_arch = "x86_64", target_feature = "sse2"),
+    all(target_arch = "aarch64", target_endian = "little", target_feature = "neon")
+)))]
 pub(crate) use by_words as differing;
 
 /// As `differing`, on any target.
-#[cfg(any(test, not(all(target_arch = "x86_64", target_feature = "sse2"))))]
+#[cfg(any(
+    test,
+    not(any(
+        all(target_arch = "x86_64", target_feature = "sse2"),
+        all(target_arch = "aarch64", target_endian = "little", target_feature = "neon")
+    ))
+))]
 #[inline(always)]
 pub(crate) fn by_words<const N: usize>(a: &[u8; N], b: &[u8; N]) -> u32 {
     const LOW: u64 = u64::from_ne_bytes([0x7f; 8]);

@@ -14,7 +14,10 @@ use crate::field::{SHRUNK_LIMIT, mul, mul_lazy, shrink};
 pub(super) const ROW: usize = 64;
 
 /// Bytes that a vector kernel sums before a reduction. Their weights take 16 KiB of the first cache.
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(
+    target_arch = "x86_64",
+    all(target_arch = "aarch64", target_endian = "little", target_feature = "neon")
+))]
 pub(super) const BLOCK: usize = 2048;
 
 /// Every kernel's dot products are below this, which leaves room to add a lazy product.
@@ -39,7 +42,10 @@ pub(super) fn byte_weights(base: u64, width: usize) -> impl Iterator<Item = u64>
 }
 
 /// Hashes a text, given the dot product of up to one block and those of two whole blocks.
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(
+    target_arch = "x86_64",
+    all(target_arch = "aarch64", target_endian = "little", target_feature = "neon")
+))]
 #[inline(always)]
 pub(super) fn by_blocks<S: Symbol>(
     base: &Base,

@@ -21,6 +21,11 @@ pub(crate) fn prefetch<T>(items: &[T], at: usize) {
         use core::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         _mm_prefetch::<_MM_HINT_T0>(address.cast());
     }
+    #[cfg(all(target_arch = "aarch64", not(miri)))]
+    // SAFETY: a prefetch neither faults nor reads at any address.
+    unsafe {
+        core::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(readonly, nostack, preserves_flags));
+    }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;
 }

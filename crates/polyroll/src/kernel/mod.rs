@@ -2,10 +2,10 @@
 //!
 //! | Work | Written once in | Instructions in |
 //! | --- | --- | --- |
-//! | Whole inputs and prefixes | `dot` | `tables`, `avx2::dot`, `avx512::dot` |
-//! | Every window | `roll`, `lanes` | `avx2::lanes`, `avx512::lanes` |
-//! | The anchors of `repeats` | `minimize` | `portable`, `avx2::words`, `avx512::words` |
-//! | The words of ASCII text | `text` | `text`, `avx2::text`, which AVX-512 uses too |
+//! | Whole inputs and prefixes | `dot` | `tables`, and `dot` in `avx2`, `avx512` and `neon` |
+//! | Every window | `roll`, `lanes` | `lanes` in the same three |
+//! | The anchors of `repeats` | `minimize` | `portable`, and `words` in the same three |
+//! | The words of ASCII text | `text` | `text`, `neon::text`, and `avx2::text` for AVX-512 too |
 //!
 //! A [`Kernel`] exists only if the processor can run it, which is what makes each call into an
 //! instruction set sound.
@@ -19,10 +19,15 @@ mod compare;
 mod dot;
 #[cfg(all(test, unix))]
 mod edges;
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(
+    target_arch = "x86_64",
+    all(target_arch = "aarch64", target_endian = "little", target_feature = "neon")
+))]
 mod lanes;
 mod memory;
 mod minimize;
+#[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
+mod neon;
 mod portable;
 mod roll;
 mod tables;
@@ -43,8 +48,8 @@ pub(crate) use text::BLOCK;
 
 /// An instruction set that this processor can run. All kernels give the same values.
 ///
-/// The default is the one that `POLYROLL_KERNEL` names (`portable`, `avx2` or `avx512`), or else
-/// the fastest. Without the `std` feature, only what the build's target features promise is seen.
+/// The default is the one that `POLYROLL_KERNEL` names (`portable`, `avx2`, `avx512` or `neon`), or
+/// else the fastest. Without the `std` feature, only what the build's target features promise is seen.
 ///
 /// ```
 /// use polyroll::{Kernel, Scheme};
@@ -64,6 +69,9 @@ enum Isa {
     Avx2,
     #[cfg(target_arch = "x86_64")]
     Avx512,
+    /// With whether the processor has the dot-product instructions.
+    #[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
+    Neon(bool),
 }
 
 /// A name that is not a kernel, or a kernel that this processor cannot run.
@@ -71,7 +79,7 @@ enum Isa {
 #[non_exhaustive]
 pub enum KernelError {
     /// No kernel has this name.
-    #[error("unknown kernel {0:?}: use portable, avx2 or avx512")]
+    #[error("unknown kernel {0:?}: use portable, avx2, avx512 or neon")]
     Unknown(String),
     /// The processor lacks the instructions.
     #[error("this processor cannot run the {0} kernel")]
@@ -89,6 +97,14 @@ macro_rules! has {
     }};
 }
 
+#[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
+fn has_dot_product() -> bool {
+    #[cfg(feature = "std")]
+    return std::arch::is_aarch64_feature_detected!("dotprod");
+    #[cfg(not(feature = "std"))]
+    cfg!(target_feature = "dotprod")
+}
+
 impl Kernel {
     /// Plain Rust, which runs anywhere.
     pub const PORTABLE: Self = Self(Isa::Portable);
@@ -101,6 +117,12 @@ impl Kernel {
             (Isa::Avx2, has!("avx2", "bmi1", "popcnt")),
             #[cfg(target_arch = "x86_64")]
             (Isa::Avx512, has!("avx512f", "avx512bw", "avx512vnni", "bmi1", "popcnt")),
+            #[cfg(all(
+                target_arch = "aarch64",
+                target_endian = "little",
+                target_feature = "neon"
+            ))]
+            (Isa::Neon(has_dot_product()), true),
         ];
         all.into_iter().filter_map(|(isa, runs)| runs.then_some(Self(isa)))
     }
@@ -122,7 +144,7 @@ impl Kernel {
         }
     }
 
-    /// Returns `"portable"`, `"avx2"` or `"avx512"`.
+    /// Returns `"portable"`, `"avx2"`, `"avx512"` or `"neon"`.
     pub fn name(self) -> &'static str {
         match self.0 {
             Isa::Portable => "portable",
@@ -130,6 +152,8 @@ impl Kernel {
             Isa::Avx2 => "avx2",
             #[cfg(target_arch = "x86_64")]
             Isa::Avx512 => "avx512",
+            #[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
+            Isa::Neon(_) => "neon",
         }
     }
 }
@@ -152,7 +176,7 @@ impl FromStr for Kernel {
 
     fn from_str(name: &str) -> Result<Self, KernelError> {
         Self::available().find(|kernel| kernel.name() == name).ok_or_else(|| match name {
-            "avx2" | "avx512" => KernelError::Unsupported(name.to_string()),
+            "avx2" | "avx512" | "neon" => KernelError::Unsupported(name.to_string()),
             _ => KernelError::Unknown(name.to_string()),
         })
     }
@@ -171,7 +195,10 @@ impl fmt::Debug for Kernel {
 }
 
 /// Defines trait methods that are register operations of an instruction set which `self` proves.
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(
+    target_arch = "x86_64",
+    all(target_arch = "aarch64", target_endian = "little", target_feature = "neon")
+))]
 macro_rules! register_methods {
     ($(fn $name:ident($($argument:ident: $type:ty),*) -> $result:ty $body:block)*) => {$(
         #[inline(always)]
@@ -182,5 +209,8 @@ macro_rules! register_methods {
         }
     )*};
 }
-#[cfg(target_arch = "x86_64")]
+#[cfg(any(
+    target_arch = "x86_64",
+    all(target_arch = "aarch64", target_endian = "little", target_feature = "neon")
+))]
 use register_methods;

@@ -50,6 +50,8 @@ impl Roller {
                 // SAFETY: as above.
                 unsafe { avx512::roll(roller, starts, text, out) }
             }),
+            #[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
+            Isa::Neon(_) => self.tiles(base, text, out, super::neon::roll),
         };
         for (at, out) in out.iter_mut().enumerate().skip(done) {
             *out = self.value;

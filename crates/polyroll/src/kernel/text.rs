@@ -18,6 +18,32 @@ const SPELLING: [u8; 256] = {
     table
 };
 
+/// For each mask of eight bytes, the places of those that it keeps.
+#[cfg(any(
+    target_arch = "x86_64",
+    all(target_arch = "aarch64", target_endian = "little", target_feature = "neon")
+))]
+pub(super) static KEPT: [u64; 256] = {
+    let (mut table, mut mask) = ([0; 256], 1_usize);
+    while mask < 256 {
+        table[mask] = table[mask & (mask - 1)] << 8 | mask.trailing_zeros() as u64;
+        mask += 1;
+    }
+    table
+};
+
+/// Returns a bit for each of a block's first `len` bytes that is in a word or right after one,
+/// given those that are in words, and updates `in_word`.
+#[cfg(any(
+    target_arch = "x86_64",
+    all(target_arch = "aarch64", target_endian = "little", target_feature = "neon")
+))]
+#[inline(always)]
+pub(super) fn kept_bytes(words: u64, len: usize, in_word: &mut bool) -> u64 {
+    let before = core::mem::replace(in_word, words >> (len - 1) & 1 == 1);
+    (words | words << 1 | u64::from(before)) & u64::MAX >> (BLOCK - len)
+}
+
 /// What an instruction set does to one block.
 pub(super) trait Blocks: Copy {
     /// Returns how many bytes at its start are ASCII.
@@ -136,6 +162,8 @@ impl Kernel {
             // SAFETY: the kernel exists, and a processor with AVX-512 has AVX2.
             #[cfg(target_arch = "x86_64")]
             Isa::Avx2 | Isa::Avx512 => unsafe { avx2::spell(text, in_word, out) },
+            #[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
+            Isa::Neon(_) => spell(super::neon::Neon, text, in_word, out),
         }
     }
 
@@ -147,6 +175,8 @@ impl Kernel {
             // SAFETY: as above.
             #[cfg(target_arch = "x86_64")]
             Isa::Avx2 | Isa::Avx512 => unsafe { avx2::word_ends(text, offset, out) },
+            #[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
+            Isa::Neon(_) => word_ends(super::neon::Neon, text, offset, out),
         }
     }
 
@@ -158,6 +188,8 @@ impl Kernel {
             // SAFETY: as above.
             #[cfg(target_arch = "x86_64")]
             Isa::Avx2 | Isa::Avx512 => unsafe { avx2::run(work) },
+            #[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
+            Isa::Neon(_) => work(),
         }
     }
 }

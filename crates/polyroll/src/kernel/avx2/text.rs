@@ -5,17 +5,7 @@ use core::mem::transmute;
 
 use super::Avx2;
 use crate::kernel::register_methods;
-use crate::kernel::text::{BLOCK, Blocks};
-
-/// For each mask of eight bytes, the places of those that it keeps.
-static KEPT: [u64; 256] = {
-    let (mut table, mut mask) = ([0; 256], 1_usize);
-    while mask < 256 {
-        table[mask] = table[mask & (mask - 1)] << 8 | mask.trailing_zeros() as u64;
-        mask += 1;
-    }
-    table
-};
+use crate::kernel::text::{BLOCK, Blocks, KEPT, kept_bytes};
 
 impl Avx2 {
     register_methods! {
@@ -65,9 +55,7 @@ impl Blocks for Avx2 {
     ) -> usize {
         let [low, high] = self.halves(block);
         let (low, high) = (self.spelling(low), self.spelling(high));
-        let words = self.top_bits([low.1, high.1]);
-        let kept = (words | words << 1 | u64::from(*in_word)) & u64::MAX >> (BLOCK - len);
-        *in_word = words >> (len - 1) & 1 == 1;
+        let kept = kept_bytes(self.top_bits([low.1, high.1]), len, in_word);
         let mut len = 0;
         for (bytes, mask) in self.eights(low.0, high.0).into_iter().zip(kept.to_le_bytes()) {
             out[len..len + 8].copy_from_slice(&self.squeeze(bytes, mask));

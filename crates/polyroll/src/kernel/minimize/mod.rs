@@ -115,6 +115,8 @@ impl Minimizer {
             // SAFETY: as above.
             #[cfg(target_arch = "x86_64")]
             Isa::Avx512 => unsafe { avx512::minimize(self, text) },
+            #[cfg(all(target_arch = "aarch64", target_endian = "little", target_feature = "neon"))]
+            Isa::Neon(_) => self.minimize(super::neon::Neon, text),
         };
         self.segments()
     }
