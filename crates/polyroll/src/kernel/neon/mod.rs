@@ -48,6 +48,6 @@ pub(crate) fn differing<const N: usize>(a: &[u8; N], b: &[u8; N]) -> u32 {
 }
 
 #[inline(never)]
-pub(super) fn roll<S: Symbol>(roller: &Roller, values: &mut [u64; 6], text: &[S], out: &mut [u64]) {
-    super::lanes::tile::<S, _, 2, 3>(Neon, roller, values, text, out);
+pub(super) fn roll<S: Symbol>(roller: &Roller, values: &mut [u64; 4], text: &[S], out: &mut [u64]) {
+    super::lanes::tile::<S, _, 2, 2>(Neon, roller, values, text, out);
 }
