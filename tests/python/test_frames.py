@@ -6,12 +6,14 @@ import pickle
 import random
 import signal
 import time
+import uuid
 
 import datasets
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from test_conduct import python
 from test_corpus import command
@@ -232,6 +234,71 @@ def test_python_objects_in_a_frame_stay_what_they_are():
     assert polyroll.repeats([np.nan, pd.NA, None, "aaaaa"], min_len=4) == [(3, 0, 5)]
 
 
+CHATS = [
+    [
+        {"role": "u", "say": 'Quiz:\nis the "sky"\nreally blue é'},
+        {"role": "a", "calls": [{"n": 1}]},
+    ],
+    [
+        {"role": "u", "say": [{"part": 'So:\nis the "sky"\nreally blue é?'}]},
+        {"say": "\nreally blue"},
+    ],
+]
+
+
+@pytest.mark.parametrize("kind", ["dataset", "pandas", "arrow file", "parquet"])
+@pytest.mark.parametrize("field", ["turns", "turns[].say", "turns[role=u].say"])
+def test_columns_of_json_are_read_as_what_they_stand_for(kind, field, tmp_path):
+    lines = tmp_path / "a.jsonl"
+    lines.write_text("".join(json.dumps({"turns": it}) + "\n" for it in CHATS))
+    polyroll.dedup(lines, tmp_path / "wanted", field=field, min_len=9)
+    wanted = [
+        json.loads(it)["turns"] for it in (tmp_path / "wanted/a.jsonl").read_text().splitlines()
+    ]
+    texts = pa.array([json.dumps(it) for turns in CHATS for it in turns], pa.json_())
+    table = pa.table({"turns": pa.ListArray.from_arrays([0, 2, 4], texts)})
+    source, output = tmp_path / "in", [tmp_path / "out"]
+    if kind == "parquet":
+        pq.write_table(table, source)
+    elif kind == "arrow file":
+        with pa.ipc.new_file(source, table.schema) as writer:
+            writer.write_table(table)
+    else:
+        source = datasets.Dataset(table) if kind == "dataset" else pd.DataFrame({"turns": CHATS})
+        output = []
+    (item,) = polyroll.contamination(
+        source, field=field, against=pa.array(["is the sky really blue"])
+    )
+    assert item.leaks == 2
+    left = polyroll.dedup(source, *output, field=field, min_len=9)
+    if output:
+        read = pq.read_table if kind == "parquet" else lambda it: pa.ipc.open_file(it).read_all()
+        left = {
+            "turns": [list(map(json.loads, it)) for it in read(output[0] / "in")[0].to_pylist()]
+        }
+    assert list(left["turns"]) == wanted != CHATS
+
+
+def test_odd_columns_of_polars_and_pandas():
+    rows = [{"c": "a", "no": None}, {"c": "abcd1abcd", "no": None}, None, {"c": "b", "no": None}]
+    frame = pl.DataFrame({"m": rows, "text": None}).tail(3)
+    left = polyroll.dedup(frame, field=["m.c", "text"], min_len=4)
+    assert (left["m"].to_list(), left.schema) == (
+        [{"c": "abcd1", "no": None}, *rows[2:]],
+        frame.schema,
+    )
+
+    odd = [uuid.UUID(int=1), {1, 2}, 2**70, np.nan, pd.NaT, np.arange(2), {3: "efgh1efgh"}]
+    left = polyroll.dedup(pd.Series([{"a": "abcd1abcd", "b": odd}]), min_len=4)[0]
+    assert (left["a"], left["b"][:3], left["b"][6]) == ("abcd1", odd[:3], {3: "efgh1"})
+    for kind in ["S9", object, pd.ArrowDtype(pa.binary_view())]:
+        series = pd.Series([b"abcd1abcd", b"abcd"], dtype=kind)
+        left = polyroll.dedup(series, min_len=4, min_remaining=1)
+        assert (left.tolist(), left.dtype) == ([b"abcd1"], series.dtype)
+    mixed = ["éabcd1abcd", b"abcd"]
+    assert polyroll.repeats(pd.Series(mixed), min_len=4) == polyroll.repeats(mixed, min_len=4)
+
+
 def test_a_dataset_keeps_its_features_its_split_and_its_format(tmp_path):
     features = {"text": datasets.Value("string"), "label": datasets.ClassLabel(names=["a", "b"])}
     rows = {"text": ["abcd1abcd", "abcd", "x"], "label": [1, 0, 1]}
@@ -273,7 +340,13 @@ def test_the_labels_of_pandas_follow_an_arrow_tables_rows():
             "`against_field`",
         ),
         (lambda: polyroll.repeats(["a"], against=pa.table({"text": [""]})), ValueError, "no text"),
-        (lambda: polyroll.repeats(pd.DataFrame({"text": ["a", 1]})), TypeError, "several types"),
+        (
+            lambda: polyroll.repeats(pd.DataFrame({"text": ["a", 1]})),
+            ValueError,
+            "row 2.*not a string",
+        ),
+        (lambda: polyroll.repeats(pd.DataFrame({"text": ["a", b"a"]})), TypeError, "str and bytes"),
+        (lambda: polyroll.classes(pd.DataFrame({"text": ["a"]})), TypeError, "a column"),
         (
             lambda: polyroll.repeats(pd.DataFrame([["a", "b"]], columns=["text"] * 2)),
             ValueError,

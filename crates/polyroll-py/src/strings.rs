@@ -123,7 +123,7 @@ pub(crate) fn classes(texts: &Bound<'_, PyAny>) -> PyResult<Vec<Vec<usize>>> {
     })
 }
 
-/// A text, unless it is missing: `None`, NaN, or the `NA` of pandas.
+/// A text, unless it is missing: `None`, NaN, or the `NA` or `NaT` of pandas.
 pub(crate) struct Present<T>(pub Option<T>);
 
 impl<'py, T> FromPyObject<'_, 'py> for Present<T>
@@ -136,7 +136,7 @@ where
         let is_missing = || {
             object.is_none()
                 || object.extract::<f64>().is_ok_and(f64::is_nan)
-                || object.get_type().name().is_ok_and(|name| name == "NAType")
+                || object.get_type().name().is_ok_and(|name| name == "NAType" || name == "NaTType")
         };
         match T::extract(object) {
             Err(_) if is_missing() => Ok(Self(None)),
@@ -150,8 +150,9 @@ pub(crate) fn each<'py, T>(texts: &Bound<'py, PyAny>) -> PyResult<Vec<T>>
 where
     T: for<'a> FromPyObject<'a, 'py, Error = PyErr>,
 {
-    if texts.is_instance_of::<PyString>() || texts.is_instance_of::<PyBytes>() {
-        return Err(type_error("a list of texts", texts));
+    let is_table = texts.hasattr("columns")? || texts.hasattr("column_names")?;
+    if is_table || texts.is_instance_of::<PyString>() || texts.is_instance_of::<PyBytes>() {
+        return Err(type_error("a list or a column of texts", texts));
     }
     // The elements of an Arrow array are scalars, and not texts.
     let listed = texts.getattr_opt("to_pylist")?.map(|it| it.call0()).transpose()?;

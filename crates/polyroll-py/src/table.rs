@@ -2,13 +2,16 @@
 
 use std::collections::HashMap;
 use std::ffi::CStr;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use arrow_array::builder::LargeBinaryBuilder;
 use arrow_array::cast::AsArray;
 use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
-use arrow_array::{Array, ArrayRef, RecordBatch, RecordBatchIterator, RecordBatchReader};
+use arrow_array::{
+    Array, ArrayRef, LargeStringArray, RecordBatch, RecordBatchIterator, RecordBatchReader,
+};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use numpy::PyReadonlyArray1;
 use polyroll_corpus::tables;
@@ -23,6 +26,10 @@ use crate::utf8::{self, Encoded};
 use crate::{arrays, memory};
 
 const CAPSULE: &CStr = c"arrow_array_stream";
+const JSON: &str = "arrow.json";
+
+/// A column's name, its values, and whether they are JSON.
+type Listed<'py> = (String, Bound<'py, PyList>, bool);
 
 #[pyclass(module = "polyroll._polyroll", frozen)]
 pub(crate) struct Table(pub(crate) Arc<tables::Table>);
@@ -55,25 +62,35 @@ fn import(source: &Bound<'_, PyAny>) -> PyResult<(SchemaRef, Vec<RecordBatch>)> 
     let refusal = |error| PyTypeError::new_err(format!("cannot read the Arrow stream: {error}"));
     let mut reader = RecordBatchStreamReader::try_new(stream).map_err(refusal)?;
     let (py, mut batches) = (source.py(), Vec::new());
-    while let Some(batch) = py.detach(|| reader.next()) {
+    // The crate panics on some arrays that break the format's rules.
+    let unsound = |_| value_error("the Arrow stream has an array that is not sound");
+    while let Some(batch) =
+        py.detach(|| catch_unwind(AssertUnwindSafe(|| reader.next()))).map_err(unsound)?
+    {
         py.check_signals()?;
         batches.push(batch.map_err(value_error)?);
     }
     Ok((reader.schema(), batches))
 }
 
-/// Makes a column of `str` or of `bytes`, of which some may be missing.
-fn column(name: String, values: &Bound<'_, PyList>) -> PyResult<(Field, ArrayRef)> {
-    let texts = Vec::from_iter(each::<Present<Encoded>>(values)?.into_iter().map(|it| it.0));
+/// Makes a column of `str` or of `bytes`, of which some may be missing, or one of JSON.
+fn column((name, values, is_json): Listed<'_>) -> PyResult<(Field, ArrayRef)> {
+    let texts = Vec::from_iter(each::<Present<Encoded>>(&values)?.into_iter().map(|it| it.0));
     crate::text::same_kind(texts.iter().flatten().map(|it| it.is_str))?;
     let bytes: usize = texts.iter().flatten().map(|it| it.bytes.len()).sum();
     memory::probe(bytes as u64)?;
     let mut array = LargeBinaryBuilder::with_capacity(texts.len(), bytes);
     values.py().detach(|| texts.iter().for_each(|text| array.append_option(text.as_ref())));
     let is_str = texts.iter().flatten().all(|it| it.is_str);
-    let metadata = HashMap::from_iter(is_str.then(|| (tables::Table::TEXT_KEY.into(), "".into())));
-    let field = Field::new(name, DataType::LargeBinary, true).with_metadata(metadata);
-    Ok((field, Arc::new(array.finish())))
+    let marks = [(is_str, tables::Table::TEXT_KEY, ""), (is_json, "ARROW:extension:name", JSON)];
+    let metadata =
+        HashMap::from_iter(marks.iter().filter(|it| it.0).map(|it| (it.1.into(), it.2.into())));
+    let array: ArrayRef = if is_json {
+        Arc::new(LargeStringArray::try_from_binary(array.finish()).map_err(value_error)?)
+    } else {
+        Arc::new(array.finish())
+    };
+    Ok((Field::new(name, array.data_type().clone(), true).with_metadata(metadata), array))
 }
 
 #[pymethods]
@@ -82,13 +99,13 @@ impl Table {
     #[new]
     fn new(
         stream: Option<&Bound<'_, PyAny>>,
-        lists: Vec<(String, Bound<'_, PyList>)>,
+        lists: Vec<Listed<'_>>,
         order: Option<PyReadonlyArray1<'_, u64>>,
         is_column: bool,
     ) -> PyResult<Self> {
         let (mut schema, mut batches) =
             stream.map_or_else(|| Ok((Schema::empty().into(), Vec::new())), import)?;
-        let lists = lists.into_iter().map(|(name, values)| column(name, &values));
+        let lists = lists.into_iter().map(column);
         let (fields, arrays): (Vec<_>, Vec<_>) = lists.collect::<PyResult<_>>()?;
         if let Some(rows) = arrays.first().map(|it| it.len()) {
             let all = schema.fields.iter().cloned().chain(fields.into_iter().map(Arc::new));
@@ -134,17 +151,28 @@ impl Table {
     /// Whether any column has parts.
     #[getter]
     fn is_nested(&self) -> bool {
-        self.0.schema.fields.iter().any(|field| field.data_type().is_nested())
+        self.0
+            .schema
+            .fields
+            .iter()
+            .any(|it| it.data_type().is_nested() || it.extension_type_name() == Some(JSON))
     }
 
     /// Returns the values of a column that was made from a list.
     fn strings<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyList>> {
         let (index, field) = (self.0.schema.column_with_name(name))
-            .filter(|it| *it.1.data_type() == DataType::LargeBinary)
+            .filter(|it| matches!(it.1.data_type(), DataType::LargeBinary | DataType::LargeUtf8))
             .ok_or_else(|| value_error("there is no such column"))?;
         let is_str = field.metadata().contains_key(tables::Table::TEXT_KEY);
-        let values = self.0.batches.iter().flat_map(|it| it.column(index).as_binary::<i64>());
-        let values = values.map(|it| it.map(|bytes| utf8::decode(py, bytes, is_str)).transpose());
+        let arrays = Vec::from_iter(self.0.batches.iter().map(|it| {
+            let column = it.column(index);
+            let of_json = column.as_string_opt::<i64>().map(|it| it.clone().into());
+            of_json.unwrap_or_else(|| column.as_binary::<i64>().clone())
+        }));
+        let values = arrays
+            .iter()
+            .flatten()
+            .map(|it| it.map(|bytes| utf8::decode(py, bytes, is_str)).transpose());
         arrays::list(py, values.collect::<PyResult<Vec<_>>>()?)
     }
 

@@ -259,8 +259,14 @@ fn holds_records(
         context.meter.check()?;
         let file = InputFile::new((*entry).clone(), Rereading::Never);
         // What cannot be read is reported when its turn comes.
-        let opened =
-            format::open(Request { file: &file, selection, context, stage: None, known: None });
+        let opened = format::open(Request {
+            file: &file,
+            selection,
+            context,
+            stage: None,
+            known: None,
+            by_string: true,
+        });
         Ok(opened.is_ok_and(|opened| matches!(opened.content, Content::Records(_))))
     };
     // The likely ones first. Each of the others could still be a table without an extension.

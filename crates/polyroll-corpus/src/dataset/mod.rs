@@ -180,6 +180,7 @@ impl Dataset {
             context: &self.context,
             stage,
             known: self.known,
+            by_string: self.settings.by_string,
         }
     }
 

@@ -54,6 +54,9 @@ pub(crate) struct Request<'a> {
     /// What reading it counts as progress of.
     pub(crate) stage: Option<Stage>,
     pub(crate) known: Option<Layout>,
+    /// Whether the job speaks of offsets in strings, and not just of their words.
+    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
+    pub(crate) by_string: bool,
 }
 
 impl<'a> Request<'a> {
@@ -63,6 +66,14 @@ impl<'a> Request<'a> {
 
     pub(super) fn text(&self, bytes: Unpacked<'a>) -> Result<Chunker<Decoded<'a>>, Error> {
         bytes.decode(self.selection.encoding).map(Chunker::new)
+    }
+
+    /// Returns whether the JSON in a column is read as what it stands for. It is not where a field
+    /// names a file's whole column, and offsets are to refer to that.
+    #[cfg(feature = "parquet")]
+    pub(super) fn opens_json(&self, column: &str, is_top: bool) -> bool {
+        let is_named = is_top && self.selection.fields.iter().any(|it| it.path == column);
+        !(is_named && self.by_string && self.file.table().is_none())
     }
 
     /// Returns whether the file must be of the format that is tried.

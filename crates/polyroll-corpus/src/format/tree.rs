@@ -12,7 +12,7 @@ use crate::runtime::Error;
 pub(super) enum Kind {
     Null,
     Text,
-    /// Text in a column whose type says that it is JSON.
+    /// A column whose type says that it is JSON; or a value of one, if it is read as it stands.
     #[cfg(feature = "parquet")]
     JsonText,
     /// Bytes that are text only if a field's path ends at them, since they may be an image.
@@ -65,6 +65,18 @@ pub(super) struct Tree {
     /// The names and texts are its first `used` bytes. It never shrinks, so it is zeroed only once.
     text: Vec<u8>,
     used: usize,
+    /// In the order of their nodes.
+    #[cfg(feature = "parquet")]
+    pub(super) embedded: Vec<Embedded>,
+}
+
+/// A string within a column's value that is JSON.
+#[cfg(feature = "parquet")]
+pub(super) struct Embedded {
+    pub(super) node: usize,
+    /// That value, as a range of the tree's text, and the string with its quotation marks in that.
+    pub(super) whole: Range<usize>,
+    pub(super) quoted: Range<usize>,
 }
 
 pub(super) const ROOT: usize = 0;
@@ -72,6 +84,8 @@ pub(super) const ROOT: usize = 0;
 impl Tree {
     pub(super) fn clear(&mut self) {
         self.nodes.clear();
+        #[cfg(feature = "parquet")]
+        self.embedded.clear();
         (self.open, self.used) = (ROOT, 0);
     }
 
@@ -129,6 +143,23 @@ impl Tree {
     #[inline]
     pub(super) fn node(&self, node: usize) -> &Node {
         &self.nodes[node]
+    }
+
+    #[cfg(feature = "parquet")]
+    pub(super) fn node_mut(&mut self, node: usize) -> &mut Node {
+        &mut self.nodes[node]
+    }
+
+    /// Returns whether the record itself is what is being filled.
+    #[cfg(feature = "parquet")]
+    pub(super) fn is_at_top(&self) -> bool {
+        self.open == ROOT
+    }
+
+    /// Returns the number of its nodes.
+    #[cfg(feature = "parquet")]
+    pub(super) fn len(&self) -> usize {
+        self.nodes.len()
     }
 
     #[inline]

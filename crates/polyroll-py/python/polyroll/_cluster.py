@@ -105,6 +105,15 @@ def relay(*bundles: list[Parcel]) -> tuple[object, ...]:
 REMOTE = {task: ray.remote(task) for task in list[Any]([perform, relay])}
 
 
+def _has_failed(ref: Ref) -> bool:
+    """Waits for a task to end."""
+    try:
+        ray.get(ref)
+    except ray.exceptions.RayError:
+        return True
+    return False
+
+
 @dataclass
 class Channel:
     """The references of a channel.
@@ -173,7 +182,8 @@ class Run:
         self.channels: dict[int, Channel] = {}
         self.messages: Messages = []
         self._sent: dict[int, int] = {}
-        self._running: list[Ref] = []
+        # What each task of the round at hand returns, its receipt first.
+        self._running: list[list[Ref]] = []
         self._drive(_polyroll.Driver(self._job.native(), paths, against, output, groups, slots))
         results = self.ending["channels"]
         self.exchanged_bytes = sum(size for it, size in self._sent.items() if it not in results)
@@ -198,10 +208,12 @@ class Run:
             driver.close()
 
     def _stop(self) -> None:
-        for ref in self._running:
-            ray.cancel(ref)
-        if self._running:
-            ray.wait(self._running, num_returns=len(self._running), fetch_local=False)
+        for refs in self._running:
+            ray.cancel(refs[0])
+        for receipt, *rest in self._running:
+            # Ray prints each error that is dropped unseen.
+            for ref in rest if _has_failed(receipt) else ():
+                _has_failed(ref)
 
     def _round(self, orders: _Round, budget: int) -> list[bytes]:
         step, tasks, outputs, still_open = orders
@@ -224,7 +236,7 @@ class Run:
                 self._job, step, argument, lengths, bundles, *itertools.chain(*objects)
             )
             rows.append(refs if sum(counts) else [refs])
-            self._running.append(rows[-1][0])
+            self._running.append(rows[-1])
         receipts = self._wait(step)
 
         ends = list(itertools.accumulate(counts, initial=1))
@@ -247,7 +259,7 @@ class Run:
                 done, *refs = remotes[width].remote(
                     *(it[bundle] for it in rows[first : first + fan])
                 )
-                self._running.append(done)
+                self._running.append([done, *refs])
                 relayed[-1] += refs
         return relayed
 
@@ -264,13 +276,14 @@ class Run:
 
     def _wait(self, step: str) -> Sequence[Any]:
         """Returns what the running tasks return first, or fails as soon as one of them does."""
-        left, total = self._running, len(self._running)
+        left = receipts = [refs[0] for refs in self._running]
+        total = len(receipts)
         while left:
             if self._progress:
                 self._progress(step, total - len(left), total)
             done, left = ray.wait(left, num_returns=len(left), timeout=0.2)
             ray.get(done)
-        results, self._running = ray.get(self._running), []
+        results, self._running = ray.get(receipts), []
         if self._progress and total:
             self._progress(step, total, total)
         return results

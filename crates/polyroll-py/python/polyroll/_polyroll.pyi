@@ -128,7 +128,7 @@ class Table:
     def __new__(
         cls,
         stream: object,
-        lists: Sequence[tuple[str, list[object]]],
+        lists: Sequence[tuple[str, list[object], bool]],
         order: NDArray[np.uint64] | None,
         is_column: bool,
     ) -> Self: ...

@@ -6,9 +6,10 @@ import json
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Unpack, overload
 
-from polyroll import _polyroll, _progress, _tables
+from polyroll import _polyroll, _progress
 from polyroll._corpus import C, Files, T, Texts
 from polyroll._sides import Paths, Sides, check_options, warn
+from polyroll._source import Source
 from polyroll._types import (
     AnyPath,
     FileContaminationOptions,
@@ -281,9 +282,7 @@ def as_item(row: _Item, paths: list[str], ours: object = None, theirs: object = 
 
     def names(side: object, field: str | None) -> tuple[list[str] | None, str | None]:
         return (
-            (None, None if side.is_flat else field)
-            if isinstance(side, _tables.Source)
-            else (paths, field)
+            (None, None if side.is_flat else field) if isinstance(side, Source) else (paths, field)
         )
 
     place, field, words, covered, match, leaks, status = row

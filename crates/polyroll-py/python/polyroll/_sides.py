@@ -11,6 +11,7 @@ from os import PathLike
 from typing import Any, TypeAlias
 
 from polyroll import _polyroll, _tables
+from polyroll._source import Source
 from polyroll._types import AnyPath
 
 Paths: TypeAlias = AnyPath | Iterable[AnyPath]
@@ -78,7 +79,7 @@ class Sides:
 
     def _export(
         self,
-        side: list[str] | _tables.Source,
+        side: list[str] | Source,
         option: str,
         fields: str | Iterable[str] | None,
         is_contamination: bool,
@@ -101,7 +102,9 @@ class Sides:
             raise ValueError("two columns that are to be read have one name: rename one")
         if side.names and side.rows and not columns:
             # The error lists the columns that there are.
-            return _polyroll.Table(None, [(name, [None]) for name in side.names], None, False)
+            return _polyroll.Table(
+                None, [(name, [None], False) for name in side.names], None, False
+            )
         return side.export(columns, to_rebuild)
 
     def cleaned(self, job: Callable[..., Any], cuts: bool, aligned: bool, **how: bool) -> Any:  # noqa: ANN401
@@ -109,7 +112,7 @@ class Sides:
         import numpy as np
 
         source = self.ours
-        assert isinstance(source, _tables.Source)
+        assert isinstance(source, Source)
         if aligned and not source.is_column:
             raise TypeError("`aligned` is for a list or one column, not for a table")
         wants_rows = cuts or source.needs_rows
@@ -124,7 +127,7 @@ class Sides:
         )
 
 
-def _side(source: Any, name: str, strings_are_paths: bool) -> list[str] | _tables.Source:  # noqa: ANN401
+def _side(source: Any, name: str, strings_are_paths: bool) -> list[str] | Source:  # noqa: ANN401
     table = _tables.of(source)
     if table and table.is_column and not isinstance(table, _tables.Arrow):
         # A series may list files, as any iterable may.

@@ -86,8 +86,8 @@ def find_all(patterns: Any, text: Any, *, cyclic: bool = False) -> list[Any]:
     [(0, 1, 3), (1, 2, 5), (0, 3, 5)]
     """
     searcher, column = _polyroll.Searcher(patterns, cyclic=cyclic), _tables.of(text)
-    if column is None:
+    if column is None and not _tables.is_of(text, "datasets", "Column"):
         return searcher.find_all(text)
-    if not column.is_column:
+    if column and not column.is_column:
         raise TypeError(f"expected a text or one column, not a {type(text).__name__}")
     return _polyroll.find_in_each(searcher, text)

@@ -6,73 +6,43 @@ A package is looked for among those that are loaded: one that is not cannot have
 # None of these packages has types that can be checked here without importing it.
 # ruff: noqa: ANN401
 
-import abc
 import atexit
 import os
 import secrets
 import sys
 import tempfile
-from collections.abc import Sequence
 from typing import Any
 
+from polyroll._pandas import Pandas, mixes_str_and_bytes, patched
 from polyroll._polyroll import Table
+from polyroll._source import Source
 
 # More rows than a table has, for one that does not tell.
 _UNKNOWN = sys.maxsize
 
 
-class Source(abc.ABC):
-    """A table or a column.
-
-    Attributes:
-        names: Those of its columns.
-        rows: How many it has.
-        is_column: Whether it is one column, whose name is then ours to choose.
-        is_flat: Whether that is of plain strings, which is known once it has been exported.
-        needs_rows: Whether `rebuild` needs the rows that are left even if none is cut.
-    """
-
-    names: list[str]
-    rows: int
-    is_column = False
-    is_flat = False
-    needs_rows = False
-
-    @abc.abstractmethod
-    def export(self, columns: list[int], to_rebuild: bool) -> Table:
-        """Returns a table with at least these columns."""
-
-    @abc.abstractmethod
-    def rebuild(self, kept: Any, left: Table | None) -> Any:
-        """Returns the rows of the numbers `kept`, with the columns of `left` if there is one."""
-
-    def spread(self, rebuilt: Any, places: Any) -> Any:
-        """Returns a rebuilt column with each row at its old place. That of a gap is -1."""
-        raise AssertionError("only a column is aligned")
-
-
 def of(source: object) -> Source | None:
     """Returns `None` for what is no table and no column."""
-    if _is(source, "datasets", "Dataset"):
+    if is_of(source, "datasets", "Dataset"):
         return HuggingFace(source)
-    if _is(source, "pandas", "DataFrame", "Series"):
-        return Pandas(source)
-    if _is(source, "polars", "DataFrame", "Series"):
+    if is_of(source, "pandas", "DataFrame", "Series"):
+        return None if mixes_str_and_bytes(source) else Pandas(source)
+    if is_of(source, "polars", "DataFrame", "Series"):
         return Polars(source)
-    if _is(source, "pyarrow", "Table", "RecordBatch", "Array", "ChunkedArray"):
+    if is_of(source, "pyarrow", "Table", "RecordBatch", "Array", "ChunkedArray"):
         return Arrow(source)
-    if _is(source, "datasets", "DatasetDict", "IterableDatasetDict"):
+    if is_of(source, "datasets", "DatasetDict", "IterableDatasetDict"):
         raise TypeError("expected one split, such as dataset['train'], not all of them")
-    if _is(source, "datasets", "IterableDataset"):
+    if is_of(source, "datasets", "IterableDataset"):
         raise TypeError("a streamed dataset can be read only once: load it without `streaming`")
-    if _is(source, "polars", "LazyFrame"):
+    if is_of(source, "polars", "LazyFrame"):
         raise TypeError("expected a DataFrame, not a LazyFrame: call collect()")
     if hasattr(source, "__arrow_c_stream__"):
         return Stream(source)
     return None
 
 
-def _is(source: object, package: str, *classes: str) -> bool:
+def is_of(source: object, package: str, *classes: str) -> bool:
     module = sys.modules.get(package)
     return isinstance(source, tuple(getattr(module, it) for it in classes if hasattr(module, it)))
 
@@ -86,11 +56,11 @@ class Listed(Source):
         self.texts, self.names, self.rows = texts, [""], len(texts)
 
     def export(self, columns: list[int], to_rebuild: bool) -> Table:
-        return Table(None, [(self.names[0], self.texts)], None, True)
+        return Table(None, [(self.names[0], self.texts, False)], None, True)
 
     def rebuild(self, kept: Any, left: Table | None) -> list[Any]:
         old = [self.texts[row] for row in kept.tolist()]
-        return old if left is None else list(map(_patched, old, left.strings(self.names[0])))
+        return old if left is None else list(map(patched, old, left.strings(self.names[0])))
 
     def spread(self, rebuilt: list[Any], places: Any) -> list[Any]:
         return [None if place < 0 else rebuilt[place] for place in places.tolist()]
@@ -243,9 +213,16 @@ class Polars(Source):
         import polars as pl
 
         self._columns = columns
-        # A cut makes a value that an enum lacks.
         chosen = [self._frame.to_series(it).alias(self.names[it]) for it in columns]
-        chosen = [it.cast(pl.String) if to_rebuild and it.dtype == pl.Enum else it for it in chosen]
+        for place, column in enumerate(chosen):
+            # A cut makes a value that an enum lacks.
+            is_enum = to_rebuild and column.dtype == pl.Enum
+            column = column.cast(pl.String if is_enum else _without_null(column.dtype))
+            # The null rows of a sliced struct are exported amiss.
+            is_suspect = any(name in str(column.dtype) for name in ("Struct", "Array"))
+            chosen[place] = (
+                column.gather(pl.int_range(self.rows, eager=True)) if is_suspect else column
+            )
         return Table(pl.DataFrame(chosen), [], None, self.is_column)
 
     def rebuild(self, kept: Any, left: Table | None) -> Any:
@@ -269,95 +246,14 @@ class Polars(Source):
         return rebuilt.gather(pl.Series(places).replace(-1, None))
 
 
-class Pandas(Source):
-    """A frame or a series of pandas. Only nested values and numbers need pyarrow."""
+def _without_null(kind: Any) -> Any:
+    """Returns a type of polars with strings for `Null`, which it exports amiss."""
+    import polars as pl
 
-    def __init__(self, source: Any) -> None:
-        self._source, self.rows = source, len(source)
-        self.is_column = source.ndim == 1
-        self._frame = source.to_frame(0) if self.is_column else source
-        self.names = [str(name) for name in self._frame.columns]
-        self._listed: dict[int, bool] = {}
-
-    def export(self, columns: list[int], to_rebuild: bool) -> Table:
-        import pandas as pd
-
-        lists, arrays = [], {}
-        for index in columns:
-            name, column = self.names[index], self._frame.iloc[:, index]
-            is_arrow = _is_of_arrow(column)
-            if not is_arrow and isinstance(column.dtype, pd.CategoricalDtype | pd.StringDtype):
-                column = column.astype(object)
-            self._listed[index] = not is_arrow and (
-                pd.api.types.infer_dtype(column) in ("string", "bytes") or column.isna().all()
-            )
-            if self._listed[index]:
-                lists.append((name, column.to_numpy(object, na_value=None).tolist()))
-            else:
-                arrays[name] = _to_arrow(name, column)
-        stream = sys.modules["pyarrow"].table(arrays) if arrays else None
-        return Table(stream, lists, None, self.is_column)
-
-    def rebuild(self, kept: Any, left: Table | None) -> Any:
-        frame = self._frame.take(kept).copy(deep=False)
-        if left is not None:
-            for index, is_listed in self._listed.items():
-                name, old = self.names[index], frame.iloc[:, index]
-                new = left.strings(name) if is_listed else sys.modules["pyarrow"].table(left)[name]
-                frame.isetitem(index, _revised(old, new))
-        return frame.iloc[:, 0].rename(self._source.name) if self.is_column else frame
-
-    def spread(self, rebuilt: Any, places: Any) -> Any:
-        import pandas as pd
-
-        values = rebuilt.array.take(places, allow_fill=True)
-        return pd.Series(values, self._source.index, rebuilt.dtype, rebuilt.name)
-
-
-def _is_of_arrow(column: Any) -> bool:
-    return str(getattr(column.dtype, "storage", "")).startswith("pyarrow")
-
-
-def _to_arrow(name: str, column: Any) -> Any:
-    import pyarrow as pa
-
-    try:
-        return pa.array(column, from_pandas=True)
-    except (pa.ArrowInvalid, pa.ArrowTypeError) as error:
-        raise TypeError(f"the column {name!r} has values of several types: {error}") from None
-
-
-def _revised(old: Any, new: Any) -> Any:
-    """Returns a column of pandas with the strings of a list or of an Arrow array."""
-    import numpy as np
-    import pandas as pd
-
-    if _is_of_arrow(old):
-        return pd.Series(old.dtype.__from_arrow__(new), old.index, old.dtype)
-    if old.dtype.kind != "O":
-        return old
-    values = map(_patched, old.astype(object), new if isinstance(new, list) else new.to_pylist())
-    column, kind = pd.Series(np.fromiter(values, object, len(old)), old.index, object), old.dtype
-    if isinstance(kind, pd.CategoricalDtype):
-        more = pd.Index(column.dropna().unique()).difference(kind.categories, sort=False)
-        kind = (
-            pd.CategoricalDtype(kind.categories.append(more), kind.ordered) if len(more) else kind
-        )
-    return column.astype(kind)
-
-
-def _patched(old: Any, new: Any) -> Any:
-    """Returns a value with the strings of its image in Arrow, which has lost its other types."""
-    if isinstance(old, str | bytes | bytearray | memoryview):
-        return old if old == new else new
-    if isinstance(old, dict) and isinstance(new, dict):
-        return {key: _patched(value, new.get(key, value)) for key, value in old.items()}
-    if not isinstance(new, list):
-        return new if isinstance(new, bytes) and bytes(old) != new else old
-    parts: Sequence[Any] = list(map(_patched, old, new))
-    if isinstance(old, list | tuple):
-        return parts if isinstance(old, list) else tuple(parts)
-    array = old.copy()
-    for index, part in enumerate(parts):
-        array[index] = part
-    return array
+    if kind == pl.Struct:
+        return pl.Struct({it.name: _without_null(it.dtype) for it in kind.fields})
+    if kind == pl.List:
+        return pl.List(_without_null(kind.inner))
+    if kind == pl.Array:
+        return pl.Array(_without_null(kind.inner), kind.size)
+    return pl.String if kind == pl.Null else kind

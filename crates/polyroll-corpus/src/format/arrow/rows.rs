@@ -13,6 +13,7 @@ use arrow_buffer::ArrowNativeType;
 use arrow_schema::{DataType, TimeUnit};
 
 use super::Table;
+use crate::format::json::embedded;
 use crate::format::table::{Form, Rows, Scalar, Shape};
 use crate::format::tree::{Key, Kind, Tree};
 use crate::runtime::Error;
@@ -53,6 +54,11 @@ impl BatchRows<'_> {
         };
         match &shape.form {
             Form::Leaf(Kind::Scalar) => return scalar(array, place).push(key, NOWHERE, tree),
+            Form::Leaf(Kind::JsonText)
+                if self.table.request.opens_json(&shape.name, tree.is_at_top()) =>
+            {
+                return embedded::add(bytes(array, place), key, (shape.leaves.start, index), tree);
+            }
             Form::Leaf(kind) => {
                 let text = tree.store(bytes(array, place))?;
                 return tree.push(key, *kind, text, (shape.leaves.start, index)).map(drop);

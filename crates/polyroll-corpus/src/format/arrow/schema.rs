@@ -159,7 +159,9 @@ fn shape(field: &Field, next_leaf: &mut usize) -> Shape {
         (kind, None) => {
             *next_leaf += 1;
             Form::Leaf(match leaf_kind(kind) {
-                Kind::Text if field.extension_type_name() == Some("arrow.json") => Kind::JsonText,
+                Kind::Text | Kind::Bytes if field.extension_type_name() == Some("arrow.json") => {
+                    Kind::JsonText
+                }
                 Kind::Bytes if field.metadata().contains_key(Table::TEXT_KEY) => Kind::Text,
                 other => other,
             })

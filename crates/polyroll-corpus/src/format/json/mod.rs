@@ -1,5 +1,7 @@
 //! JSON values as records, for JSON Lines and for JSON files.
 
+#[cfg(feature = "parquet")]
+pub(super) mod embedded;
 mod quoted;
 mod scan;
 mod value;

@@ -43,6 +43,12 @@ pub(in crate::format) fn parse(
     })
 }
 
+/// Adds a whole value to the open list or object of a tree.
+#[cfg(feature = "parquet")]
+pub(super) fn append(text: &[u8], key: Key, tree: &mut Tree) -> Result<(), Flaw> {
+    Scanner::whole(text, |scanner| scanner.keep(key, 0, tree))
+}
+
 pub(super) fn check(text: &[u8]) -> Result<(), Flaw> {
     Scanner::whole(text, |scanner| scanner.skip(0))
 }

@@ -6,6 +6,7 @@ use parquet::data_type::{AsBytes, DataType};
 use parquet::schema::types::ColumnDescriptor;
 
 use super::{Group, Table, broken, guarded};
+use crate::format::json::embedded;
 use crate::format::table::{Form, Rows, Scalar, Shape};
 use crate::format::tree::{Key, Kind, Tree};
 use crate::runtime::Error;
@@ -189,6 +190,10 @@ impl<'t> GroupRows<'t> {
                     (cursor.batches.value(cursor.value), (leaf, cursor.earlier + cursor.value));
                 if *kind == Kind::Scalar {
                     scalar(&table.schema.column(leaf), bytes).push(key, origin, tree)?;
+                } else if *kind == Kind::JsonText
+                    && table.request.opens_json(&shape.name, tree.is_at_top())
+                {
+                    embedded::add(bytes, key, origin, tree)?;
                 } else {
                     let text = tree.store(bytes)?;
                     tree.push(key, *kind, text, origin)?;

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
 use super::{Additions, Rows, parse};
+use crate::format::json::embedded;
 use crate::format::record::{Body, Parsed};
 use crate::format::tree::{Kind, ROOT};
 use crate::format::{Edit, Editor, Selection, Value, left};
@@ -55,7 +56,7 @@ impl Changes {
             }
         }
         // Fields can name the values of one leaf in another order than the row's.
-        changes.cuts.values_mut().for_each(|cuts| cuts.sort_by_key(|cut| cut.0));
+        changes.cuts.values_mut().for_each(|cuts| cuts.sort_by_key(|cut| (cut.0, cut.1.start)));
         Ok(changes)
     }
 
@@ -87,7 +88,9 @@ impl Changes {
             }
             let all = self.cuts.entry(leaf).or_default();
             all.try_reserve(cuts.len())?;
-            all.extend(cuts.iter().map(|cut| (place, cut.1.clone())));
+            let ranges =
+                embedded::in_value(tree, strings[string], cuts.iter().map(|it| it.1.clone()));
+            all.extend(ranges.map(|range| (place, range)));
             cut_nodes.extend((!categories.is_empty()).then_some((strings[string], cuts)));
         }
         for node in tree.under(ROOT).filter(|_| !categories.is_empty()).collect::<Vec<_>>() {

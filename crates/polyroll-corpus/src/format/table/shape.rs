@@ -98,7 +98,8 @@ impl Shape {
     fn follow(&self, steps: &[Step], read: &mut [bool], each: &mut dyn FnMut(&Self, &mut [bool])) {
         match (steps, &self.form) {
             // A column of nothing but nulls is often written with no type.
-            ([], _) | (_, Form::Leaf(Kind::Null)) => each(self, read),
+            // What lies within JSON is known only row by row.
+            ([], _) | (_, Form::Leaf(Kind::Null | Kind::JsonText)) => each(self, read),
             ([Step::Name(name), rest @ ..], _) => {
                 self.member(name).into_iter().for_each(|member| member.follow(rest, read, each));
             }
