@@ -18,12 +18,41 @@ const RUNS: usize = 5;
 const LENGTHS: [(usize, f64); 4] = [(100, 0.0), (50, 8.0), (500, 20.0), (20, 2.0)];
 
 pub fn run(bench: &Bench) -> Result<()> {
-    for (name, target) in [("gcide", 25.0), ("linux", 12.0), ("html", 12.0)] {
+    for (name, target) in [("gcide", 25.0), ("linux", 12.0), ("html", 12.0), ("genome", 12.0)] {
         if bench.wants(name) {
             let seconds = corpus(bench, name, target)?;
             if name == "linux" {
                 self_similar(bench, seconds)?;
             }
+        }
+    }
+    if bench.wants("release") {
+        release(bench)?;
+    }
+    Ok(())
+}
+
+/// Takes turns with the first release, on one thread.
+fn release(bench: &Bench) -> Result<()> {
+    for name in ["gcide", "linux", "genome", "files.jsonl"] {
+        for (len, target, runs) in [("100", 1.5, RUNS), ("50", 1.7, 3), ("20", 2.0, 2)] {
+            if name.ends_with(".jsonl") && len != "100" {
+                continue;
+            }
+            let mut commands =
+                [bench.polyroll()?, Command::new(bench.corpus("released/bin/polyroll"))];
+            for command in &mut commands {
+                command.args(["repeats", "--json", "--threads", "1", "-l", len]);
+                command.arg(bench.corpus(name));
+            }
+            let times = bench.in_turns(&commands, runs)?;
+            let work = format!("{name}, L = {len}");
+            ensure!(
+                fs::read(bench.path("0"))? == fs::read(bench.path("1"))?,
+                "{work}: spans differ"
+            );
+            let (ours, theirs) = (times[0].seconds, times[1].seconds);
+            speed_row(&work, ours, "the first release", theirs, Target::AtLeast(target));
         }
     }
     Ok(())
