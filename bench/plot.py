@@ -6,17 +6,17 @@ from html import escape
 from pathlib import Path
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-PEERS = re.compile(r"libsais|gaoya|rensa|8-grams|grep|aho-c|gawk|huniq|OpenCV|XXH3|polymur|compet")
-LEFT, DECADE, ROW = 520, 110, 18
+PEERS = re.compile(r"libsais|gaoya|rensa|8-grams|grep|gawk|huniq|OpenCV|XXH3|polymur|compet|ac-lib")
+LEFT, DECADE, ROW = 440, 110, 18
 
 
 def ratios(page: str) -> list[tuple[str, float]]:
-    """Returns the rows that have a least speed to reach beside another program."""
+    """Returns the rows that race another program."""
     rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in page.splitlines()]
     return [
-        (f"{row[0].partition(':')[0]} / {row[2].partition(':')[0]}", float(row[4].rstrip("×")))
+        (f"{row[0].replace('`', '')} / {row[2].partition(':')[0]}", float(row[3].rstrip("×")))
         for row in rows
-        if len(row) == 6 and PEERS.search(row[2]) and row[5].startswith("≥")
+        if len(row) == 4 and PEERS.search(row[2])
     ]
 
 
