@@ -284,6 +284,7 @@ def test_a_thousand_by_a_thousand_take_few_objects(monkeypatch):
 
     monkeypatch.setattr(_cluster.Run, "_remote", lambda _, task, returns, __: Remote(task, returns))
     monkeypatch.setattr(ray, "get", lambda it: it)
+    monkeypatch.setattr(ray, "wait", lambda it, **_: (it, []))
     run = object.__new__(_cluster.Run)
     vars(run).update(channels={}, messages=[], _sent={}, _running=[], _job=None, _progress=None)
     run._round(("step", [(sender, [], 0) for sender in range(count)], [(0, count)], []), 0)
