@@ -29,6 +29,9 @@ def save(source: Path, directory: Path) -> None:
     with pa.ipc.new_stream(directory / "a.arrow", table.schema) as stream:
         stream.write_table(table, max_chunksize=1000)
     pq.write_table(table, directory / "a.parquet", row_group_size=1000)
+    pq.write_table(table, directory / "one.parquet")
+    with pa.CompressedOutputStream(directory / "a.jsonl.zst", "zstd") as out:
+        out.write(source.read_bytes())
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ use std::process::Command;
 use anyhow::{Result, ensure};
 
 use crate::corpus::spans;
-use crate::harness::{Bench, Target, cost_row, duration, megabytes, row};
+use crate::harness::{Bench, Target, cost_row, duration, megabytes, row, speed_row};
 
 type Work = fn(&Bench) -> Result<()>;
 
@@ -19,7 +19,8 @@ pub fn run(bench: &Bench) -> Result<()> {
         1,
     )?;
     Command::new("sync").status()?;
-    let works: [(&str, Work); 3] = [("release", release), ("formats", formats), ("stream", stream)];
+    let works: [(&str, Work); 4] =
+        [("release", release), ("packed", packed), ("formats", formats), ("stream", stream)];
     works.iter().filter(|work| bench.wants(work.0)).try_for_each(|work| work.1(bench))
 }
 
@@ -53,6 +54,33 @@ fn release(bench: &Bench) -> Result<()> {
             times[1],
             1.05,
         );
+    }
+    Ok(())
+}
+
+/// One compressed file on two threads, which must share its writing.
+fn packed(bench: &Bench) -> Result<()> {
+    for (form, name) in [
+        ("one zstd file", "a.jsonl.zst"),
+        ("Parquet with 32 row groups", "a.parquet"),
+        ("Parquet with one row group", "one.parquet"),
+    ] {
+        let released = Command::new(bench.corpus("released/bin/polyroll"));
+        let mut commands = [bench.polyroll()?, released]
+            .map(|it| job(bench, it, "dedup", &bench.path(name), "text"));
+        commands.iter_mut().for_each(|command| _ = command.args(["--threads", "2"]));
+        let times = bench.in_turns(&commands, 7)?;
+        // The outputs are compressed differently, so each is told by the repeats that are left in it.
+        let left = |command| {
+            bench.in_turns(std::slice::from_ref(command), 1)?;
+            let (summary, written) = (fs::read(bench.path("0"))?, bench.path("written"));
+            let mut search = job(bench, bench.polyroll()?, "repeats", &written, "text");
+            bench.process(search.args(["-l", "60"]), &bench.path("left"), 1)?;
+            anyhow::Ok((summary, spans(&bench.path("left"))?))
+        };
+        ensure!(left(&commands[0])? == left(&commands[1])?, "{form}: the release differs");
+        let (work, target) = (format!("dedup, files as {form}"), Target::AtLeast(1.4));
+        speed_row(&work, times[0].seconds, "the first release", times[1].seconds, target);
     }
     Ok(())
 }

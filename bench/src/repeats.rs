@@ -35,7 +35,10 @@ pub fn run(bench: &Bench) -> Result<()> {
 /// Takes turns with the first release, on one thread.
 fn release(bench: &Bench) -> Result<()> {
     for name in ["gcide", "linux", "genome", "files.jsonl"] {
-        for (len, target, runs) in [("100", 1.5, RUNS), ("50", 1.7, 3), ("20", 2.0, 2)] {
+        let best = [("100", 1.5, 2 * RUNS), ("50", 1.7, RUNS), ("20", 2.0, 2)];
+        let avx2 = Kernel::available().find(|&it| it.name() == "avx2" && it != Kernel::default());
+        let works = best.map(|it| (it, Kernel::default())).into_iter();
+        for ((len, target, runs), kernel) in works.chain(avx2.map(|it| (best[0], it))) {
             if name.ends_with(".jsonl") && len != "100" {
                 continue;
             }
@@ -43,10 +46,10 @@ fn release(bench: &Bench) -> Result<()> {
                 [bench.polyroll()?, Command::new(bench.corpus("released/bin/polyroll"))];
             for command in &mut commands {
                 command.args(["repeats", "--json", "--threads", "1", "-l", len]);
-                command.arg(bench.corpus(name));
+                command.arg(bench.corpus(name)).env("POLYROLL_KERNEL", kernel.name());
             }
             let times = bench.in_turns(&commands, runs)?;
-            let work = format!("{name}, L = {len}");
+            let work = format!("{name}, L = {len}, {kernel}");
             ensure!(
                 fs::read(bench.path("0"))? == fs::read(bench.path("1"))?,
                 "{work}: spans differ"
@@ -119,7 +122,14 @@ fn corpus(bench: &Bench, name: &str, target: f64) -> Result<f64> {
     let (beyond, peer_beyond) = (one.peak.saturating_sub(len), peer_peak.saturating_sub(len));
     let work = format!("{name}, memory beyond the text (libsais: {})", megabytes(peer_beyond));
     let ratio = beyond as f64 / len as f64;
-    row(&work, &megabytes(beyond), "the text", &megabytes(len), ratio, Target::AtMost(0.5));
+    row(
+        &work,
+        &megabytes(beyond),
+        "the text",
+        &megabytes(len),
+        ratio,
+        Target::AtMost(if name == "linux" { 0.3 } else { 0.5 }),
+    );
     Ok(one.seconds)
 }
 

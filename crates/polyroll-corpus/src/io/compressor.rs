@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use flate2::{Crc, write::DeflateEncoder};
 use rayon::prelude::*;
+use zstd::stream::raw::CParameter;
 
 use super::Compression;
 use crate::runtime::{Error, Lanes};
@@ -89,7 +90,7 @@ type Out<'a> = &'a mut (dyn Write + Send);
 pub(super) enum Compressor<'a> {
     None(Out<'a>),
     Gzip(Gzip<'a>),
-    Zstd(zstd::Encoder<'static, Out<'a>>),
+    Zstd(Zstd<'a>),
     Xz(liblzma::write::XzEncoder<Out<'a>>),
     Bzip2(bzip2::write::BzEncoder<Out<'a>>),
 }
@@ -100,11 +101,7 @@ impl<'a> Compressor<'a> {
         Ok(match compress.kind {
             None => Self::None(out),
             Some(Compression::Gzip) => Self::Gzip(Gzip::new(out, level, lanes)?),
-            Some(Compression::Zstd) => {
-                let mut encoder = zstd::Encoder::new(out, level as i32)?;
-                encoder.include_checksum(true)?;
-                Self::Zstd(encoder)
-            }
+            Some(Compression::Zstd) => Self::Zstd(Zstd::new(out, level, lanes)?),
             Some(Compression::Xz) => {
                 let stream =
                     liblzma::stream::Stream::new_easy_encoder(level, liblzma::stream::Check::Crc64)
@@ -121,7 +118,7 @@ impl<'a> Compressor<'a> {
         match self {
             Self::None(_) => Ok(()),
             Self::Gzip(gzip) => gzip.finish(),
-            Self::Zstd(zstd) => zstd.finish().map(drop),
+            Self::Zstd(zstd) => zstd.finish(),
             Self::Xz(xz) => xz.finish().map(drop),
             Self::Bzip2(bzip2) => bzip2.finish().map(drop),
         }
@@ -141,6 +138,49 @@ impl Write for Compressor<'_> {
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
+    }
+}
+
+/// Has zstd's own threads compress a long output at a quick level. Which outputs those are depends
+/// on their length alone, and the bytes do not depend on the number of threads.
+pub(super) struct Zstd<'a> {
+    encoder: zstd::Encoder<'static, Out<'a>>,
+    lanes: &'a Lanes,
+    /// The start of the output, until it is known to be long.
+    waiting: Option<Vec<u8>>,
+}
+
+impl<'a> Zstd<'a> {
+    /// What one thread takes at a time. It holds that much twice, and its tables.
+    const JOB: usize = 2 << 20;
+
+    fn new(out: Out<'a>, level: u32, lanes: &'a Lanes) -> io::Result<Self> {
+        let mut encoder = zstd::Encoder::new(out, level as i32)?;
+        encoder.include_checksum(true)?;
+        // At the higher levels each thread would need tens of megabytes.
+        Ok(Self { encoder, lanes, waiting: (level <= 8).then(Vec::new) })
+    }
+
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match self.waiting.take() {
+            Some(mut start) if start.len() + bytes.len() <= Self::JOB => {
+                start.extend_from_slice(bytes);
+                self.waiting = Some(start);
+                return Ok(bytes.len());
+            }
+            Some(start) => {
+                self.encoder.multithread(self.lanes.share().threads as u32)?;
+                self.encoder.set_parameter(CParameter::JobSize(Self::JOB as u32))?;
+                self.encoder.write_all(&start)?;
+            }
+            None => {}
+        }
+        self.encoder.write(bytes)
+    }
+
+    fn finish(mut self) -> io::Result<()> {
+        self.encoder.write_all(&self.waiting.unwrap_or_default())?;
+        self.encoder.finish().map(drop)
     }
 }
 

@@ -4,26 +4,18 @@ use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::Arc;
 
-use parquet::basic::Encoding;
-use parquet::column::writer::ColumnWriterImpl;
 use parquet::data_type::{ByteArray, ByteArrayType, DataType, Int64Type};
-use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterVersion};
 use parquet::schema::types::ColumnDescPtr;
 
+use super::encode::Encoder;
 use super::ids::{chunk, column, offsets, page};
-use super::pages::{Discard, Log, Out, PageSink, Style};
+use super::pages::Out;
 use super::rows::{BATCH_ROWS, Batch, Batches, with_type};
 use super::thrift::{Struct, Thrift};
-use super::{Chunk, Group, Table, broken, guarded, schema};
+use super::{Chunk, Group, Table, broken, schema};
 use crate::format::table::{Changes, Levels};
 use crate::format::{Type, Value, left};
 use crate::runtime::Error;
-
-/// The rows of a page, as most writers have it.
-const PAGE_ROWS: usize = 20_000;
-
-/// Statistics longer than this are cut short. Other writers leave them out from here on.
-const MAX_STATISTIC: usize = 4096;
 
 /// A chunk that has been written, and what is yet to be written about it.
 pub(super) struct NewChunk {
@@ -74,7 +66,7 @@ impl Table<'_> {
     }
 
     /// Returns the headers of a chunk's dictionary page, if it has one, and of its first data page.
-    fn first_pages(&self, old: &Chunk) -> Result<(Option<Struct>, Struct), Error> {
+    pub(super) fn first_pages(&self, old: &Chunk) -> Result<(Option<Struct>, Struct), Error> {
         let header =
             |offset| self.struct_at(offset)?.ok_or_else(|| broken("a page's header is corrupt"));
         let (first, len) = header(old.bytes.start)?;
@@ -146,13 +138,16 @@ pub(super) fn filter(
             cuts => left(cuts, text.data()).into_owned().into(),
         };
         let seed = Vec::from_iter(dictionary.into_iter().flatten().map(ByteArray::from));
-        encoder.run::<ByteArrayType>(seed, out, &mut |write| {
-            kept_rows(table, (group, leaf), changes, &cut, write)
-        })?
+        encoder.run::<ByteArrayType>(
+            seed,
+            out,
+            &mut kept_rows(table, (group, leaf), changes, &cut)?,
+        )?
     } else {
-        with_type!(column.physical_type(), T => encoder.run::<T>(Vec::new(), out, &mut |write| {
-            kept_rows::<T>(table, (group, leaf), changes, &|_, value| Clone::clone(value), write)
-        })?)
+        with_type!(column.physical_type(), T => {
+            let mut rows = kept_rows::<T>(table, (group, leaf), changes, &|_, it| Clone::clone(it))?;
+            encoder.run::<T>(Vec::new(), out, &mut rows)?
+        })
     };
     // A filter may claim values that are gone, but must not miss a new one.
     chunk.bloom_filter = table.bloom_filter(old)?.filter(|_| cuts.is_none());
@@ -162,23 +157,20 @@ pub(super) fn filter(
     Ok(chunk)
 }
 
-type WriteBatch<'a, T> = &'a mut dyn FnMut(&Batch<T>) -> Result<(), Error>;
-
 /// `edit` gets each value with its place among all of the leaf's.
 fn kept_rows<T: DataType>(
     table: &Table,
     (group, leaf): (&Group, usize),
     changes: &Changes,
-    edit: &dyn Fn(usize, &T::T) -> T::T,
-    write: WriteBatch<T>,
-) -> Result<(), Error> {
-    let (mut old, mut new) = (Batches::<T>::new(table, group, leaf)?, Batch::default());
+    edit: &(dyn Fn(usize, &T::T) -> T::T + Sync),
+) -> Result<impl Iterator<Item = Result<Batch<T>, Error>> + Send, Error> {
+    let mut old = Batches::<T>::new(table, group, leaf)?;
     let (mut rows, mut dropped) = (group.rows.clone(), changes.dropped.iter().copied().peekable());
     let (mut places, mut stays) = (0.., true);
-    while !rows.is_empty() {
+    Ok(group.rows.clone().step_by(BATCH_ROWS as usize).map(move |_| {
         table.request.context.meter.check()?;
         old.read(BATCH_ROWS.min(rows.end - rows.start))?;
-        new.clear();
+        let mut new = Batch::default();
         let mut values = old.batch.values.iter().zip(&mut places);
         for (&definition, &repetition) in old.batch.definitions.iter().zip(&old.batch.repetitions) {
             if repetition == 0 {
@@ -191,9 +183,8 @@ fn kept_rows<T: DataType>(
                 new.values.extend(value.map(|(value, place)| edit(place, value)));
             }
         }
-        write(&new)?;
-    }
-    Ok(())
+        Ok(new)
+    }))
 }
 
 /// Writes one leaf of an added column, compressed and checked as the chunk `like` is.
@@ -206,10 +197,9 @@ pub(super) fn create(
 ) -> Result<NewChunk, Error> {
     fn shredded<T: DataType>(
         (values, kind, leaf): (&[Value], &Type, usize),
-        convert: impl Fn(&Value) -> Option<T::T>,
-        write: WriteBatch<T>,
-    ) -> Result<(), Error> {
-        values.chunks(BATCH_ROWS as usize).try_for_each(|rows| {
+        convert: impl Fn(&Value) -> Option<T::T> + Send,
+    ) -> impl Iterator<Item = Result<Batch<T>, Error>> + Send {
+        values.chunks(BATCH_ROWS as usize).map(move |rows| {
             let mut batch = Batch::<T>::default();
             for row in rows {
                 schema::shred(
@@ -223,21 +213,16 @@ pub(super) fn create(
                     },
                 );
             }
-            write(&batch)
+            Ok(batch)
         })
     }
     let (physical, values) = (column.physical_type(), (values, kind, leaf));
     let encoder = Encoder::like(table, like, column, false)?;
     macro_rules! run {
-        ($T:ty, $value:pat => $converted:expr) => {
-            encoder.run::<$T>(Vec::new(), out, &mut |write| {
-                shredded::<$T>(
-                    values,
-                    |it| if let $value = it { Some($converted) } else { None },
-                    write,
-                )
-            })
-        };
+        ($T:ty, $value:pat => $converted:expr) => {{
+            let convert = |it: &Value| if let $value = it { Some($converted) } else { None };
+            encoder.run::<$T>(Vec::new(), out, &mut shredded::<$T>(values, convert))
+        }};
     }
     match physical {
         parquet::basic::Type::BOOLEAN => {
@@ -248,138 +233,5 @@ pub(super) fn create(
         }
         parquet::basic::Type::INT64 => run!(Int64Type, Value::Int(number) => *number),
         _ => run!(ByteArrayType, Value::Text(text) => text.as_str().into()),
-    }
-}
-
-/// Encodes a leaf's values as pages.
-struct Encoder {
-    column: ColumnDescPtr,
-    properties: WriterProperties,
-    style: Style,
-}
-
-impl Encoder {
-    /// Takes the settings of an old chunk: all of them if it `is_same` leaf, and else those that do
-    /// not depend on the type.
-    fn like(
-        table: &Table,
-        old: &Chunk,
-        column: ColumnDescPtr,
-        is_same: bool,
-    ) -> Result<Self, Error> {
-        let (dictionary, first) = table.first_pages(old)?;
-        let v2 = first.member(page::DATA_V2);
-        let used = v2.map_or_else(
-            || first.member(page::DATA)?.number(page::ENCODING),
-            |it| it.number(page::ENCODING_V2),
-        );
-        // After a dictionary, the list says what its writer would fall back on.
-        let listed = old.metadata.list(column::ENCODINGS);
-        let is_used = |it: &Encoding| {
-            used == Some(*it as u64)
-                || dictionary.is_some()
-                    && *it != Encoding::RLE
-                    && listed.contains(&Thrift::i32(*it as i32))
-        };
-        let special = [
-            Encoding::DELTA_BYTE_ARRAY,
-            Encoding::DELTA_LENGTH_BYTE_ARRAY,
-            Encoding::DELTA_BINARY_PACKED,
-            Encoding::BYTE_STREAM_SPLIT,
-            Encoding::RLE,
-        ];
-        let encoding =
-            special.into_iter().find(is_used).filter(|_| is_same).unwrap_or(Encoding::PLAIN);
-        let style =
-            Style::like(old, &first, used == Some(Encoding::PLAIN_DICTIONARY as u64), is_same);
-        let dictionary_size =
-            dictionary.as_ref().and_then(|it| it.number(page::UNCOMPRESSED_SIZE)).unwrap_or(0);
-        let properties = WriterProperties::builder()
-            .set_writer_version(if v2.is_some() {
-                WriterVersion::PARQUET_2_0
-            } else {
-                WriterVersion::PARQUET_1_0
-            })
-            .set_compression(old.compression()?)
-            .set_encoding(encoding)
-            .set_dictionary_enabled(dictionary.is_some() || !is_same)
-            .set_dictionary_page_size_limit((dictionary_size + (1 << 20)) as usize)
-            .set_data_page_row_count_limit(PAGE_ROWS)
-            .set_statistics_enabled(if style.column_index {
-                EnabledStatistics::Page
-            } else {
-                EnabledStatistics::Chunk
-            })
-            .set_write_page_header_statistics(style.column_index)
-            .set_statistics_truncate_length(Some(MAX_STATISTIC));
-        Ok(Self { column, properties: properties.build(), style })
-    }
-
-    /// Encodes the batches that `produce` gives, with a dictionary that starts with `seed`.
-    ///
-    /// The parquet crate orders a dictionary by first appearance. So the seed goes first, as rows
-    /// that fill exactly one page, and that page is thrown away. A second writer, which sees only
-    /// the true rows and writes nothing, then gives the statistics.
-    fn run<T: DataType>(
-        self,
-        mut seed: Vec<T::T>,
-        out: &mut Out,
-        produce: &mut dyn FnMut(WriteBatch<T>) -> Result<(), Error>,
-    ) -> Result<NewChunk, Error> {
-        let Self { column, mut properties, style } = self;
-        let mut counter = None;
-        if let Some(last) = seed.last().cloned() {
-            let plain = properties
-                .clone()
-                .into_builder()
-                .set_dictionary_enabled(false)
-                .set_compression(parquet::basic::Compression::UNCOMPRESSED);
-            counter = Some(guarded(|| {
-                Ok(ColumnWriterImpl::<T>::new(
-                    Arc::clone(&column),
-                    plain.build().into(),
-                    Box::new(Discard),
-                ))
-            })?);
-            seed.resize(seed.len().max(PAGE_ROWS), last);
-            properties = properties
-                .into_builder()
-                .set_data_page_row_count_limit(seed.len())
-                .set_data_page_size_limit(usize::MAX >> 1)
-                .set_dictionary_page_size_limit(usize::MAX >> 1)
-                .build();
-        }
-        let mut log = Log::new(out.position(), seed.len() as u64);
-        let pages = PageSink { out, log: &mut log, style: &style, column: &column };
-        let mut writer = guarded(|| {
-            Ok(ColumnWriterImpl::<T>::new(Arc::clone(&column), properties.into(), Box::new(pages)))
-        })?;
-        let put = |writer: &mut ColumnWriterImpl<T>, batch: &Batch<T>| {
-            if batch.definitions.is_empty() {
-                return Ok(());
-            }
-            let definitions = (column.max_def_level() > 0).then_some(&batch.definitions[..]);
-            let repetitions = (column.max_rep_level() > 0).then_some(&batch.repetitions[..]);
-            guarded(|| writer.write_batch(&batch.values, definitions, repetitions)).map(drop)
-        };
-        let (definitions, repetitions) =
-            (vec![column.max_def_level(); seed.len()], vec![0; seed.len()]);
-        put(&mut writer, &Batch { definitions, repetitions, values: seed })?;
-        produce(&mut |batch| {
-            counter
-                .iter_mut()
-                .try_for_each(|it| put(it, batch))
-                .and_then(|()| put(&mut writer, batch))
-        })?;
-
-        let closed = guarded(|| writer.close())?;
-        let counted = counter.map(|counter| guarded(|| counter.close())).transpose()?;
-        let statistics = counted.as_ref().unwrap_or(&closed).metadata.statistics();
-        let first_rows = closed
-            .offset_index
-            .iter()
-            .flat_map(|it| it.page_locations())
-            .map(|it| it.first_row_index as u64);
-        Ok(log.finish(&column, &style, statistics, first_rows))
     }
 }

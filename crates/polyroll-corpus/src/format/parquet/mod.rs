@@ -1,6 +1,8 @@
 //! Parquet. The parquet crate decodes and encodes pages, and the footer is edited as it stands.
 
 mod chunk;
+mod codec;
+mod encode;
 mod ids;
 mod pages;
 mod rows;

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
-use parquet::basic::{Encoding, LogicalType, PageType, SortOrder, Type as Physical};
-use parquet::column::page::{CompressedPage, Page, PageWriteSpec, PageWriter};
+use parquet::basic::{Encoding, LogicalType, SortOrder, Type as Physical};
+use parquet::column::page::{CompressedPage, Page};
 use parquet::errors::ParquetError;
 use parquet::file::statistics::Statistics;
 use parquet::schema::types::ColumnDescriptor;
@@ -107,17 +107,15 @@ pub(super) struct PageSink<'a, 'o> {
     pub(super) column: &'a ColumnDescriptor,
 }
 
-impl PageWriter for PageSink<'_, '_> {
-    fn write_page(&mut self, compressed: CompressedPage) -> Result<PageWriteSpec, ParquetError> {
+impl PageSink<'_, '_> {
+    pub(super) fn write_page(&mut self, compressed: CompressedPage) -> Result<(), ParquetError> {
         let Self { out, log, style, column } = self;
         let (content, values) = (compressed.compressed_page(), u64::from(compressed.num_values()));
-        let mut spec = PageWriteSpec::new();
-        spec.page_type = compressed.page_type();
         if content.is_data_page() && log.unseen > 0 {
             let misfit =
                 || ParquetError::General("a dictionary cannot be kept in its order".into());
             log.unseen = log.unseen.checked_sub(values).ok_or_else(misfit)?;
-            return Ok(spec);
+            return Ok(());
         }
         let is_dictionary =
             content.is_dictionary_page() || content.encoding() == Encoding::RLE_DICTIONARY;
@@ -153,11 +151,6 @@ impl PageWriter for PageSink<'_, '_> {
             log.values += values;
             log.data.push(DataPage { offset, size, nulls, is_all_null: nulls == values, bounds });
         }
-        (spec.offset, spec.bytes_written, spec.compressed_size) = (offset, size, size as usize);
-        Ok(spec)
-    }
-
-    fn close(&mut self) -> Result<(), ParquetError> {
         Ok(())
     }
 }
@@ -342,18 +335,4 @@ fn summary(leaf: &ColumnDescriptor, old: &Struct, found: &Statistics) -> Struct 
         new.set(statistics::MAX_IS_EXACT, Thrift::Bool(found.max_is_exact()));
     }
     new
-}
-
-/// Takes pages that are encoded only for their statistics.
-pub(super) struct Discard;
-
-impl PageWriter for Discard {
-    fn write_page(&mut self, page: CompressedPage) -> Result<PageWriteSpec, ParquetError> {
-        let page_type: PageType = page.page_type();
-        Ok(PageWriteSpec { page_type, ..PageWriteSpec::new() })
-    }
-
-    fn close(&mut self) -> Result<(), ParquetError> {
-        Ok(())
-    }
 }

@@ -43,15 +43,21 @@ pub(super) fn rewrite(
         table,
         schema: &schema::decode(&elements)?.0,
         leaves: &leaves,
-        categorical: categorical(table, embedded.as_ref()),
+        categorical: &categorical(table, embedded.as_ref()),
         additions: &additions,
         out: Out::new(out),
         groups: Vec::new(),
     };
     writer.out.write(MAGIC)?;
-    for group in &table.groups {
-        writer.group(group, edits)?;
-        table.advance(1);
+    let categorical = writer.categorical;
+    // One group's rows are decided on while the one before is written.
+    let mut decided = None;
+    for group in table.groups.iter().map(Some).chain([None]) {
+        let earlier = decided.take();
+        let write = || earlier.map_or(Ok(()), |it| writer.group(it));
+        let decide = || group.map(|it| Decided::new(table, it, categorical, &additions, edits));
+        let (written, next) = rayon::join(write, decide);
+        decided = written.and(next.transpose())?;
     }
     table.request.file.verify()?;
 
@@ -121,53 +127,66 @@ fn categorical(table: &Table, embedded: Option<&EmbeddedSchema>) -> Vec<bool> {
         .collect()
 }
 
+/// Returns the values of a categorical leaf's dictionary page.
+fn dictionary(table: &Table, group: &Group, leaf: usize) -> Result<Option<Categories>, Error> {
+    let mut pages = table.pages(group, leaf)?;
+    let Some(Page::DictionaryPage { buf, .. }) = guarded(|| pages.get_next_page())? else {
+        return Ok(None);
+    };
+    let (mut categories, mut rest) = (Categories::default(), &buf[..]);
+    while let Some((len, after)) = rest.split_first_chunk()
+        && let Some((value, after)) = after.split_at_checked(u32::from_le_bytes(*len) as usize)
+    {
+        categories.offer(value);
+        rest = after;
+    }
+    Ok(Some(categories))
+}
+
+/// What becomes of a group's rows. That comes first, since columns before the text lose rows too.
+struct Decided<'g> {
+    group: &'g Group,
+    changes: Changes,
+    categories: BTreeMap<usize, Categories>,
+}
+
+impl<'g> Decided<'g> {
+    fn new(
+        table: &Table,
+        group: &'g Group,
+        categorical: &[bool],
+        additions: &Additions,
+        edits: &mut dyn Edits<'_>,
+    ) -> Result<Self, Error> {
+        let mut categories = BTreeMap::new();
+        for leaf in
+            (0..group.chunks.len()).filter(|&it| categorical[it] && table.needs.selected[it])
+        {
+            categories.extend(dictionary(table, group, leaf)?.map(|it| (leaf, it)));
+        }
+        let rows = (&mut GroupRows::new(table, group) as _, group.rows.clone());
+        let (selection, mut editor) = (table.request.selection, edits.until(group.rows.end)?);
+        let changes = Changes::decide(rows, selection, &mut *editor, additions, &mut categories)?;
+        Ok(Self { group, changes, categories })
+    }
+}
+
 struct Writer<'w> {
     table: &'w Table<'w>,
     /// The new one, and where each of its leaves comes from.
     schema: &'w SchemaDescriptor,
     leaves: &'w [Leaf],
     /// By old leaf.
-    categorical: Vec<bool>,
+    categorical: &'w [bool],
     additions: &'w Additions,
     out: Out<'w>,
     groups: Vec<(Struct, Vec<NewChunk>)>,
 }
 
 impl Writer<'_> {
-    /// Returns the values of a categorical leaf's dictionary page.
-    fn dictionary(&self, group: &Group, leaf: usize) -> Result<Option<Categories>, Error> {
-        let mut pages = self.table.pages(group, leaf)?;
-        let Some(Page::DictionaryPage { buf, .. }) = guarded(|| pages.get_next_page())? else {
-            return Ok(None);
-        };
-        let (mut categories, mut rest) = (Categories::default(), &buf[..]);
-        while let Some((len, after)) = rest.split_first_chunk()
-            && let Some((value, after)) = after.split_at_checked(u32::from_le_bytes(*len) as usize)
-        {
-            categories.offer(value);
-            rest = after;
-        }
-        Ok(Some(categories))
-    }
-
-    /// Decides on a group's rows first, since columns before the text must lose rows too.
-    fn group(&mut self, group: &Group, edits: &mut dyn Edits<'_>) -> Result<(), Error> {
+    fn group(&mut self, Decided { group, changes, mut categories }: Decided) -> Result<(), Error> {
         let table = self.table;
-        let mut categories = BTreeMap::new();
-        for leaf in
-            (0..group.chunks.len()).filter(|&it| self.categorical[it] && table.needs.selected[it])
-        {
-            categories.extend(self.dictionary(group, leaf)?.map(|it| (leaf, it)));
-        }
-        let rows = (&mut GroupRows::new(table, group) as _, group.rows.clone());
-        let mut editor = edits.until(group.rows.end)?;
-        let changes = Changes::decide(
-            rows,
-            table.request.selection,
-            &mut *editor,
-            self.additions,
-            &mut categories,
-        )?;
+        table.advance(1);
         let count = group.rows.end - group.rows.start - changes.dropped.len() as u64;
         if count == 0 {
             return Ok(());
@@ -184,7 +203,7 @@ impl Writer<'_> {
                 Leaf::Old(leaf) => {
                     let mut known = categories.remove(&leaf);
                     if known.is_none() && self.categorical[leaf] {
-                        known = self.dictionary(group, leaf)?;
+                        known = dictionary(table, group, leaf)?;
                     }
                     let dictionary = known.map(Categories::finish);
                     chunk::filter(table, (group, leaf), &changes, dictionary, &mut self.out)?
