@@ -11,7 +11,7 @@ use aho_corasick::AhoCorasick;
 use anyhow::{Context, Result, bail, ensure};
 use twox_hash::XxHash3_64;
 
-use crate::harness::{Bench, Target, Usage, megabytes, row, speed_row};
+use crate::harness::{Bench, Target, Usage, cost_row, megabytes, row, speed_row};
 
 const MILLION: usize = 1_000_000;
 
@@ -41,6 +41,20 @@ pub fn run(bench: &Bench) -> Result<()> {
     if bench.wants(work) {
         let patterns = sample(bench, later_lines(bench, &mut lines)?, MILLION)?;
         million(bench, work, &patterns, &linux)?;
+    }
+    for (flag, what) in [("-w", "whole words"), ("-o", "only the matches")] {
+        let work = format!("find {flag}, {what}, of a million lines in linux");
+        if bench.wants(&work) {
+            let patterns = sample(bench, later_lines(bench, &mut lines)?, MILLION)?;
+            let mut commands = [find(bench, &patterns, &linux)?, find(bench, &patterns, &linux)?];
+            commands[0].arg(flag);
+            let times = bench.in_turns(&commands, 5)?;
+            cost_row(&work, times[0], "the plain search", times[1], 1.5);
+            let mut grep = grep(&patterns, &linux)?;
+            grep.arg(flag).env("LC_ALL", "C.UTF-8");
+            let theirs = Outcome::of(bench, &commands[0], 1)?.beside(bench, &grep)?;
+            speed_row(&work, times[0].seconds, "GNU grep", theirs.seconds, Target::None);
+        }
     }
     bad_cases(bench)?;
     let work = "uniq of the whole tar";
@@ -106,7 +120,7 @@ fn bad_cases(bench: &Bench) -> Result<()> {
         paths.iter().zip(make()).try_for_each(|(path, content)| fs::write(path, content))?;
         let ours = Outcome::of(bench, &find(bench, &paths[0], &paths[1])?, 2)?;
         let grep = ours.beside(bench, &grep(&paths[0], &paths[1])?)?;
-        speed_row(work, ours.usage.seconds, "GNU grep", grep.seconds, Target::None);
+        speed_row(work, ours.usage.seconds, "GNU grep", grep.seconds, Target::AtLeast(0.8));
     }
     Ok(())
 }

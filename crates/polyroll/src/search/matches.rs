@@ -75,6 +75,25 @@ impl<'a> Matches<'a> {
         }
     }
 
+    /// Takes the other occurrences that start where the last one did, longest first.
+    // This is shared with the command line, and no part of the stable interface.
+    #[doc(hidden)]
+    pub fn longer_here(&mut self) -> impl Iterator<Item = Match> {
+        let start = self.from;
+        for cursor in &mut self.cursors {
+            if cursor.next < start || cursor.next == start && !cursor.sieved {
+                cursor.sift(self.text.bytes, start);
+            }
+            if cursor.next == start {
+                let shorter = self.pending.len();
+                let longest = cursor.look_up(self.searcher, &mut self.text);
+                self.pending.extend(self.searcher.trie.prefixes(longest));
+                self.pending.rotate_left(shorter);
+            }
+        }
+        self.pending.drain(..).map(move |entry| occurrence(entry, start))
+    }
+
     /// Moves on to the next position and class with an occurrence, and fills `pending` from it.
     fn advance(&mut self) -> Option<()> {
         let bytes = self.text.bytes;
@@ -87,8 +106,7 @@ impl<'a> Matches<'a> {
                 return None;
             }
             if at > cursor.next || !cursor.sieved {
-                cursor.next = cursor.class.sieve.next(bytes, at, &mut cursor.block);
-                cursor.sieved = true;
+                cursor.sift(bytes, at);
                 continue;
             }
             self.from = at;
@@ -100,6 +118,15 @@ impl<'a> Matches<'a> {
 }
 
 impl Cursor<'_> {
+    /// Moves to the first position from `from` on that the sieve passes.
+    #[inline]
+    fn sift(&mut self, bytes: &[u8], from: usize) {
+        if from > self.next {
+            self.streak.leap_to(from);
+        }
+        (self.next, self.sieved) = (self.class.sieve.next(bytes, from, &mut self.block), true);
+    }
+
     /// Returns the longest entry at `next`, and steps past it.
     #[inline]
     fn look_up(&mut self, searcher: &Searcher, text: &mut Text) -> Option<u32> {
@@ -117,13 +144,16 @@ impl Cursor<'_> {
             _ => searcher.trie.longest(self.class.root, text, at),
         };
         self.last = Some((at + 1, longest));
-        if let Some(skipper) = &self.class.skipper
-            && self.streak.note(at, longest.is_some())
-        {
-            let lengths = self.class.shortest..self.class.longest + 1;
-            let patterns = searcher.trie.strings(lengths, text.arena);
-            let end = skipper.first_end(patterns, bytes, self.next, &mut self.streak);
-            self.next = self.next.max(end.saturating_sub(self.class.longest));
+        if self.streak.note(at, longest.is_some()) {
+            let past = self.streak.past_period(bytes, self.next, self.class.longest);
+            if past > self.next {
+                self.next = past;
+            } else if let Some(skipper) = &self.class.skipper {
+                let lengths = self.class.shortest..self.class.longest + 1;
+                let patterns = searcher.trie.strings(lengths, text.arena);
+                let end = skipper.first_end(patterns, bytes, self.next, &mut self.streak);
+                self.next = self.next.max(end.saturating_sub(self.class.longest));
+            }
         }
         longest
     }
@@ -146,9 +176,13 @@ impl Iterator for Matches<'_> {
         if self.pending.is_empty() {
             self.advance()?;
         }
-        let (entry, start) = (self.pending.pop()?, self.from);
-        Some(Match { pattern: entry.pattern as usize, start, end: start + entry.len as usize })
+        Some(occurrence(self.pending.pop()?, self.from))
     }
+}
+
+#[inline(always)]
+fn occurrence(entry: &Entry, start: usize) -> Match {
+    Match { pattern: entry.pattern as usize, start, end: start + entry.len as usize }
 }
 
 impl FusedIterator for Matches<'_> {}

@@ -21,7 +21,8 @@
 //! 4. Every fingerprint that agrees is checked against the bytes. A long check reuses what the
 //!    overlapping one before it has compared.
 //!
-//! Where a text keeps passing the sieve in vain, as periodic text can, an automaton skips ahead.
+//! Where a text keeps passing the sieve in vain, the search leaps over it if it is periodic, and
+//! otherwise an automaton skips ahead.
 
 mod builder;
 mod filter;

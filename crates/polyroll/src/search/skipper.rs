@@ -7,6 +7,8 @@ use core::sync::atomic::{AtomicUsize, Ordering};
 use aho_corasick::{AhoCorasick, AhoCorasickKind, Input, MatchKind};
 use once_cell::race::OnceBox;
 
+use crate::scan::common_prefix;
+
 /// The most bytes of patterns to put in an automaton, which takes dozens for each while it is built.
 const MAX_BYTES: usize = 16 << 20;
 
@@ -15,6 +17,9 @@ const STREAK: usize = 256;
 
 /// A streak within this many bytes costs far more than an automaton would.
 const DENSE: usize = 16 * STREAK;
+
+/// Text is taken for periodic if so many bytes repeat.
+const PERIODIC: usize = 64;
 
 /// An automaton of a class's whole patterns. Few texts need one, so it is built only once lookups
 /// have wasted about as much time as that takes.
@@ -31,6 +36,10 @@ pub(super) struct Streak {
     len: usize,
     /// How far the automaton has read. It does not start again before that.
     read: usize,
+    /// No pattern starts from here up to the last lookup.
+    clear_from: usize,
+    /// Where the latest periodic stretch ends. No period is sought again before that.
+    period_end: usize,
 }
 
 impl Streak {
@@ -38,12 +47,36 @@ impl Streak {
     #[inline]
     pub(super) fn note(&mut self, at: usize, found: bool) -> bool {
         self.len += 1;
+        if found {
+            self.leap_to(at + 1);
+        }
         if !found && self.len < STREAK {
             return false;
         }
         let dense = !found && at - self.start < DENSE && at >= self.read;
         (self.start, self.len) = (at, 0);
         dense
+    }
+
+    /// Notes that patterns may start before this position.
+    #[inline]
+    pub(super) fn leap_to(&mut self, at: usize) {
+        self.clear_from = at;
+    }
+
+    /// After a dense streak that ends before `from`, returns a position before which no pattern of
+    /// up to `longest` bytes starts, because the text only repeats what the streak has seen.
+    #[cold]
+    pub(super) fn past_period(&mut self, text: &[u8], from: usize, longest: usize) -> usize {
+        let Some(next) = text[from..].first_chunk::<PERIODIC>().filter(|_| from >= self.period_end)
+        else {
+            return from;
+        };
+        let mut earlier = (self.clear_from..from).rev().take(STREAK);
+        if let Some(like) = earlier.find(|&at| text[at..].starts_with(next)) {
+            self.period_end = from + common_prefix(&text[like..], &text[from..]);
+        }
+        from.max(self.period_end.saturating_sub(longest))
     }
 }
 

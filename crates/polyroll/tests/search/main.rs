@@ -164,6 +164,20 @@ fn rare_matches_are_found_in_text_that_nearly_matches_everywhere() {
 }
 
 #[test]
+fn a_match_in_every_long_period_is_not_leapt_over() {
+    let mut rng = Rng::with_seed(12);
+    let patterns: Vec<_> = (40..60).map(|len| [&vec![b'a'; len][..], b"c"].concat()).collect();
+    for run in [70, 255, 256, 300, 340, 700] {
+        for ends in [&b"c"[..], b"dc", b"d"] {
+            let unit = ends.iter().flat_map(|&end| vec![b'a'; run].into_iter().chain([end]));
+            let mut text: Vec<_> = unit.cycle().take(9000).collect();
+            text[rng.usize(8000..9000)] = b'c';
+            check(&mut rng, &patterns, &text, false);
+        }
+    }
+}
+
+#[test]
 fn a_pattern_inside_the_start_of_another_is_not_skipped() {
     let mut rng = Rng::with_seed(12);
     let inner = [&b"ab".repeat(20)[..], b"c"].concat();

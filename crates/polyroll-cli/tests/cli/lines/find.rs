@@ -194,3 +194,100 @@ fn the_flags_of_grep_are_understood() {
     assert!(run("find --help").text().contains("--no-filename"));
     assert_eq!(sandbox.pipe(&["find", "-q", "x", "a", "-"], b"").text(), "");
 }
+
+#[test]
+fn words_parts_limits_and_context_agree_with_grep_in_any_combination() {
+    let (sandbox, mut rng) = (Sandbox::new(), Rng::with_seed(4));
+    let letters = ["s", "s", "S", "ſ", "я", "Я", " ", " ", "-", "_", "7"];
+    sandbox.write("a", random_lines(&mut rng, &letters, 120, 9)).write("empty", "");
+    sandbox.write("b", random_lines(&mut rng, &letters, 40, 3) + "s").write("none", "x\ny\n");
+    sandbox.write("p", "s\nss\nsя\ns s\nЯ-\nsя \n");
+    let flags = "-w,-w,-o,-o,-L,-l,-c,-v,-x,-n,-n,-i,-h,-H,-q,-m0,-m1,-m4,-m -1,-A0,-A1,-A3,-B1,-B2,\
+        -C0,-C2,--context 99999999999999999999,--word-regexp,--only-matching,--max-count=2,\
+        --files-without-match,--after-context=2,--before-context=4";
+    let flags: Vec<_> = flags.split(',').collect();
+    let inputs =
+        ["-f p a", "-f p a none empty b", "-e ss -e я b a", "7 b missing a", "-f empty a b"];
+    for _ in 0..900 {
+        let mut chosen: Vec<_> =
+            (0..rng.usize(1..6)).map(|_| rng.choice(&flags).unwrap()).collect();
+        chosen.push(&inputs[rng.usize(..9) % inputs.len()]);
+        let arguments: Vec<_> = chosen.iter().flat_map(|flag| flag.split(' ')).collect();
+        // We name a missing file even where nothing need be read. And grep 3.8 selects nothing
+        // under -v with a negative limit, though its manual says that this is no limit.
+        let both = |a, b| arguments.contains(&a) && arguments.contains(&b);
+        if !both("-m0", "missing") && !both("-1", "-v") {
+            agrees_with_grep(&sandbox, &arguments);
+        }
+    }
+    let unlimited = sandbox.run(&["find", "-m", "-1", "-v", "ss", "a"]);
+    assert_eq!((unlimited.status, unlimited.stdout), grep(&sandbox, &["-v", "ss", "a"]));
+}
+
+#[test]
+fn words_end_where_grep_ends_them() {
+    let sandbox = Sandbox::new();
+    let around = |c| format!("{c}x\nx{c}\n").into_bytes();
+    let mut text: Vec<_> = "aZ_9-é٣²½Ⅷ中ि\u{301}\u{a0}‿’𐐀😀".chars().flat_map(around).collect();
+    text.extend(b"\xffx\nx\xc3\n");
+    agrees_with_grep(sandbox.write("t", text), &["-nw", "x", "t"]);
+}
+
+#[test]
+fn context_and_parts_cross_the_ends_of_chunks() {
+    let (sandbox, mut rng) = (Sandbox::new(), Rng::with_seed(5));
+    // Lines that are a chunk each, a chunk with more parts than are kept, and many short lines.
+    let long = ["b", "c", "c", "c", "b", "c"].map(|end| "c".repeat(300_000) + " aabb" + end + "\n");
+    let short = random_lines(&mut rng, &["a", "b", "c", " "], 70_000, 20);
+    let text = long.concat() + &"Z ".repeat(540_000) + "\n" + &short;
+    sandbox.write("t", &text).write("p", "aabbb\naabbbc\nZ\n");
+    let flags = ["-nC2", "-wB30000", "-A9000", "-on", "-oiwA1", "-ovnC1", "-m700 -A20000", "-om3"];
+    for flags in flags {
+        let arguments = [&flags.split(' ').collect::<Vec<_>>()[..], &["-f", "p"]].concat();
+        let expected = grep(&sandbox, &[&arguments[..], &["t"]].concat()).1;
+        for (path, threads) in [("t", "1"), ("t", "3"), ("-", "2")] {
+            let arguments = [&["find"], &arguments[..], &[path, "--threads", threads]].concat();
+            assert!(sandbox.pipe(&arguments, text.as_bytes()).stdout == expected, "{arguments:?}");
+        }
+    }
+}
+
+#[test]
+fn a_part_is_the_longest_of_patterns_of_very_different_lengths() {
+    let (sandbox, mut rng) = (Sandbox::new(), Rng::with_seed(6));
+    let text = random_lines(&mut rng, &["a", "a", "a", "b", " "], 300, 200);
+    let mut piece = |_| text[rng.usize(..text.len() - 90)..][..rng.usize(1..90)].to_string() + "\n";
+    let pieces: String = (0..400).map(&mut piece).collect();
+    let patterns = pieces.lines().filter(|line| line.starts_with(['a', 'b']));
+    sandbox.write("t", &text).write("p", Vec::from_iter(patterns).join("\n"));
+    agrees_with_grep(&sandbox, &["-on", "-f", "p", "t"]);
+    agrees_with_grep(&sandbox, &["-own", "-f", "p", "t"]);
+}
+
+#[test]
+fn json_follows_the_flags_that_choose_occurrences() {
+    let sandbox = Sandbox::new();
+    sandbox.write("t", "aa a\nb\naaa\na\n");
+    let found = |flags: &str| {
+        let all = occurrences(&sandbox, &[flags, "-e", "a", "-e", "aa", "t"]);
+        Vec::from_iter(all.into_iter().map(|(start, end, _)| (start, end)))
+    };
+    assert_eq!(found("-w"), [(0, 2), (3, 4), (11, 12)]);
+    assert_eq!(found("-om2"), [(0, 2), (3, 4), (7, 9), (9, 10)]);
+    assert_eq!(found("-m1"), [(0, 1), (0, 2), (1, 2), (3, 4)]);
+    for flag in ["-L", "-A1", "-B1", "-C1"] {
+        sandbox.run(&["find", "--json", flag, "a"]).fails_with(&["--json", &flag[..2]]);
+    }
+    sandbox.run(&["find", "-A", "-1", "a"]).fails_with(&["--after-context", "number of lines"]);
+}
+
+#[test]
+fn a_limit_ends_the_reading_of_a_pipe_after_the_context() {
+    let sandbox = Sandbox::new();
+    let mut child = sandbox.command(&["find", "-m1", "-A1", "a"]).spawn().unwrap();
+    let mut stdin = child.stdin.take().unwrap();
+    stdin.write_all(b"a\nab\nac\n").unwrap();
+    let (sender, ended) = std::sync::mpsc::channel();
+    std::thread::spawn(move || sender.send(child.wait_with_output().unwrap()));
+    assert_eq!(ended.recv_timeout(PATIENCE).unwrap().stdout, b"a\nab\n");
+}

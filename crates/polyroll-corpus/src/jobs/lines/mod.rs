@@ -6,8 +6,10 @@
 mod chunks;
 mod find;
 mod fold;
+mod matching;
 mod patterns;
 mod set;
+mod teller;
 mod uniq;
 
 pub use crate::io::content;

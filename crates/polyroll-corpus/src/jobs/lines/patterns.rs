@@ -12,7 +12,7 @@ use super::{Finder, Report, content, ranges};
 use crate::io::{Decoded, Encoding, Input, Misreading};
 use crate::runtime::{Error, ErrorKind};
 
-/// What counts as an occurrence of a pattern.
+/// What counts as an occurrence of a pattern, and how much is told of it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct FindOptions {
@@ -22,6 +22,17 @@ pub struct FindOptions {
     pub whole_line: bool,
     /// Any rotation of a pattern's characters matches.
     pub cyclic: bool,
+    /// No letter, digit or underscore may come just before or after an occurrence.
+    pub whole_word: bool,
+    /// Only the *parts* of lines are told: the leftmost occurrence, the longest of those, and so on
+    /// from its end.
+    pub only_matching: bool,
+    /// An input is read only until it has had this many selected lines, and their context.
+    pub max_count: Option<u64>,
+    /// How many lines before each selected one are told as its context.
+    pub before: Option<u64>,
+    /// How many lines after each selected one are told as its context.
+    pub after: Option<u64>,
 }
 
 /// Signs that a file of patterns may not say what was meant. Lines count from 1.
@@ -151,7 +162,8 @@ impl FinderBuilder {
 
     /// Whether it matters only that a line holds some pattern.
     fn any_will_do(&self, report: Report) -> bool {
-        report != Report::Occurrences && !self.options.whole_line
+        let FindOptions { whole_line, whole_word, only_matching, .. } = self.options;
+        report != Report::Occurrences && !(whole_line || whole_word || only_matching)
     }
 
     /// Prepares the search, in time about proportional to the patterns' total length.
