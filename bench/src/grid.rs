@@ -69,6 +69,18 @@ fn searches(bench: &Bench, scheme: &GridScheme) -> Result<()> {
         speed_row(work, ordinary, "OpenCV matchTemplate", theirs, Target::AtLeast(10.0));
     }
 
+    let work = "find the disc within that 64×64, masked";
+    if bench.wants(work) {
+        let (needle, haystack) = (crop(&screen, button)?, image(&screen)?);
+        let inside = |at: i32| (2 * (at / 64) - 63).pow(2) + (2 * (at % 64) - 63).pow(2) < 64 * 64;
+        let mask: Vec<bool> = (0..64 * 64).map(inside).collect();
+        let search = || scheme.find_masked(needle, &mask, haystack).map(Vec::from_iter);
+        let (seconds, found) = best_of(RUNS, search);
+        ensure!(found? == [button], "the disc was not found where it was cut");
+        let (plain, ratio) = (duration(ordinary), seconds / ordinary);
+        row(work, &duration(seconds), "the plain search", &plain, ratio, Target::AtMost(3.0));
+    }
+
     let beside = |work: &str, needle: Grid<'_>, pixels: &[u8], wanted: usize, target| {
         if bench.wants(work) {
             let (seconds, count, _) = find(needle, pixels)?;

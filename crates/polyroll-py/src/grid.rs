@@ -36,25 +36,32 @@ fn numbers(rect: Rect) -> Corners<usize> {
 }
 
 #[pyfunction]
-pub(crate) fn grid_find(
-    py: Python<'_>,
+pub(crate) fn grid_find<'py>(
+    py: Python<'py>,
     needle: (Text, Shape),
     haystack: (Text, Shape),
-) -> PyResult<Bound<'_, PyList>> {
+    mask: Option<&[u8]>,
+) -> PyResult<Bound<'py, PyList>> {
     fn find<S: Symbol>(
         symbols: [&[S]; 2],
         shapes: [Shape; 2],
+        mask: Option<Vec<bool>>,
         stop: &Stop,
     ) -> PyResult<Vec<(usize, usize)>> {
-        let found = NARROW.find(view(symbols[0], shapes[0])?, view(symbols[1], shapes[1])?);
+        let (needle, haystack) = (view(symbols[0], shapes[0])?, view(symbols[1], shapes[1])?);
+        let found = match mask {
+            Some(mask) => NARROW.find_masked(needle, &mask, haystack),
+            None => NARROW.find(needle, haystack),
+        };
         stop.collect(found.map_err(value_error)?.map(|rect| (rect.row, rect.col)))
     }
     let shapes = [needle.1, haystack.1];
+    let mask = mask.map(|mask| mask.iter().map(|&counts| counts != 0).collect());
     let found = long_call::run(py, haystack.0.len(), move |stop| {
         match (&needle.0.symbols, &haystack.0.symbols) {
-            (Symbols::U8(a), Symbols::U8(b)) => find([a, b], shapes, stop),
-            (Symbols::U16(a), Symbols::U16(b)) => find([a, b], shapes, stop),
-            (Symbols::U32(a), Symbols::U32(b)) => find([a, b], shapes, stop),
+            (Symbols::U8(a), Symbols::U8(b)) => find([a, b], shapes, mask, stop),
+            (Symbols::U16(a), Symbols::U16(b)) => find([a, b], shapes, mask, stop),
+            (Symbols::U32(a), Symbols::U32(b)) => find([a, b], shapes, mask, stop),
             _ => Err(PyTypeError::new_err("the needle and the haystack differ in type")),
         }
     })?;

@@ -90,6 +90,22 @@ impl Cells {
         self.channels.is_multiple_of(2)
     }
 
+    /// Whether each pixel is opaque, unless all are.
+    pub(super) fn opaque(&self) -> Option<Vec<bool>> {
+        fn alphas<S>(samples: &[S], channels: usize) -> impl Iterator<Item = &S> {
+            samples.iter().skip(channels - 1).step_by(channels)
+        }
+        let opaque: Vec<_> = match &self.samples {
+            _ if !self.has_alpha() => return None,
+            Samples::Eight(all) => alphas(all, self.channels).map(|&a| a == u8::MAX).collect(),
+            Samples::Sixteen(all) => alphas(all, self.channels).map(|&a| a == u16::MAX).collect(),
+            Samples::Float(all) | Samples::Text(all) => {
+                alphas(all, self.channels).map(|&a| f32::from_bits(a) >= 1.0).collect()
+            }
+        };
+        opaque.contains(&false).then_some(opaque)
+    }
+
     /// Views `samples`, which are those of `self`.
     pub(super) fn grid<'a, S: Symbol>(&self, samples: &'a [S]) -> Result<Grid<'a, S>, GridError> {
         Grid::with_channels(samples, self.rows, self.cols, self.channels)

@@ -18,7 +18,7 @@ use polyroll::grid::{Grid, GridScheme, Rect, Symmetry};
 use polyroll::memory;
 use polyroll_corpus::input::{Encoding, Input};
 
-use crate::inputs::name;
+use crate::inputs::{name, warn_about};
 use crate::{Global, Status, positive, terminal};
 use cells::{Cells, Samples, with_grid};
 use load::Loader;
@@ -50,6 +50,9 @@ enum Operation {
         needle: PathBuf,
         /// The image or text grid to look in, or - for standard input
         haystack: PathBuf,
+        /// Let the needle's pixels that are not opaque match anything
+        #[arg(long)]
+        masked: bool,
     },
     /// Print the largest symmetric square, the first in reading order
     #[command(after_help = "Example:\n  polyroll grid symmetric level.txt --symmetry half-turn")]
@@ -97,7 +100,7 @@ fn symmetries() -> impl TypedValueParser<Value = Symmetry> {
 
 pub(crate) fn run(Args { operation, options }: Args, global: &Global) -> Result<Status> {
     let paths = match &operation {
-        Operation::Find { needle, haystack } => vec![needle, haystack],
+        Operation::Find { needle, haystack, .. } => vec![needle, haystack],
         Operation::Symmetric { file, .. } | Operation::Repeated { file } => vec![file],
     };
     let inputs: Vec<_> = paths.into_iter().map(Input::new).collect();
@@ -108,7 +111,7 @@ pub(crate) fn run(Args { operation, options }: Args, global: &Global) -> Result<
     };
     let mut loader = Loader::new(&options);
     match operation {
-        Operation::Find { .. } => runner.find(&mut loader, &inputs[0], &inputs[1]),
+        Operation::Find { masked, .. } => runner.find(&mut loader, &inputs[0], &inputs[1], masked),
         Operation::Symmetric { symmetry, count, .. } => {
             let cells = loader.load(&inputs[0])?;
             let tables = (if symmetry == Symmetry::Both { 3 } else { 2 }) * (1 + u64::from(count));
@@ -137,7 +140,13 @@ struct Runner<'a> {
 }
 
 impl Runner<'_> {
-    fn find(&self, loader: &mut Loader, needle: &Input, haystack: &Input) -> Result<Status> {
+    fn find(
+        &self,
+        loader: &mut Loader,
+        needle: &Input,
+        haystack: &Input,
+        masked: bool,
+    ) -> Result<Status> {
         ensure!(
             !(needle.is_stdin() && haystack.is_stdin()),
             "standard input cannot be both the needle and the haystack"
@@ -150,30 +159,50 @@ impl Runner<'_> {
             name(image),
             name(text)
         );
+        ensure!(
+            !(masked && small.is_text()),
+            "--masked takes the mask from an image's transparency, but {} is a text grid",
+            name(needle)
+        );
+        let opaque = small.opaque();
+        let mask = opaque.as_deref().filter(|_| masked);
+        ensure!(
+            mask.is_none_or(|mask| mask.contains(&true)),
+            "{}: no pixel is opaque, so with --masked it would match everywhere",
+            name(needle)
+        );
         memory::probe(cells::memory_to_widen(&small, &large))
             .with_context(|| format!("{} and {}", name(needle), name(haystack)))?;
         let (small, large) = cells::alike(small, large);
-        match (&small.samples, &large.samples) {
+        let status = match (&small.samples, &large.samples) {
             (Samples::Eight(a), Samples::Eight(b)) => {
-                self.occurrences(small.grid(a)?, large.grid(b)?, &large)
+                self.occurrences((small.grid(a)?, mask), large.grid(b)?, &large)
             }
             (Samples::Sixteen(a), Samples::Sixteen(b)) => {
-                self.occurrences(small.grid(a)?, large.grid(b)?, &large)
+                self.occurrences((small.grid(a)?, mask), large.grid(b)?, &large)
             }
             (Samples::Float(a), Samples::Float(b)) | (Samples::Text(a), Samples::Text(b)) => {
-                self.occurrences(small.grid(a)?, large.grid(b)?, &large)
+                self.occurrences((small.grid(a)?, mask), large.grid(b)?, &large)
             }
             _ => unreachable!("the two were made alike"),
+        }?;
+        if let (Status::NothingFound, Some(_), false) = (&status, opaque, masked) {
+            let advice = "with --masked they match anything";
+            warn_about(needle, format_args!("some pixels are not opaque: {advice}"));
         }
+        Ok(status)
     }
 
     fn occurrences<S: Symbol>(
         &self,
-        needle: Grid<'_, S>,
+        (needle, mask): (Grid<'_, S>, Option<&[bool]>),
         haystack: Grid<'_, S>,
         cells: &Cells,
     ) -> Result<Status> {
-        let matches = self.scheme.find(needle, haystack)?;
+        let matches = match mask {
+            Some(mask) => self.scheme.find_masked(needle, mask, haystack)?,
+            None => self.scheme.find(needle, haystack)?,
+        };
         self.mark(cells, matches.clone())?;
         let (mut out, mut status) = (terminal::stdout(), Status::NothingFound);
         for Rect { row, col, .. } in matches {

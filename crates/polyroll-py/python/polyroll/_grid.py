@@ -24,19 +24,35 @@ class Rect(NamedTuple):
     cols: int
 
 
-def grid_find(needle: Grid, haystack: Grid) -> list[tuple[int, int]]:
+def grid_find(
+    needle: Grid, haystack: Grid, *, masked: bool = False, mask: ArrayLike | None = None
+) -> list[tuple[int, int]]:
     """Returns `(row, col)` of every exact occurrence, overlapping ones too, in reading order.
 
     A grid is an array of numbers of shape (rows, cols) or (rows, cols, channels), or a list of
     strings with a character a cell. Cells are compared by value. It takes time linear in the
     haystack, whatever the needle, and is exact.
 
+    With `masked`, the needle's pixels that are not opaque match anything. Its alpha is the last of
+    two or four channels, and the haystack need not have one. `mask` says the same directly: it has
+    the needle's rows and columns, and is false where anything matches. At worst, either multiplies
+    the time by the number of rectangles that the other cells make.
+
     >>> grid_find(["ab", "ba"], ["xaba", "abab"])
     [(0, 1)]
+    >>> grid_find(["a?c"], ["abcaxc"], mask=[[True, False, True]])
+    [(0, 0), (0, 3)]
     """
     import numpy as np
 
     arrays = _array(needle), _array(haystack)
+    counts = None if mask is None else np.asarray(mask, dtype=bool)
+    if counts is not None and counts.shape != arrays[0].shape[:2]:
+        raise ValueError(f"the mask is {counts.shape}, but the needle is {arrays[0].shape[:2]}")
+    if masked and arrays[0].shape[2] in (2, 4):
+        counts = _opaque(arrays[0]) if counts is None else counts & _opaque(arrays[0])
+        if arrays[1].shape[2] == arrays[0].shape[2] - 1:
+            arrays = arrays[0][:, :, :-1], arrays[1]
     dtype = np.result_type(*arrays)
     kinds = {array.dtype.kind for array in arrays}
     if len(kinds) > 1 and dtype.kind not in "iu":
@@ -44,7 +60,8 @@ def grid_find(needle: Grid, haystack: Grid) -> list[tuple[int, int]]:
     channels = [array.shape[2] for array in arrays]
     if channels[0] != channels[1]:
         raise ValueError("the needle has {} channels but the haystack has {}".format(*channels))
-    return _polyroll.grid_find(*(_symbols(array.astype(dtype, copy=False)) for array in arrays))
+    small, large = (_symbols(array.astype(dtype, copy=False)) for array in arrays)
+    return _polyroll.grid_find(small, large, None if counts is None else counts.tobytes())
 
 
 class GridIndex:
@@ -116,6 +133,16 @@ def _array(grid: Grid) -> NDArray[Any]:
     if array.ndim not in (2, 3):
         raise ValueError(f"a grid has two dimensions, or three with channels, not {array.ndim}")
     return np.atleast_3d(array)
+
+
+def _opaque(image: NDArray[Any]) -> NDArray[Any]:
+    """Returns whether each pixel's alpha is the greatest of its type, or 1 for floats."""
+    import numpy as np
+
+    kind = image.dtype.kind
+    if kind == "i" or (kind == "u" and image.itemsize > 2):
+        raise TypeError(f"which alpha is opaque in {image.dtype}? Use uint8 or uint16, or `mask`")
+    return np.asarray(image[:, :, -1] >= (np.iinfo(image.dtype).max if kind == "u" else 1))
 
 
 def _symbols(array: NDArray[Any]) -> tuple[NDArray[Any], tuple[int, int, int]]:

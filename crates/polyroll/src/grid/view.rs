@@ -70,6 +70,17 @@ pub enum GridError {
         /// The haystack's symbols in a cell.
         haystack: usize,
     },
+    /// A mask has not one value for each cell of the needle.
+    #[error("the needle has {cells} cells but its mask has {len}")]
+    Mask {
+        /// The cells of the needle.
+        cells: usize,
+        /// The values of the mask.
+        len: usize,
+    },
+    /// A mask leaves no cell to compare.
+    #[error("every cell of the needle is masked out, so it would match everywhere")]
+    AllMasked,
 }
 
 /// Borrowed rows of cells. A cell is one symbol, or several, such as the channels of a pixel.

@@ -86,3 +86,52 @@ fn one_odd_cell_anywhere_in_a_flat_needle_decides() {
         assert_eq!(find(needle.grid(), haystack.grid()), [wanted]);
     }
 }
+
+#[test]
+fn masked_cells_match_anything() {
+    let (mut rng, schemes) = (Rng::with_seed(8), schemes());
+    for case in 0..1500 {
+        let haystack = Sample::<u16>::random(&mut rng, if case % 5 == 0 { 70 } else { 20 });
+        let cut = haystack.random_rect(&mut rng);
+        // A few holes leave large parts, which the automata take over; noise leaves small ones.
+        let holes = [(); 2].map(|()| (rng.usize(..cut.rows), rng.usize(..cut.cols)));
+        let (noisy, mut source, mut mask) = (rng.bool(), haystack.clone(), Vec::new());
+        for (row, col) in (0..cut.rows).flat_map(|row| (0..cut.cols).map(move |col| (row, col))) {
+            mask.push(if noisy { rng.bool() } else { !holes.contains(&(row, col)) });
+            if mask.ends_with(&[false]) || rng.usize(..4 * cut.rows * cut.cols) == 0 {
+                source.symbols
+                    [(cut.row + row) * source.stride + (cut.col + col) * source.channels] ^= 1;
+            }
+        }
+        let needle = source.grid().get(cut).unwrap();
+        let found = schemes[case % schemes.len()].find_masked(needle, &mask, haystack.grid());
+        if !mask.contains(&true) {
+            assert_eq!(found.unwrap_err(), GridError::AllMasked);
+            continue;
+        }
+        let fits = |&at: &Rect| {
+            let pairs = haystack.cells(at).zip(source.cells(cut));
+            pairs.zip(&mask).all(|((a, b), &counts)| !counts || a == b)
+        };
+        let wanted: Vec<_> = haystack.places(cut.rows, cut.cols).filter(fits).collect();
+        assert_eq!(found.unwrap().collect::<Vec<_>>(), wanted, "case {case}");
+    }
+}
+
+#[test]
+fn a_mask_of_another_size_is_refused() {
+    let grid = Grid::new(b"abcd", 2, 2).unwrap();
+    let found = GridScheme::from_seed(0).find_masked(grid, &[true; 3], grid);
+    assert_eq!(found.unwrap_err(), GridError::Mask { cells: 4, len: 3 });
+}
+
+/// Comparing the needle at each place would take 10^11 steps here.
+#[test]
+fn a_large_masked_needle_is_found_all_over_a_flat_grid() {
+    let haystack =
+        Sample::<u8>::paint([1200, 1200, 1], 0, |row, col| u8::from((row, col) == (0, 0)));
+    let needle = haystack.grid().get(Rect::square(1, 1, 600)).unwrap();
+    let mask: Vec<_> = (0..600 * 600).map(|at| at != 0).collect();
+    let found = GridScheme::from_seed(0).find_masked(needle, &mask, haystack.grid()).unwrap();
+    assert!(found.eq(haystack.places(600, 600)));
+}

@@ -160,3 +160,26 @@ fn a_stream_is_refused_from_its_header_and_otherwise_checked_to_its_end() {
         sandbox.run(&["grid", "repeated", "a.gz"]).fails_with(&["a.gz", "gzip data is truncated"]);
     }
 }
+
+#[test]
+fn with_masked_the_pixels_that_are_not_opaque_match_anything() {
+    let sandbox = Sandbox::new();
+    let mut icon = noise().crop_imm(11, 5, 9, 4).into_rgba8();
+    icon.put_pixel(0, 0, Rgba([0, 0, 0, 0]));
+    icon.put_pixel(8, 2, Rgba([9, 9, 9, 254]));
+    let icon = DynamicImage::from(icon);
+    let floats = encode(&icon.to_rgba32f().into(), ImageFormat::Tiff);
+    for needle in [png(icon.clone()), png(icon.to_rgba16()), floats] {
+        sandbox.write("n", needle).write("h", png(noise()));
+        assert_eq!(find(&sandbox, &["--masked", "n", "h"]), [(5, 11)]);
+        let plain = sandbox.run(&["grid", "find", "n", "h"]);
+        assert!(plain.status == 1 && plain.stderr.contains("--masked"), "{plain:?}");
+        assert_eq!(sandbox.run(&["grid", "find", "n", "n"]).stderr, "");
+    }
+    assert_eq!(find(&sandbox, &["--masked", "h", "h"]), [(0, 0)]);
+    sandbox.write("clear", png(RgbaImage::new(2, 2))).write("text", "ab\n");
+    sandbox.run(&["grid", "find", "--masked", "clear", "h"]).fails_with(&["clear", "opaque"]);
+    sandbox
+        .run(&["grid", "find", "--masked", "text", "text"])
+        .fails_with(&["--masked", "text grid"]);
+}

@@ -4,8 +4,11 @@
 //! That is quadratic where the needle fits or nearly fits almost everywhere, so it has a budget,
 //! linear in the haystack. When that is spent the `automaton` takes over, which is slower but reads
 //! each cell once whatever the grids hold.
+//!
+//! A needle is made of *parts*: rectangles that must match. Without a `mask` there is one.
 
 mod automaton;
+mod mask;
 mod sieve;
 
 use alloc::vec::Vec;
@@ -37,7 +40,8 @@ enum Method<'a, S> {
     /// An empty needle occurs wherever it fits.
     Everywhere,
     Sieve(Sieve<'a, S>),
-    Automaton(Automaton<'a, S>),
+    /// One for each part.
+    Automata(Vec<Automaton<'a, S>>),
 }
 
 impl GridScheme {
@@ -68,6 +72,52 @@ impl GridScheme {
         needle: Grid<'a, S>,
         haystack: Grid<'a, S>,
     ) -> Result<Matches<'a, S>, GridError> {
+        let whole = Rect::new(0, 0, needle.rows(), needle.cols());
+        self.find_parts(needle, alloc::vec![whole], haystack)
+    }
+
+    /// As [`find`](Self::find), where only some cells of the needle must match. `mask` has a value
+    /// for each cell in reading order, and a cell that has `false` matches anything.
+    ///
+    /// It is as quick as `find` unless the needle matches, or nearly, in very many places. At worst
+    /// it takes time proportional to the haystack times the number of rectangles that the true
+    /// cells make, where equal runs of neighbouring rows are one rectangle.
+    ///
+    /// ```
+    /// use polyroll::grid::{Grid, GridScheme};
+    ///
+    /// let (needle, mask) = (Grid::new(b"a?c", 1, 3)?, [true, false, true]);
+    /// let found = GridScheme::random().find_masked(needle, &mask, Grid::new(b"abcaxc", 1, 6)?)?;
+    /// assert!(found.map(|at| at.col).eq([0, 3]));
+    /// # Ok::<(), polyroll::grid::GridError>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the grids have different numbers of channels, or the mask is of another size than the
+    /// needle, or has no `true`.
+    pub fn find_masked<'a, S: Symbol>(
+        &self,
+        needle: Grid<'a, S>,
+        mask: &[bool],
+        haystack: Grid<'a, S>,
+    ) -> Result<Matches<'a, S>, GridError> {
+        let cells = needle.rows() * needle.cols();
+        if mask.len() != cells {
+            return Err(GridError::Mask { cells, len: mask.len() });
+        }
+        if !mask.contains(&true) {
+            return Err(GridError::AllMasked);
+        }
+        self.find_parts(needle, mask::rectangles(mask, needle.cols()), haystack)
+    }
+
+    fn find_parts<'a, S: Symbol>(
+        &self,
+        needle: Grid<'a, S>,
+        parts: Vec<Rect>,
+        haystack: Grid<'a, S>,
+    ) -> Result<Matches<'a, S>, GridError> {
         if needle.channels() != haystack.channels() {
             let (needle, haystack) = (needle.channels(), haystack.channels());
             return Err(GridError::Channels { needle, haystack });
@@ -78,7 +128,7 @@ impl GridScheme {
             needle,
             haystack,
             method: if fits && !needle.is_empty() {
-                Method::Sieve(Sieve::new(needle, haystack))
+                Method::Sieve(Sieve::new(needle, parts, haystack))
             } else {
                 Method::Everywhere
             },
@@ -102,12 +152,29 @@ impl<S: Symbol> Matches<'_, S> {
                 Method::Sieve(sieve) => {
                     if sieve.search(top, &mut self.found).is_err() {
                         self.found.clear();
-                        let automaton = Automaton::new(&self.scheme, needle, haystack, top);
-                        self.method = Method::Automaton(automaton);
+                        let automaton = |&part: &Rect| {
+                            // Where the part can lie, so that it is found at the needle's places.
+                            let rows = haystack.rows() - needle.rows() + part.rows;
+                            let cols = haystack.cols() - needle.cols() + part.cols;
+                            let reach = haystack.crop(Rect { rows, cols, ..part });
+                            Automaton::new(&self.scheme, needle.crop(part), reach, top)
+                        };
+                        self.method = Method::Automata(sieve.parts.iter().map(automaton).collect());
                         continue;
                     }
                 }
-                Method::Automaton(automaton) => automaton.search(top, &mut self.found),
+                Method::Automata(automata) => {
+                    automata[0].search(top, &mut self.found);
+                    for automaton in &mut automata[1..] {
+                        let mut also = Vec::with_capacity(self.found.len());
+                        automaton.search(top, &mut also);
+                        let mut also = also.into_iter().peekable();
+                        self.found.retain(|col| {
+                            while also.next_if(|other| other < col).is_some() {}
+                            also.peek() == Some(col)
+                        });
+                    }
+                }
             }
             self.searched += 1;
         }

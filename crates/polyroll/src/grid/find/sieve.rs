@@ -6,7 +6,7 @@
 use alloc::vec::Vec;
 
 use crate::Symbol;
-use crate::grid::Grid;
+use crate::grid::{Grid, Rect};
 use crate::kernel::as_bytes;
 use crate::scan::common_prefix;
 
@@ -23,6 +23,10 @@ const PLACE_COST: u64 = 256;
 const ROW_COST: u64 = 64;
 const CELL_ALLOWANCE: u64 = 32;
 
+/// Parts of fewer cells than this on average are compared as quickly as an automaton for each would
+/// find them, and in less memory.
+const SMALL_PART: usize = 64;
+
 /// A byte that the haystack has at `offset` from the start of any occurrence.
 #[derive(Clone, Copy)]
 struct Witness {
@@ -36,6 +40,8 @@ pub(super) struct OverBudget;
 #[derive(Clone)]
 pub(super) struct Sieve<'a, S> {
     needle: Grid<'a, S>,
+    /// The rectangles of the needle that must match.
+    pub(super) parts: Vec<Rect>,
     haystack: Grid<'a, S>,
     /// For each byte of a row, all ones if an occurrence could start there.
     starts: Vec<[u8; BLOCK]>,
@@ -45,18 +51,22 @@ pub(super) struct Sieve<'a, S> {
 }
 
 impl<'a, S: Symbol> Sieve<'a, S> {
-    /// The needle must have cells, and fit the haystack.
-    pub(super) fn new(needle: Grid<'a, S>, haystack: Grid<'a, S>) -> Self {
+    /// The needle must fit the haystack, and have parts that have cells.
+    pub(super) fn new(needle: Grid<'a, S>, parts: Vec<Rect>, haystack: Grid<'a, S>) -> Self {
         let cell_bytes = size_of_val(needle.cell(0, 0));
         let last = (haystack.cols() - needle.cols()) * cell_bytes;
         let mut starts = alloc::vec![[0; BLOCK]; last / BLOCK + 1];
         starts.as_flattened_mut()[..=last].iter_mut().step_by(cell_bytes).for_each(|at| *at = !0);
 
-        let top = as_bytes(needle.row(0));
-        let ends = [0, top.len() - 1].map(|offset| Witness { offset, byte: top[offset] });
+        let (start, top) = stretch(needle, haystack, parts[0], 0);
+        let ends = [0, top.len() - 1].map(|at| Witness { offset: start + at, byte: top[at] });
         let cells = haystack.rows() as u64 * haystack.cols() as u64;
-        let budget = cells.saturating_mul(CELL_ALLOWANCE + 2 * cell_bytes as u64);
-        Self { needle, haystack, starts, witnesses: alloc::vec![ends; PAIRS], budget }
+        let area: usize = parts.iter().map(|part| part.rows * part.cols).sum();
+        let budget = match parts.len() {
+            count @ 2.. if area / count < SMALL_PART => u64::MAX,
+            count => cells.saturating_mul((CELL_ALLOWANCE + 2 * cell_bytes as u64) * count as u64),
+        };
+        Self { needle, parts, haystack, starts, witnesses: alloc::vec![ends; PAIRS], budget }
     }
 
     /// Adds the columns of the occurrences that start in row `top`.
@@ -107,23 +117,33 @@ impl<'a, S: Symbol> Sieve<'a, S> {
 
     /// The first byte of the needle that the place at the start of `bytes` lacks.
     fn difference(&mut self, bytes: &[u8]) -> Result<Option<Witness>, OverBudget> {
-        self.spend(PLACE_COST)?;
-        for row in 0..self.needle.rows() {
-            let start = row * self.haystack.stride * size_of::<S>();
-            let wanted = as_bytes(self.needle.row(row));
-            let same = common_prefix(wanted, &bytes[start..]);
-            self.spend(ROW_COST + same as u64)?;
-            if let Some(&byte) = wanted.get(same) {
-                return Ok(Some(Witness { offset: start + same, byte }));
+        let mut spend = |cost| self.budget.checked_sub(cost).map(|left| self.budget = left);
+        spend(PLACE_COST).ok_or(OverBudget)?;
+        for &part in &self.parts {
+            for row in 0..part.rows {
+                let (start, wanted) = stretch(self.needle, self.haystack, part, row);
+                let same = common_prefix(wanted, &bytes[start..]);
+                spend(ROW_COST + same as u64).ok_or(OverBudget)?;
+                if let Some(&byte) = wanted.get(same) {
+                    return Ok(Some(Witness { offset: start + same, byte }));
+                }
             }
         }
         Ok(None)
     }
+}
 
-    fn spend(&mut self, cost: u64) -> Result<(), OverBudget> {
-        self.budget = self.budget.checked_sub(cost).ok_or(OverBudget)?;
-        Ok(())
-    }
+/// The bytes of a row of a part, after their offset in the haystack from an occurrence's start.
+#[inline(always)]
+fn stretch<'a, S: Symbol>(
+    needle: Grid<'a, S>,
+    haystack: Grid<'_, S>,
+    part: Rect,
+    row: usize,
+) -> (usize, &'a [u8]) {
+    let (row, first) = (part.row + row, part.col * needle.channels());
+    let symbols = &needle.row(row)[first..][..part.cols * needle.channels()];
+    ((row * haystack.stride + first) * size_of::<S>(), as_bytes(symbols))
 }
 
 impl Witness {
