@@ -10,6 +10,7 @@ mod harness;
 mod lines;
 mod python;
 mod repeats;
+mod rope;
 mod similar;
 mod strings;
 
@@ -19,7 +20,7 @@ use harness::Bench;
 
 type Group = fn(&Bench) -> Result<()>;
 
-const GROUPS: [(&str, Group); 10] = [
+const GROUPS: [(&str, Group); 11] = [
     ("fingerprints", fingerprints::run),
     ("repeats", repeats::run),
     ("corpus", corpus::run),
@@ -27,6 +28,7 @@ const GROUPS: [(&str, Group); 10] = [
     ("similar", similar::run),
     ("contamination", contamination::run),
     ("strings", strings::run),
+    ("rope", rope::run),
     ("lines", lines::run),
     ("grid", grid::run),
     ("python", python::run),

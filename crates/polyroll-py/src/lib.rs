@@ -17,6 +17,7 @@ mod long_call;
 mod memory;
 mod options;
 mod records;
+mod rope;
 mod scheme;
 mod search;
 mod strings;
@@ -49,6 +50,7 @@ mod _polyroll {
             contamination_documents, contamination_files, decontaminate_table, similar_documents,
             similar_files,
         },
+        rope::Rope,
         scheme::{Scheme, Stream},
         search::{Searcher, find_in_each},
         strings::{

@@ -7,7 +7,8 @@
 //! ```
 //!
 //! A [`Scheme`] holds the base. It hashes, joins and splits [`Fingerprint`]s, rolls
-//! [`Windows`] over a text, and builds an [`Index`] that answers for any range.
+//! [`Windows`] over a text, and builds an [`Index`] that answers for any range, or a [`Rope`] for
+//! text that changes.
 //!
 //! ```
 //! use polyroll::Scheme;
@@ -52,12 +53,14 @@ extern crate alloc;
 #[cfg(any(feature = "std", test))]
 extern crate std;
 
+mod bounds;
 mod field;
 mod fingerprint;
 mod index;
 #[allow(unsafe_code)]
 mod kernel;
 mod powers;
+mod rope;
 mod scan;
 mod scheme;
 mod seed;
@@ -80,6 +83,7 @@ pub use field::MODULUS;
 pub use fingerprint::{Fingerprint, ParseFingerprintError};
 pub use index::Index;
 pub use kernel::{Kernel, KernelError};
+pub use rope::{AppendError, Rope};
 pub use scheme::{BaseError, Scheme, WideScheme};
 pub use stream::Stream;
 pub use symbol::Symbol;

@@ -1,4 +1,6 @@
-//! How far two texts agree, by looking at them.
+//! How far two texts agree, by looking at them or by comparing fingerprints.
+
+use core::ops::Range;
 
 use crate::Symbol;
 use crate::kernel::{as_bytes, differing};
@@ -15,6 +17,32 @@ pub(crate) fn common_prefix<S: Symbol>(a: &[S], b: &[S]) -> usize {
 pub(crate) fn common_suffix<S: Symbol>(a: &[S], b: &[S]) -> usize {
     let len = a.len().min(b.len());
     agreement::<true>(as_bytes(&a[a.len() - len..]), as_bytes(&b[b.len() - len..])) / size_of::<S>()
+}
+
+/// The part of a range that lies between two distances from its start, or else from its end.
+#[inline(always)]
+pub(crate) fn part<const FORWARD: bool>(of: &Range<usize>, from: usize, to: usize) -> Range<usize> {
+    if FORWARD { of.start + from..of.start + to } else { of.end - to..of.end - from }
+}
+
+/// Narrows the distances at which two texts may first differ to at most `short`, in O(log n) calls
+/// of `same`. They agree before those, which must not start at 0.
+#[inline(always)]
+pub(crate) fn bracket(
+    Range { start: mut low, end: mut high }: Range<usize>,
+    short: usize,
+    same: impl Fn(usize, usize) -> bool,
+) -> Range<usize> {
+    // In periodic text the usual answer is "to the end", which takes one comparison.
+    if same(low, high) {
+        return high..high;
+    }
+    // Double the step, then bisect.
+    while high - low > short {
+        let middle = low + low.min((high - low) / 2);
+        if same(low, middle) { low = middle } else { high = middle }
+    }
+    low..high
 }
 
 /// How many bytes of two texts of one length agree, from the start or from the `END`.

@@ -104,9 +104,7 @@ impl<S: Symbol, const N: usize> Index<'_, S, N> {
     ) -> usize {
         let (left, right) = (&self.text[a.clone()], &other.text[b.clone()]);
         let limit = left.len().min(right.len());
-        let part = |of: &Range<usize>, from: usize, to: usize| {
-            if FORWARD { of.start + from..of.start + to } else { of.end - to..of.end - from }
-        };
+        let part = |of, from, to| scan::part::<FORWARD>(of, from, to);
         let scan = |from, to| {
             let (x, y) = (&self.text[part(&a, from, to)], &other.text[part(&b, from, to)]);
             from + if FORWARD { scan::common_prefix(x, y) } else { scan::common_suffix(x, y) }
@@ -122,16 +120,7 @@ impl<S: Symbol, const N: usize> Index<'_, S, N> {
         let same = |from, to| {
             self.fingerprint(part(&a, from, to)) == other.fingerprint(part(&b, from, to))
         };
-        // In periodic text the usual answer is "to the end", which takes one comparison.
-        if same(seen, limit) {
-            return limit;
-        }
-        // The first difference is in `low..high`: double the step, then bisect.
-        let (mut low, mut high) = (seen, limit);
-        while high - low > short {
-            let middle = low + low.min((high - low) / 2);
-            if same(low, middle) { low = middle } else { high = middle }
-        }
-        scan(low, high)
+        let Range { start, end } = scan::bracket(seen..limit, short, same);
+        scan(start, end)
     }
 }

@@ -4,14 +4,14 @@ mod batch;
 mod extend;
 mod prefixes;
 
-use core::ops::{Bound, Range, RangeBounds};
+use core::ops::{Range, RangeBounds};
 use core::{array, fmt};
 
 use prefixes::Prefixes;
 
 use crate::field::{MODULUS, mul_lazy, reduce};
 use crate::powers::Powers;
-use crate::{Fingerprint, Scheme, Symbol};
+use crate::{Fingerprint, Scheme, Symbol, bounds};
 
 /// Texts up to this many symbols keep every prefix. A query is then several times quicker, and the
 /// table (8 MiB at most) still fits a cache.
@@ -114,7 +114,7 @@ impl<'a, S: Symbol, const N: usize> Index<'a, S, N> {
     /// Returns the fingerprint of a range, or `None` if it is reversed or out of bounds.
     #[inline]
     pub fn get(&self, range: impl RangeBounds<usize>) -> Option<Fingerprint<N>> {
-        self.bounded(&range).map(|range| self.fingerprint(range))
+        bounds::bounded(&range, self.len()).map(|range| self.fingerprint(range))
     }
 
     /// Returns whether two ranges hold the same symbols, in O(1) time.
@@ -149,31 +149,11 @@ impl<'a, S: Symbol, const N: usize> Index<'a, S, N> {
         }
     }
 
-    #[inline(always)]
-    fn bounded(&self, range: &impl RangeBounds<usize>) -> Option<Range<usize>> {
-        let start = match range.start_bound() {
-            Bound::Included(&start) => start,
-            Bound::Excluded(&start) => start.checked_add(1)?,
-            Bound::Unbounded => 0,
-        };
-        let end = match range.end_bound() {
-            Bound::Included(&end) => end.checked_add(1)?,
-            Bound::Excluded(&end) => end,
-            Bound::Unbounded => self.len(),
-        };
-        (start <= end && end <= self.len()).then_some(start..end)
-    }
-
     /// The range in plain form. Panics as slicing the text would.
     #[inline(always)]
     #[track_caller]
     pub(crate) fn checked(&self, range: impl RangeBounds<usize>) -> Range<usize> {
-        // Not a closure, which would hide the caller from the panic.
-        let Some(plain) = self.bounded(&range) else {
-            let _ = &self.text[(range.start_bound().cloned(), range.end_bound().cloned())];
-            unreachable!("slicing accepted a range that is out of bounds")
-        };
-        plain
+        bounds::checked(range, self.len())
     }
 
     #[inline(always)]
