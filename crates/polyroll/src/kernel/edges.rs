@@ -73,7 +73,7 @@ fn schemes() -> Vec<Scheme> {
 
 fn random<S>(mut symbol: impl FnMut(&mut fastrand::Rng) -> S) -> Vec<S> {
     let mut rng = fastrand::Rng::with_seed(1);
-    (0..9000).map(|_| symbol(&mut rng)).collect()
+    (0..13_000).map(|_| symbol(&mut rng)).collect()
 }
 
 macro_rules! for_each_width {
@@ -163,7 +163,7 @@ fn minimizing_stays_within_the_text() {
     for (window, gram) in [(9, 8), (20, 12), (100, 32), (4096, 64)] {
         let new = |kernel| Minimizer::new(kernel, 7, window, gram);
         let mut minimizers: Vec<_> = Kernel::available().map(new).collect();
-        for extra in (0..70).chain(4094..4098) {
+        for extra in (0..70).chain(8190..8194) {
             let text = &text[..window + extra];
             // The minimizer's own tests hold this against the definition.
             let expected = anchors(&mut new(Kernel::PORTABLE), text);

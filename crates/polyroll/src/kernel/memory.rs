@@ -1,6 +1,7 @@
 //! Views of memory, and hints about it.
 
 use alloc::vec::Vec;
+use core::ffi::c_int;
 
 use crate::Symbol;
 
@@ -40,23 +41,30 @@ pub(super) fn zeroed_table(len: usize) -> Vec<u64> {
 /// Asks that a large table have huge pages, which take fewer faults to fill and fewer walks of the
 /// page table to read.
 pub(crate) fn advise_huge_pages<T>(table: &[T]) {
+    const MADV_HUGEPAGE: c_int = 14;
+    advise(table, 2 << 20, MADV_HUGEPAGE);
+}
+
+/// Asks for all pages of a new table at once, which is quicker than a fault for each.
+pub(crate) fn populate<T>(table: &mut [T]) {
+    const MADV_POPULATE_WRITE: c_int = 23;
+    advise(table, 64 << 10, MADV_POPULATE_WRITE);
+}
+
+/// Gives Linux advice that changes no contents, on the whole pages of this size in a table.
+fn advise<T>(table: &[T], page: usize, advice: c_int) {
     #[cfg(all(feature = "std", target_os = "linux", not(miri)))]
     {
-        use core::ffi::{c_int, c_void};
         unsafe extern "C" {
-            fn madvise(start: *mut c_void, len: usize, advice: c_int) -> c_int;
+            fn madvise(start: *mut core::ffi::c_void, len: usize, advice: c_int) -> c_int;
         }
-        const MADV_HUGEPAGE: c_int = 14;
-        const HUGE_PAGE: usize = 2 << 20;
-        let skip = table.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
-        let whole = size_of_val(table).saturating_sub(skip) / HUGE_PAGE * HUGE_PAGE;
+        let skip = table.as_ptr().addr().wrapping_neg() % page;
+        let whole = size_of_val(table).saturating_sub(skip) / page * page;
         if whole > 0 {
             // SAFETY: the pages lie within the table, and the advice changes none of their contents.
             // If it is refused the table is only slower.
-            unsafe {
-                madvise(table.as_ptr().byte_add(skip).cast_mut().cast(), whole, MADV_HUGEPAGE)
-            };
+            unsafe { madvise(table.as_ptr().byte_add(skip).cast_mut().cast(), whole, advice) };
         }
     }
-    let _ = table;
+    let _ = (table, page, advice);
 }

@@ -41,7 +41,7 @@ pub(crate) use base::Base;
 pub(crate) use compare::differing;
 pub(crate) use dot::row_len;
 use memory::zeroed_table;
-pub(crate) use memory::{advise_huge_pages, as_bytes, prefetch};
+pub(crate) use memory::{advise_huge_pages, as_bytes, populate, prefetch};
 pub(crate) use minimize::{MAX_MINIMIZED_LEN, MIN_GRAM_LEN, Minimizer};
 pub(crate) use roll::{ROLL_BATCH, Roller};
 pub(crate) use text::BLOCK;

@@ -9,10 +9,15 @@ use crate::field::{fold, widening_mul};
 const PACKED_WORDS: usize = 32;
 const _: () = assert!(PACKED_WORDS.ilog2() + 117 < 123);
 
+/// Words that are summed with no loop.
+const FEW_WORDS: usize = 5;
+
 /// The polynomial whose constant term is the length, and whose other terms are seven bytes each.
 #[inline(always)]
 pub(super) fn packed(powers: &[u64; ROW + 1], bytes: &[u8]) -> u64 {
     let word = |eight: &[u8]| u64::from_le_bytes(*eight.first_chunk().expect("eight bytes"));
+    let term =
+        |rest: &[u8], count: usize| widening_mul(word(rest) & (u64::MAX >> 8), powers[2 + count]);
     let last = match bytes.len() {
         8.. => word(&bytes[bytes.len() - 8..]) >> 8,
         len @ 4.. => {
@@ -21,14 +26,21 @@ pub(super) fn packed(powers: &[u64; ROW + 1], bytes: &[u8]) -> u64 {
         }
         _ => bytes.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)),
     };
-    let (mut rest, mut sum, mut count) = (bytes, 0, 0);
-    while rest.len() >= 8 {
-        if count == PACKED_WORDS {
-            let carried = fold(u128::from(fold(sum)));
-            (sum, count) = (widening_mul(carried, powers[PACKED_WORDS]), 0);
+    let mut sum = 0;
+    if bytes.len() < 7 * FEW_WORDS + 8 {
+        for count in (0..FEW_WORDS).take_while(|count| 7 * count + 8 <= bytes.len()) {
+            sum += term(&bytes[7 * count..], count);
         }
-        sum += widening_mul(word(rest) & (u64::MAX >> 8), powers[2 + count]);
-        (rest, count) = (&rest[7..], count + 1);
+    } else {
+        let (mut rest, mut count) = (bytes, 0);
+        while rest.len() >= 8 {
+            if count == PACKED_WORDS {
+                let carried = fold(u128::from(fold(sum)));
+                (sum, count) = (widening_mul(carried, powers[PACKED_WORDS]), 0);
+            }
+            sum += term(rest, count);
+            (rest, count) = (&rest[7..], count + 1);
+        }
     }
     fold(u128::from(fold(sum + widening_mul(last, powers[1]) + bytes.len() as u128)))
 }
@@ -101,11 +113,21 @@ impl Words for Portable {
     }
 
     #[inline(always)]
-    fn equal(self, a: Vector, b: Vector) -> u32 {
+    fn max(self, a: Vector, b: Vector) -> Vector {
+        each(|i| (a[i] as i16).max(b[i] as i16) as u16)
+    }
+
+    #[inline(always)]
+    fn least(self, a: Vector) -> Vector {
+        [a.iter().fold(i16::MAX, |least, &word| least.min(word as i16)) as u16; LANES]
+    }
+
+    #[inline(always)]
+    fn greater(self, a: Vector, b: Vector) -> u32 {
         let mut flags = [0; LANES];
         for (i, flag) in flags.iter_mut().enumerate() {
-            *flag = u8::from(a[i] != b[i]);
+            *flag = u8::from(a[i] as i16 > b[i] as i16);
         }
-        !differing(&flags, &[0; LANES])
+        differing(&flags, &[0; LANES])
     }
 }

@@ -13,6 +13,27 @@ pub(super) trait Anchors<'a> {
     /// Returns the anchor of the window at `at`, and the first later window that has another.
     /// `text` starts with the shard and ends with the window's stretch.
     fn find(&mut self, text: &'a [u8], at: usize) -> (usize, usize);
+
+    /// Visits the answers for `at` and for some of the segments after it, up to `most` in all.
+    /// The last window of `text` starts at `last`.
+    #[inline(always)]
+    fn visit(
+        &mut self,
+        text: &'a [u8],
+        mut at: usize,
+        last: usize,
+        most: usize,
+        mut visit: impl FnMut(usize, usize),
+    ) {
+        for _ in 0..most {
+            if at > last {
+                break;
+            }
+            let (anchor, end) = self.find(text, at);
+            visit(anchor, end);
+            at = end;
+        }
+    }
 }
 
 /// Anchors of windows so short that each is its own.
@@ -31,6 +52,8 @@ pub(super) struct Tiled {
     min_len: usize,
     /// The windows that are known.
     tile: Range<usize>,
+    /// How many segments they have.
+    count: usize,
     /// The segment that was last given.
     cursor: usize,
 }
@@ -39,19 +62,22 @@ impl Tiled {
     pub(super) fn new(plan: &Plan) -> Self {
         let minimizer =
             Minimizer::new(plan.scheme.kernel(), plan.scheme.base(), plan.min_len, plan.gram);
-        Self { minimizer, min_len: plan.min_len, tile: 0..0, cursor: 0 }
+        Self { minimizer, min_len: plan.min_len, tile: 0..0, count: 0, cursor: 0 }
     }
 
     #[inline(never)]
     fn load(&mut self, text: &[u8], at: usize) {
-        let end = match self.minimizer.load(&text[at..]) {
+        let segments = match self.minimizer.load(&text[at..]) {
             // A segment that the tile may have cut short starts the next tile instead.
-            [.., whole, last] if at + usize::from(last.end) + self.min_len <= text.len() => {
-                whole.end
+            [whole @ .., last]
+                if !whole.is_empty() && at + usize::from(last.end) + self.min_len <= text.len() =>
+            {
+                whole
             }
-            segments => segments[segments.len() - 1].end,
+            segments => segments,
         };
-        (self.tile, self.cursor) = (at..at + usize::from(end), 0);
+        self.tile = at..at + usize::from(segments[segments.len() - 1].end);
+        (self.count, self.cursor) = (segments.len(), 0);
     }
 }
 
@@ -67,6 +93,25 @@ impl Anchors<'_> for Tiled {
         }
         let segment = segments[self.cursor];
         (start + usize::from(segment.anchor), start + usize::from(segment.end))
+    }
+
+    #[inline(always)]
+    fn visit(
+        &mut self,
+        text: &[u8],
+        at: usize,
+        _: usize,
+        most: usize,
+        mut visit: impl FnMut(usize, usize),
+    ) {
+        self.find(text, at);
+        let (start, segments) =
+            (self.tile.start, &self.minimizer.segments()[self.cursor..self.count]);
+        let segments = &segments[..most.min(segments.len())];
+        for segment in segments {
+            visit(start + usize::from(segment.anchor), start + usize::from(segment.end));
+        }
+        self.cursor += segments.len() - 1;
     }
 }
 

@@ -14,11 +14,11 @@ use crate::kernel::prefetch;
 use crate::scan::{common_prefix, common_suffix};
 
 /// The most anchors remembered. The table stays in the second cache.
-const MAX_ENTRIES: usize = 1 << 15;
+const MAX_ENTRIES: usize = 1 << 14;
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Entry {
-    /// Bits of the key; never zero in a used entry.
+    /// Bits of a [`tag`]; never zero in a used entry.
     tag: u32,
     /// The latest anchor finds a period. The earliest finds long copies in self-similar text.
     anchors: [u32; 2],
@@ -58,34 +58,39 @@ impl Follower {
     }
 
     #[inline(always)]
-    fn slot(&self, key: u64) -> usize {
-        (key >> 3) as usize & (self.entries.len() - 1)
+    fn slot(&self, tag: u64) -> usize {
+        (tag >> (64 - MAX_ENTRIES.ilog2())) as usize & (self.entries.len() - 1)
     }
 
     #[inline(always)]
-    pub(super) fn prefetch(&self, key: u64) {
-        prefetch(&self.entries, self.slot(key));
+    pub(super) fn prefetch(&self, tag: u64) {
+        prefetch(&self.entries, self.slot(tag));
     }
 
-    /// Remembers an anchor, and looks for a copy that takes in the last of its windows.
+    /// Remembers an anchor, and returns how far back the earliest and the latest with its tag are.
     #[inline(always)]
-    pub(super) fn find(
-        &mut self,
-        plan: &Plan,
-        shard: Shard<'_>,
-        stretch: &Range<usize>,
-        key: u64,
-        anchor: usize,
-        windows: Range<usize>,
-    ) -> Option<Copied> {
-        let slot = self.slot(key);
-        let (entry, tag) = (&mut self.entries[slot], (key >> 32) as u32 | 1);
+    pub(super) fn remember(&mut self, tag: u64, anchor: usize) -> Option<[usize; 2]> {
+        let slot = self.slot(tag);
+        let (entry, tag) = (&mut self.entries[slot], (tag >> 16) as u32 | 1);
         if entry.tag != tag {
             *entry = Entry { tag, anchors: [anchor as u32; 2] };
             return None;
         }
-        let [earliest, latest] = entry.anchors.map(|earlier| anchor - earlier as usize);
+        let distances = entry.anchors.map(|earlier| anchor - earlier as usize);
         entry.anchors[1] = anchor as u32;
+        Some(distances)
+    }
+
+    /// Looks at those distances for a copy that takes in the last of the anchor's windows.
+    #[inline(always)]
+    pub(super) fn find(
+        &self,
+        plan: &Plan,
+        shard: Shard<'_>,
+        stretch: &Range<usize>,
+        [earliest, latest]: [usize; 2],
+        windows: Range<usize>,
+    ) -> Option<Copied> {
         let attempt = |distance| {
             let useful = (1..=self.reach).contains(&distance);
             useful.then(|| extend(plan, shard, stretch, &windows, distance)).flatten()
@@ -147,6 +152,15 @@ impl Follower {
         }
         unsettled
     }
+}
+
+/// Joins a segment's key with the end of its last window, which ends `text`. Most segments with one
+/// key differ there, and so are not compared.
+#[inline(always)]
+pub(super) fn tag(key: u64, text: &[u8], min_len: usize) -> u64 {
+    let end =
+        text.last_chunk().filter(|_| min_len >= 8).map_or(0, |&word| u64::from_le_bytes(word));
+    (key ^ end).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
 /// The copy at this distance that takes in the last of `windows`, if there is one.

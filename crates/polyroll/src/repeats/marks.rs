@@ -5,6 +5,7 @@ use alloc::vec::Vec;
 
 use super::plan::{Plan, Rule};
 use super::shard::Layout;
+use crate::kernel::prefetch;
 
 /// A maximal run of bytes that counting windows cover, within one shard or joined across several.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -91,6 +92,12 @@ impl Marks {
         if tail > head + 1 {
             self.blocks[head + 1..tail].fill([size as u8; 2]);
         }
+    }
+
+    /// Asks for the memory that adding windows from `start` will touch.
+    #[inline(always)]
+    pub fn prefetch(&self, plan: &Plan, start: u32) {
+        prefetch(&self.blocks, (start >> block_bits(plan)) as usize);
     }
 
     #[cold]

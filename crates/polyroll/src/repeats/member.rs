@@ -1,7 +1,7 @@
 //! A segment with its bytes, and how such members are grouped.
 
-use alloc::vec;
 use alloc::vec::Vec;
+use core::hint::select_unpredictable;
 use core::ops::Range;
 
 use super::plan::Plan;
@@ -92,8 +92,11 @@ impl<'a> Member<'a> {
     #[inline(always)]
     pub fn prefetch(&self) {
         let (from, last) = ((self.far as usize).saturating_sub(80), self.text.len() - 1);
-        for line in 0..4 {
-            prefetch(self.text, last.min(from + 64 * line));
+        prefetch(self.text, from);
+        prefetch(self.text, last.min(from + 192));
+        if last >= 64 {
+            prefetch(self.text, last.min(from + 64));
+            prefetch(self.text, last.min(from + 128));
         }
     }
 }
@@ -104,40 +107,67 @@ pub fn halves(offsets: &Range<u32>) -> [Range<u32>; 2] {
     [offsets.start..middle, middle..offsets.end]
 }
 
-/// Returns the members with those of one key together, in the order in which they came, and the
-/// end of each group. `key` takes a member's index.
-pub(super) fn group<'a>(
-    members: &[Member<'a>],
-    key: impl Fn(usize) -> u64,
-) -> (Vec<Member<'a>>, Vec<u32>) {
-    const VACANT: u32 = u32::MAX;
-    assert!(members.len() < VACANT as usize);
-    let bits = (4 * members.len()).max(2).next_power_of_two().ilog2();
-    let mut table = vec![VACANT; 1 << bits];
-    let (mut keys, mut ends) = (Vec::with_capacity(members.len()), Vec::new());
-    let mut groups = vec![0; members.len()];
-    for (index, group) in groups.iter_mut().enumerate() {
-        let key = key(index);
-        let mut slot = (spread(key) >> (64 - bits)) as usize;
-        while table[slot] != VACANT && keys[table[slot] as usize] != key {
-            slot = (slot + 1) & (table.len() - 1);
+/// Members by key. It keeps its buffers from one use to the next.
+#[derive(Debug, Default)]
+pub(super) struct Groups {
+    /// The members' indices, with those of one key together, in the order in which they came.
+    pub(super) order: Vec<u32>,
+    /// Where each group ends in that order.
+    pub(super) ends: Vec<u32>,
+    /// The first member of each key.
+    table: Vec<u32>,
+    /// For each member, the first with its key.
+    firsts: Vec<u32>,
+    /// For each first member, the size of its group and then its next place in the order.
+    places: Vec<u32>,
+}
+
+impl Groups {
+    /// Groups the `count` members with these keys, less those in a group of under `least`.
+    #[inline(always)]
+    pub(super) fn fill(&mut self, count: usize, key: impl Fn(usize) -> u64, least: u32) {
+        const VACANT: u32 = u32::MAX;
+        assert!(count < VACANT as usize);
+        let Self { order, ends, table, firsts, places } = self;
+        let bits = (4 * count).max(2).next_power_of_two().ilog2();
+        for (buffer, len, value) in [(&mut *table, 1 << bits, VACANT), (&mut *places, count, 0)] {
+            buffer.clear();
+            buffer.resize(len, value);
         }
-        if table[slot] == VACANT {
-            table[slot] = keys.len() as u32;
-            keys.push(key);
-            ends.push(0);
+        firsts.clear();
+        firsts.extend((0..count).map(|index| {
+            let mut slot = (spread(key(index)) >> (64 - bits)) as usize;
+            // A vacant slot is taken with no branch: the member is then compared with itself.
+            let first = loop {
+                let first = table[slot].min(index as u32);
+                if key(first as usize) == key(index) {
+                    break first;
+                }
+                slot = (slot + 1) & (table.len() - 1);
+            };
+            table[slot] = first;
+            places[first as usize] += 1;
+            first
+        }));
+        // Members that are left out all go to one spare place.
+        let (mut end, mut groups) = (0, 0);
+        ends.resize(count, 0);
+        for place in places.iter_mut() {
+            let (size, kept) = (*place, *place >= least);
+            *place = select_unpredictable(kept, end, count as u32);
+            end += select_unpredictable(kept, size, 0);
+            ends[groups] = end;
+            groups += usize::from(kept);
         }
-        *group = table[slot];
-        ends[*group as usize] += 1;
+        ends.truncate(groups);
+        order.resize(count + 1, 0);
+        for (index, &first) in firsts.iter().enumerate() {
+            let place = &mut places[first as usize];
+            order[*place as usize] = index as u32;
+            *place = (*place + 1).min(count as u32);
+        }
+        order.truncate(end as usize);
     }
-    // Each count becomes its group's start, and moves on to the end as the group is filled.
-    ends.iter_mut().fold(0, |start, count| start + core::mem::replace(count, start));
-    let mut grouped = members.to_vec();
-    for (member, &group) in members.iter().zip(&groups) {
-        grouped[ends[group as usize] as usize] = *member;
-        ends[group as usize] += 1;
-    }
-    (grouped, ends)
 }
 
 /// Keys of one partition share their high bits, and have zeros for low ones.

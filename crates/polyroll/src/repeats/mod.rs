@@ -35,6 +35,7 @@ mod plan;
 mod resolve;
 mod sample;
 mod shard;
+mod sketch;
 
 /// The stages, for `polyroll-corpus`, which requires this exact version. They are no part of the
 /// public interface, and change without notice.
@@ -42,7 +43,7 @@ mod shard;
 pub mod stages {
     pub use super::marks::{Covered, Mark, Marks, spans};
     pub use super::member::{Member, halves};
-    pub use super::partition::{PARTITIONS, Partitioned, Sampled, Sieve, gather};
+    pub use super::partition::{Gatherer, PARTITIONS, Partitioned, Sampled, Sieve};
     pub use super::plan::{Plan, Rule, Side};
     pub use super::resolve::{Resolver, Run};
     pub use super::sample::{Sampler, Segment};
@@ -184,7 +185,7 @@ fn run(plan: &Plan, theirs: &[Pack<'_>], ours: &[Pack<'_>]) -> Vec<Span> {
     let mut marks = alloc::vec![Marks::default(); pieces.len()];
     let mut sampler = Sampler::default();
     let sample =
-        |((shard, side), marks)| Partitioned::new(sampler.sample(plan, shard, side, marks));
+        |((shard, side), marks)| Partitioned::new(plan, sampler.sample(plan, shard, side, marks));
     let partitioned: Vec<_> = shards.clone().zip(&mut marks).map(sample).collect();
 
     let sampled = shards.zip(&partitioned);
@@ -192,14 +193,20 @@ fn run(plan: &Plan, theirs: &[Pack<'_>], ours: &[Pack<'_>]) -> Vec<Span> {
         .map(|((shard, side), segments)| Sampled { text: shard.own_text(), side, segments })
         .collect();
     let their_shards = sampled.partition_point(|shard| shard.side == Side::Theirs);
-    let (mut resolver, mut members) = (Resolver::new(plan, their_shards as u64), Vec::new());
+    let (mut resolver, mut gatherer) =
+        (Resolver::new(plan, their_shards as u64), Gatherer::default());
     for partition in 0..PARTITIONS {
-        gather(plan, &sampled, partition, &mut members);
-        resolver.resolve(&members);
-        for run in resolver.runs.drain(..) {
+        resolver.resolve(gatherer.gather(plan, &sampled, partition));
+        for (index, run) in resolver.runs.iter().enumerate() {
+            if let Some((rank, start)) =
+                resolver.runs.get(index + 16).map(|it| plan.split(it.start))
+            {
+                marks[rank].prefetch(plan, start);
+            }
             let (rank, start) = plan.split(run.start);
             marks[rank].add(plan, start, run.len, run.source);
         }
+        resolver.runs.clear();
     }
 
     let covered = marks.into_iter().zip(&pieces);

@@ -2,57 +2,113 @@
 
 use alloc::vec;
 use alloc::vec::Vec;
+use core::mem;
+use core::ops::Range;
 
 use super::member::{Member, spread};
 use super::plan::{Plan, Rule, Side};
 use super::sample::Segment;
-use crate::kernel::prefetch;
+use crate::kernel::{advise_huge_pages, populate, prefetch};
 
 pub(super) const PARTITION_BITS: u32 = 10;
 
 /// How many ranges of keys there are. One of a 10 GB corpus still fits the last cache.
 pub const PARTITIONS: usize = 1 << PARTITION_BITS;
 
+/// The bits of a packed segment that hold its anchor, in place of the highest of its key.
+const ANCHOR_BITS: u32 = Plan::SHARD_LEN.ilog2();
+
+/// The most bits that each offset of a packed segment can have. Its key keeps 22 and its partition.
+const PACKED_OFFSET_BITS: u32 = 10;
+
 /// A shard's segments, by partition and then in order.
+///
+/// Unless windows are long, each is packed in eight bytes. What is left of its key tells it from
+/// nearly all others in its partition, and no answer depends on a key.
 #[derive(Clone, Debug)]
 pub struct Partitioned {
-    segments: Vec<Segment>,
+    words: Vec<u64>,
+    /// Empty if the segments are packed.
+    anchors: Vec<u32>,
     starts: Vec<u32>,
 }
 
 impl Partitioned {
     /// Sorts by counting.
-    pub fn new(unsorted: &[Segment]) -> Self {
-        let mut starts = vec![0u32; PARTITIONS + 1];
+    pub fn new(plan: &Plan, unsorted: &[Segment]) -> Self {
+        let mut next = [0u32; PARTITIONS];
         for segment in unsorted {
-            starts[segment.bucket(PARTITIONS)] += 1;
+            next[segment.bucket(PARTITIONS)] += 1;
         }
-        for partition in 0..PARTITIONS {
-            starts[partition + 1] += starts[partition];
+        let count = next.iter_mut().fold(0, |start, count| start + mem::replace(count, start));
+        let starts = [&next[..], &[count]].concat();
+        let (mut words, mut anchors) = (vec![0; unsorted.len()], Vec::new());
+        advise_huge_pages(&words);
+        populate(&mut words);
+        let mut place = |segment: &Segment| {
+            let next = &mut next[segment.bucket(PARTITIONS)];
+            mem::replace(next, *next + 1) as usize
+        };
+        if Self::packs(plan) {
+            for segment in unsorted {
+                let anchor = u64::from(segment.anchor) << (64 - ANCHOR_BITS);
+                words[place(segment)] = anchor | segment.bits & u64::MAX >> ANCHOR_BITS;
+            }
+        } else {
+            anchors.resize(unsorted.len(), 0);
+            for segment in unsorted {
+                let at = place(segment);
+                (words[at], anchors[at]) = (segment.bits, segment.anchor);
+            }
         }
-        let mut segments = vec![Segment::default(); unsorted.len()];
-        for &segment in unsorted.iter().rev() {
-            let start = &mut starts[segment.bucket(PARTITIONS)];
-            *start -= 1;
-            segments[*start as usize] = segment;
-        }
-        Self { segments, starts }
+        Self { words, anchors, starts }
     }
 
-    /// The segments of one partition.
+    fn packs(plan: &Plan) -> bool {
+        plan.offset_bits <= PACKED_OFFSET_BITS && plan.stride + plan.min_len <= 1 << ANCHOR_BITS
+    }
+
+    /// The bits of a word that are its key's.
+    fn key_mask(plan: &Plan) -> u64 {
+        u64::MAX >> if Self::packs(plan) { ANCHOR_BITS } else { 0 } & !plan.offsets_mask()
+    }
+
+    /// A segment, with what is kept of its key.
+    #[inline(always)]
+    fn get(&self, index: usize) -> Segment {
+        let word = self.words[index];
+        match self.anchors.get(index) {
+            Some(&anchor) => Segment { bits: word, anchor },
+            None => Segment {
+                bits: word & u64::MAX >> ANCHOR_BITS,
+                anchor: (word >> (64 - ANCHOR_BITS)) as u32,
+            },
+        }
+    }
+
+    /// Where the segments of one partition are among all.
     #[inline]
-    pub fn get(&self, partition: usize) -> &[Segment] {
-        &self.segments[self.starts[partition] as usize..self.starts[partition + 1] as usize]
+    pub fn range(&self, partition: usize) -> Range<usize> {
+        self.starts[partition] as usize..self.starts[partition + 1] as usize
     }
 
-    /// The segments of all partitions.
-    pub fn all(&self) -> &[Segment] {
-        &self.segments
+    /// All segments with their whole keys, given the text from the shard's first window on.
+    pub fn unpack(&self, plan: &Plan, text: &[u8]) -> Vec<Segment> {
+        let unpack = |Segment { bits, anchor }| {
+            let key = plan.key(&text[anchor as usize..][..plan.gram]);
+            Segment { bits: key & !plan.offsets_mask() | bits & plan.offsets_mask(), anchor }
+        };
+        (0..self.words.len()).map(|index| unpack(self.get(index))).collect()
+    }
+
+    /// How many segments there are.
+    pub fn count(&self) -> usize {
+        self.words.len()
     }
 
     /// The bytes on the heap.
     pub fn memory_usage(&self) -> usize {
-        size_of_val(&*self.segments) + size_of_val(&*self.starts)
+        size_of_val(&*self.words) + size_of_val(&*self.anchors) + size_of_val(&*self.starts)
     }
 }
 
@@ -115,33 +171,66 @@ pub struct Sampled<'a> {
     pub segments: &'a Partitioned,
 }
 
-/// Collects the segments of one partition that may match another, from shards in order of rank.
-pub fn gather<'a>(
-    plan: &Plan,
-    shards: &[Sampled<'a>],
-    partition: usize,
-    members: &mut Vec<Member<'a>>,
-) {
-    members.clear();
-    let count = shards.iter().map(|shard| shard.segments.get(partition).len()).sum();
-    if count < 2 {
-        return;
-    }
-    let mut sieve = Sieve::new(plan, count, usize::MAX);
-    for (rank, shard) in shards.iter().enumerate() {
-        // Each shard's part is too short for the processor to notice that it is read in order.
-        if let Some(ahead) = shards.get(rank + 2).map(|shard| shard.segments.get(partition)) {
-            (0..ahead.len().min(128)).step_by(5).for_each(|at| prefetch(ahead, at));
+/// Collects the segments of a partition that may match another. It keeps its buffers for the next.
+#[derive(Debug, Default)]
+pub struct Gatherer<'a> {
+    /// Bits that were seen once and seen again; or seen in theirs and seen in ours.
+    sieve: Vec<[u32; 2]>,
+    /// The segments of one shard that pass.
+    passed: Vec<u32>,
+    members: Vec<Member<'a>>,
+}
+
+impl<'a> Gatherer<'a> {
+    /// Takes shards in order of rank, and returns members in order.
+    pub fn gather(
+        &mut self,
+        plan: &Plan,
+        shards: &[Sampled<'a>],
+        partition: usize,
+    ) -> &[Member<'a>] {
+        let Self { sieve, passed, members } = self;
+        members.clear();
+        let words = |shard: &Sampled<'a>| &shard.segments.words[shard.segments.range(partition)];
+        let count: usize = shards.iter().map(|shard| words(shard).len()).sum();
+        if count < 2 {
+            return members;
         }
-        for segment in shard.segments.get(partition) {
-            sieve.add(segment.key(plan), shard.side);
-        }
-    }
-    for (rank, shard) in shards.iter().enumerate() {
-        for &segment in shard.segments.get(partition) {
-            if sieve.passes(segment.key(plan)) {
-                members.push(Member::new(plan, segment, rank as u64, shard.text));
+        sieve.clear();
+        sieve.resize((count / 2).next_power_of_two(), [0; 2]);
+        let (sieve, mask) = (&mut sieve[..], Partitioned::key_mask(plan));
+        let (shift, last) = (mask.trailing_zeros().max(3), sieve.len() - 1);
+        let place = |word: u64| {
+            let key = (word & mask) >> shift;
+            ((key >> 5) as usize & last, 1 << (key & 31))
+        };
+        for (rank, shard) in shards.iter().enumerate() {
+            // Each shard's part is too short for the processor to notice that it is read in order.
+            if let Some(ahead) = shards.get(rank + 2).map(words) {
+                (0..ahead.len().min(192)).step_by(8).for_each(|at| prefetch(ahead, at));
+            }
+            let places = words(shard).iter().map(|&word| place(word));
+            if plan.rule == Rule::Against {
+                places.for_each(|(at, bit)| sieve[at][shard.side as usize] |= bit);
+            } else {
+                places.for_each(|(at, bit)| {
+                    let [once, again] = sieve[at];
+                    sieve[at] = [once | bit, again | once & bit];
+                });
             }
         }
+        for (rank, shard) in shards.iter().enumerate() {
+            let (range, mut count) = (shard.segments.range(partition), 0);
+            passed.resize(passed.len().max(range.len()), 0);
+            // A branch on each would be mispredicted.
+            for (index, &word) in range.zip(words(shard)) {
+                let (at, bit) = place(word);
+                passed[count] = index as u32;
+                count += usize::from(sieve[at][0] & sieve[at][1] & bit != 0);
+            }
+            let segments = passed[..count].iter().map(|&index| shard.segments.get(index as usize));
+            members.extend(segments.map(|it| Member::new(plan, it, rank as u64, shard.text)));
+        }
+        members
     }
 }

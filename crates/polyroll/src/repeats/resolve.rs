@@ -1,17 +1,26 @@
 //! The third stage: members with one key are compared, byte for byte.
 //!
 //! Each member is held against the earlier ones that still have a window seen nowhere before, which
-//! are seldom more than a few. A group with many of those loses its identical members, and is then
-//! split by offset and by more of its bytes, down to single windows if need be.
+//! are seldom more than a few. Sketches rule out most of them. A group with too many loses its
+//! identical members, and is then split by offset and by more of its bytes, down to single windows
+//! if need be.
 
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use super::member::{Member, group, halves};
+use super::member::{Groups, Member, halves};
 use super::plan::{Plan, Rule};
+use super::sketch::{Classes, Sketch};
 
-/// Comparisons allowed for each member of a group, and for the group, before it is split instead.
-const ALLOWANCE: (usize, usize) = (4, 96);
+/// The work allowed for each member of a group, and for the group, before it is split instead. The
+/// unit is a look at a sketch.
+const ALLOWANCE: (i64, i64) = (6 * COMPARISON, 96 * COMPARISON);
+
+/// The work of comparing two members' bytes.
+const COMPARISON: i64 = 32;
+
+/// The smallest group for which sketches pay.
+const SKETCHED: usize = 5;
 
 /// How many members ahead the text is asked for.
 const PREFETCH: usize = 16;
@@ -36,6 +45,9 @@ pub struct Resolver<'p> {
     ours: u64,
     /// For each open member of the current group, some offsets that are already in a run.
     marked: Vec<Range<u32>>,
+    /// For each of those its sketch, if the group is large.
+    sketches: Vec<Sketch>,
+    spare_groups: Vec<Groups>,
     /// What has been found, for the caller to drain. Runs may overlap.
     pub runs: Vec<Run>,
 }
@@ -45,7 +57,14 @@ impl<'p> Resolver<'p> {
     pub fn new(plan: &'p Plan, their_shards: u64) -> Self {
         let ours =
             if plan.rule == Rule::Against { their_shards * plan.stride as u64 } else { u64::MAX };
-        Self { plan, ours, marked: Vec::new(), runs: Vec::new() }
+        Self {
+            plan,
+            ours,
+            marked: Vec::new(),
+            sketches: Vec::new(),
+            spare_groups: Vec::new(),
+            runs: Vec::new(),
+        }
     }
 
     /// Whether another member can count because of this one.
@@ -60,21 +79,29 @@ impl<'p> Resolver<'p> {
     }
 
     fn resolve_within(&mut self, members: &[Member<'_>], offsets: Range<u32>) {
-        let (mut members, ends) = group(members, |index| members[index].key);
-        let whole = offsets.len() == self.plan.offsets() as usize;
-        let (mut start, mut fetched) = (0, 0);
-        for end in ends.into_iter().map(|end| end as usize) {
-            if whole {
-                let ahead = members.len().min(start + PREFETCH);
-                members[fetched.max(start)..ahead].iter().for_each(Member::prefetch);
-                fetched = ahead;
+        let mut groups = self.spare_groups.pop().unwrap_or_default();
+        groups.fill(members.len(), |index| members[index].key, 2);
+        let (whole, order) = (offsets.len() == self.plan.offsets() as usize, &mut groups.order);
+        order.iter().take(PREFETCH).for_each(|&index| members[index as usize].prefetch());
+        let classes = Classes::new(self.plan, &offsets).filter(|_| offsets.len() > 1);
+        let (mut start, mut open) = (0, Vec::new());
+        for end in groups.ends.iter().map(|&end| end as usize) {
+            let group = core::mem::replace(&mut start, end)..end;
+            let anchor = |&index: &u32| members[index as usize].anchor;
+            if !order[group.clone()].is_sorted_by_key(anchor) {
+                order[group.clone()].sort_unstable_by_key(anchor);
             }
-            let members = &mut members[core::mem::replace(&mut start, end)..end];
-            if members.len() < 2 {
+            let mut group = group.map(|at| {
+                if let Some(&ahead) = order.get(at + PREFETCH) {
+                    members[ahead as usize].prefetch();
+                }
+                members[order[at] as usize]
+            });
+            if self.compare(&mut group, classes.as_ref(), &mut open) {
                 continue;
             }
-            let Some(open) = self.compare(members, offsets.len() > 1) else { continue };
-            let open = if whole { &self.drop_identical(open) } else { open };
+            open.extend(group);
+            let open = if whole { &self.drop_identical(&open) } else { &open };
             for half in halves(&offsets) {
                 let mut narrowed = Vec::with_capacity(open.len());
                 for (index, member) in open.iter().enumerate() {
@@ -84,36 +111,43 @@ impl<'p> Resolver<'p> {
                 self.resolve_within(&narrowed, half);
             }
         }
+        self.spare_groups.push(groups);
     }
 
-    /// Resolves a group; or, if it may and the work grows too fast, returns what is left of it.
-    fn compare<'m, 'a>(
+    /// Resolves a group in order, and returns true; or false if it has `classes`, and so can be
+    /// split, and the work grows too fast. `open` gets the members taken so far that have a window
+    /// seen nowhere before.
+    #[inline(always)]
+    fn compare<'a>(
         &mut self,
-        members: &'m mut [Member<'a>],
-        may_give_up: bool,
-    ) -> Option<&'m [Member<'a>]> {
-        if !members.is_sorted_by_key(|member| member.anchor) {
-            members.sort_unstable_by_key(|member| member.anchor);
-        }
+        group: &mut impl ExactSizeIterator<Item = Member<'a>>,
+        classes: Option<&Classes>,
+        open: &mut Vec<Member<'a>>,
+    ) -> bool {
+        open.clear();
         self.marked.clear();
-        // The first `open` members hold every window that has been seen only once so far.
-        let (mut open, mut work) = (0, 0);
-        for next in 0..members.len() {
-            if may_give_up && work > ALLOWANCE.0 * next + ALLOWANCE.1 {
-                members.copy_within(next.., open);
-                return Some(&members[..open + members.len() - next]);
-            }
-            prefetch_after(members, next);
-            let mut left = Some(members[next]);
-            let is_source = self.is_source(&members[next]);
+        self.sketches.clear();
+        let sketching = classes.filter(|_| group.len() >= SKETCHED);
+        let mut allowance = ALLOWANCE.1;
+        while let Some(member) = group.next() {
+            let (mut left, is_source) = (Some(member), self.is_source(&member));
+            let sketch = sketching.map(|classes| classes.sketch(&member));
+            let sought = sketch.map(Sketch::sought);
             // Theirs need not be compared with each other.
-            let sources = if is_source && self.plan.rule == Rule::Against { 0 } else { open };
-            for (index, source) in members[..sources].iter().enumerate() {
-                let Some(member) = left else { break };
-                work += 1;
+            let sources = if is_source && self.plan.rule == Rule::Against { 0 } else { open.len() };
+            let mut index = 0;
+            while let Some(member) = left {
+                if let Some(sought) = &sought {
+                    index += self.sketches[index..sources]
+                        .iter()
+                        .take_while(|it| !it.meets(sought))
+                        .count();
+                }
+                let Some(source) = open[..sources].get(index) else { break };
+                (index, allowance) = (index + 1, allowance - COMPARISON);
                 let Some(shared) = source.shared(&member, self.plan) else { continue };
                 self.record(source, &member, shared.clone());
-                self.mark_source(index, source, &shared);
+                self.mark_source(index - 1, source, &shared);
                 // A match in the middle leaves the member whole: its windows are only found again.
                 if shared.start == member.near {
                     left = member.clip(shared.end..u32::MAX);
@@ -122,30 +156,37 @@ impl<'p> Resolver<'p> {
                 }
             }
             if let Some(member) = left.filter(|_| is_source) {
-                members[open] = member;
+                open.push(member);
                 self.marked.push(0..0);
-                open += 1;
+                self.sketches
+                    .extend(sketching.zip(sketch).map(|(classes, it)| classes.within(it, &member)));
+            }
+            allowance += ALLOWANCE.0 - index as i64;
+            if allowance < 0 && classes.is_some() && group.len() > 0 {
+                return false;
             }
         }
-        None
+        true
     }
 
     /// Settles each source that has the same windows as an earlier one, and returns the others.
     pub fn drop_identical<'a>(&mut self, members: &[Member<'a>]) -> Vec<Member<'a>> {
-        let plan = self.plan;
-        let (mut members, ends) = group(members, |index| {
+        let key = |(index, member): (usize, &Member<'_>)| {
             prefetch_after(members, index);
-            plan.key(members[index].text) ^ members[index].key
-        });
-        let (mut start, mut kept) = (0, Vec::new());
-        for end in ends.into_iter().map(|end| end as usize) {
-            let members = &mut members[core::mem::replace(&mut start, end)..end];
-            members.sort_unstable_by_key(|member| member.anchor);
-            let first = members[0];
+            self.plan.key(member.text) ^ member.key
+        };
+        let keys: Vec<_> = members.iter().enumerate().map(key).collect();
+        let mut groups = self.spare_groups.pop().unwrap_or_default();
+        groups.fill(keys.len(), |index| keys[index], 1);
+        let (mut start, mut kept) = (0, Vec::with_capacity(groups.ends.len()));
+        for end in groups.ends.iter().map(|&end| end as usize) {
+            let group = &mut groups.order[core::mem::replace(&mut start, end)..end];
+            group.sort_unstable_by_key(|&index| members[index as usize].anchor);
+            let first = members[group[0] as usize];
             kept.push(first);
             self.marked.clear();
             self.marked.push(0..0);
-            for member in &members[1..] {
+            for member in group[1..].iter().map(|&index| &members[index as usize]) {
                 // One that overlaps the first may still count by an occurrence before that.
                 let settled = self.is_source(member)
                     && !self.overlap(&first, member)
@@ -158,6 +199,7 @@ impl<'p> Resolver<'p> {
                 }
             }
         }
+        self.spare_groups.push(groups);
         kept
     }
 

@@ -4,23 +4,23 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use super::anchors::{Anchors, Rolled, Tiled, Whole};
-use super::follow::Follower;
+use super::follow::{self, Follower};
 use super::marks::Marks;
 use super::plan::{Plan, Side};
 use super::shard::Shard;
 use crate::kernel::{MAX_MINIMIZED_LEN, MIN_GRAM_LEN};
 
 /// Segments whose keys are found before any is looked up, so that the cache misses overlap.
-const AHEAD: usize = 16;
+const AHEAD: usize = 48;
 
 /// Neighbouring windows that share an anchor, in twelve bytes.
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(C, packed(4))]
 pub struct Segment {
     /// The anchor's key, with its offsets in the first and the last window for low bits.
-    bits: u64,
+    pub(super) bits: u64,
     /// From the shard's first window.
-    anchor: u32,
+    pub(super) anchor: u32,
 }
 
 impl Segment {
@@ -84,6 +84,8 @@ impl Sampler {
         marks: &mut Marks,
     ) -> &[Segment] {
         self.follower.reset(plan, shard.text.len(), side);
+        self.segments.clear();
+        self.segments.reserve(shard.text.len() / plan.segment_windows() * 9 / 8);
         self.dispatch(plan, shard, core::slice::from_ref(&(0..shard.text.len())), |_| true, marks)
     }
 
@@ -132,7 +134,7 @@ impl Sampler {
     ) {
         let Self { segments, follower } = self;
         let lookback = shard.layout.lookback as usize;
-        let mut keyed = Keyed { anchors, ready: [(0, 0, 0); AHEAD], left: 0..0 };
+        let mut keyed = Keyed { anchors, ready: [Ready::default(); AHEAD], left: 0..0 };
         let mut keep = |key: u64, anchor: usize, windows: Range<usize>| {
             let key = key & !plan.offsets_mask();
             if wanted(key) {
@@ -146,8 +148,17 @@ impl Sampler {
             let text = &shard.text[..stretch.end];
             let mut at = stretch.start;
             while at + plan.min_len <= text.len() {
-                let (key, anchor, end) = keyed.find(plan, follower, text, at);
-                let Some(copy) = follower.find(plan, shard, stretch, key, anchor, at..end) else {
+                let mut seen = None;
+                for ready in keyed.ready_from(plan, follower, text, at) {
+                    if let Some(distances) = follower.remember(ready.tag, ready.anchor) {
+                        seen = Some((*ready, distances));
+                        break;
+                    }
+                    keep(ready.key, ready.anchor, at..ready.end);
+                    at = ready.end;
+                }
+                let Some((Ready { key, anchor, end, .. }, distances)) = seen else { continue };
+                let Some(copy) = follower.find(plan, shard, stretch, distances, at..end) else {
                     keep(key, anchor, at..end);
                     at = end;
                     continue;
@@ -159,7 +170,8 @@ impl Sampler {
                 period.clear();
                 for mut windows in unsettled.windows {
                     while !windows.is_empty() {
-                        let (key, anchor, end) = keyed.find(plan, follower, text, windows.start);
+                        let Ready { key, anchor, end, .. } =
+                            keyed.ready_from(plan, follower, text, windows.start)[0];
                         period.push((key, anchor, windows.start..end.min(windows.end)));
                         windows.start = end;
                     }
@@ -179,42 +191,59 @@ impl Sampler {
     }
 }
 
+/// A segment that is yet to be kept or settled. It starts where the one before ends.
+#[derive(Clone, Copy, Default)]
+struct Ready {
+    key: u64,
+    /// What the follower knows it by.
+    tag: u64,
+    anchor: usize,
+    end: usize,
+}
+
 /// Anchors with their keys, found a few segments ahead.
 struct Keyed<A> {
     anchors: A,
-    ready: [(u64, usize, usize); AHEAD],
+    ready: [Ready; AHEAD],
     left: Range<usize>,
 }
 
 impl<'a, A: Anchors<'a>> Keyed<A> {
-    /// As [`Anchors::find`], with the key first.
+    /// The segment of the window at `at`, and some that follow.
     #[inline(always)]
-    fn find(
+    fn ready_from(
         &mut self,
         plan: &Plan,
         follower: &Follower,
         text: &'a [u8],
         at: usize,
-    ) -> (u64, usize, usize) {
-        loop {
-            match self.ready[self.left.clone()].first() {
-                Some(&found) if found.2 > at => return found,
-                Some(_) => self.left.start += 1,
-                None => self.refill(plan, follower, text, at),
-            }
+    ) -> &[Ready] {
+        if self.ready[self.left.clone()].last().is_none_or(|last| last.end <= at) {
+            self.refill(plan, follower, text, at);
         }
+        while self.ready[self.left.start].end <= at {
+            self.left.start += 1;
+        }
+        &self.ready[self.left.clone()]
     }
 
     #[inline(never)]
-    fn refill(&mut self, plan: &Plan, follower: &Follower, text: &'a [u8], mut at: usize) {
-        let mut count = 0;
-        while count < AHEAD && at + plan.min_len <= text.len() {
-            let (anchor, end) = self.anchors.find(text, at);
-            let key = plan.key(&text[anchor..anchor + plan.gram]);
-            follower.prefetch(key);
-            self.ready[count] = (key, anchor, end);
-            (count, at) = (count + 1, end);
-        }
+    fn refill(&mut self, plan: &Plan, follower: &Follower, text: &'a [u8], at: usize) {
+        let (ready, mut count) = (&mut self.ready, 0);
+        let (base, gram, len) = (&plan.scheme.bases[0], plan.gram, plan.min_len);
+        self.anchors.visit(
+            text,
+            at,
+            text.len() - len,
+            AHEAD,
+            #[inline(always)]
+            |anchor, end| {
+                let key = base.key(&text[anchor..anchor + gram]) << 3;
+                let tag = follow::tag(key, &text[..end - 1 + len], len);
+                follower.prefetch(tag);
+                (ready[count], count) = (Ready { key, tag, anchor, end }, count + 1);
+            },
+        );
         self.left = 0..count;
     }
 }

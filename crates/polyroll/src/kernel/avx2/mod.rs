@@ -7,6 +7,7 @@ mod words;
 
 pub(super) use dot::Weights;
 use lanes::Avx2;
+pub(super) use words::least;
 
 use super::{Minimizer, Roller};
 use crate::Symbol;

@@ -5,7 +5,7 @@ use core::mem::transmute;
 
 use super::Avx512;
 use crate::kernel::minimize::Words;
-use crate::kernel::register_methods;
+use crate::kernel::{avx2, register_methods};
 
 impl Words for Avx512 {
     type Vector = __m512i;
@@ -19,7 +19,13 @@ impl Words for Avx512 {
         fn mul(a: __m512i, b: __m512i) -> __m512i { _mm512_mullo_epi16(a, b) }
         fn min(a: __m512i, b: __m512i) -> __m512i { _mm512_min_epi16(a, b) }
         fn xor_shift(a: __m512i) -> __m512i { _mm512_xor_si512(a, _mm512_srli_epi16::<7>(a)) }
-        fn equal(a: __m512i, b: __m512i) -> u32 { _mm512_cmpeq_epi16_mask(a, b) }
+        fn max(a: __m512i, b: __m512i) -> __m512i { _mm512_max_epi16(a, b) }
+        fn greater(a: __m512i, b: __m512i) -> u32 { _mm512_cmpgt_epi16_mask(a, b) }
+
+        fn least(a: __m512i) -> __m512i {
+            let half = _mm256_min_epi16(_mm512_castsi512_si256(a), _mm512_extracti64x4_epi64::<1>(a));
+            _mm512_broadcastw_epi16(avx2::least(half))
+        }
 
         fn interleave(even: __m512i, odd: __m512i) -> [__m512i; 2] {
             // Unpacking works within 128 bits, so the quarters are then taken from each in turn.

@@ -49,6 +49,19 @@ fn anchors_are_the_leftmost_least_grams_at_every_length_and_alignment() {
 }
 
 #[test]
+fn windows_of_every_width_have_the_right_anchors_where_walks_meet_and_grams_tie() {
+    let mut rng = fastrand::Rng::with_seed(3);
+    for offsets in 2..170 {
+        let mut text = Vec::new();
+        while text.len() < 600 + 3 * offsets {
+            let unit: Vec<u8> = (0..rng.usize(1..30)).map(|_| rng.u8(..)).collect();
+            text.extend(unit.iter().cycle().take(rng.usize(..2 * offsets + 20)));
+        }
+        check(&text, 8 + offsets, 9);
+    }
+}
+
+#[test]
 fn indentation_is_never_the_anchor_of_a_window_with_other_text() {
     let text = [[b' '; 95].as_slice(), b"indented text that goes on for a while"].concat();
     for seed in 0..200 {
@@ -60,9 +73,9 @@ fn indentation_is_never_the_anchor_of_a_window_with_other_text() {
 #[test]
 fn full_tiles_and_long_windows_have_the_right_anchors() {
     let mut rng = fastrand::Rng::with_seed(2);
-    let binary: Vec<u8> = (0..9000).map(|_| rng.u8(254..)).collect();
+    let binary: Vec<u8> = (0..13_000).map(|_| rng.u8(254..)).collect();
     for (window, gram) in [(100, 8), (100, 32), (1000, 257), (4096, 64), (4096, 4095)] {
-        for text in [&binary[..], &binary[..window + TILE - 2], &[0xff; 9000]] {
+        for text in [&binary[..], &binary[..window + TILE - 2], &[0xff; 13_000]] {
             check(text, window, gram);
         }
     }

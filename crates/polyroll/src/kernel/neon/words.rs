@@ -26,13 +26,18 @@ impl Words for Neon {
         fn add(a: Four, b: Four) -> Four { each!(vaddq_s16, a, b) }
         fn mul(a: Four, b: Four) -> Four { each!(vmulq_s16, a, b) }
         fn min(a: Four, b: Four) -> Four { each!(vminq_s16, a, b) }
+        fn max(a: Four, b: Four) -> Four { each!(vmaxq_s16, a, b) }
+
+        fn least(a: Four) -> Four {
+            [vdupq_n_s16(vminvq_s16(vminq_s16(vminq_s16(a[0], a[1]), vminq_s16(a[2], a[3])))); 4]
+        }
 
         fn xor_shift(a: Four) -> Four {
             a.map(|it| veorq_s16(it, vreinterpretq_s16_u16(vshrq_n_u16::<7>(vreinterpretq_u16_s16(it)))))
         }
 
-        fn equal(a: Four, b: Four) -> u32 {
-            let [a, b, c, d] = each!(vceqq_s16, a, b).map(|it| vreinterpretq_u8_u16(it));
+        fn greater(a: Four, b: Four) -> u32 {
+            let [a, b, c, d] = each!(vcgtq_s16, a, b).map(|it| vreinterpretq_u8_u16(it));
             Neon.half_mask(vuzp1q_u8(a, b), vuzp1q_u8(c, d))
         }
 

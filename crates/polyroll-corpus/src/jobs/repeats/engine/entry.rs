@@ -1,6 +1,6 @@
 //! What the engine keeps of a shard.
 
-use polyroll::repeats::stages::{Layout, Mark, Marks, Partitioned, Plan, Side};
+use polyroll::repeats::stages::{Layout, Mark, Marks, Partitioned, Plan, Segment, Side};
 
 use super::{Error, Unit};
 use crate::runtime::{Blob, Numbers, Store};
@@ -54,6 +54,13 @@ impl Entry {
     /// The text from the first window on, of an entry that is in memory.
     pub(super) fn held_text(&self) -> &[u8] {
         &self.text.in_memory().expect("held entries are never spilled")[self.lookback..]
+    }
+
+    /// The segments of an entry that is in memory, with their whole keys.
+    pub(super) fn segments(&self, plan: &Plan) -> Vec<Segment> {
+        self.held
+            .as_ref()
+            .map_or(Vec::new(), |(segments, _)| segments.unpack(plan, self.held_text()))
     }
 
     pub(super) fn marks(&self) -> Result<Vec<Mark>, Error> {

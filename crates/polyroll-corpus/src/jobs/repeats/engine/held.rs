@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use polyroll::repeats::stages::{Marks, PARTITIONS, Plan, Resolver, Run, Sampled, gather};
+use polyroll::repeats::stages::{Gatherer, Marks, PARTITIONS, Plan, Resolver, Run, Sampled};
 use rayon::prelude::*;
 
 use super::entry::{self, Entry};
@@ -28,13 +28,12 @@ pub(super) fn resolve(setup: &Setup, entries: &mut [Entry]) -> Result<(), Error>
     let their_shards = entry::count_theirs(entries) as u64;
     let next = AtomicUsize::new(0);
     (0..rayon::current_num_threads()).into_par_iter().with_max_len(1).try_for_each(|_| {
-        let (mut resolver, mut members) = (Resolver::new(plan, their_shards), Vec::new());
+        let (mut resolver, mut gatherer) = (Resolver::new(plan, their_shards), Gatherer::default());
         let mut by_rank = vec![Vec::new(); shards.len()];
         while let partition @ ..PARTITIONS = next.fetch_add(1, Relaxed) {
             setup.check()?;
             setup.resolved(partition as u64, PARTITIONS as u64);
-            gather(plan, &shards, partition, &mut members);
-            resolver.resolve(&members);
+            resolver.resolve(gatherer.gather(plan, &shards, partition));
             if resolver.runs.len() >= BATCH {
                 deliver(plan, &mut resolver.runs, &mut by_rank, &marks);
             }
@@ -55,6 +54,10 @@ fn deliver(plan: &Plan, runs: &mut Vec<Run>, by_rank: &mut [Vec<Run>], marks: &[
     }
     for (runs, marks) in by_rank.iter_mut().zip(marks).filter(|(runs, _)| !runs.is_empty()) {
         let mut marks = lock(marks);
-        runs.drain(..).for_each(|run| marks.add(plan, run.start as u32, run.len, run.source));
+        for (index, run) in runs.iter().enumerate() {
+            runs.get(index + 16).inspect(|ahead| marks.prefetch(plan, ahead.start as u32));
+            marks.add(plan, run.start as u32, run.len, run.source);
+        }
+        runs.clear();
     }
 }

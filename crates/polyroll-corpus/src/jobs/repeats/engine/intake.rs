@@ -7,10 +7,10 @@ use std::thread;
 use std::time::Duration;
 
 use memmap2::MmapMut;
-use polyroll::repeats::stages::{Layout, Marks, PARTITIONS, Partitioned, Sampler, Shard};
+use polyroll::repeats::stages::{Layout, Marks, PARTITIONS, Partitioned, Sampler, Segment, Shard};
 
 use super::entry::{self, Entry};
-use super::lookup::Lookup;
+use super::lookup::{Lookup, MAX_SEGMENTS};
 use super::{Error, Setup, Unit, lock, rounds};
 use crate::runtime::exchange::{Buckets, Outbox};
 use crate::runtime::{Blob, Store, huge_pages};
@@ -139,8 +139,7 @@ impl Intake {
             return Ok(());
         }
 
-        let segments = Partitioned::new(sampler.sample(plan, shard, unit.side, &mut marks));
-        lock(&self.spare_samplers).push(sampler);
+        let sampled = sampler.sample(plan, shard, unit.side, &mut marks);
         let text = if len >= pages.len() / 2 {
             Blob::Pages(pages, len)
         } else {
@@ -148,8 +147,14 @@ impl Intake {
             lock(&self.spare_pages).push(pages);
             text
         };
-        let entry =
-            Entry { held: Some((segments, marks)), ..Entry::new(unit, sequence, text, &layout) };
+        let mut entry = Entry::new(unit, sequence, text, &layout);
+        if lock(&self.kept).cost > self.setup.budget.held() {
+            let spilled = self.spill(entry, sampled, marks);
+            lock(&self.spare_samplers).push(sampler);
+            return spilled;
+        }
+        entry.held = Some((Partitioned::new(plan, sampled), marks));
+        lock(&self.spare_samplers).push(sampler);
         let mut kept = lock(&self.kept);
         kept.cost = kept.cost.saturating_add(entry.cost(plan));
         kept.held.push(entry);
@@ -161,38 +166,47 @@ impl Intake {
     fn spill_held(&self) -> Result<(), Error> {
         let next = || lock(&self.kept).held.pop();
         while let Some(mut entry) = next() {
-            if let Some((segments, marks)) = entry.held.take() {
-                entry.set_marks(&self.setup.plan, marks, &self.texts)?;
-                let (keys, count) = &mut *lock(&self.keys);
-                (entry.serial, *count) = (*count, *count + 1);
-                rounds::send_keys(segments.all(), entry.serial, entry.unit.side, keys)?;
-            }
-            entry.layout = self.texts.put(&entry.layout.get()?)?;
-            let text = self.texts.put(&entry.text.get()?)?;
-            if let Blob::Pages(pages, _) = std::mem::replace(&mut entry.text, text) {
-                let mut spare = lock(&self.spare_pages);
-                if spare.len() < rayon::current_num_threads() {
-                    spare.push(pages);
-                }
-            }
-            lock(&self.kept).passed.push(entry);
+            let segments = entry.segments(&self.setup.plan);
+            let marks = entry.held.take().map(|(_, marks)| marks).unwrap_or_default();
+            self.spill(entry, &segments, marks)?;
         }
+        Ok(())
+    }
+
+    fn spill(&self, mut entry: Entry, segments: &[Segment], marks: Marks) -> Result<(), Error> {
+        entry.set_marks(&self.setup.plan, marks, &self.texts)?;
+        {
+            let (keys, count) = &mut *lock(&self.keys);
+            (entry.serial, *count) = (*count, *count + 1);
+            rounds::send_keys(segments, entry.serial, entry.unit.side, keys)?;
+        }
+        entry.layout = self.texts.put(&entry.layout.get()?)?;
+        let text = self.texts.put(&entry.text.get()?)?;
+        if let Blob::Pages(pages, _) = std::mem::replace(&mut entry.text, text) {
+            let mut spare = lock(&self.spare_pages);
+            if spare.len() < rayon::current_num_threads() {
+                spare.push(pages);
+            }
+        }
+        lock(&self.kept).passed.push(entry);
         Ok(())
     }
 
     /// Makes a lookup of the shards so far, if they are all in memory and that pays.
     pub(super) fn look_up_if_small(&self) {
         let mut kept = lock(&self.kept);
-        // The lookup adds up to as much again.
-        if kept.cost > self.setup.budget.held() / 2 {
+        let count: usize =
+            kept.held.iter().flat_map(|entry| &entry.held).map(|it| it.0.count()).sum();
+        // The lookup adds up to as much again, and 28 bytes a segment while it is built.
+        if count > MAX_SEGMENTS || kept.cost.max(14 * count) > self.setup.budget.held() / 2 {
             return;
         }
         entry::sort(&mut kept.held);
-        let segments = kept.held.iter().filter_map(|entry| Some(entry.held.as_ref()?.0.all()));
+        let segments: Vec<_> =
+            kept.held.iter().map(|entry| entry.segments(&self.setup.plan)).collect();
+        let segments: Vec<_> = segments.iter().map(Vec::as_slice).collect();
         let texts: Vec<_> = kept.held.iter().map(Entry::held_text).collect();
-        if let Some(lookup) =
-            Lookup::if_small(&self.setup.plan, &texts, &segments.collect::<Vec<_>>())
-        {
+        if let Some(lookup) = Lookup::if_small(&self.setup.plan, &texts, &segments) {
             let mut theirs = std::mem::take(&mut kept.held);
             theirs.iter_mut().for_each(|entry| entry.held = None);
             *self.lookup.write().unwrap_or_else(PoisonError::into_inner) = Some((lookup, theirs));
@@ -211,7 +225,7 @@ impl Intake {
         let largest = {
             let kept = lock(&self.kept);
             let held = || kept.held.iter().filter_map(|entry| entry.held.as_ref());
-            (0..PARTITIONS).map(|p| held().map(|(segments, _)| segments.get(p).len()).sum()).max()
+            (0..PARTITIONS).map(|p| held().map(|(segments, _)| segments.range(p).len()).sum()).max()
         };
         if !self.setup.budget.fits_partition(largest.unwrap_or(0)) {
             self.spill_held()?;

@@ -7,7 +7,7 @@ use polyroll::repeats::stages::{Member, Plan, Resolver, Sampler, Segment, Shard}
 use super::screen::Screen;
 
 /// Past this many segments the filter misses the cache, and partitions are quicker.
-const MAX_SEGMENTS: usize = 1 << 23;
+pub(super) const MAX_SEGMENTS: usize = 1 << 23;
 
 /// A group of theirs is compared anew with every shard. Up to this size that costs a constant.
 const SMALL_GROUP: usize = 32;
@@ -48,9 +48,6 @@ impl Lookup {
 
     /// Returns a lookup if a shard's work would then be in proportion to the shard.
     pub(super) fn if_small(plan: &Plan, texts: &[&[u8]], shards: &[&[Segment]]) -> Option<Self> {
-        if shards.iter().map(|shard| shard.len()).sum::<usize>() > MAX_SEGMENTS {
-            return None;
-        }
         let lookup = Self::new(plan, texts, shards);
         let groups = lookup.segments.chunk_by(|a, b| a.0.key(plan) == b.0.key(plan));
         let crowded: usize = groups.map(<[_]>::len).filter(|&len| len > SMALL_GROUP).sum();
