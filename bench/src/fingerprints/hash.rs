@@ -38,9 +38,9 @@ pub fn run(bench: &Bench, schemes: &[Scheme], text: &[u8]) -> Result<()> {
 
     for (name, lens, target) in [
         ("8 to 64", 8..=64, Target::AtLeast(0.7)),
-        ("8", 8..=8, Target::None),
-        ("16", 16..=16, Target::None),
-        ("32", 32..=32, Target::None),
+        ("8", 8..=8, Target::AtLeast(1.0)),
+        ("16", 16..=16, Target::AtLeast(1.0)),
+        ("32", 32..=32, Target::AtLeast(1.0)),
         ("64", 64..=64, Target::None),
         ("1,000", 1000..=1000, Target::None),
     ] {

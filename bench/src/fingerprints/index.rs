@@ -60,7 +60,8 @@ pub fn run(bench: &Bench, schemes: &[Scheme], text: &[u8]) -> Result<()> {
         row(memory, &megabytes(used), "the text", &megabytes(len), ratio, Target::AtMost(0.2));
     }
     if bench.wants(single) {
-        query(schemes, text, &peer, one_by_one)?.print(single, schemes, [(PEER, Target::None)]);
+        let times = query(schemes, text, &peer, one_by_one)?;
+        times.print(single, schemes, [(PEER, Target::AtLeast(0.9))]);
     }
     if bench.wants(batched) {
         let times = query(schemes, text, &peer, in_a_batch)?;

@@ -30,12 +30,12 @@ mod anchors;
 mod follow;
 mod marks;
 mod member;
+mod outline;
 mod partition;
 mod plan;
 mod resolve;
 mod sample;
 mod shard;
-mod sketch;
 
 /// The stages, for `polyroll-corpus`, which requires this exact version. They are no part of the
 /// public interface, and change without notice.
@@ -103,7 +103,7 @@ impl Span {
 ///
 /// Every match is checked against the bytes, so the answer is the same under any scheme. Under a
 /// random one the expected time is linear in the text, times log(`min_len`) at worst. Beyond a copy
-/// of the documents that are under 4 MiB, it takes about 40/`min_len` bytes for each byte of text.
+/// of the documents that are under 4 MiB, it takes about 30/`min_len` bytes for each byte of text.
 #[derive(Clone, Debug)]
 pub struct Finder {
     plan: Plan,

@@ -1,7 +1,7 @@
 //! The third stage: members with one key are compared, byte for byte.
 //!
 //! Each member is held against the earlier ones that still have a window seen nowhere before, which
-//! are seldom more than a few. Sketches rule out most of them. A group with too many loses its
+//! are seldom more than a few. Outlines rule out most of them. A group with too many loses its
 //! identical members, and is then split by offset and by more of its bytes, down to single windows
 //! if need be.
 
@@ -9,18 +9,18 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use super::member::{Groups, Member, halves};
+use super::outline::{Classes, Outline};
 use super::plan::{Plan, Rule};
-use super::sketch::{Classes, Sketch};
 
 /// The work allowed for each member of a group, and for the group, before it is split instead. The
-/// unit is a look at a sketch.
+/// unit is a look at an outline.
 const ALLOWANCE: (i64, i64) = (6 * COMPARISON, 96 * COMPARISON);
 
 /// The work of comparing two members' bytes.
 const COMPARISON: i64 = 32;
 
-/// The smallest group for which sketches pay.
-const SKETCHED: usize = 5;
+/// The smallest group for which outlines pay.
+const OUTLINED: usize = 5;
 
 /// How many members ahead the text is asked for.
 const PREFETCH: usize = 16;
@@ -45,8 +45,8 @@ pub struct Resolver<'p> {
     ours: u64,
     /// For each open member of the current group, some offsets that are already in a run.
     marked: Vec<Range<u32>>,
-    /// For each of those its sketch, if the group is large.
-    sketches: Vec<Sketch>,
+    /// For each of those its outline, if the group is large.
+    outlines: Vec<Outline>,
     spare_groups: Vec<Groups>,
     /// What has been found, for the caller to drain. Runs may overlap.
     pub runs: Vec<Run>,
@@ -61,7 +61,7 @@ impl<'p> Resolver<'p> {
             plan,
             ours,
             marked: Vec::new(),
-            sketches: Vec::new(),
+            outlines: Vec::new(),
             spare_groups: Vec::new(),
             runs: Vec::new(),
         }
@@ -126,19 +126,19 @@ impl<'p> Resolver<'p> {
     ) -> bool {
         open.clear();
         self.marked.clear();
-        self.sketches.clear();
-        let sketching = classes.filter(|_| group.len() >= SKETCHED);
+        self.outlines.clear();
+        let outlining = classes.filter(|_| group.len() >= OUTLINED);
         let mut allowance = ALLOWANCE.1;
         while let Some(member) = group.next() {
             let (mut left, is_source) = (Some(member), self.is_source(&member));
-            let sketch = sketching.map(|classes| classes.sketch(&member));
-            let sought = sketch.map(Sketch::sought);
+            let outline = outlining.map(|classes| classes.outline(&member));
+            let sought = outline.map(Outline::sought);
             // Theirs need not be compared with each other.
             let sources = if is_source && self.plan.rule == Rule::Against { 0 } else { open.len() };
             let mut index = 0;
             while let Some(member) = left {
                 if let Some(sought) = &sought {
-                    index += self.sketches[index..sources]
+                    index += self.outlines[index..sources]
                         .iter()
                         .take_while(|it| !it.meets(sought))
                         .count();
@@ -158,8 +158,9 @@ impl<'p> Resolver<'p> {
             if let Some(member) = left.filter(|_| is_source) {
                 open.push(member);
                 self.marked.push(0..0);
-                self.sketches
-                    .extend(sketching.zip(sketch).map(|(classes, it)| classes.within(it, &member)));
+                self.outlines.extend(
+                    outlining.zip(outline).map(|(classes, it)| classes.within(it, &member)),
+                );
             }
             allowance += ALLOWANCE.0 - index as i64;
             if allowance < 0 && classes.is_some() && group.len() > 0 {

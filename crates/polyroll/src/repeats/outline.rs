@@ -1,7 +1,7 @@
 //! Sixteen bytes that tell most members which share no window from those that may.
 //!
 //! The offsets are cut into eight *classes*. The windows of one class have most of their bytes in
-//! common, and a sketch has a hash of some of those for each class. Two members with an equal window
+//! common, and an outline has a hash of some of those for each class. Two members with an equal window
 //! therefore have an equal hash.
 
 use core::array;
@@ -15,16 +15,16 @@ const CLASSES: usize = 8;
 /// For each class in which a member has windows, an odd number. For the others, an even one.
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(align(16))]
-pub(super) struct Sketch([u16; CLASSES]);
+pub(super) struct Outline([u16; CLASSES]);
 
-impl Sketch {
-    /// Whether the members of a sketch to keep and a sketch to look for may have an equal window.
+impl Outline {
+    /// Whether the members of an outline to keep and an outline to look for may have an equal window.
     #[inline(always)]
     pub(super) fn meets(&self, other: &Self) -> bool {
         self.0.iter().zip(other.0).fold(false, |met, (&a, b)| met | (a == b))
     }
 
-    /// A sketch to look for, whose empty classes equal those of none that is kept.
+    /// An outline to look for, whose empty classes equal those of none that is kept.
     #[inline(always)]
     pub(super) fn sought(self) -> Self {
         Self(self.0.map(|hash| if hash == 0 { 2 } else { hash }))
@@ -39,7 +39,7 @@ pub(super) struct Classes {
 }
 
 impl Classes {
-    /// Returns `None` if windows are too short to sketch.
+    /// Returns `None` if windows are too short to outline.
     pub(super) fn new(plan: &Plan, offsets: &Range<u32>) -> Option<Self> {
         let start = |class| offsets.start + (class * offsets.len() / CLASSES) as u32;
         let greatest = array::from_fn(|class| start(class + 1).max(start(class) + 1) - 1);
@@ -53,7 +53,7 @@ impl Classes {
     /// Hashes, for each class, the first and the last word that its windows have in common, and
     /// those of the other classes that lie between.
     #[inline(always)]
-    pub(super) fn sketch(&self, member: &Member<'_>) -> Sketch {
+    pub(super) fn outline(&self, member: &Member<'_>) -> Outline {
         let (text, anchor) = (member.text, member.far as usize);
         let last = text.len().checked_sub(8).expect("a gram");
         // A word beyond the text is only of classes in which the member has no window.
@@ -70,15 +70,15 @@ impl Classes {
                 .wrapping_add(word(anchor + self.min_len - 8 - greatest as usize));
             *hash = (*hash ^ right).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         }
-        self.within(Sketch(hashes.map(|hash| (hash >> 48) as u16 | 1)), member)
+        self.within(Outline(hashes.map(|hash| (hash >> 48) as u16 | 1)), member)
     }
 
     /// Empties the classes in which a member has no window.
     #[inline(always)]
-    pub(super) fn within(&self, sketch: Sketch, member: &Member<'_>) -> Sketch {
+    pub(super) fn within(&self, outline: Outline, member: &Member<'_>) -> Outline {
         let has = |class: usize| {
             (self.least[class] <= member.far) & (self.greatest[class] >= member.near)
         };
-        Sketch(array::from_fn(|class| sketch.0[class] & u16::from(has(class)).wrapping_neg()))
+        Outline(array::from_fn(|class| outline.0[class] & u16::from(has(class)).wrapping_neg()))
     }
 }
