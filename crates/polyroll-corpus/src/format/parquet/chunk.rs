@@ -11,6 +11,7 @@ use super::encode::Encoder;
 use super::ids::{chunk, column, offsets, page};
 use super::pages::Out;
 use super::rows::{BATCH_ROWS, Batch, Batches, with_type};
+use super::source::Pages;
 use super::thrift::{Struct, Thrift};
 use super::{Chunk, Group, Table, broken, schema};
 use crate::format::table::{Changes, Levels};
@@ -124,6 +125,7 @@ pub(super) fn copy(table: &Table, old: &Chunk, out: &mut Out) -> Result<NewChunk
 pub(super) fn filter(
     table: &Table,
     (group, leaf): (&Group, usize),
+    old_pages: Pages,
     changes: &Changes,
     dictionary: Option<Vec<Vec<u8>>>,
     out: &mut Out,
@@ -141,11 +143,11 @@ pub(super) fn filter(
         encoder.run::<ByteArrayType>(
             seed,
             out,
-            &mut kept_rows(table, (group, leaf), changes, &cut)?,
+            &mut kept_rows(table, (group, leaf), old_pages, changes, &cut)?,
         )?
     } else {
         with_type!(column.physical_type(), T => {
-            let mut rows = kept_rows::<T>(table, (group, leaf), changes, &|_, it| Clone::clone(it))?;
+            let mut rows = kept_rows::<T>(table, (group, leaf), old_pages, changes, &|_, it| Clone::clone(it))?;
             encoder.run::<T>(Vec::new(), out, &mut rows)?
         })
     };
@@ -161,10 +163,11 @@ pub(super) fn filter(
 fn kept_rows<T: DataType>(
     table: &Table,
     (group, leaf): (&Group, usize),
+    pages: Pages,
     changes: &Changes,
     edit: &(dyn Fn(usize, &T::T) -> T::T + Sync),
 ) -> Result<impl Iterator<Item = Result<Batch<T>, Error>> + Send, Error> {
-    let mut old = Batches::<T>::new(table, group, leaf)?;
+    let mut old = Batches::<T>::new(table.schema.column(leaf), pages)?;
     let (mut rows, mut dropped) = (group.rows.clone(), changes.dropped.iter().copied().peekable());
     let (mut places, mut stays) = (0.., true);
     Ok(group.rows.clone().step_by(BATCH_ROWS as usize).map(move |_| {

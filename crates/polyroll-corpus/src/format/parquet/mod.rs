@@ -7,19 +7,16 @@ mod ids;
 mod pages;
 mod rows;
 mod schema;
+mod source;
 mod thrift;
 mod write;
 
-use std::io::{self, BufReader, Write};
+use std::io::{self, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
 use parquet::basic::Compression;
-use parquet::column::page::{Page, PageMetadata, PageReader};
 use parquet::errors::ParquetError;
-use parquet::file::metadata::ColumnChunkMetaData;
-use parquet::file::reader::{ChunkReader, Length};
-use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::schema::types::SchemaDescPtr;
 
 use ids::{column, entry, file, group};
@@ -120,19 +117,6 @@ impl<'a> Table<'a> {
     fn metadata(&self, key: &str) -> Option<&[u8]> {
         let mut entries = self.footer.structs(file::METADATA);
         entries.find(|it| it.bytes(entry::KEY) == Some(key.as_bytes()))?.bytes(entry::VALUE)
-    }
-
-    fn pages(&self, group: &Group, leaf: usize) -> Result<Pages, Error> {
-        let chunk = &group.chunks[leaf];
-        let metadata = ColumnChunkMetaData::builder(self.schema.column(leaf))
-            .set_compression(chunk.compression()?)
-            .set_data_page_offset(chunk.bytes.start as i64)
-            .set_total_compressed_size((chunk.bytes.end - chunk.bytes.start) as i64);
-        let rows = (group.rows.end - group.rows.start) as usize;
-        guarded(|| {
-            SerializedPageReader::new(Arc::clone(&self.file), &metadata.build()?, rows, None)
-        })
-        .map(Pages)
     }
 
     /// Counts a share of the file as read or written.
@@ -268,64 +252,11 @@ impl Part for Run<'_> {
     fn read(&self, buffers: &mut Buffers, visitor: &mut dyn Visitor) -> Result<(), Error> {
         let table = &*self.table;
         for group in &table.groups[self.groups.clone()] {
-            let rows = (&mut GroupRows::new(table, group) as _, group.rows.clone());
+            let rows = (&mut GroupRows::new(table, group, None) as _, group.rows.clone());
             table::visit(rows, table.request.selection, &mut buffers.parsed, visitor)?;
         }
         table.advance(self.groups.len());
         Ok(())
-    }
-}
-
-/// A chunk's pages, but for those without values, which the crate would take for its end.
-struct Pages(SerializedPageReader<Seekable>);
-
-impl Iterator for Pages {
-    type Item = Result<Page, ParquetError>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        self.get_next_page().transpose()
-    }
-}
-
-impl PageReader for Pages {
-    fn get_next_page(&mut self) -> Result<Option<Page>, ParquetError> {
-        self.peek_next_page().and_then(|_| self.0.get_next_page())
-    }
-
-    fn peek_next_page(&mut self) -> Result<Option<PageMetadata>, ParquetError> {
-        loop {
-            match self.0.peek_next_page()? {
-                Some(page) if !page.is_dict && page.num_levels == Some(0) => {
-                    self.0.skip_next_page()?
-                }
-                other => return Ok(other),
-            }
-        }
-    }
-
-    fn skip_next_page(&mut self) -> Result<(), ParquetError> {
-        self.peek_next_page().and_then(|_| self.0.skip_next_page())
-    }
-}
-
-impl Length for Seekable {
-    fn len(&self) -> u64 {
-        self.len()
-    }
-}
-
-impl ChunkReader for Seekable {
-    type T = BufReader<Self>;
-
-    fn get_read(&self, offset: u64) -> Result<Self::T, ParquetError> {
-        Ok(BufReader::new(self.at(offset)))
-    }
-
-    fn get_bytes(&self, offset: u64, len: usize) -> Result<bytes::Bytes, ParquetError> {
-        let bytes = self.load(offset, len as u64).map_err(io::Error::from)?;
-        bytes
-            .map(Into::into)
-            .ok_or_else(|| ParquetError::EOF("a page lies past the end of the file".into()))
     }
 }
 

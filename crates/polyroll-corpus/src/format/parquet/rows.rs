@@ -1,10 +1,13 @@
 //! Puts rows together from the levels and values of their leaves.
 
+use std::sync::{Arc, Mutex};
+
 use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
 use parquet::column::reader::ColumnReaderImpl;
 use parquet::data_type::{AsBytes, DataType};
-use parquet::schema::types::ColumnDescriptor;
+use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
 
+use super::source::{Kept, Pages};
 use super::{Group, Table, broken, guarded};
 use crate::format::json::embedded;
 use crate::format::table::{Form, Rows, Scalar, Shape};
@@ -62,11 +65,10 @@ pub(super) struct Batches<T: DataType> {
 }
 
 impl<T: DataType> Batches<T> {
-    pub(super) fn new(table: &Table, group: &Group, leaf: usize) -> Result<Self, Error> {
-        let (column, pages) = (table.schema.column(leaf), Box::new(table.pages(group, leaf)?));
+    pub(super) fn new(column: ColumnDescPtr, pages: Pages) -> Result<Self, Error> {
         let defined = column.max_def_level();
         Ok(Self {
-            reader: guarded(|| Ok(ColumnReaderImpl::new(column, pages)))?,
+            reader: guarded(|| Ok(ColumnReaderImpl::new(column, Box::new(pages))))?,
             defined,
             batch: Batch::default(),
         })
@@ -141,6 +143,7 @@ impl Cursor {
 pub(super) struct GroupRows<'t> {
     table: &'t Table<'t>,
     group: &'t Group,
+    keep: Option<Arc<Mutex<Kept>>>,
     /// By leaf, for those that are read.
     cursors: Vec<Option<Cursor>>,
     /// The rows of the batch that are left.
@@ -149,8 +152,19 @@ pub(super) struct GroupRows<'t> {
 }
 
 impl<'t> GroupRows<'t> {
-    pub(super) fn new(table: &'t Table<'t>, group: &'t Group) -> Self {
-        Self { table, group, cursors: Vec::new(), next: group.rows.start, end: group.rows.start }
+    pub(super) fn new(
+        table: &'t Table<'t>,
+        group: &'t Group,
+        keep: Option<Arc<Mutex<Kept>>>,
+    ) -> Self {
+        Self {
+            table,
+            group,
+            keep,
+            cursors: Vec::new(),
+            next: group.rows.start,
+            end: group.rows.start,
+        }
     }
 
     fn read_batch(&mut self) -> Result<(), Error> {
@@ -158,8 +172,9 @@ impl<'t> GroupRows<'t> {
         table.request.context.meter.check()?;
         for (leaf, &is_read) in table.needs.read.iter().enumerate().skip(self.cursors.len()) {
             let open = || {
-                let batches: Box<dyn AnyBatches> = with_type!(table.schema.column(leaf).physical_type(),
-                    T => Box::new(Batches::<T>::new(table, group, leaf)?));
+                let (column, pages) = (table.schema.column(leaf), table.pages(group, leaf)?);
+                let batches: Box<dyn AnyBatches> = with_type!(column.physical_type(),
+                    T => Box::new(Batches::<T>::new(column, pages.keeping(self.keep.clone()))?));
                 Ok::<_, Error>(Cursor { batches, cell: 0, value: 0, earlier: 0 })
             };
             self.cursors.push(is_read.then(open).transpose()?);

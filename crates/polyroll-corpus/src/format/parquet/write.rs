@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::io::Write;
+use std::sync::{Arc, Mutex};
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
@@ -14,6 +15,7 @@ use super::ids::{self, column, entry, file, group};
 use super::pages::Out;
 use super::rows::GroupRows;
 use super::schema::{self, Leaf};
+use super::source::Kept;
 use super::thrift::{Struct, Thrift};
 use super::{Group, MAGIC, Table, guarded};
 use crate::format::arrow::EmbeddedSchema;
@@ -25,6 +27,10 @@ use crate::runtime::Error;
 /// Where Arrow's writers keep the types that Parquet lacks. Readers ignore it unless it lists every
 /// column, and then lose time zones, categories and large strings.
 const ARROW_SCHEMA: &str = "ARROW:schema";
+
+/// The most bytes of a group's pages that are kept from deciding to writing, under any budget.
+/// Fresh memory for more would cost as much time as decompressing them again.
+const MAX_KEPT: u64 = 64 << 20;
 
 pub(super) fn rewrite(
     table: &Table,
@@ -50,13 +56,19 @@ pub(super) fn rewrite(
     };
     writer.out.write(MAGIC)?;
     let categorical = writer.categorical;
-    // One group's rows are decided on while the one before is written.
+    // One group's rows are decided on while the one before is written, if there is room for both.
+    let is_small = |group: &Group| {
+        let size = group.metadata.number(group::UNCOMPRESSED_SIZE);
+        size.is_some_and(|size| size <= table.request.context.lanes.share().bytes / 4)
+    };
     let mut decided = None;
     for group in table.groups.iter().map(Some).chain([None]) {
-        let earlier = decided.take();
+        let earlier: Option<Decided> = decided.take();
+        let has_room = group.into_iter().chain(earlier.as_ref().map(|it| it.group)).all(is_small);
         let write = || earlier.map_or(Ok(()), |it| writer.group(it));
-        let decide = || group.map(|it| Decided::new(table, it, categorical, &additions, edits));
-        let (written, next) = rayon::join(write, decide);
+        let mut decide = || group.map(|it| Decided::new(table, it, categorical, &additions, edits));
+        let (written, next) =
+            if has_room { rayon::join(write, decide) } else { (write(), decide()) };
         decided = written.and(next.transpose())?;
     }
     table.request.file.verify()?;
@@ -148,6 +160,7 @@ struct Decided<'g> {
     group: &'g Group,
     changes: Changes,
     categories: BTreeMap<usize, Categories>,
+    kept: Arc<Mutex<Kept>>,
 }
 
 impl<'g> Decided<'g> {
@@ -164,10 +177,13 @@ impl<'g> Decided<'g> {
         {
             categories.extend(dictionary(table, group, leaf)?.map(|it| (leaf, it)));
         }
-        let rows = (&mut GroupRows::new(table, group) as _, group.rows.clone());
+        // Two groups are under way, beside the pages that are being compressed.
+        let kept = Kept::new((table.request.context.lanes.share().bytes / 4).min(MAX_KEPT));
+        let rows =
+            (&mut GroupRows::new(table, group, Some(Arc::clone(&kept))) as _, group.rows.clone());
         let (selection, mut editor) = (table.request.selection, edits.until(group.rows.end)?);
         let changes = Changes::decide(rows, selection, &mut *editor, additions, &mut categories)?;
-        Ok(Self { group, changes, categories })
+        Ok(Self { group, changes, categories, kept })
     }
 }
 
@@ -184,7 +200,8 @@ struct Writer<'w> {
 }
 
 impl Writer<'_> {
-    fn group(&mut self, Decided { group, changes, mut categories }: Decided) -> Result<(), Error> {
+    fn group(&mut self, decided: Decided) -> Result<(), Error> {
+        let Decided { group, changes, mut categories, kept } = decided;
         let table = self.table;
         table.advance(1);
         let count = group.rows.end - group.rows.start - changes.dropped.len() as u64;
@@ -206,7 +223,8 @@ impl Writer<'_> {
                         known = dictionary(table, group, leaf)?;
                     }
                     let dictionary = known.map(Categories::finish);
-                    chunk::filter(table, (group, leaf), &changes, dictionary, &mut self.out)?
+                    let pages = table.pages(group, leaf)?.reusing(&kept);
+                    chunk::filter(table, (group, leaf), pages, &changes, dictionary, &mut self.out)?
                 }
                 Leaf::Added(added, part) => {
                     let values =
