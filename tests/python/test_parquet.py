@@ -232,3 +232,32 @@ def test_a_page_must_match_its_checksum(tmp_path):
     polyroll("repeats", source)
     source.write_bytes(source.read_bytes().replace(b"payload", b"paylord"))
     assert b"checksum" in polyroll("repeats", source, status=2).stderr
+
+
+def long_texts() -> tuple[list[str], list[str]]:
+    """Returns 5 MB of texts of which most end alike, and what cutting the later copies leaves."""
+    rng = random.Random(5)
+    left = [f"{rng.randbytes(400).hex()}{chr(0x100 + row)}" for row in range(6000)]
+    texts = [own + FOOTER * (row % 9 != 1) for row, own in enumerate(left)]
+    return texts, [texts[0], *left[1:]]
+
+
+@pytest.mark.parametrize("version", ["1.0", "2.0"])
+def test_pages_are_the_same_whether_all_some_or_none_are_kept(tmp_path, version):
+    texts, left = long_texts()
+    pq.write_table(
+        pa.table({"text": texts}),
+        tmp_path / "a.parquet",
+        row_group_size=2500,
+        write_batch_size=100,
+        data_page_size=50_000,
+        dictionary_pagesize_limit=100_000,
+        data_page_version=version,
+    )
+    outputs = set()
+    for memory in ["1G", "12M", "1M"]:
+        flags = ["-l", len(FOOTER.encode()), "--memory", memory, "--threads", 2]
+        polyroll("dedup", tmp_path / "a.parquet", "-o", tmp_path / memory, *flags)
+        assert pq.read_table(tmp_path / memory / "a.parquet")["text"].to_pylist() == left
+        outputs.add((tmp_path / memory / "a.parquet").read_bytes())
+    assert len(outputs) == 1

@@ -127,6 +127,23 @@ fn large_groups_with_one_anchor_agree_with_the_definition() {
 }
 
 #[test]
+fn groups_too_large_for_outlines_agree_with_the_definition() {
+    let mut rng = Rng::with_seed(5);
+    for len in [12, 20, 100] {
+        // Most share the middle of each window, and few the rest.
+        let template: Vec<u8> = (0..len * 4 / 5).map(|_| rng.u8(..)).collect();
+        let framed = |_| {
+            let mut edge =
+                || Vec::from_iter((0..len / 4 + 1).map(|_| rng.u8(..(160 / len) as u8 + 1)));
+            [edge(), template.clone(), edge()].concat()
+        };
+        let mut documents: Vec<_> = (0..3000).map(framed).collect();
+        documents.extend_from_within(500..900);
+        check(&mut rng, &documents, len, false);
+    }
+}
+
+#[test]
 fn self_similar_words_agree_with_the_definition() {
     let mut rng = Rng::with_seed(4);
     let thue_morse: Vec<u8> = (0..9000u32).map(|i| b'a' + i.count_ones() as u8 % 2).collect();
