@@ -97,6 +97,21 @@ def test_a_refused_call_changes_nothing(error, call):
     assert rope[:] == b"abc"
 
 
+def test_in_and_equality_are_those_of_the_text():
+    rope, other = Rope("шалаш"), Rope("шалаш", Scheme.random())
+    assert ("ал" in rope, "аа" in rope, b"ab" in Rope(b"abc")) == (True, False, True)
+    assert all(rope == like for like in [rope, rope.copy(), other, "шалаш"])
+    other.set(0, "к")
+    assert all(rope != unlike for unlike in [other, Rope("шалас"), Rope("ш"), "шалас", 5, None])
+    assert Rope("ab") != Rope(b"ab")
+    numbers = np.arange(5, dtype=np.uint16)
+    assert Rope(numbers) == Rope(numbers, other.scheme) != Rope(numbers[::-1].copy())
+    with pytest.raises(TypeError, match="unhashable"):
+        hash(rope)
+    with pytest.raises(IndexError, match="position -10 "):
+        rope[-10]
+
+
 def test_a_rope_longer_than_the_memory():
     rope = Rope(b"ab")
     for _ in range(61):

@@ -112,6 +112,7 @@ impl Kind {
 ///
 /// An edit, a split, a join and a copy each take O(log n) time, plus that for the symbols given.
 /// Positions and ranges are as in an `Index`, but `rope[i]` and `rope[i:j]` follow Python's rules.
+/// `==` compares two ropes of one scheme by fingerprint. Otherwise it reads the text, as `in` does.
 /// A rope of a `str` takes 4 bytes a character, so that any character can be put in.
 ///
 /// The comparisons take `other=`, a rope in which the second position lies. Ropes of different
@@ -148,7 +149,8 @@ impl Rope {
 
     fn splice(&mut self, py: Python<'_>, range: Span, text: Text) -> PyResult<()> {
         if text.is_str != (self.kind == Kind::Str) {
-            let (given, kind) = (if text.is_str { "str" } else { "bytes" }, self.kind.name());
+            let (given, kind) =
+                (if text.is_str { "str" } else { "bytes or numbers" }, self.kind.name());
             return Err(PyTypeError::new_err(format!("cannot put {given} in a rope of {kind}")));
         }
         if isize::try_from(self.inner.len() - range.len() + text.len()).is_err() {
@@ -349,7 +351,37 @@ impl Rope {
             return self.text(py, found.start as usize..found.start as usize + found.slicelength);
         }
         let at = if key.lt(0)? { key.add(len)? } else { key.clone() };
+        if at.lt(0)? {
+            let refusal = format!("position {key} is out of bounds for a length of {len}");
+            return Err(PyIndexError::new_err(refusal));
+        }
         self.text(py, self.single(at.extract()?)?)?.get_item(0)
+    }
+
+    fn __contains__(&self, key: &Bound<'_, PyAny>) -> PyResult<bool> {
+        self.text(key.py(), 0..self.inner.len())?.contains(key)
+    }
+
+    fn __eq__(&self, value: &Bound<'_, PyAny>) -> PyResult<bool> {
+        let (py, len) = (value.py(), self.inner.len());
+        let whole = |rope: &Self| match (rope.text(py, 0..len)?, rope.kind) {
+            (text, Kind::Str | Kind::Bytes) => Ok(text),
+            (array, _) => array.call_method0("tobytes"),
+        };
+        let Ok(other) = value.cast::<Self>() else {
+            let is_text = matches!(self.kind, Kind::Str | Kind::Bytes);
+            return Ok(is_text
+                && value.len().is_ok_and(|it| it == len)
+                && whole(self)?.eq(value)?);
+        };
+        let other = other.try_borrow()?;
+        if (other.kind, other.inner.len()) != (self.kind, len) {
+            return Ok(false);
+        }
+        match other.scheme == self.scheme {
+            true => Ok(self.inner.hash(0..len) == other.inner.hash(0..len)),
+            false => whole(self)?.eq(whole(&other)?),
+        }
     }
 
     fn __len__(&self) -> usize {

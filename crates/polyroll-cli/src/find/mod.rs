@@ -123,17 +123,21 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
         patterns.push(operands.next().context("no pattern: give one, or use -e or -f")?);
     }
     let builder = args.read_patterns(&patterns, args.inputs.encoding())?;
+    let (quiet, without) = (args.quiet, args.files_without_match && !args.quiet);
+    // Like grep, this then opens no file.
+    if args.max_count == Some(0) && !without {
+        return Ok(Status::NothingFound);
+    }
     let paths: Vec<PathBuf> = operands.map(PathBuf::from).collect();
     let (inputs, failed) = args.inputs.inputs(&paths)?;
     memory::probe(builder.memory_needed(report)).with_context(|| args.pattern_sources())?;
     let finder = builder.build(&global.scheme(), report);
 
     let several = paths.len() > 1 || paths.iter().any(|path| path.is_dir());
-    let (named, quiet) = (args.with_filename || several && !args.no_filename, args.quiet);
-    let (output, without) = (Output::new(), args.files_without_match && !quiet);
+    let (named, output) = (args.with_filename || several && !args.no_filename, Output::new());
     let mut printer = Printer { output, report, named, quiet, without, found: false, failed };
     // Like grep, this does not even print counts when nothing can be selected.
-    if without || args.max_count != Some(0) && (args.invert_match || !finder.is_empty()) {
+    if without || args.invert_match || !finder.is_empty() {
         let print = |input: &Input, event: FindEvent| printer.print(input, event);
         let searched = finder.run(&inputs, args.inputs.encoding(), print);
         if quiet && printer.found {

@@ -213,10 +213,9 @@ fn words_parts_limits_and_context_agree_with_grep_in_any_combination() {
             (0..rng.usize(1..6)).map(|_| rng.choice(&flags).unwrap()).collect();
         chosen.push(&inputs[rng.usize(..9) % inputs.len()]);
         let arguments: Vec<_> = chosen.iter().flat_map(|flag| flag.split(' ')).collect();
-        // We name a missing file even where nothing need be read. And grep 3.8 selects nothing
-        // under -v with a negative limit, though its manual says that this is no limit.
-        let both = |a, b| arguments.contains(&a) && arguments.contains(&b);
-        if !both("-m0", "missing") && !both("-1", "-v") {
+        // grep 3.8 selects nothing under -v with a negative limit, though its manual says that
+        // this is no limit.
+        if !(arguments.contains(&"-1") && arguments.contains(&"-v")) {
             agrees_with_grep(&sandbox, &arguments);
         }
     }
@@ -231,6 +230,15 @@ fn words_end_where_grep_ends_them() {
     let mut text: Vec<_> = "aZ_9-é٣²½Ⅷ中ि\u{301}\u{a0}‿’𐐀😀".chars().flat_map(around).collect();
     text.extend(b"\xffx\nx\xc3\n");
     agrees_with_grep(sandbox.write("t", text), &["-nw", "x", "t"]);
+}
+
+#[test]
+fn a_whole_word_may_start_where_the_last_part_ended() {
+    let (sandbox, mut rng) = (Sandbox::new(), Rng::with_seed(7));
+    sandbox.write("t", random_lines(&mut rng, &["#", "a", "b", ".", "я"], 2000, 9));
+    for patterns in ["#a\n#b", "#a", "a\n..\n.", "#я\nя\n.a.\n#"] {
+        agrees_with_grep(sandbox.write("p", patterns), &["-own", "-f", "p", "t"]);
+    }
 }
 
 #[test]

@@ -88,7 +88,8 @@ impl Finder {
         let mut matches = self.searcher.find_iter(text);
         let mut done = 0;
         loop {
-            let line = self.next_match(text, &mut matches).map(|it| line_around(text, &it.range()));
+            let line =
+                self.next_match(text, &mut matches, 0).map(|it| line_around(text, &it.range()));
             if invert {
                 let between = &text[done..line.as_ref().map_or(text.len(), |line| line.start)];
                 ranges(between).try_for_each(|line| visit(done + line.start..done + line.end))?;
@@ -121,23 +122,27 @@ impl Finder {
             });
         }
         let mut matches = self.searcher.find_iter(text);
-        while let Some(mut found) = self.next_match(text, &mut matches) {
+        let mut resumed = 0;
+        while let Some(mut found) = self.next_match(text, &mut matches, resumed) {
             if only_parts {
                 let longest = matches.longer_here().find(|&it| self.ends_well(text, it));
                 found = longest.unwrap_or(found);
-                matches.skip_to(found.end);
+                resumed = found.end;
+                matches.skip_to(resumed);
             }
             visit(found.range(), found.pattern)?;
         }
         ControlFlow::Continue(())
     }
 
-    /// The next match that is within a line, and a whole word if it must be.
+    /// The next match that is within a line, and a whole word if it must be. As in grep, the text
+    /// before `resumed`, where the last part ended, is not looked at.
     #[inline]
-    fn next_match(&self, text: &[u8], matches: &mut Matches<'_>) -> Option<Match> {
+    fn next_match(&self, text: &[u8], matches: &mut Matches<'_>, resumed: usize) -> Option<Match> {
         loop {
             let found = matches.next()?;
-            if self.options.whole_word && is_in_word(bstr::decode_last_utf8(&text[..found.start]).0)
+            if self.options.whole_word
+                && is_in_word(bstr::decode_last_utf8(&text[resumed..found.start]).0)
             {
                 // None can start before this word is over.
                 let rest =
