@@ -140,7 +140,7 @@ fn gram_len(min_len: usize) -> usize {
     match min_len {
         ..=MIN_GRAM_LEN => min_len,
         9..=40 => (min_len * 3 / 5 + 1).clamp(MIN_GRAM_LEN, 24),
-        41..=1024 => (min_len / 4).max(20 + min_len / 12),
+        41..=1024 => (min_len / 4).max(20 + min_len / 10),
         _ => min_len / 2 + 1,
     }
 }
