@@ -98,7 +98,7 @@ def test_a_refused_call_changes_nothing(error, call):
 
 
 def test_in_and_equality_are_those_of_the_text():
-    rope, other = Rope("шалаш"), Rope("шалаш", Scheme.random())
+    rope, other = Rope("шалаш"), Rope("шалаш", Scheme(seed=7))
     assert ("ал" in rope, "аа" in rope, b"ab" in Rope(b"abc")) == (True, False, True)
     assert all(rope == like for like in [rope, rope.copy(), other, "шалаш"])
     other.set(0, "к")
