@@ -230,7 +230,7 @@ impl<'a, A: Anchors<'a>> Keyed<A> {
     #[inline(never)]
     fn refill(&mut self, plan: &Plan, follower: &Follower, text: &'a [u8], at: usize) {
         let (ready, mut count) = (&mut self.ready, 0);
-        let (base, gram, len) = (&plan.scheme.bases[0], plan.gram, plan.min_len);
+        let (gram, len) = (plan.gram, plan.min_len);
         self.anchors.visit(
             text,
             at,
@@ -238,7 +238,7 @@ impl<'a, A: Anchors<'a>> Keyed<A> {
             AHEAD,
             #[inline(always)]
             |anchor, end| {
-                let key = base.key(&text[anchor..anchor + gram]) << 3;
+                let key = plan.key(&text[anchor..anchor + gram]);
                 let tag = follow::tag(key, &text[..end - 1 + len], len);
                 follower.prefetch(tag);
                 (ready[count], count) = (Ready { key, tag, anchor, end }, count + 1);
