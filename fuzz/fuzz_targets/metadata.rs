@@ -4,7 +4,7 @@
 #![no_main]
 
 #[allow(dead_code, reason = "the writer's helpers are not fuzzed")]
-#[path = "../../crates/polyroll-corpus/src/format/parquet/thrift.rs"]
+#[path = "../../crates/polyroll-dataset/src/format/parquet/thrift.rs"]
 mod thrift;
 
 use std::fs;

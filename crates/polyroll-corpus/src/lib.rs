@@ -17,20 +17,12 @@
 //! memory budget and knows nothing of files. A second pass reads just the inputs whose text is
 //! needed again. All work runs on the current rayon pool.
 
-// Each layer imports only from those above it.
-mod runtime;
-
-mod io;
-
-mod format;
-
-mod dataset;
-
+mod flags;
 mod jobs;
+#[doc(hidden)]
+pub mod lines;
+mod steps;
 
-pub use dataset::{Amount, Output, Summary};
-pub use format::Format;
-pub use io::{Compress, Encoding};
 pub use jobs::options::{Options, parse_size};
 pub use jobs::repeats::clean::{Action, Cleaning};
 pub use jobs::repeats::dedup::dedup;
@@ -38,7 +30,25 @@ pub use jobs::repeats::spans::{Labels, Record, Repeats, Span, repeats};
 pub use jobs::repeats::{Fold, documents, report};
 pub use jobs::{contamination, excerpt, similar};
 pub use polyroll::repeats::Copies;
-pub use runtime::{Error, ErrorKind, Monitor, Spelling, Stage};
+pub use polyroll_dataset::format::Format;
+/// ```
+/// use polyroll_corpus::Compress;
+///
+/// assert_eq!("gzip".parse::<Compress>()?, "gzip:6".parse()?);
+/// assert!("zstd:23".parse::<Compress>().is_err());
+/// # Ok::<(), polyroll_corpus::Error>(())
+/// ```
+pub use polyroll_dataset::io::Compress;
+/// ```
+/// use polyroll_corpus::Encoding;
+///
+/// assert_eq!("utf-8".parse::<Encoding>()?, Encoding::default());
+/// assert!("klingon".parse::<Encoding>().is_err());
+/// # Ok::<(), polyroll_corpus::Error>(())
+/// ```
+pub use polyroll_dataset::io::Encoding;
+pub use polyroll_dataset::runtime::{Error, ErrorKind, Monitor, Spelling, Stage};
+pub use polyroll_dataset::{Amount, Output, Summary};
 
 // These serve the command and the Python package, which require this exact version. They are no
 // part of the public interface, and change without notice.
@@ -46,7 +56,7 @@ pub use runtime::{Error, ErrorKind, Monitor, Spelling, Stage};
 #[doc(hidden)]
 pub use jobs::tables;
 #[doc(hidden)]
-pub use {jobs::cluster, jobs::lines, runtime::panics::silence_decoder_panics};
+pub use {jobs::cluster, polyroll_dataset::runtime::panics::silence_decoder_panics};
 
 /// Files and standard input as text: walked, decompressed and decoded.
 ///
@@ -61,5 +71,5 @@ pub use {jobs::cluster, jobs::lines, runtime::panics::silence_decoder_panics};
 /// ```
 #[doc(hidden)]
 pub mod input {
-    pub use crate::io::{Encoding, Input, Misreading, Reader, reached, walk};
+    pub use polyroll_dataset::io::{Encoding, Input, Misreading, Reader, reached, walk};
 }

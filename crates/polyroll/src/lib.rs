@@ -64,6 +64,7 @@ mod rope;
 mod scan;
 mod scheme;
 mod seed;
+mod side;
 mod stream;
 mod symbol;
 mod windows;
@@ -85,6 +86,8 @@ pub use index::Index;
 pub use kernel::{Kernel, KernelError};
 pub use rope::{AppendError, Rope};
 pub use scheme::{BaseError, Scheme, WideScheme};
+#[doc(hidden)]
+pub use side::Side;
 pub use stream::Stream;
 pub use symbol::Symbol;
 pub use windows::Windows;

@@ -1,13 +1,29 @@
 //! What the large operations allocate, and a check that it can be had.
 //!
 //! An allocation that fails aborts the process, so the command and the Python package ask first.
-//! They require this exact version: nothing here is part of the public interface.
+//! They require this exact version: but for [`TooLarge`], which `similar` offers, nothing here is
+//! part of the public interface.
 
 use alloc::vec::Vec;
 use core::fmt;
 use core::hint::black_box;
 
 use crate::index::DENSE_LIMIT;
+
+/// Why texts cannot be compared.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum TooLarge {
+    /// The words of one text take 4 GiB or more.
+    #[error("a record has 4 GiB of words or more")]
+    Record,
+    /// The words of all benchmark items take 4 GiB or more.
+    #[error("the items have 4 GiB of words or more")]
+    Items,
+    /// An allocation failed.
+    #[error("not enough memory")]
+    Memory,
+}
 
 /// An operation of [`strings`](crate::strings) on a whole text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,9 +4,8 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use polyroll::words::Splitter;
-
-use crate::dataset::Scanned;
-use crate::runtime::Error;
+use polyroll_dataset::Scanned;
+use polyroll_dataset::runtime::Error;
 
 /// An excerpt ends after so many words, or bytes.
 const MOST_WORDS: usize = 120;

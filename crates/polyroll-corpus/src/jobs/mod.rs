@@ -4,7 +4,6 @@
 pub mod cluster;
 pub mod contamination;
 pub mod excerpt;
-pub mod lines;
 pub(crate) mod options;
 pub(crate) mod repeats;
 pub mod similar;

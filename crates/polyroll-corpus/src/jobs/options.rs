@@ -6,13 +6,13 @@ use std::sync::Arc;
 
 use polyroll::Scheme;
 use polyroll::repeats::Copies;
+use polyroll_dataset::format::{Field, Format, Selection};
+use polyroll_dataset::io::{Compress, Encoding, Rereading, Table};
+use polyroll_dataset::runtime::{Context, Error, Monitor, Side};
+use polyroll_dataset::{Paths, Settings};
 
 use super::repeats::Fold;
 use super::similar::Matching;
-use crate::dataset::{Paths, Settings};
-use crate::format::{Field, Format, Selection};
-use crate::io::{Compress, Encoding, Rereading, Table};
-use crate::runtime::{Context, Error, Monitor, Side};
 
 const DEFAULT_FIELD: &str = "text";
 
@@ -163,8 +163,8 @@ impl Options {
             }
             let (named, id) = (paths.is_some() || id.is_some(), id.map(Field::new));
             let Self { encoding, skip_broken, .. } = *self;
-            let (key, required) = (None, false);
-            Selection { side, format, fields, id, key, named, required, encoding, skip_broken }
+            let (value, required) = (None, false);
+            Selection { side, format, fields, id, value, named, required, encoding, skip_broken }
         };
         let (format, fields) =
             (self.against_format.or(self.format), self.their_fields().or(self.our_fields()));

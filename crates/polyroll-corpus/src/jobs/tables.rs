@@ -5,11 +5,11 @@ use super::options::Options;
 pub use super::repeats::dedup::dedup_table;
 use super::repeats::spans::Repeats;
 use super::similar::Matching;
-use crate::dataset::{Revisited, Scanned};
-pub use crate::format::Edited;
-use crate::io::Rereading;
-pub use crate::io::Table;
-use crate::runtime::{Error, Side};
+pub use polyroll_dataset::format::Edited;
+use polyroll_dataset::io::Rereading;
+pub use polyroll_dataset::io::Table;
+use polyroll_dataset::runtime::{Error, Side};
+use polyroll_dataset::{Revisited, Scanned};
 
 /// Returns whether each of a table's columns must be passed. None need be if none has text.
 pub fn needed_columns(

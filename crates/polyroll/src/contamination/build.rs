@@ -9,7 +9,7 @@ use core::ops::Range;
 use super::Rule;
 use super::index::{Filter, Items, NONE, Table, Words, filled};
 use crate::Scheme;
-use crate::similar::TooLarge;
+use crate::memory::TooLarge;
 use crate::words::{Bases, Roll, Splitter};
 
 /// A gram with so many positions is above tier 0.

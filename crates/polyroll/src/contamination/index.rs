@@ -10,7 +10,7 @@ use core::{fmt, iter};
 use super::Rule;
 use crate::field::place;
 use crate::kernel::{advise_huge_pages, prefetch};
-use crate::similar::TooLarge;
+use crate::memory::TooLarge;
 use crate::words::{Bases, Splitter, Width};
 
 /// No position, or no gram.

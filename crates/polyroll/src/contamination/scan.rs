@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use super::index::{Bits, Items, NONE};
-use crate::similar::TooLarge;
+use crate::memory::TooLarge;
 use crate::words::Roll;
 
 /// The first occurrence of a gram in a record.

@@ -13,7 +13,7 @@ use core::ops::Range;
 use super::index::{Items, NONE};
 use super::scan::{Hit, Scanner};
 use super::tally::{Best, Tally};
-use crate::similar::TooLarge;
+use crate::memory::TooLarge;
 use crate::words::next_break;
 
 /// About the bytes of text that are taken at once.

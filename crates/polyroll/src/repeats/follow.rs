@@ -8,8 +8,9 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use super::marks::Marks;
-use super::plan::{Plan, Rule, Side};
+use super::plan::{Plan, Rule};
 use super::shard::Shard;
+use crate::Side;
 use crate::kernel::prefetch;
 use crate::scan::{common_prefix, common_suffix};
 

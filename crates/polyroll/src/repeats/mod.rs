@@ -44,10 +44,11 @@ pub mod stages {
     pub use super::marks::{Covered, Mark, Marks, spans};
     pub use super::member::{Member, halves};
     pub use super::partition::{Gatherer, PARTITIONS, Partitioned, Sampled, Sieve};
-    pub use super::plan::{Plan, Rule, Side};
+    pub use super::plan::{Plan, Rule};
     pub use super::resolve::{Resolver, Run};
     pub use super::sample::{Sampler, Segment};
     pub use super::shard::{Layout, Shard, cut};
+    pub use crate::Side;
 
     /// How far two texts agree from their starts.
     pub fn common_prefix(a: &[u8], b: &[u8]) -> usize {

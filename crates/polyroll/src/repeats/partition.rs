@@ -6,8 +6,9 @@ use core::mem;
 use core::ops::Range;
 
 use super::member::{Member, spread};
-use super::plan::{Plan, Rule, Side};
+use super::plan::{Plan, Rule};
 use super::sample::Segment;
+use crate::Side;
 use crate::kernel::{advise_huge_pages, populate, prefetch};
 
 pub(super) const PARTITION_BITS: u32 = 10;

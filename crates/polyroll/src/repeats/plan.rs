@@ -26,15 +26,6 @@ pub enum Rule {
     Against,
 }
 
-/// Theirs come before ours. Only [`Rule::Against`] has any of theirs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Side {
-    /// Text to compare with.
-    Theirs,
-    /// Text to find spans in.
-    Ours,
-}
-
 /// A valid minimum length, and what follows from it.
 #[derive(Clone, Debug)]
 pub struct Plan {

@@ -6,8 +6,9 @@ use core::ops::Range;
 use super::anchors::{Anchors, Rolled, Tiled, Whole};
 use super::follow::{self, Follower};
 use super::marks::Marks;
-use super::plan::{Plan, Side};
+use super::plan::Plan;
 use super::shard::Shard;
+use crate::Side;
 use crate::kernel::{MAX_MINIMIZED_LEN, MIN_GRAM_LEN};
 
 /// Segments whose keys are found before any is looked up, so that the cache misses overlap.

@@ -41,6 +41,9 @@ use core::ops::Range;
 
 pub use threshold::{Threshold, ThresholdError};
 
+#[doc(inline)]
+pub use crate::memory::TooLarge;
+
 use crate::Scheme;
 use stages::{Counter, Counts, Kept, Original, Plan, Seeker, Sketcher, Survivors};
 
@@ -101,21 +104,6 @@ impl Pair {
     pub fn similarity(&self) -> f64 {
         self.shared as f64 / self.all as f64
     }
-}
-
-/// Why texts cannot be compared.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum TooLarge {
-    /// The words of one text take 4 GiB or more.
-    #[error("a record has 4 GiB of words or more")]
-    Record,
-    /// The words of all benchmark items take 4 GiB or more.
-    #[error("the items have 4 GiB of words or more")]
-    Items,
-    /// An allocation failed.
-    #[error("not enough memory")]
-    Memory,
 }
 
 impl Scheme {

@@ -3,12 +3,12 @@
 use std::ops::Range;
 use std::sync::{Arc, Weak};
 
+use polyroll_dataset::runtime::Error;
+use polyroll_dataset::{Dataset, Manifest};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{Group, Run, Task, decode, encode};
-use crate::dataset::{Dataset, Manifest};
-use crate::runtime::Error;
 
 /// What carries rounds out.
 pub trait Cluster: Send {

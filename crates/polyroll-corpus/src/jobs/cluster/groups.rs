@@ -7,13 +7,13 @@ use std::path::Path;
 use std::{fs, iter};
 
 use polyroll::Fingerprint;
+use polyroll_dataset::format::{self, Layout};
+use polyroll_dataset::io::{Entry, InputFile, Slice};
+use polyroll_dataset::runtime::{Blob, Error, Numbers, Side};
+use polyroll_dataset::{Dataset, Manifest, Output};
 use serde::{Deserialize, Serialize};
 
 use super::{Driver, MAX_PARTS, Task};
-use crate::dataset::{Dataset, Manifest, Output};
-use crate::format::{self, Layout};
-use crate::io::{Entry, InputFile, Slice};
-use crate::runtime::{Blob, Error, Numbers, Side};
 
 /// The usual size of a group.
 const GROUP_BYTES: u64 = 128 << 20;

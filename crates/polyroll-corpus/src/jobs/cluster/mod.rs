@@ -30,9 +30,9 @@ use super::options::Options;
 use super::repeats::clean::{Action, Cleaning};
 use super::repeats::{self, dedup};
 use super::similar::{self, Matching};
-use crate::dataset::{Dataset, Output, Settings, Summary};
-use crate::io::Rereading;
-use crate::runtime::Error;
+use polyroll_dataset::io::Rereading;
+use polyroll_dataset::runtime::Error;
+use polyroll_dataset::{Dataset, Output, Settings, Summary};
 
 /// The most groups, and the most buckets.
 pub const MAX_PARTS: usize = polyroll::repeats::stages::PARTITIONS;

@@ -4,12 +4,12 @@ use std::collections::VecDeque;
 use std::fs::File;
 use std::sync::Arc;
 
+use polyroll_dataset::runtime::exchange::{Buckets, Outbox};
+use polyroll_dataset::runtime::{Blob, Context, Error, Store, budget};
 use serde::{Deserialize, Serialize};
 
 use super::Job;
 use crate::jobs::options::Options;
-use crate::runtime::exchange::{Buckets, Outbox};
-use crate::runtime::{Blob, Context, Error, Store};
 
 /// Short enough for a thousand buffers, and long enough for an object store.
 const BLOCK_LEN: usize = 1 << 20;
@@ -104,12 +104,12 @@ impl<'a> Task<'a> {
 
     /// Returns a store that keeps an eighth of the budget in memory.
     pub(crate) fn store(&self) -> Store {
-        Store::new(&self.context.scratch, (self.context.memory / 8) as usize)
+        self.context.store(budget::RESULTS)
     }
 
     /// Returns an outbox that takes at most an eighth of the budget and a sixteenth.
     pub(crate) fn outbox(&self, columns: usize) -> Outbox {
-        let block_len = (self.context.memory / 16) as usize / columns.max(1);
+        let block_len = self.context.budget.of(budget::CHANNEL) / columns.max(1);
         Outbox::new(self.store(), columns, block_len.clamp(1 << 12, BLOCK_LEN))
     }
 

@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, HashMap};
 use std::fs;
 use std::sync::{Arc, Mutex};
 
+use polyroll_dataset::runtime::{Monitor, lock};
 use serde_json::{Value, json};
 
 use super::*;
-use crate::runtime::{Monitor, lock};
 
 /// Runs tasks here. It takes each column from another attempt, as after the loss of a node.
 struct Here<'a> {

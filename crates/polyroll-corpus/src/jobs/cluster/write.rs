@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::ops::Range;
 
+use polyroll_dataset::runtime::Error;
+use polyroll_dataset::{Cleaner, Outcome, Output, Scanned, Summary};
 use serde::{Deserialize, Serialize};
 
 use super::{Driver, Group, Input, Outline, Step, Task};
-use crate::dataset::{Cleaner, Outcome, Output, Scanned, Summary};
-use crate::runtime::Error;
 
 /// About the bytes that a task needs for each record that it leaves out or annotates.
 pub(crate) const WRITE_COST: u64 = 160;

@@ -6,12 +6,13 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use polyroll::contamination::{Items, Rule};
+use polyroll_dataset::format::Record;
+use polyroll_dataset::io::Rereading;
+use polyroll_dataset::runtime::{Error, Flag, Message, Side, lock, message};
+use polyroll_dataset::{Dataset, Examples, Manifest, Receiver, Scanner, Unit};
 
 use super::Checking;
-use crate::dataset::{Dataset, Examples, Manifest, Receiver, Scanner, Unit};
-use crate::format::Record;
-use crate::io::Rereading;
-use crate::runtime::{Error, Flag, Message, Side, lock, message};
+use crate::flags;
 
 /// Where an item comes from.
 pub(super) struct Source {
@@ -46,13 +47,19 @@ struct Collector(Mutex<BTreeMap<Unit, Texts>>);
 
 impl Scanner for Collector {
     fn open(&self, unit: Unit) -> Box<dyn Receiver + '_> {
-        Box::new((self, unit, Texts::default()))
+        Box::new(Collecting { collector: self, unit, texts: Texts::default() })
     }
 }
 
-impl Receiver for (&Collector, Unit, Texts) {
+struct Collecting<'a> {
+    collector: &'a Collector,
+    unit: Unit,
+    texts: Texts,
+}
+
+impl Receiver for Collecting<'_> {
     fn record(&mut self, file: usize, record: Record) -> Result<(), Error> {
-        let Texts { records, bytes, ends } = &mut self.2;
+        let Texts { records, bytes, ends } = &mut self.texts;
         records.push((file, record.number, record.len() as u32));
         for (index, text) in record.strings().enumerate() {
             record.write_field(index, bytes);
@@ -70,7 +77,7 @@ impl Receiver for (&Collector, Unit, Texts) {
     }
 
     fn finish(self: Box<Self>) -> Result<(), Error> {
-        lock(&self.0.0).insert(self.1, self.2);
+        lock(&self.collector.0).insert(self.unit, self.texts);
         Ok(())
     }
 }
@@ -166,7 +173,9 @@ impl Benchmarks {
             meter.notify(message![cause, Flag::AgainstFormat, " lines makes one of each line"]);
         }
         let mut choices = BTreeMap::<_, Examples<_>>::new();
-        for (file, items) in self.files().filter(|_| dataset.selection(Side::Theirs).guesses()) {
+        for (file, items) in
+            self.files().filter(|_| dataset.selection(Side::Theirs).has_alternatives())
+        {
             choices.entry(self.fields_of(items)).or_default().push(file);
         }
         for (fields, files) in choices.into_iter().filter(|choice| !choice.0.is_empty()) {
@@ -198,5 +207,11 @@ impl Benchmarks {
 
 pub(super) fn why_unchecked(rule: Rule) -> Message {
     let cause = format!("each has under {} words, or is all template. A smaller ", rule.min_words);
-    message![cause, Flag::MinWords, " checks shorter items, ", Flag::Common, " 0 checks templates"]
+    message![
+        cause,
+        flags::MIN_WORDS,
+        " checks shorter items, ",
+        flags::COMMON,
+        " 0 checks templates"
+    ]
 }

@@ -3,13 +3,13 @@
 use std::borrow::Cow;
 
 use polyroll::contamination::{Leaks, Tally};
+use polyroll_dataset::format::{Column, Edit, Record, Type, Value};
+use polyroll_dataset::runtime::Error;
+use polyroll_dataset::{Amount, Cleaner, Dataset, Examples, Target, counted};
 
 use super::benchmarks::Benchmarks;
 use super::findings::{Findings, Name};
-use crate::dataset::{Amount, Cleaner, Dataset, Examples, Target, counted};
-use crate::format::{Column, Edit, Record, Type, Value};
 use crate::jobs::repeats::clean::Action;
-use crate::runtime::Error;
 
 /// The field that annotation sets.
 pub(super) const ANNOTATION: &str = "contamination";

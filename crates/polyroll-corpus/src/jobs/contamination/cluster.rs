@@ -7,19 +7,19 @@
 //! | decontaminate | set of files | those records, and the files | nothing: it writes |
 
 use polyroll::contamination::{Packed, Tally};
+use polyroll_dataset::runtime::{Blob, Error, Numbers, Side};
+use polyroll_dataset::{Outcome, Scanned};
 
 use super::benchmarks::Benchmarks;
 use super::clean::{self, Annotator};
 use super::findings::{Findings, Name};
 use super::search::{Searched, Searcher};
 use super::{Checking, warn_of_no_text};
-use crate::dataset::{Outcome, Scanned};
 use crate::jobs::cluster::{
     AnyStep, Conclusion, Driver, Files, Group, Input, Job, Outline, Step, Task, WRITE_COST, bytes,
     decode, encode, send,
 };
 use crate::jobs::repeats::clean::Action;
-use crate::runtime::{Blob, Error, Numbers, Side};
 
 pub(crate) const STEPS: &[&dyn AnyStep] = &[&SEARCH, &ADD, &DECONTAMINATE];
 

@@ -3,15 +3,15 @@
 use std::fmt;
 
 use polyroll::contamination::{Best, Finding, Rule, Status};
+use polyroll_dataset::Scanned;
+use polyroll_dataset::format;
+use polyroll_dataset::io::Rereading;
+use polyroll_dataset::runtime::{Error, Side};
 
 use super::benchmarks::Benchmarks;
 use super::report::{self, Report};
 use super::search::Searched;
-use crate::dataset::Scanned;
-use crate::format;
-use crate::io::Rereading;
 use crate::jobs::repeats::spans::Record;
-use crate::runtime::{Error, Side};
 
 /// What a match is known by. Names compare in corpus order.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]

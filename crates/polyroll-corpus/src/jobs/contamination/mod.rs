@@ -25,15 +25,15 @@ use polyroll::contamination::Finding;
 pub use polyroll::contamination::{Rule, Status};
 pub use report::{Benchmark, Counts, Evidence, FileLeaks, Report};
 
-use crate::dataset::memory::Documents;
-use crate::dataset::{Dataset, Manifest, Output, Settings, Summary};
-use crate::format::Field;
-use crate::io::Rereading;
 use crate::jobs::options::Options;
 use crate::jobs::repeats::clean::Action;
-use crate::runtime::{Error, Side, message};
 use benchmarks::Benchmarks;
 use clean::{ANNOTATION, Annotator};
+use polyroll_dataset::format::Field;
+use polyroll_dataset::io::Rereading;
+use polyroll_dataset::memory::Documents;
+use polyroll_dataset::runtime::{Error, Side, message};
+use polyroll_dataset::{Dataset, Manifest, Output, Settings, Summary};
 use search::Searcher;
 
 /// The fields that a benchmark's text is looked for in, in any case, unless one is named.
@@ -109,7 +109,7 @@ pub fn clean_table(
     options: &Options,
     checking: Checking,
     wants_rows: bool,
-) -> Result<crate::format::Edited, Error> {
+) -> Result<polyroll_dataset::format::Edited, Error> {
     let output = &Output::Stream(&mut std::io::sink());
     let findings = check_to_write(&[], against, options, checking, Action::Drop, output)?;
     findings.scanned.edit_table(&Annotator::of(&findings, Action::Drop), wants_rows)
@@ -189,7 +189,7 @@ pub(crate) fn settings(options: &Options, rereading: Rereading) -> Settings {
     (settings.ours.named, theirs.named, theirs.required) = (true, true, true);
     theirs.format = options.against_format;
     if options.their_fields().is_none() {
-        theirs.fields = USUAL_FIELDS.map(Field::guess).into();
+        theirs.fields = USUAL_FIELDS.map(Field::alternative).into();
     }
     settings
 }

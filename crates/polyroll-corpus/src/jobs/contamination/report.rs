@@ -6,11 +6,11 @@ use std::path::PathBuf;
 
 use polyroll::contamination::{Best, Finding, Status};
 use polyroll::words::Splitter;
+use polyroll_dataset::Quotation;
+use polyroll_dataset::runtime::{Error, Side};
 
 use super::findings::{Findings, Name};
-use crate::dataset::Quotation;
 use crate::jobs::excerpt::{Excerpt, Place, Words};
-use crate::runtime::{Error, Side};
 
 /// The bytes of an item and of a match that are looked at, and those before the match.
 const MOST_BYTES: u64 = 64 << 10;

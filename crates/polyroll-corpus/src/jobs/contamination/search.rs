@@ -5,10 +5,9 @@ use std::io::Read;
 use std::sync::Mutex;
 
 use polyroll::contamination::{Items, Leaks, Search, Tally};
-
-use crate::dataset::{Receiver, Scanner, Unit};
-use crate::format::Record;
-use crate::runtime::{Error, lock};
+use polyroll_dataset::format::Record;
+use polyroll_dataset::runtime::{Error, lock};
+use polyroll_dataset::{Receiver, Scanner, Unit};
 
 /// The least that is read of a plain file at a time.
 const READ: usize = 256 << 10;

@@ -3,13 +3,14 @@
 use std::ops::Range;
 use std::str::FromStr;
 
+use polyroll_dataset::format::{Column, Edit, Record, Type, Value};
+use polyroll_dataset::io::text::{Document, Ranges};
+use polyroll_dataset::runtime::{Error, Flag, choose, message};
+use polyroll_dataset::{Amount, Cleaner, Scanned, Target, Targets};
+
 use super::cut::{self, Remaining};
 use super::fold::Fold;
 use super::search::Searched;
-use crate::dataset::{Amount, Cleaner, Scanned, Target, Targets};
-use crate::format::{Column, Edit, Record, Type, Value};
-use crate::io::text::{Document, Ranges};
-use crate::runtime::{Error, Flag, choose, message};
 
 /// The field that annotation sets.
 pub(super) const ANNOTATION: &str = "repeats";

@@ -15,21 +15,21 @@ use std::io::Write;
 use std::ops::Range;
 
 use polyroll::repeats::Copies;
+use polyroll_dataset::format::json::write_string;
+use polyroll_dataset::runtime::exchange::Outbox;
+use polyroll_dataset::runtime::{Blob, Error, Numbers, Side, Store};
+use polyroll_dataset::{Dataset, Label, Manifest, Outcome, Scanned, Target, Targets, Verdict};
 
 use super::clean::{Cleaning, Cutter};
-use super::engine::Plan;
-use super::engine::cluster::Node;
 use super::search::{self, Feeder, Searched, Short};
-use crate::dataset::{Dataset, Label, Manifest, Outcome, Scanned, Target, Targets, Verdict};
-use crate::format::json::write_string;
 use crate::jobs::cluster::{
     AnyStep, Conclusion, Driver, Files, Group, Input, Job, Outline, Parcel, Step, Task, WRITE_COST,
     bytes, decode, encode, send,
 };
 use crate::jobs::options::Options;
 use crate::jobs::similar;
-use crate::runtime::exchange::Outbox;
-use crate::runtime::{Blob, Error, Numbers, Side, Store};
+use crate::steps::passages::engine::Plan;
+use crate::steps::passages::engine::cluster::Node;
 
 pub(crate) const STEPS: &[&dyn AnyStep] = &[&SAMPLE, &SIFT, &CARRY, &RESOLVE, &SPANS, &MARK, &CUT];
 
@@ -134,8 +134,8 @@ fn node(task: &Task, against: bool) -> Result<(Node, Plan), Error> {
 fn open(task: &mut Task, group: &Group) -> Result<Dataset, Error> {
     let mut dataset = group.open(task)?;
     dataset.left_out = Group::places(&task.blocks()).collect();
-    dataset.settings.ours.key = None;
-    task.context.memory = dataset.context.memory;
+    dataset.settings.ours.value = None;
+    task.context.budget = dataset.context.budget;
     Ok(dataset)
 }
 

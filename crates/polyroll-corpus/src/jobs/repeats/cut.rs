@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use bstr::ByteSlice;
+use polyroll_dataset::io::text::{Document, Ranges, Text, boundaries};
+use polyroll_dataset::runtime::Error;
 
 use super::fold::{Fold, Unfolder};
-use crate::io::text::{Document, Ranges, Text, boundaries};
-use crate::runtime::Error;
 
 /// Maps the spans of a folded document back to the original.
 pub(crate) fn unfold<'a, 'b: 'a>(

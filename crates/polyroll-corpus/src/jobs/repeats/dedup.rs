@@ -3,14 +3,15 @@
 use std::path::PathBuf;
 
 use polyroll::repeats::Copies;
+use polyroll_dataset::io::Rereading;
+use polyroll_dataset::runtime::{Error, Flag, message};
+use polyroll_dataset::{Dataset, Output, Settings, Summary};
 
 use super::clean::{ANNOTATION, Action, Cleaning, Cutter};
 use super::search::{self, Searched};
-use crate::dataset::{Dataset, Output, Settings, Summary};
-use crate::io::Rereading;
+use crate::flags;
 use crate::jobs::options::Options;
 use crate::jobs::similar;
-use crate::runtime::{Error, Flag, message};
 
 /// Searches as [`repeats`](crate::repeats()) does, and writes each input without its spans, in the
 /// format, encoding and compression that it came in.
@@ -52,7 +53,7 @@ pub fn dedup_table(
     options: &Options,
     cleaning: Cleaning,
     wants_rows: bool,
-) -> Result<crate::format::Edited, Error> {
+) -> Result<polyroll_dataset::format::Edited, Error> {
     let searched = search(&[], against, options, cleaning, &Output::Stream(&mut std::io::sink()))?;
     searched.scanned.edit_table(&Cutter::new(&searched, cleaning), wants_rows)
 }
@@ -83,7 +84,7 @@ pub(crate) fn settings(
     settings.spares_uncuttable = !against;
     if let Some(matching) = &options.similar {
         if cleaning.action == Action::Annotate {
-            let cause = message![Flag::Similar, " does not go with ", Flag::Action, " annotate"];
+            let cause = message![flags::SIMILAR, " does not go with ", Flag::Action, " annotate"];
             return Err(Error::usage(cause).advise(message!["`similar` can annotate the copies"]));
         }
         matching.select(&mut settings);

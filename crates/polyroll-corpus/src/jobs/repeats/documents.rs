@@ -6,17 +6,17 @@
 use std::borrow::Cow;
 
 use polyroll::repeats::Copies;
+use polyroll_dataset::format::{Edit, Record, left};
+use polyroll_dataset::io::text::Document;
+use polyroll_dataset::memory::{Documents, OURS};
+use polyroll_dataset::runtime::{Context, Error, Side};
+use polyroll_dataset::{Targets, Unit};
 
 use super::clean::{Action, Cleaning, Rules};
-use super::engine::{Engine, Found};
 use super::search::{self, Feeder, Origin};
-use crate::dataset::memory::{Documents, OURS};
-use crate::dataset::{Targets, Unit};
-use crate::format::{Edit, Record, left};
-use crate::io::text::Document;
 use crate::jobs::options::Options;
 use crate::jobs::similar;
-use crate::runtime::{Context, Error, Side};
+use crate::steps::passages::engine::{Engine, Found};
 
 /// A maximal run of bytes that counting windows cover.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -5,10 +5,9 @@ use std::ops::Range;
 use std::str::FromStr;
 
 use bstr::ByteSlice;
-
-use crate::io::mask::{BLOCK, mask};
-use crate::io::text::{Text, boundaries};
-use crate::runtime::{Error, choose};
+use polyroll_dataset::io::mask::{BLOCK, mask};
+use polyroll_dataset::io::text::{Text, boundaries};
+use polyroll_dataset::runtime::{Error, choose};
 
 /// The differences that a comparison overlooks. `FromStr` takes `case`, `space` or `case,space`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -8,7 +8,6 @@ pub(crate) mod cluster;
 mod cut;
 pub(crate) mod dedup;
 pub mod documents;
-mod engine;
 mod fold;
 pub mod report;
 mod search;

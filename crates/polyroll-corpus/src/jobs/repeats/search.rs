@@ -6,24 +6,25 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 
 use polyroll::repeats::Copies;
-
-use super::engine::{self, Engine, Feed, Found, Place, Plan, Rule};
-use super::fold::{Fold, Folded, Folder, Unfolder};
-use crate::dataset::{
+use polyroll_dataset::format::Record;
+use polyroll_dataset::io::Rereading;
+use polyroll_dataset::io::text::{Document, Text};
+use polyroll_dataset::runtime::{Error, Flag, Side, lock, message};
+use polyroll_dataset::{
     Dataset, Examples, Manifest, Numbering, Receiver, Scanned, Scanner, Target, Targets,
     UNIT_BYTES, Unit, counted,
 };
-use crate::format::Record;
-use crate::io::Rereading;
-use crate::io::text::{Document, Text};
+
+use super::fold::{Fold, Folded, Folder, Unfolder};
+use crate::flags;
 use crate::jobs::options::Options;
-use crate::runtime::{Error, Flag, Side, lock, message};
+use crate::steps::passages::engine::{self, Engine, Feed, Found, Place, Plan, Rule};
 
 /// Returns the engine's plan. Without `Options::copies`, the `usual` ones count.
 pub(super) fn plan(options: &Options, usual: Copies, against: bool) -> Result<Plan, Error> {
     let rule = match options.copies.unwrap_or(usual) {
         _ if against && options.copies.is_some() => {
-            return Err(Error::usage(message![Flag::Against, " does not go with ", Flag::Copies]));
+            return Err(Error::usage(message![Flag::Against, " does not go with ", flags::COPIES]));
         }
         _ if against => Rule::Against,
         Copies::Later => Rule::Later,
@@ -86,7 +87,7 @@ pub(super) fn warn_of_short_documents(
             " under ",
             Flag::Against,
             cause,
-            Flag::MinLen,
+            flags::MIN_LEN,
             " finds shorter text, and `polyroll contamination` checks short items by their words"
         ]);
     }

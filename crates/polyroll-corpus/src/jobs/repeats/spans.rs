@@ -5,12 +5,12 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use polyroll::repeats::Copies;
+use polyroll_dataset::Label;
+use polyroll_dataset::runtime::{Error, Side};
 
 use super::report::{self, Detail, Report};
 use super::search::{self, Searched};
-use crate::dataset::Label;
 use crate::jobs::options::Options;
-use crate::runtime::{Error, Side};
 
 /// Finds every span of the files under `paths`, among which `-` is standard input.
 ///
@@ -164,7 +164,7 @@ impl Repeats {
     }
 
     #[cfg(feature = "parquet")]
-    pub(crate) fn scanned(&self) -> &crate::dataset::Scanned {
+    pub(crate) fn scanned(&self) -> &polyroll_dataset::Scanned {
         &self.searched.scanned
     }
 

@@ -3,11 +3,12 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
+use polyroll_dataset::format::{Column, Edit, Record, Type, Value};
+use polyroll_dataset::runtime::Error;
+use polyroll_dataset::{Amount, Cleaner, Target};
+
 use super::copies::Copies;
-use crate::dataset::{Amount, Cleaner, Target};
-use crate::format::{Column, Edit, Record, Type, Value};
 use crate::jobs::repeats::clean::Action;
-use crate::runtime::Error;
 
 /// The field that annotation sets.
 pub(super) const ANNOTATION: &str = "similar";

@@ -2,12 +2,13 @@
 
 use std::{fmt, io};
 
+use polyroll_dataset::Scanned;
+use polyroll_dataset::io::Rereading;
+use polyroll_dataset::runtime::Error;
+
 use super::report::{self, Report};
 use super::search::{Found, Survivor};
-use crate::dataset::Scanned;
-use crate::io::Rereading;
 use crate::jobs::repeats::spans::Record;
-use crate::runtime::Error;
 
 /// What [`find`](super::find) found. It holds the search's memory and temporary files until it is
 /// dropped.

@@ -1,10 +1,10 @@
 //! Where the words of two texts differ.
 
 use polyroll::words::Splitter;
+use polyroll_dataset::runtime::Error;
 use similar::{Algorithm, DiffTag, capture_diff_slices, group_diff_ops};
 
 use crate::jobs::excerpt::{Excerpt, Words};
-use crate::runtime::Error;
 
 /// The bytes of a record that are looked at.
 pub(super) const MOST_BYTES: usize = 1 << 20;

@@ -4,11 +4,12 @@ use std::cmp::Ordering;
 use std::fmt;
 use std::str::FromStr;
 
+use polyroll_dataset::Dataset;
+use polyroll_dataset::format::FieldValue;
+use polyroll_dataset::runtime::{Error, message};
 use serde::{Deserialize, Serialize};
 
-use crate::dataset::Dataset;
-use crate::format::OrderKey;
-use crate::runtime::{Error, Flag, message};
+use crate::flags;
 
 /// Which of several similar records is kept. Ties go by corpus order.
 ///
@@ -83,20 +84,24 @@ fn number(text: &[u8]) -> Option<f64> {
 
 impl Keys {
     /// Notes a record's key, and returns its text unless it is to come last.
-    pub(super) fn note<'k>(&mut self, key: OrderKey<'k>, place: (usize, u64)) -> Option<&'k [u8]> {
+    pub(super) fn note<'k>(
+        &mut self,
+        key: FieldValue<'k>,
+        place: (usize, u64),
+    ) -> Option<&'k [u8]> {
         let (first, text) = match key {
-            OrderKey::Absent => (&mut self.absent, None),
-            OrderKey::Null | OrderKey::Cell(b"") => (&mut self.null, None),
-            OrderKey::Text(text) => (&mut self.string, Some(text)),
-            OrderKey::Nested => (&mut self.unordered, None),
-            OrderKey::Scalar(text) => match number(text) {
+            FieldValue::Absent => (&mut self.absent, None),
+            FieldValue::Null | FieldValue::Cell(b"") => (&mut self.null, None),
+            FieldValue::Text(text) => (&mut self.string, Some(text)),
+            FieldValue::Nested => (&mut self.unordered, None),
+            FieldValue::Scalar(text) => match number(text) {
                 Some(value) if value.is_nan() => (&mut self.null, None),
                 Some(_) => (&mut self.number, Some(text)),
                 // Bytes of a fixed length, in hexadecimal.
                 None if text.starts_with(b"\"") => (&mut self.string, Some(text)),
                 None => (&mut self.unordered, None),
             },
-            OrderKey::Cell(text) => match number(text) {
+            FieldValue::Cell(text) => match number(text) {
                 Some(value) if value.is_nan() => (&mut self.null, None),
                 Some(_) => (&mut self.numeric_cell, Some(text)),
                 None => (&mut self.other_cell, Some(text)),
@@ -128,7 +133,7 @@ impl Keys {
     pub(super) fn check(&self, keep: &Keep, dataset: &Dataset) -> Result<(), Error> {
         let Some(field) = keep.field() else { return Ok(()) };
         let name = |(file, record)| format!("record {record} of {}", dataset.name(file));
-        let about = |fault: String| message![Flag::Keep, format!(": the field {field:?} {fault}")];
+        let about = |fault: String| message![flags::KEEP, format!(": the field {field:?} {fault}")];
         if let Some(place) = self.unordered {
             return Err(Error::data(about(format!(
                 "is neither a number nor a string in {}",

@@ -32,14 +32,15 @@ pub use keep::Keep;
 pub use polyroll::similar::{Pair, Rule, Threshold};
 pub use report::{FileShare, Group, Report, Share};
 
-use crate::dataset::memory::Documents;
-use crate::dataset::{Dataset, Manifest, Output, Settings, Summary};
-use crate::format::Field;
-use crate::io::Rereading;
+use crate::flags;
 use crate::jobs::options::Options;
 use crate::jobs::repeats::clean::Action;
-use crate::runtime::{Error, Flag, Side, message};
 use clean::{ANNOTATION, Annotator};
+use polyroll_dataset::format::Field;
+use polyroll_dataset::io::Rereading;
+use polyroll_dataset::memory::Documents;
+use polyroll_dataset::runtime::{Error, Flag, Side, message};
+use polyroll_dataset::{Dataset, Manifest, Output, Settings, Summary};
 use search::Found;
 use spellings::Speller;
 
@@ -57,7 +58,7 @@ impl Matching {
     /// Has both sides read as a search for similar records needs them.
     pub(crate) fn select(&self, settings: &mut Settings) {
         (settings.ours.named, settings.theirs.named) = (true, true);
-        settings.ours.key = self.keep.field().map(Field::new);
+        settings.ours.value = self.keep.field().map(Field::new);
     }
 }
 
@@ -134,7 +135,7 @@ pub fn in_memory<D: AsRef<[u8]> + Sync>(
     if matching.keep.field().is_some() {
         return Err(Error::usage(message![
             "documents have no fields: ",
-            Flag::Keep,
+            flags::KEEP,
             " can be first or longest"
         ]));
     }
@@ -155,7 +156,7 @@ pub(crate) fn leave_out_copies(dataset: &mut Dataset, matching: &Matching) -> Re
     // A file that cannot be cut can still be a copy.
     let by_string = std::mem::replace(&mut dataset.settings.by_string, false);
     dataset.left_out = search(dataset, matching)?.0.places();
-    (dataset.settings.by_string, dataset.settings.ours.key) = (by_string, None);
+    (dataset.settings.by_string, dataset.settings.ours.value) = (by_string, None);
     Ok(())
 }
 

@@ -5,13 +5,13 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 
 use polyroll::similar::stages::Original;
+use polyroll_dataset::Quotation;
+use polyroll_dataset::runtime::{Error, Side};
 
 use super::copies::Copies;
 use super::differences;
 use super::search::Survivor;
-use crate::dataset::Quotation;
 use crate::jobs::excerpt::{Excerpt, Place};
-use crate::runtime::{Error, Side};
 
 /// What [`Copies::report`] gives.
 #[derive(Clone, Debug)]

@@ -6,12 +6,12 @@
 use std::ops::Range;
 
 use polyroll::similar::stages::{Counter, Counts, Original, Sketcher, Survivors};
+use polyroll_dataset::runtime::{Blob, Context, Error, Side, Spares, Stage, budget};
 
 use super::keep::{self, Keep, Rank};
 use super::spellings::{Spellings, entries};
 use super::turns::Turns;
 use super::visit::Visit;
-use crate::runtime::{Blob, Context, Error, Side, Spares, Stage, Store};
 
 /// A record that may be similar to another.
 pub(super) struct Survivor {
@@ -78,7 +78,7 @@ impl Found {
         keep: &Keep,
         against: bool,
     ) -> Result<Self, Error> {
-        let allowance = (context.memory / 4) as usize;
+        let allowance = context.budget.of(budget::TABLES);
         let counts = count(context, &spellings, allowance)?;
         let (mut sifted, ranks) = sift(context, &mut spellings, counts, keep)?;
         let theirs = sifted.theirs;
@@ -157,7 +157,7 @@ fn sift(
     counts: Counts,
     keep: &Keep,
 ) -> Result<(Sifted, Vec<Option<Rank>>), Error> {
-    let store = Store::new(&context.scratch, (context.memory / 16) as usize);
+    let store = context.store(budget::FURTHER_RESULTS);
     let of_block = |number: usize, block: &[u8], (sketcher, sketches): &mut (Sketcher, Vec<u8>)| {
         let (mut survivors, mut ranks) = (Vec::new(), Vec::new());
         sketches.clear();

@@ -6,14 +6,12 @@ use std::sync::Mutex;
 
 use polyroll::similar::TooLarge;
 use polyroll::similar::stages::Plan;
+use polyroll_dataset::format::Record;
+use polyroll_dataset::runtime::{Blob, Context, Error, Numbers, Side, Spares, Store, budget, lock};
+use polyroll_dataset::{Receiver, Scanner, Unit};
 
 use super::Matching;
 use super::keep::{Keep, Keys, Rank};
-use crate::dataset::{Receiver, Scanner, Unit};
-use crate::format::Record;
-use crate::runtime::{
-    Blob, Context, Error, ErrorKind, Flag, Numbers, Side, Spares, Store, lock, message,
-};
 
 /// A block is closed once it has this many bytes.
 const BLOCK: usize = 1 << 20;
@@ -21,18 +19,6 @@ const BLOCK: usize = 1 << 20;
 /// An entry starts with its record, its bytes of text, its file, its shingles, and the lengths of its
 /// spelling, its id and its key, which follow. A key's length is one more, or 0 if there is none.
 const HEADER: usize = 2 * 8 + 5 * 4;
-
-impl From<TooLarge> for Error {
-    fn from(error: TooLarge) -> Self {
-        match error {
-            TooLarge::Memory => Self::new(
-                ErrorKind::Memory,
-                message!["out of memory: set ", Flag::Memory, " below what is free"],
-            ),
-            _ => Self::data(error.to_string()),
-        }
-    }
-}
 
 /// A record in its block.
 pub(super) struct Entry<'a> {
@@ -90,7 +76,7 @@ impl Speller {
         let plan = Plan::new(&context.scheme, matching.rule);
         let (blocks, keys) = Default::default();
         let all = Mutex::new(Spellings { plan: plan.clone(), blocks, shingles: 0, empty: 0, keys });
-        let store = Store::new(&context.scratch, (context.memory / 8) as usize);
+        let store = context.store(budget::RESULTS);
         Self { plan, store, buffers: Spares::default(), all }
     }
 
@@ -137,7 +123,7 @@ impl Spelling<'_> {
 impl Receiver for Spelling<'_> {
     fn record(&mut self, file: usize, record: Record) -> Result<(), Error> {
         let is_ours = self.unit.side == Side::Ours;
-        let key = is_ours.then(|| self.keys.note(record.key(), (file, record.number))).flatten();
+        let key = is_ours.then(|| self.keys.note(record.value(), (file, record.number))).flatten();
         let (start, block) = (self.block.len(), &mut self.block);
         block.resize(start + HEADER, 0);
         let shingles = self.speller.plan.spell(record.strings(), block)?;

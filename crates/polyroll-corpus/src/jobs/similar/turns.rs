@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, MutexGuard};
 
-use crate::runtime::{Context, lock};
+use polyroll_dataset::runtime::{Context, budget, lock};
 
 /// Working on a record takes about so many times the bytes of its spelling.
 const GROWTH: u64 = 8;
@@ -18,7 +18,9 @@ pub(super) struct Turns {
 
 impl Turns {
     pub(super) fn new(context: &Context) -> Self {
-        let most = context.memory / 4 / GROWTH / context.lanes.count() as u64;
+        let most = context.budget.of(budget::RECORDS_AT_HAND) as u64
+            / GROWTH
+            / context.lanes.count() as u64;
         Self { most: most.max(SMALL), turn: Mutex::default() }
     }
 

@@ -6,10 +6,10 @@
 use std::ops::Range;
 
 use polyroll::similar::stages::{Kept, Original, Plan, Seeker, Survivors};
+use polyroll_dataset::runtime::{Context, Error, Spares, Stage};
 
 use super::search::Sifted;
 use super::turns::Turns;
-use crate::runtime::{Context, Error, Spares, Stage};
 
 /// The records that the threads look up at once, before one thread compares them with each other.
 const BATCH: usize = 256;

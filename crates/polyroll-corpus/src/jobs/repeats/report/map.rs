@@ -1,9 +1,10 @@
 //! Where in a file its spans lie.
 
-use crate::dataset::Targets;
-use crate::io::text::Document;
+use polyroll_dataset::Targets;
+use polyroll_dataset::io::text::Document;
+use polyroll_dataset::runtime::Error;
+
 use crate::jobs::repeats::search::{self, Searched};
-use crate::runtime::Error;
 
 /// Returns the share in spans of each of at most `cells` equal stretches of the file's text.
 pub(super) fn draw(searched: &Searched, file: usize, cells: usize) -> Result<Vec<f32>, Error> {

@@ -7,9 +7,10 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use polyroll_dataset::runtime::{Error, Side};
+use polyroll_dataset::{Amount, Label};
+
 use super::search::Searched;
-use crate::dataset::{Amount, Label};
-use crate::runtime::{Error, Side};
 
 /// How much a [`Report`] holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -137,7 +138,7 @@ fn tally(searched: &Searched, batch: &std::ops::Range<usize>) -> Result<Tally, E
     let mut last = None;
     searched.for_each_span(batch, &mut |span| {
         let (bytes, document) = (span.range.end - span.range.start, (span.file, span.tag.document));
-        let amount = Amount { documents: (last.replace(document) != Some(document)).into(), bytes };
+        let amount = Amount::new((last.replace(document) != Some(document)).into(), bytes);
         match tally.files.last_mut() {
             Some((file, repeated)) if *file == span.file => *repeated += amount,
             _ => tally.files.push((span.file, amount)),

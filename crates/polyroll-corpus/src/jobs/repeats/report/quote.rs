@@ -2,12 +2,13 @@
 
 use std::ops::Range;
 
+use polyroll_dataset::Revisited;
+use polyroll_dataset::io::text::{Document, boundaries};
+use polyroll_dataset::runtime::{Error, Side};
+
 use super::{Passage, Quote, field};
-use crate::dataset::Revisited;
-use crate::io::text::{Document, boundaries};
 use crate::jobs::repeats::fold::{Fold, Unfolder};
 use crate::jobs::repeats::search::Searched;
-use crate::runtime::{Error, Side};
 
 /// The most bytes of a passage that are quoted.
 const EXCERPT: u64 = 600;

@@ -1,11 +1,11 @@
 //! Brings each record's candidates to its group, and compares them there.
 
 use polyroll::similar::stages::{Comparer, Original, Survivors};
+use polyroll_dataset::runtime::{Error, Numbers};
 
 use super::plan;
 use super::survivors::{Census, List, State, Survivor, View};
 use crate::jobs::cluster::{Step, Task, bytes, send};
-use crate::runtime::{Error, Numbers};
 
 /// Takes its group's number. Reports how many survivors it asks for.
 pub(super) const REQUEST: Step<(Census, usize), u64> = Step("request", request);

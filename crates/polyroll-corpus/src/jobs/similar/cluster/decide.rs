@@ -2,11 +2,12 @@
 
 use std::cmp::Ordering;
 
+use polyroll_dataset::runtime::{Blob, Error, Numbers};
+
 use super::matching;
 use super::survivors::{Census, List, State, View, sized};
 use crate::jobs::cluster::{Step, Task, bytes, decode};
 use crate::jobs::similar::keep::{self, Rank};
-use crate::runtime::{Blob, Error, Numbers};
 
 pub(super) const RANK: Step<Census, ()> = Step("rank", rank);
 /// Reports whether another turn is needed.

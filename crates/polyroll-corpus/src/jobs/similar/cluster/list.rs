@@ -1,11 +1,11 @@
 //! Lists each record's earlier candidates by the tokens of one bucket.
 
 use polyroll::similar::stages::{Pass, Shares};
+use polyroll_dataset::runtime::{Error, Numbers, budget};
 
 use super::plan;
 use super::survivors::{Census, List, State, View, sized};
 use crate::jobs::cluster::{Step, Task, bytes};
-use crate::runtime::{Error, Numbers};
 
 /// Takes the limit of undecided candidates. Reports how many lists it has sent to each group.
 pub(super) const LIST: Step<(Census, usize), Vec<u64>> = Step("list", list);
@@ -25,8 +25,10 @@ fn list(task: &mut Task, (census, limit): (Census, usize)) -> Result<Vec<u64>, E
         all.filter(|&(number, _)| !matches!(view.state(number), State::Kept | State::Copy))
     };
     let size = shares().map(|share| share.1.len() as u64).sum::<u64>() * INDEX_COST;
-    let count =
-        size.div_ceil((task.context.memory / 4 * 3).max(1)).next_power_of_two().min(1 << 16);
+    let count = size
+        .div_ceil(task.context.budget.of(budget::SOLE_TABLE).max(1) as u64)
+        .next_power_of_two()
+        .min(1 << 16);
     let (mut outbox, mut sent) = (task.outbox(parcels.len()), vec![0; parcels.len()]);
     for pass in (0..count as u32).map(|number| Pass { number, count: count as u32 }) {
         let mut records = Vec::from_iter(shares().filter(|share| pass.needs(share.1)));

@@ -31,6 +31,7 @@ mod survivors;
 use std::ops::Range;
 
 use polyroll::similar::stages::Plan;
+use polyroll_dataset::runtime::{Error, Side};
 
 use super::keep::Keys;
 use super::{Keep, Matching, check_other_side};
@@ -38,7 +39,6 @@ use crate::jobs::cluster::{
     AnyStep, Channel, Conclusion, Driver, Group, Input, Job, Task, WRITE_COST,
 };
 use crate::jobs::repeats::clean::Action;
-use crate::runtime::{Error, Side};
 use compare::{COMPARE, REQUEST, SUPPLY};
 use decide::{DECIDE, RANK};
 use list::LIST;

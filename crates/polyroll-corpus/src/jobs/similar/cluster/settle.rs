@@ -3,15 +3,15 @@
 use std::collections::BTreeSet;
 use std::io::Write;
 
+use polyroll_dataset::Outcome;
+use polyroll_dataset::format::json::write_string;
+use polyroll_dataset::runtime::{Error, Numbers};
 use serde::{Deserialize, Serialize};
 
 use super::survivors::{Census, Survivor, View};
-use crate::dataset::Outcome;
-use crate::format::json::write_string;
 use crate::jobs::cluster::{Files, Group, Job, Step, Task, bytes, send};
 use crate::jobs::repeats::clean::Action;
 use crate::jobs::similar::clean::{Annotator, Notes};
-use crate::runtime::{Error, Numbers};
 
 pub(super) const SETTLE: Step<Settling, Settled> = Step("settle", settle);
 pub(super) const LEAVE_OUT: Step<Files, Vec<Outcome>> = Step("write", write);

@@ -3,13 +3,13 @@
 use std::cell::RefCell;
 
 use polyroll::similar::stages::{Counter, Counts, Dealer, Levels, Sketcher};
+use polyroll_dataset::runtime::{Blob, Error, budget};
 
 use super::survivors::{Survivor, length};
 use super::{matching, plan};
 use crate::jobs::cluster::{Group, Outline, Parcel, Step, Task, bytes, encode, send};
 use crate::jobs::similar::keep::{self, Keys};
 use crate::jobs::similar::spellings::{Speller, entries};
-use crate::runtime::{Blob, Error};
 
 /// Takes a group and the number of buckets. Reports its outline, its keys and its shingles.
 pub(super) const SPELL: Step<(Group, usize), (Outline, Keys, u64)> = Step("spell", spell);
@@ -80,7 +80,7 @@ fn batches(
 fn count(task: &mut Task, (): ()) -> Result<(), Error> {
     let (parcels, mut counter) = (task.parcels(), Counter::default());
     let keys = parcels.iter().flatten().map(|block| block.len() as u64 / 4).sum();
-    let counts = Counts::new(keys, (task.context.memory / 4 * 3) as usize, false)?;
+    let counts = Counts::new(keys, task.context.budget.of(budget::SOLE_TABLE), false)?;
     for block in parcels.iter().flatten() {
         task.context.meter.check()?;
         batches(&counts, block, |batch| {

@@ -1,10 +1,10 @@
 //! How survivors are numbered and sent, and what every task knows of them.
 
+use polyroll_dataset::runtime::exchange::Outbox;
+use polyroll_dataset::runtime::{Blob, Error, Numbers};
 use serde::{Deserialize, Serialize};
 
 use crate::jobs::cluster::{Group, Task, bytes, send};
-use crate::runtime::exchange::Outbox;
-use crate::runtime::{Blob, Error, Numbers};
 
 /// A survivor's *number* counts those before it in the corpus.
 #[derive(Clone, Serialize, Deserialize)]

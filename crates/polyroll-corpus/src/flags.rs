@@ -1,0 +1,10 @@
+//! The options of single steps, as messages name them.
+
+use polyroll_dataset::runtime::Flag;
+
+pub(crate) const COMMON: Flag = Flag::Other("common");
+pub(crate) const COPIES: Flag = Flag::Other("copies");
+pub(crate) const KEEP: Flag = Flag::Other("keep");
+pub(crate) const MIN_LEN: Flag = Flag::Other("min-len");
+pub(crate) const MIN_WORDS: Flag = Flag::Other("min-words");
+pub(crate) const SIMILAR: Flag = Flag::Other("similar");

@@ -1,0 +1,3 @@
+//! The steps that commands are made of.
+
+pub(crate) mod passages;

@@ -1,0 +1,243 @@
+//! Samples each shard as it fills, and decides where it goes.
+
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
+use std::thread;
+use std::time::Duration;
+
+use memmap2::MmapMut;
+use polyroll::repeats::stages::{Layout, Marks, PARTITIONS, Partitioned, Sampler, Segment, Shard};
+use polyroll_dataset::runtime::exchange::{Buckets, Outbox};
+use polyroll_dataset::runtime::{Blob, Store, huge_pages};
+
+use super::entry::{self, Entry};
+use super::lookup::{Lookup, MAX_SEGMENTS};
+use super::{Error, Setup, Unit, lock, rounds};
+
+/// A shard from a feed.
+pub(super) struct Filled {
+    pub(super) unit: Unit,
+    pub(super) sequence: u32,
+    pub(super) layout: Layout,
+    pub(super) pages: MmapMut,
+    pub(super) len: usize,
+}
+
+/// Takes each shard, with its unit and sequence, in place of the intake.
+pub(super) type Taker = Box<dyn Fn(Unit, u32, Shard<'_>) -> Result<(), Error> + Send + Sync>;
+
+#[derive(Default)]
+struct Kept {
+    held: Vec<Entry>,
+    /// What `held` has cost, which never goes down: once past the budget, all is spilled.
+    cost: usize,
+    /// Spilled, or already resolved.
+    passed: Vec<Entry>,
+}
+
+pub(super) struct Intake {
+    pub(super) setup: Arc<Setup>,
+    pub(super) taker: Option<Taker>,
+    kept: Mutex<Kept>,
+    texts: Store,
+    /// The keys of the spilled shards, and how many of those there are.
+    keys: Mutex<(Outbox, u32)>,
+    /// Theirs, if ours are resolved as they come.
+    lookup: RwLock<Option<(Lookup, Vec<Entry>)>>,
+    looks_up: AtomicBool,
+    spare_pages: Mutex<Vec<MmapMut>>,
+    spare_samplers: Mutex<Vec<Sampler>>,
+    /// Shards that were left to other threads, and the first error or panic among them.
+    pending: AtomicUsize,
+    failure: Mutex<Option<thread::Result<Error>>>,
+}
+
+impl Intake {
+    pub(super) fn new(setup: Setup) -> Self {
+        Self {
+            taker: None,
+            kept: Mutex::default(),
+            texts: setup.disk(),
+            keys: Mutex::new((setup.exchange().outbox(setup.limits.buckets()), 0)),
+            lookup: RwLock::default(),
+            looks_up: AtomicBool::new(false),
+            spare_pages: Mutex::default(),
+            spare_samplers: Mutex::default(),
+            pending: AtomicUsize::new(0),
+            failure: Mutex::default(),
+            setup: Arc::new(setup),
+        }
+    }
+
+    /// Memory for one shard's text.
+    pub(super) fn pages(&self) -> Result<MmapMut, Error> {
+        if let Some(pages) = lock(&self.spare_pages).pop() {
+            return Ok(pages);
+        }
+        huge_pages(self.setup.plan.stride() + self.setup.plan.margins())
+            .map_err(|_| super::out_of_memory())
+    }
+
+    /// Leaves the shard to another thread, unless they have enough to do.
+    pub(super) fn submit(self: &Arc<Self>, filled: Filled) -> Result<(), Error> {
+        self.setup.check()?;
+        self.failure()?;
+        let most = 2 * (rayon::current_num_threads() - 1);
+        if self.pending.fetch_update(SeqCst, SeqCst, |n| (n < most).then_some(n + 1)).is_err() {
+            return self.accept(filled);
+        }
+        let intake = Arc::clone(self);
+        rayon::spawn(move || {
+            // Rayon would answer a panic here by aborting the process.
+            let outcome = panic::catch_unwind(AssertUnwindSafe(|| intake.accept(filled).err()));
+            if let Some(failure) = outcome.transpose() {
+                lock(&intake.failure).get_or_insert(failure);
+            }
+            intake.pending.fetch_sub(1, SeqCst);
+        });
+        Ok(())
+    }
+
+    /// Passes on what went wrong on another thread.
+    fn failure(&self) -> Result<(), Error> {
+        let failure = lock(&self.failure).take();
+        failure.map_or(Ok(()), |it| Err(it.unwrap_or_else(|panic| panic::resume_unwind(panic))))
+    }
+
+    /// Returns when every submitted shard has been accepted.
+    pub(super) fn wait(&self) -> Result<(), Error> {
+        while self.pending.load(SeqCst) > 0 {
+            if rayon::yield_now() != Some(rayon::Yield::Executed) {
+                thread::sleep(Duration::from_micros(50));
+            }
+        }
+        self.failure()
+    }
+
+    fn accept(&self, Filled { unit, sequence, layout, pages, len }: Filled) -> Result<(), Error> {
+        let plan = &self.setup.plan;
+        let shard = Shard { text: &pages[..len], layout: &layout };
+        if let Some(taker) = &self.taker {
+            return taker(unit, sequence, shard).map(|()| lock(&self.spare_pages).push(pages));
+        }
+        let mut sampler = lock(&self.spare_samplers).pop().unwrap_or_default();
+        let mut marks = Marks::default();
+        if let Some((lookup, theirs)) = &*self.lookup.read().unwrap_or_else(PoisonError::into_inner)
+        {
+            let texts: Vec<_> = theirs.iter().map(Entry::held_text).collect();
+            lookup.scan(plan, &texts, &mut sampler, shard, |start, len, source| {
+                marks.add(plan, start, len, source);
+            });
+            lock(&self.spare_samplers).push(sampler);
+            lock(&self.spare_pages).push(pages);
+            let mut entry = Entry::new(unit, sequence, Blob::default(), &layout);
+            entry.set_marks(plan, marks, &self.setup.results)?;
+            if entry.marks.len() > 0 {
+                entry.layout = self.setup.results.put(&entry.layout.get()?)?;
+                lock(&self.kept).passed.push(entry);
+            }
+            return Ok(());
+        }
+
+        let sampled = sampler.sample(plan, shard, unit.side, &mut marks);
+        let text = if len >= pages.len() / 2 {
+            Blob::Pages(pages, len)
+        } else {
+            let text = Blob::Heap(pages[..len].to_vec());
+            lock(&self.spare_pages).push(pages);
+            text
+        };
+        let mut entry = Entry::new(unit, sequence, text, &layout);
+        if lock(&self.kept).cost > self.setup.limits.held() {
+            let spilled = self.spill(entry, sampled, marks);
+            lock(&self.spare_samplers).push(sampler);
+            return spilled;
+        }
+        entry.held = Some((Partitioned::new(plan, sampled), marks));
+        lock(&self.spare_samplers).push(sampler);
+        let mut kept = lock(&self.kept);
+        kept.cost = kept.cost.saturating_add(entry.cost(plan));
+        kept.held.push(entry);
+        let over = kept.cost > self.setup.limits.held();
+        drop(kept);
+        if over { self.spill_held() } else { Ok(()) }
+    }
+
+    fn spill_held(&self) -> Result<(), Error> {
+        let next = || lock(&self.kept).held.pop();
+        while let Some(mut entry) = next() {
+            let segments = entry.segments(&self.setup.plan);
+            let marks = entry.held.take().map(|(_, marks)| marks).unwrap_or_default();
+            self.spill(entry, &segments, marks)?;
+        }
+        Ok(())
+    }
+
+    fn spill(&self, mut entry: Entry, segments: &[Segment], marks: Marks) -> Result<(), Error> {
+        entry.set_marks(&self.setup.plan, marks, &self.texts)?;
+        {
+            let (keys, count) = &mut *lock(&self.keys);
+            (entry.serial, *count) = (*count, *count + 1);
+            rounds::send_keys(segments, entry.serial, entry.unit.side, keys)?;
+        }
+        entry.layout = self.texts.put(&entry.layout.get()?)?;
+        let text = self.texts.put(&entry.text.get()?)?;
+        if let Blob::Pages(pages, _) = std::mem::replace(&mut entry.text, text) {
+            let mut spare = lock(&self.spare_pages);
+            if spare.len() < rayon::current_num_threads() {
+                spare.push(pages);
+            }
+        }
+        lock(&self.kept).passed.push(entry);
+        Ok(())
+    }
+
+    /// Makes a lookup of the shards so far, if they are all in memory and that pays.
+    pub(super) fn look_up_if_small(&self) {
+        let mut kept = lock(&self.kept);
+        let count: usize =
+            kept.held.iter().flat_map(|entry| &entry.held).map(|it| it.0.count()).sum();
+        // The lookup adds up to as much again, and 28 bytes a segment while it is built.
+        if count > MAX_SEGMENTS || kept.cost.max(14 * count) > self.setup.limits.held() / 2 {
+            return;
+        }
+        entry::sort(&mut kept.held);
+        let segments: Vec<_> =
+            kept.held.iter().map(|entry| entry.segments(&self.setup.plan)).collect();
+        let segments: Vec<_> = segments.iter().map(Vec::as_slice).collect();
+        let texts: Vec<_> = kept.held.iter().map(Entry::held_text).collect();
+        if let Some(lookup) = Lookup::if_small(&self.setup.plan, &texts, &segments) {
+            let mut theirs = std::mem::take(&mut kept.held);
+            theirs.iter_mut().for_each(|entry| entry.held = None);
+            *self.lookup.write().unwrap_or_else(PoisonError::into_inner) = Some((lookup, theirs));
+            self.looks_up.store(true, SeqCst);
+        }
+    }
+
+    /// Whether the marks are already finished.
+    pub(super) fn looks_up(&self) -> bool {
+        self.looks_up.load(SeqCst)
+    }
+
+    /// Returns all entries in order of rank, and their keys if they are spilled.
+    pub(super) fn close(&self) -> Result<(Vec<Entry>, Option<Buckets>), Error> {
+        lock(&self.spare_samplers).clear();
+        let largest = {
+            let kept = lock(&self.kept);
+            let held = || kept.held.iter().filter_map(|entry| entry.held.as_ref());
+            (0..PARTITIONS).map(|p| held().map(|(segments, _)| segments.range(p).len()).sum()).max()
+        };
+        if !self.setup.limits.fits_partition(largest.unwrap_or(0)) {
+            self.spill_held()?;
+        }
+        lock(&self.spare_pages).clear();
+        let Kept { held: mut entries, passed, .. } = std::mem::take(&mut *lock(&self.kept));
+        entries.extend(passed);
+        let lookup = self.lookup.write().unwrap_or_else(PoisonError::into_inner).take();
+        entries.extend(lookup.into_iter().flat_map(|(_, theirs)| theirs));
+        entry::sort(&mut entries);
+        let (keys, spilled) = &mut *lock(&self.keys);
+        Ok((entries, (*spilled > 0).then(|| keys.finish()).transpose()?))
+    }
+}

@@ -1,0 +1,3 @@
+//! Repeated passages.
+
+pub(crate) mod engine;

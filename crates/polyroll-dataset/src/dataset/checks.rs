@@ -1,0 +1,218 @@
+//! What must be said after the first pass, so that nothing fails in silence.
+
+use std::collections::HashMap;
+
+use super::{Dataset, Examples, Manifest, Scanned, counted};
+use crate::format::Structure;
+use crate::io::Rereading;
+use crate::runtime::{Error, Flag, Message, Side, message};
+
+impl Dataset {
+    fn warn_about(&self, file: usize, message: impl Into<Message>) {
+        self.context.meter.warn(Error::data(message).in_file(self.files[file].path()).message());
+    }
+
+    pub fn name(&self, file: usize) -> String {
+        match self.files[file].entry.input.is_stdin() {
+            true => "standard input".into(),
+            false => self.files[file].path().display().to_string(),
+        }
+    }
+
+    /// Gives the warnings about our files, and makes the decisions that take all files.
+    pub fn conclude(self, mut manifests: Vec<Manifest>) -> Scanned {
+        self.warn_of_reading(Side::Ours, &manifests);
+        self.settle(&mut manifests);
+        Scanned::new(self, manifests)
+    }
+
+    /// Warns of a side's files that may not have been read as they were meant to be.
+    pub fn warn_of_reading(&self, side: Side, manifests: &[Manifest]) {
+        for file in self.of(side) {
+            manifests[file]
+                .remarks
+                .misreading
+                .iter()
+                .for_each(|it| self.warn_about(file, it.clone()));
+        }
+        let pointers =
+            Examples::from_iter(self.of(side).filter(|&it| manifests[it].remarks.is_pointer));
+        if let Some(names) = pointers.list(|&file| self.name(file)) {
+            let cause = counted(pointers.count, "Git LFS pointer", "Git LFS pointers");
+            let advice = format!(" cannot be searched until `git lfs pull` is run: {names}");
+            self.context.meter.warn(message![cause, " under ", Flag::Against, advice]);
+        }
+        let broken = Examples::from_iter(self.of(side).filter(|&it| manifests[it].broken > 0));
+        if let Some(names) =
+            broken.list(|&file| format!("{} in {}", manifests[file].broken, self.name(file)))
+        {
+            let count = counted(
+                manifests[self.of(side)].iter().map(|it| it.broken).sum(),
+                "broken record is",
+                "broken records are",
+            );
+            let first = manifests[self.of(side)]
+                .iter()
+                .find_map(|it| Some(it.remarks.first_broken.as_ref()?.message()))
+                .unwrap_or_default();
+            self.context
+                .meter
+                .warn(message![format!("{count} skipped: {names}. The first is on "), first]);
+        }
+        match self.settings.spares_uncuttable {
+            true => {
+                for file in self.of(side).filter(|&file| !manifests[file].remarks.is_left_out) {
+                    self.warn_of_copying(file, &manifests[file]);
+                }
+            }
+            false => self.warn_of_unparsed(side, manifests),
+        }
+    }
+
+    /// A source tree has many such files, so those of a kind share one warning.
+    fn warn_of_unparsed(&self, side: Side, manifests: &[Manifest]) {
+        let kind = |file: usize| match (&manifests[file].remarks.lack, manifests[file].structure) {
+            (Some(_), _) => Some(0),
+            (None, Some(Structure::Json)) => Some(1),
+            (None, Some(Structure::Csv | Structure::Tsv)) => Some(2),
+            _ => None,
+        };
+        for wanted in 0..3 {
+            let mut files = self.of(side).filter(|&file| kind(file) == Some(wanted));
+            let Some(first) = files.next() else { continue };
+            let others = match files.count() {
+                0 => String::new(),
+                count => format!(", as in {count} more of the files"),
+            };
+            let cause = match wanted {
+                0 => "its records are read as plain text",
+                1 => "its JSON is read as plain text, escapes too",
+                _ => "its table is read as plain text, quotation marks too",
+            };
+            self.warn_about(first, message![cause, others, ": ", advice(side, &manifests[first])]);
+        }
+    }
+
+    /// Warns if a file is copied because a cut could break it.
+    pub(super) fn warn_of_copying(&self, file: usize, manifest: &Manifest) {
+        if let Some(reason) = why_uncuttable(manifest) {
+            let remedy = message![Flag::Format, " plain cuts it anyway"];
+            self.warn_about(file, message!["copied unchanged, as ", reason, ": ", remedy]);
+        }
+    }
+
+    /// Fails if the other side has files but no text.
+    pub fn check_other_side(&self, manifests: &[Manifest]) -> Result<(), Error> {
+        let theirs = &manifests[self.of(Side::Theirs)];
+        let must_have_text = !theirs.is_empty() && !self.is_against_documents();
+        if must_have_text && theirs.iter().all(|manifest| manifest.bytes == 0) {
+            let cause =
+                message!["there is no text under ", Flag::Against, ", so nothing could match"];
+            let advice = message!["check ", Flag::AgainstField, " and ", Flag::AgainstFormat];
+            return Err(Error::data(cause).advise(advice).on_side(Side::Theirs));
+        }
+        Ok(())
+    }
+
+    /// Gives the verdicts and the warnings that take all files.
+    pub fn settle(&self, manifests: &mut [Manifest]) {
+        for side in [Side::Theirs, Side::Ours] {
+            let (selection, manifests) = (self.selection(side), &mut manifests[self.of(side)]);
+            let names_fields =
+                selection.fields.len() > 1 || manifests.iter().any(|it| it.is_nested);
+            manifests.iter_mut().for_each(|manifest| manifest.verdict.names_fields = names_fields);
+
+            let with_fields = || {
+                manifests
+                    .iter()
+                    .filter(|it| it.layout.format.has_fields() && it.records > it.broken)
+            };
+            let fields_with_text = with_fields()
+                .map(|it| it.fields_with_text)
+                .reduce(|a, b| a | b)
+                .unwrap_or(u64::MAX);
+            for (number, field) in
+                selection.fields.iter().enumerate().filter(|_| !selection.has_alternatives())
+            {
+                if fields_with_text >> number.min(63) & 1 == 0 {
+                    let cause = format!(" {:?} selects no string in any record", field.path());
+                    self.context.meter.warn(message![Flag::Field.on(side), cause]);
+                }
+            }
+            if let Some(id) = &selection.id
+                && with_fields().next().is_some()
+                && !with_fields().any(|manifest| manifest.has_ids)
+            {
+                self.context
+                    .meter
+                    .warn(message![Flag::IdField, format!(" {:?} is in no record", id.path())]);
+            }
+        }
+        if self.settings.rereading == Rereading::ToRewrite {
+            self.share_row_labels(manifests);
+            let ours = &manifests[self.of(Side::Ours)];
+            if self.settings.compress.is_some()
+                && !ours.is_empty()
+                && ours.iter().all(|it| it.layout.format.is_table())
+            {
+                self.context.meter.warn(message![
+                    Flag::Compress,
+                    " is for text: tables keep their own compression"
+                ]);
+            }
+        }
+    }
+
+    /// Finds the tables of one directory that are slices of one frame.
+    fn share_row_labels(&self, manifests: &mut [Manifest]) {
+        let mut frames = HashMap::<_, Vec<_>>::new();
+        for file in self.of(Side::Ours) {
+            if let Some(labels) = manifests[file].row_labels.clone() {
+                let frame = (self.files[file].path().parent(), labels.name.clone(), labels.step);
+                frames.entry(frame).or_default().push((file, labels));
+            }
+        }
+        for mut slices in frames.into_values() {
+            // The first slice of a frame has just the rows' numbers, as an unrelated table has.
+            let last =
+                slices.iter().filter(|it| !it.1.are_row_numbers()).map(|it| it.1.start).max();
+            slices.retain(|(_, labels)| !labels.are_row_numbers() || last >= Some(labels.stop));
+            slices.iter().for_each(|(file, _)| {
+                manifests[*file].verdict.shares_row_labels = slices.len() > 1
+            });
+        }
+    }
+}
+
+/// Says how a plain file that seems to hold records can be read as such.
+fn advice(side: Side, manifest: &Manifest) -> Message {
+    let (format, field) = (Flag::Format.on(side), Flag::Field.on(side));
+    manifest.remarks.lack.clone().unwrap_or_else(|| match manifest.structure {
+        Some(Structure::Csv | Structure::Tsv) => message!["name the text's column with ", field],
+        _ => message![
+            "name the text's field with ",
+            field,
+            "; unless it is a .json file, also use ",
+            format,
+            " jsonl or json"
+        ],
+    })
+}
+
+/// Says what a cut could break in a plain file, if anything.
+pub(super) fn why_uncuttable(manifest: &Manifest) -> Option<Message> {
+    let with_advice = |name| {
+        message![format!("a cut could break its {name} ("), advice(Side::Ours, manifest), ")"]
+    };
+    Some(match manifest.structure? {
+        Structure::Binary if manifest.remarks.lack.is_some() => with_advice("table"),
+        Structure::Binary => {
+            message!["it has a NUL byte (UTF-16 without a mark needs ", Flag::Encoding, ")"]
+        }
+        Structure::Json | Structure::Braces => with_advice("JSON"),
+        Structure::Csv => with_advice("CSV"),
+        Structure::Tsv => with_advice("TSV"),
+        Structure::Xml => "a cut could break its XML".into(),
+        Structure::Warc => "a cut could break its WARC".into(),
+    })
+}

@@ -1,0 +1,251 @@
+//! Writes a dataset to a directory or a stream, with its side files, and says what was lost.
+
+mod losses;
+mod names;
+
+use std::collections::HashMap;
+use std::io::{self, Read, Seek, Write};
+use std::ops::Range;
+use std::path::Path;
+
+use super::listing::{Extra, Role};
+use super::rewrite::copy;
+use super::side_files::{Changes, Fate};
+use super::{Cleaner, Dataset, Manifest, Outcome, Scanned, Summary};
+use crate::format::Structure;
+use crate::io::{Compress, InputFile, Labelled, Pending, Publisher};
+use crate::runtime::{Error, Flag, Side, message};
+
+/// No true description of a dataset is longer, and one that is must not be read into memory.
+const MAX_SIDE_FILE: u64 = 64 << 20;
+
+/// Where a job writes.
+#[non_exhaustive]
+pub enum Output<'a> {
+    /// Each input goes under this directory, by its path below the directory that was named or
+    /// else by its file name. The directory is not read as input.
+    Directory {
+        /// The directory, which is created if need be.
+        path: &'a Path,
+        /// Whether outputs that exist may be replaced. An input never is.
+        force: bool,
+    },
+    /// The one input goes to this stream.
+    Stream(&'a mut (dyn Write + Send)),
+}
+
+impl std::fmt::Debug for Output<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Directory { path, force } => {
+                f.debug_struct("Directory").field("path", path).field("force", force).finish()
+            }
+            Self::Stream(_) => f.write_str("Stream"),
+        }
+    }
+}
+
+impl Output<'_> {
+    pub(crate) fn directory(&self) -> Option<&Path> {
+        if let Self::Directory { path, .. } = self { Some(path) } else { None }
+    }
+}
+
+/// An output is as private as its input, and its owner can always replace it.
+fn mode(file: &InputFile) -> u32 {
+    file.entry.stamp.map_or(0o666, |stamp| stamp.mode & 0o777 | 0o600)
+}
+
+impl Dataset {
+    /// Fails unless all can be written to `output` at no cost to another file. Before the scan
+    /// there are no `manifests`, and names tell which files are text.
+    pub fn check_output(
+        &self,
+        output: &Output,
+        manifests: Option<&[Manifest]>,
+    ) -> Result<(), Error> {
+        match (output, self.of(Side::Ours).len()) {
+            _ if manifests.is_some() && self.settings.compress.is_none() => Ok(()),
+            (&Output::Directory { path, force }, _) => names::check(self, manifests, path, force),
+            (Output::Stream(_), 1) => Ok(()),
+            (Output::Stream(_), count) => Err(Error::usage(message![
+                Flag::Output,
+                format!(" - takes one input, not {count}: name a directory")
+            ])),
+        }
+    }
+
+    /// Returns the compression that was chosen for a file, if it is text.
+    pub(super) fn compress(&self, manifest: &Manifest) -> Option<Compress> {
+        let is_text =
+            !manifest.layout.format.is_table() && manifest.structure != Some(Structure::Binary);
+        self.settings.compress.filter(|_| is_text)
+    }
+
+    /// Writes the files that were not searched, once all the others are there, and gives the
+    /// warnings. `outcomes` are those of our files.
+    pub fn finish(
+        &self,
+        manifests: &[Manifest],
+        outcomes: &[Outcome],
+        output: &Output,
+    ) -> Result<Summary, Error> {
+        let mut total = Summary::default();
+        outcomes.iter().for_each(|outcome| total += outcome.summary);
+        if let &Output::Directory { path, force } = output {
+            std::fs::create_dir_all(path).map_err(|error| Error::io(path, error))?;
+            let changes = self.changes(manifests, outcomes);
+            let mut publisher = Publisher::new(force, 1);
+            let written = self.extras.iter().try_for_each(|extra| {
+                let name = names::of(&extra.file, self.compress_extra(extra, Some(manifests)));
+                let mut pending = Pending::create(path.join(name), mode(&extra.file))?;
+                let stays = self
+                    .write_extra(extra, manifests, &changes, &mut pending)
+                    .map_err(|error| extra.file.blame(error))?;
+                total.files += u64::from(stays);
+                publisher.add(pending, stays)
+            });
+            written.and(publisher.flush())?;
+        }
+        if self.files[self.of(Side::Ours)].iter().all(|file| file.table().is_none()) {
+            losses::warn(self, manifests, outcomes);
+        }
+        Ok(total)
+    }
+
+    fn compress_extra(&self, extra: &Extra, manifests: Option<&[Manifest]>) -> Option<Compress> {
+        match extra.role {
+            Role::Side(_) => None,
+            Role::Theirs(file) => names::compress(self, file, manifests),
+        }
+    }
+
+    /// Returns whether the file stays.
+    fn write_extra(
+        &self,
+        extra: &Extra,
+        manifests: &[Manifest],
+        changes: &HashMap<&Path, Changes>,
+        out: &mut Pending,
+    ) -> Result<bool, Error> {
+        let (file, context) = (&extra.file, &self.context);
+        if let (Role::Side(kind), Some(changes)) =
+            (&extra.role, file.path().parent().and_then(|it| changes.get(it)))
+        {
+            match kind.fate(changes) {
+                Fate::Omit => return Ok(false),
+                Fate::Revise(revise) if file.size().is_some_and(|size| size <= MAX_SIDE_FILE) => {
+                    let mut old = Vec::new();
+                    file.raw(context, None)?.read_to_end(&mut old)?;
+                    // The front matter is UTF-8, whatever a card's prose is.
+                    let (text, rest) = old.split_at(encoding_rs::Encoding::utf8_valid_up_to(&old));
+                    if let Some(new) = revise(&String::from_utf8_lossy(text), changes) {
+                        out.write_all(&[new.as_bytes(), rest].concat())?;
+                        return Ok(true);
+                    }
+                }
+                _ => {}
+            }
+        }
+        copy(file, context, self.compress_extra(extra, Some(manifests)), out).map(|()| true)
+    }
+
+    /// Returns how the files have changed under each directory that has a side file.
+    fn changes(&self, manifests: &[Manifest], outcomes: &[Outcome]) -> HashMap<&Path, Changes> {
+        let side_files = self.extras.iter().filter(|extra| matches!(extra.role, Role::Side(_)));
+        let mut all: HashMap<_, Changes> = side_files
+            .filter_map(|it| Some((it.file.path().parent()?, Default::default())))
+            .collect();
+        let mut note = |path: &Path, note: &dyn Fn(&mut Changes)| {
+            path.ancestors()
+                .for_each(|directory| all.get_mut(directory).into_iter().for_each(note));
+        };
+        self.omitted.iter().for_each(|path| note(path, &|changes| changes.any = true));
+        let copied = Outcome::default();
+        let ours = self
+            .of(Side::Ours)
+            .zip(outcomes)
+            .map(|(file, outcome)| (&self.files[file], file, outcome));
+        let theirs = self.extras.iter().filter_map(|it| {
+            if let Role::Theirs(file) = it.role { Some((&it.file, file, &copied)) } else { None }
+        });
+        for (input, file, outcome) in ours.chain(theirs) {
+            let compress = self.compress(&manifests[file]);
+            note(input.path(), &|changes| {
+                changes.any |= outcome.is_changed || compress.is_some();
+                changes.renamed.extend(compress.and_then(|it| names::ends(input.path(), it)));
+                if manifests[file].layout.format.has_fields() {
+                    changes.add_columns(&outcome.columns);
+                }
+            });
+        }
+        all
+    }
+}
+
+impl Scanned {
+    /// Writes every file as `cleaner` has it.
+    pub fn rewrite(&self, cleaner: &dyn Cleaner, mut output: Output) -> Result<Summary, Error> {
+        self.dataset.check_output(&output, Some(&self.manifests))?;
+        self.check_cuts(cleaner)?;
+        let outcomes = match &mut output {
+            Output::Directory { path, force } => self.write_files(cleaner, path, *force)?,
+            Output::Stream(stream) => vec![self.write_stream(cleaner, *stream)?],
+        };
+        self.dataset.finish(&self.manifests, &outcomes, &output)
+    }
+
+    /// Writes our files, but not the side files.
+    pub fn write_files(
+        &self,
+        cleaner: &dyn Cleaner,
+        directory: &Path,
+        force: bool,
+    ) -> Result<Vec<Outcome>, Error> {
+        let (dataset, context) = (&self.dataset, self.context());
+        context.meter.start(dataset.size(dataset.of(Side::Ours)));
+        let write = |batch: &Range<usize>| {
+            let (mut targets, mut publisher) =
+                (cleaner.targets(batch), Publisher::new(force, context.lanes.count()));
+            let outcomes = batch.clone().map(|file| {
+                context.meter.check()?;
+                let input = &dataset.files[file];
+                let name = names::of(input, dataset.compress(&self.manifests[file]));
+                let mut pending = Pending::create(directory.join(name), mode(input))?;
+                let outcome = self.rewrite_file(file, cleaner, &mut targets, &mut pending)?;
+                publisher.add(pending, outcome.summary.files > 0).map(|()| outcome)
+            });
+            // Those that are whole get their names, whatever became of the next.
+            let outcomes = outcomes.collect::<Result<Vec<_>, _>>();
+            let flushed = publisher.flush();
+            outcomes.and_then(|outcomes| flushed.map(|()| outcomes))
+        };
+        Ok(context.lanes.map(&self.batches, write)?.into_iter().flatten().collect())
+    }
+
+    fn write_stream(
+        &self,
+        cleaner: &dyn Cleaner,
+        stream: &mut (dyn Write + Send),
+    ) -> Result<Outcome, Error> {
+        let (files, context) = (self.dataset.of(Side::Ours), self.context());
+        context.meter.start(self.dataset.size(files.clone()));
+        let (file, mut targets) = (files.start, cleaner.targets(&files));
+        let mut stream = Labelled::new(stream, "the output");
+        let outcome =
+            if self.manifests[file].is_plain() && cleaner.may_drop() && cleaner.edits_all() {
+                // Only at its end is it known whether the document stays.
+                let mut draft = context.scratch.file()?;
+                let outcome = self.rewrite_file(file, cleaner, &mut targets, &mut draft)?;
+                if outcome.summary.files > 0 {
+                    let mut draft = draft.into_file();
+                    draft.rewind().and_then(|()| io::copy(&mut draft, &mut stream))?;
+                }
+                outcome
+            } else {
+                self.rewrite_file(file, cleaner, &mut targets, &mut stream)?
+            };
+        stream.flush()?;
+        Ok(outcome)
+    }
+}

@@ -1,0 +1,279 @@
+//! From the paths of both sides to the files that are searched, and those that are only copied.
+
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::side_files::{self, SideFile};
+use super::{Dataset, Examples, Output, Settings, counted};
+use crate::format::{self, Content, Format, Request, Selection};
+use crate::io::{Entry, Identity, InputFile, Rereading, Table, Walk};
+use crate::runtime::{Context, Error, Flag, Message, Side, message};
+
+/// The paths of a job, and how directories are walked.
+pub struct Paths<'a> {
+    pub ours: &'a [PathBuf],
+    pub theirs: Option<&'a [PathBuf]>,
+    /// For ours and for theirs, the table that takes the place of the paths.
+    pub tables: &'a [Option<Arc<Table>>; 2],
+    pub globs: &'a [String],
+    /// If there are none, `globs` apply to the other side too.
+    pub against_globs: &'a [String],
+    pub follow: bool,
+    /// A file or directory that is passed over within directories, such as the output.
+    pub ignore: Option<&'a Path>,
+    /// Whether the other side's field was named for it.
+    pub has_against_field: bool,
+}
+
+/// A file under one of our directories that is written but not searched.
+pub(super) struct Extra {
+    pub(super) file: InputFile,
+    pub(super) role: Role,
+}
+
+pub(super) enum Role {
+    Side(SideFile),
+    /// It is also this file of the other side.
+    Theirs(usize),
+}
+
+/// One side's files.
+struct Listed {
+    data: Vec<Entry>,
+    side_files: Vec<(Entry, SideFile)>,
+    /// What globs hide, and the links that are skipped.
+    omitted: Vec<PathBuf>,
+}
+
+fn named(paths: &Examples<impl AsRef<Path>>) -> Option<String> {
+    paths.list(|path| path.as_ref().display().to_string())
+}
+
+impl Dataset {
+    pub fn list(context: Context, mut settings: Settings, paths: &Paths) -> Result<Self, Error> {
+        let ours = list(&context, &settings.ours, paths, paths.ours)?;
+        let theirs = list(&context, &settings.theirs, paths, paths.theirs.unwrap_or_default());
+        let theirs = theirs.map_err(|error| error.on_side(Side::Theirs))?;
+        settings.theirs.required |= paths.has_against_field && theirs.data.len() == 1;
+
+        let places: HashMap<_, _> =
+            theirs.data.iter().map(|entry| entry.identity).zip(0..).collect();
+        let (shared, own): (Vec<_>, Vec<_>) =
+            ours.data.into_iter().partition(|it| places.contains_key(&it.identity));
+        if let Some(both) = shared.iter().find(|entry| entry.named || own.is_empty()) {
+            let cause = message![
+                "the file is on both sides: it is an input, and under ",
+                Flag::Against,
+                " too"
+            ];
+            return Err(Error::usage(cause).in_file(both.input.path()));
+        }
+        let advice = || {
+            message![
+                "hidden files, symbolic links and what ",
+                Flag::Glob,
+                " leaves out are skipped"
+            ]
+        };
+        if theirs.data.is_empty()
+            && let Some(against) = paths.theirs
+        {
+            let cause = message!["there is no file under ", Flag::Against, ": ", advice()];
+            if !against.is_empty() {
+                return Err(Error::usage(cause).on_side(Side::Theirs));
+            }
+            context.meter.warn(cause);
+        }
+        if own.is_empty() {
+            context.meter.warn(message!["there is no file to read: ", advice()]);
+        }
+        let side_files = Examples::from_iter(
+            ours.side_files.iter().chain(&theirs.side_files).map(|it| it.0.input.path()),
+        );
+        if let Some(names) = named(&side_files) {
+            let count = counted(side_files.count, "side file is", "side files are");
+            context.meter.notify(format!("{count} not searched: {names}"));
+        }
+
+        let rereading = settings.rereading;
+        let open = |entry| InputFile::new(entry, rereading);
+        let shared = shared
+            .into_iter()
+            .map(|it| Extra { role: Role::Theirs(places[&it.identity]), file: open(it) });
+        let side_files = ours
+            .side_files
+            .into_iter()
+            .map(|(entry, kind)| Extra { file: open(entry), role: Role::Side(kind) });
+        let (extras, first_of_ours) =
+            (shared.chain(side_files).collect(), paths.theirs.map(|_| theirs.data.len()));
+        let files = theirs.data.into_iter().chain(own).map(open).collect();
+        Ok(Self {
+            extras,
+            omitted: ours.omitted,
+            ..Self::new(context, settings, files, first_of_ours)
+        })
+    }
+
+    /// Lists the files of a job that writes, and checks that they can be written.
+    pub fn list_for(
+        context: Context,
+        settings: Settings,
+        paths: Paths,
+        output: &Output,
+    ) -> Result<Self, Error> {
+        let identity = |path: &Path| std::fs::metadata(path).ok().map(|it| Identity::of(&it));
+        if let Some((directory, existing)) =
+            output.directory().and_then(|it| Some((it, identity(it)?)))
+            && paths
+                .theirs
+                .unwrap_or_default()
+                .iter()
+                .any(|path| identity(path) == Some(existing) && path.is_dir())
+        {
+            let cause = message![
+                "the output directory is never read, so ",
+                Flag::Against,
+                " cannot name it"
+            ];
+            return Err(Error::usage(cause).in_file(directory));
+        }
+        let dataset = Self::list(
+            context,
+            settings,
+            &Paths { ignore: output.directory().or(paths.ignore), ..paths },
+        )?;
+        dataset.check_output(output, None).map(|()| dataset)
+    }
+
+    /// Returns whether a file of the other side must have one of its fields.
+    pub fn requires_their_field(&self) -> bool {
+        self.settings.theirs.required
+    }
+}
+
+fn list(
+    context: &Context,
+    selection: &Selection,
+    paths: &Paths,
+    roots: &[PathBuf],
+) -> Result<Listed, Error> {
+    if let Some(table) = paths.tables[usize::from(selection.side == Side::Theirs)].clone() {
+        let data = vec![Entry::of_table(table, selection.side)];
+        return Ok(Listed { data, side_files: Vec::new(), omitted: Vec::new() });
+    }
+    let has_own_globs = selection.side == Side::Theirs && !paths.against_globs.is_empty();
+    let (globs, flag) = if has_own_globs {
+        (paths.against_globs, Flag::AgainstGlob)
+    } else {
+        (paths.globs, Flag::Glob)
+    };
+    let walked = Walk::new(globs, flag)?.following(paths.follow).avoiding(paths.ignore).run(roots);
+    let entries = walked.entries.into_iter().collect::<Result<Vec<_>, _>>()?;
+    let warn = |paths: Examples<&PathBuf>, [one, many]: [&str; 2], advice: Message| {
+        if let Some(names) = named(&paths) {
+            context.meter.warn(message![
+                counted(paths.count, one, many),
+                advice,
+                format!(": {names}")
+            ]);
+        }
+    };
+    warn(
+        walked.skipped_links.iter().collect(),
+        ["symbolic link is", "symbolic links are"],
+        message![" skipped without ", Flag::Follow],
+    );
+    let kinds =
+        side_files::identify(&entries, &|entries| holds_records(context, selection, entries))?;
+    let mut listed =
+        Listed { data: Vec::new(), side_files: Vec::new(), omitted: walked.skipped_links };
+    for (entry, kind) in entries.into_iter().zip(kinds) {
+        match kind {
+            Some(kind) => listed.side_files.push((entry, kind)),
+            None => listed.data.push(entry),
+        }
+    }
+
+    // A cache keeps equal files once, and a side file is needed under each of its names.
+    let (described, mut twins) =
+        (HashSet::<_>::from_iter(listed.side_files.iter().map(|it| it.0.identity)), Vec::new());
+    for twin in walked.twins {
+        match SideFile::by_name(twin.input.path()).filter(|_| described.contains(&twin.identity)) {
+            Some(kind) => listed.side_files.push((twin, kind)),
+            None => twins.push(twin.input.path().to_owned()),
+        }
+    }
+    let cause = " to a file that another link has led to, which is read and written once";
+    warn(twins.iter().collect(), ["link leads", "links lead"], cause.into());
+    listed.omitted.extend(twins);
+
+    let borrows_globs = selection.side == Side::Theirs && !has_own_globs;
+    if !globs.is_empty() && (borrows_globs || !listed.side_files.is_empty()) {
+        let seen: HashSet<_> = listed.data.iter().map(|entry| entry.identity).collect();
+        let all = Walk::new(&[], flag)?
+            .following(paths.follow)
+            .avoiding(paths.ignore)
+            .run(roots)
+            .entries
+            .into_iter()
+            .flatten();
+        let hidden = all.filter(|it| {
+            !seen.contains(&it.identity) && SideFile::by_name(it.input.path()).is_none()
+        });
+        let hidden: Vec<_> = hidden.map(|entry| entry.input.path().to_owned()).collect();
+        if borrows_globs {
+            let advice = message![
+                " under ",
+                Flag::Against,
+                " hidden by ",
+                Flag::Glob,
+                ", which ",
+                Flag::AgainstGlob,
+                " would replace there"
+            ];
+            warn(hidden.iter().collect(), ["file is", "files are"], advice);
+        }
+        listed.omitted.extend(hidden);
+    }
+    Ok(listed)
+}
+
+/// Returns whether any of some files is one of records.
+fn holds_records(
+    context: &Context,
+    selection: &Selection,
+    entries: &[&Entry],
+) -> Result<bool, Error> {
+    let by_name = |entry: &&Entry| format::by_name(entry.input.path());
+    if let Some(format) = selection.format {
+        return Ok(format != Format::Plain && !entries.is_empty());
+    } else if entries.iter().any(|it| matches!(by_name(it), Format::JsonLines | Format::Parquet)) {
+        return Ok(true);
+    }
+    let has_records = |entry: &&Entry| {
+        context.meter.check()?;
+        let file = InputFile::new((*entry).clone(), Rereading::Never);
+        // What cannot be read is reported when its turn comes.
+        let opened = format::open(Request {
+            file: &file,
+            selection,
+            context,
+            stage: None,
+            known: None,
+            by_string: true,
+        });
+        Ok(opened.is_ok_and(|opened| matches!(opened.content, Content::Records(_))))
+    };
+    // The likely ones first. Each of the others could still be a table without an extension.
+    let (mut entries, mut start) = (entries.to_vec(), 0);
+    entries.sort_by_key(|entry| by_name(entry) == Format::Plain);
+    while start < entries.len() {
+        let some = &entries[start..entries.len().min(2 * start + 1)];
+        if context.lanes.map(some, has_records)?.contains(&true) {
+            return Ok(true);
+        }
+        start += some.len();
+    }
+    Ok(false)
+}

@@ -1,0 +1,337 @@
+//! Edits a file, a stream or a table, a batch for each batch.
+
+use std::borrow::Cow;
+use std::collections::{BTreeMap, HashMap};
+use std::io::Write;
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::ArrowDictionaryKeyType;
+use arrow_array::{
+    Array, ArrayRef, BinaryArray, BinaryViewArray, BooleanArray, DictionaryArray, Int64Array,
+    LargeBinaryArray, LargeStringArray, ListArray, PrimitiveArray, RecordBatch, RecordBatchOptions,
+    StringArray, StructArray, downcast_dictionary_array, make_array,
+};
+use arrow_buffer::{ArrowNativeType, OffsetBuffer};
+use arrow_schema::{DataType, SchemaRef};
+use arrow_select::filter::filter_record_batch;
+
+use super::messages::Messages;
+use super::rows::{self, BatchRows};
+use super::schema;
+use super::write::Writer;
+use super::{Edited, Table, guarded};
+use crate::format::detect::Request;
+use crate::format::table::{Additions, Categories, Changes};
+use crate::format::{Edits, RowLabels, Type, Value, Written, left};
+use crate::runtime::{Error, Flag, message};
+
+/// The batches of a file, on their way through its edits.
+pub(super) struct Editing<'r, 'a, 'e> {
+    table: &'r Table<'a>,
+    messages: Messages<'a>,
+    edits: &'r mut dyn Edits<'e>,
+    additions: Additions,
+    /// That of the edited batches.
+    schema: SchemaRef,
+    dictionaries: BTreeMap<usize, Dictionary>,
+    /// The rows so far.
+    rows: u64,
+}
+
+impl<'r, 'a, 'e> Editing<'r, 'a, 'e> {
+    pub(super) fn new(
+        table: &'r Table<'a>,
+        messages: Messages<'a>,
+        labels: Option<RowLabels>,
+        edits: &'r mut dyn Edits<'e>,
+    ) -> Result<Self, Error> {
+        let mut additions = Additions::new(edits, labels, &table.shape);
+        additions.enums = schema::enums(&messages.schema.decoded.fields);
+        let schema = Arc::new(messages.schema.revise(&additions));
+        let dictionaries = dictionaries(table, &messages.schema.decoded, &additions, edits)?;
+        Ok(Self { table, messages, edits, additions, schema, dictionaries, rows: 0 })
+    }
+
+    /// Returns the next batch as it was, with the number of its first row and with its changes.
+    fn next(&mut self) -> Result<Option<(RecordBatch, u64, Changes)>, Error> {
+        let Some((batch, _)) = self.messages.next(None)? else { return Ok(None) };
+        let (first, categories) = (self.rows, &mut BTreeMap::new());
+        let changes = decide(self.table, (&batch, first), &self.additions, self.edits, categories)?;
+        self.rows += batch.num_rows() as u64;
+        Ok(Some((batch, first, changes)))
+    }
+
+    /// Returns what is left of a batch, unless that is nothing.
+    fn left(
+        &self,
+        (batch, first, changes): (RecordBatch, u64, Changes),
+    ) -> Result<Option<RecordBatch>, Error> {
+        let edited = apply(&batch, first, &changes, &self.dictionaries)?;
+        drop(batch);
+        let has_rows = edited.num_rows() > 0;
+        has_rows.then(|| extend(edited, &self.schema, &self.additions, &changes)).transpose()
+    }
+
+    pub(super) fn write(mut self, out: &mut (dyn Write + Send)) -> Result<Written, Error> {
+        // The first batch tells the compression.
+        let mut next = self.next()?;
+        let mut writer = Writer::new(&self.schema, &self.messages, out)?;
+        while let Some(batch) = next {
+            self.left(batch)?.iter().try_for_each(|batch| writer.write(batch))?;
+            next = self.next()?;
+        }
+        writer.finish(&self.messages)?;
+        Ok(Written { columns: self.additions.columns, void: false })
+    }
+
+    /// Returns the numbers of the rows that go, and if they are wanted, the rows that are left.
+    pub(super) fn collect(mut self, wants_rows: bool) -> Result<Edited, Error> {
+        let (mut dropped, mut batches) = (Vec::new(), Vec::new());
+        while let Some(batch) = self.next()? {
+            dropped.try_reserve(batch.2.dropped.len())?;
+            dropped.extend(&batch.2.dropped);
+            batches.extend(if wants_rows { self.left(batch)? } else { None });
+        }
+        Ok(Edited { dropped, rows: crate::io::Table::new(self.schema, batches, None)? })
+    }
+}
+
+fn decide(
+    table: &Table,
+    (batch, first): (&RecordBatch, u64),
+    additions: &Additions,
+    edits: &mut dyn Edits<'_>,
+    categories: &mut BTreeMap<usize, Categories>,
+) -> Result<Changes, Error> {
+    let columns =
+        Vec::from_iter(table.projection().into_iter().map(|it| Arc::clone(batch.column(it))));
+    let numbers = first..first + batch.num_rows() as u64;
+    let mut editor = edits.until(numbers.end)?;
+    let rows = &mut BatchRows { table, columns: &columns, first };
+    Changes::decide((rows, numbers), table.request.selection, &mut *editor, additions, categories)
+}
+
+/// The new dictionary of a categorical leaf with text, and the key of each value.
+struct Dictionary {
+    values: ArrayRef,
+    keys: HashMap<Vec<u8>, usize>,
+}
+
+/// A file has one dictionary for all its batches, so it takes a pass of its own to make that.
+fn dictionaries(
+    table: &Table,
+    schema: &SchemaRef,
+    additions: &Additions,
+    edits: &dyn Edits<'_>,
+) -> Result<BTreeMap<usize, Dictionary>, Error> {
+    let leaves = schema::leaves(&schema.fields);
+    let value_type = |leaf: usize| match leaves[leaf].data_type() {
+        DataType::Dictionary(_, kind)
+            if table.needs.selected[leaf] && (kind.is_string() || kind.is_binary()) =>
+        {
+            Some(&**kind)
+        }
+        _ => None,
+    };
+    let mut categories = BTreeMap::from_iter(
+        (0..leaves.len()).filter_map(|it| value_type(it).map(|_| (it, Categories::default()))),
+    );
+    if !categories.is_empty() {
+        let request = Request { stage: None, ..table.request };
+        let (mut messages, mut edits) =
+            (Messages::open(request, request.unpacked()?)?, edits.dry_run());
+        let (mut first, mut offered) = (0, HashMap::<usize, ArrayRef>::new());
+        while let Some((batch, _)) = messages.next(None)? {
+            map_leaves(&batch, &mut |leaf, array| {
+                if let Some(categories) = categories.get_mut(&leaf) {
+                    let values = array.as_any_dictionary().values();
+                    if !offered
+                        .insert(leaf, Arc::clone(values))
+                        .is_some_and(|it| it.to_data().ptr_eq(&values.to_data()))
+                    {
+                        let all = (0..values.len()).filter(|&it| values.is_valid(it));
+                        all.for_each(|index| categories.offer(rows::bytes(values, index)));
+                    }
+                }
+                Ok(None)
+            })?;
+            decide(table, (&batch, first), additions, &mut *edits, &mut categories)?;
+            first += batch.num_rows() as u64;
+        }
+    }
+    let finish = |(leaf, categories): (usize, Categories)| {
+        let mut texts = categories.finish();
+        // The rows that go need some key until they do.
+        texts.resize(texts.len().max(1), Vec::new());
+        let values = build(
+            value_type(leaf).expect("it has text"),
+            texts.iter().map(|it| Some(Cow::from(it))),
+        )?;
+        Ok((leaf, Dictionary { values, keys: texts.into_iter().zip(0..).collect() }))
+    };
+    categories.into_iter().map(finish).collect()
+}
+
+/// Returns a batch with its cuts made, and without its dropped rows.
+fn apply(
+    batch: &RecordBatch,
+    first: u64,
+    changes: &Changes,
+    dictionaries: &BTreeMap<usize, Dictionary>,
+) -> Result<RecordBatch, Error> {
+    let cut = map_leaves(batch, &mut |leaf, array| {
+        let cuts = changes.cuts.get(&leaf);
+        let texts = (0..array.len()).map(|index| {
+            let (values, place) = rows::resolve(array, index)?;
+            Some(left(
+                Changes::of(cuts.map_or(&[], Vec::as_slice), index),
+                rows::bytes(values, place),
+            ))
+        });
+        match dictionaries.get(&leaf) {
+            Some(dictionary) => {
+                let array = &**array;
+                downcast_dictionary_array!(array => encode(array, texts, dictionary).map(Some), _ => Ok(None))
+            }
+            None => cuts.map(|_| build(array.data_type(), texts)).transpose(),
+        }
+    })?;
+    let mut stays = vec![true; batch.num_rows()];
+    changes.dropped.iter().for_each(|row| stays[(row - first) as usize] = false);
+    // Batches of views share their buffers, which would keep the text of every row that goes.
+    map_leaves(
+        &guarded(|| filter_record_batch(&cut, &BooleanArray::from(stays)))?,
+        &mut |_, array| {
+            Ok(match array.data_type() {
+                DataType::Utf8View => Some(Arc::new(array.as_string_view().gc())),
+                DataType::BinaryView => Some(Arc::new(array.as_binary_view().gc())),
+                _ => None,
+            })
+        },
+    )
+}
+
+/// Returns an array of strings or of bytes.
+fn build<'t>(
+    kind: &DataType,
+    texts: impl Iterator<Item = Option<Cow<'t, [u8]>>>,
+) -> Result<ArrayRef, Error> {
+    guarded(|| {
+        Ok(match kind {
+            DataType::Utf8 => Arc::new(StringArray::try_from_binary(texts.collect())?) as ArrayRef,
+            DataType::LargeUtf8 => Arc::new(LargeStringArray::try_from_binary(texts.collect())?),
+            DataType::Utf8View => Arc::new(BinaryViewArray::from_iter(texts).to_string_view()?),
+            DataType::Binary => Arc::new(BinaryArray::from_iter(texts)),
+            DataType::LargeBinary => Arc::new(LargeBinaryArray::from_iter(texts)),
+            _ => Arc::new(BinaryViewArray::from_iter(texts)),
+        })
+    })
+}
+
+/// Returns texts as an array of the type of `_like`.
+fn encode<'t, K: ArrowDictionaryKeyType>(
+    _like: &DictionaryArray<K>,
+    texts: impl Iterator<Item = Option<Cow<'t, [u8]>>>,
+    dictionary: &Dictionary,
+) -> Result<ArrayRef, Error> {
+    if K::Native::from_usize(dictionary.keys.len() - 1).is_none() {
+        let advice = message!["store it as plain strings, or use ", Flag::Action, " drop"];
+        return Err(Error::data(
+            "the cuts give a categorical column more values than its type has keys",
+        )
+        .advise(advice));
+    }
+    let key =
+        |text: Cow<[u8]>| K::Native::usize_as(dictionary.keys.get(&*text).copied().unwrap_or(0));
+    let keys = PrimitiveArray::<K>::from_iter(texts.map(|text| text.map(key)));
+    Ok(Arc::new(guarded(|| DictionaryArray::try_new(keys, Arc::clone(&dictionary.values)))?))
+}
+
+type Replace<'a> = &'a mut dyn FnMut(usize, &ArrayRef) -> Result<Option<ArrayRef>, Error>;
+
+/// Returns a batch in which each leaf is what `replace` gives for it, if that is anything.
+fn map_leaves(batch: &RecordBatch, replace: Replace) -> Result<RecordBatch, Error> {
+    fn map(
+        array: &ArrayRef,
+        next_leaf: &mut usize,
+        replace: Replace,
+    ) -> Result<Option<ArrayRef>, Error> {
+        if schema::is_leaf(array.data_type()) {
+            *next_leaf += 1;
+            return replace(*next_leaf - 1, array);
+        }
+        let data = array.to_data();
+        let (mut children, mut is_changed) = (data.child_data().to_vec(), false);
+        for child in &mut children {
+            if let Some(new) = map(&make_array(child.clone()), next_leaf, replace)? {
+                (*child, is_changed) = (new.to_data(), true);
+            }
+        }
+        is_changed
+            .then(|| guarded(|| data.into_builder().child_data(children).build()).map(make_array))
+            .transpose()
+    }
+    let mut next_leaf = 0;
+    let columns = batch
+        .columns()
+        .iter()
+        .map(|it| Ok(map(it, &mut next_leaf, replace)?.unwrap_or_else(|| Arc::clone(it))));
+    assemble(batch.schema(), columns.collect::<Result<_, Error>>()?, batch.num_rows())
+}
+
+fn assemble(schema: SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch, Error> {
+    guarded(|| {
+        RecordBatch::try_new_with_options(
+            schema,
+            columns,
+            &RecordBatchOptions::new().with_row_count(Some(rows)),
+        )
+    })
+}
+
+/// Returns a batch with the added columns.
+fn extend(
+    batch: RecordBatch,
+    schema: &SchemaRef,
+    additions: &Additions,
+    changes: &Changes,
+) -> Result<RecordBatch, Error> {
+    let mut columns = batch.columns().to_vec();
+    for (column, values) in additions.columns.iter().zip(&changes.added) {
+        let array = guarded(|| Ok(array(&column.kind, values.iter().collect())))?;
+        match batch.schema().index_of(&column.name) {
+            Ok(index) => columns[index] = array,
+            Err(_) => columns.push(array),
+        }
+    }
+    assemble(Arc::clone(schema), columns, batch.num_rows())
+}
+
+fn array(kind: &Type, values: Vec<&Value>) -> ArrayRef {
+    macro_rules! collect {
+        ($Array:ty, $value:pat => $converted:expr) => {
+            Arc::new(<$Array>::from_iter(
+                values.into_iter().map(|it| if let $value = it { Some($converted) } else { None }),
+            ))
+        };
+    }
+    match kind {
+        Type::Bool => collect!(BooleanArray, Value::Bool(truth) => *truth),
+        Type::Float => collect!(arrow_array::Float64Array, Value::Float(number) => *number),
+        Type::Int => collect!(Int64Array, Value::Int(number) => *number),
+        Type::Text => collect!(StringArray, Value::Text(text) => text),
+        Type::List(element) => {
+            let offsets = OffsetBuffer::from_lengths(values.iter().map(|list| list.parts().len()));
+            let elements = array(element, values.into_iter().flat_map(Value::parts).collect());
+            Arc::new(ListArray::new(schema::field("item", element), offsets, elements, None))
+        }
+        Type::Struct(members) => {
+            let columns = members.iter().enumerate().map(|(index, member)| {
+                let parts = values.iter().map(|value| &value.parts()[index]).collect();
+                (schema::field(&member.name, &member.kind), array(&member.kind, parts))
+            });
+            Arc::new(StructArray::from(columns.collect::<Vec<_>>()))
+        }
+    }
+}

@@ -1,0 +1,225 @@
+//! Tells a file's format by the options, its first bytes and its name, and opens it.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::plain::Plain;
+use super::{Format, Reader, Selection, csv, json_array, jsonl, lines};
+use crate::io::{
+    Chunker, Decoded, Encoding, Form, InputFile, Slice, Unpacked, without_compression,
+};
+use crate::runtime::{Context, Error, Side, Stage};
+
+/// How a file begins that stands in for one that Git has not fetched.
+const POINTER: &[u8] = b"version https://git-lfs.github.com/spec/v1";
+
+/// What the first pass finds out, so that later ones open the file in the same way at once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Layout {
+    #[serde(with = "FormatCode")]
+    pub format: Format,
+    /// Whether quotation marks are just text, as in some TSV.
+    pub(super) unquoted: bool,
+    /// Whether the records are the elements of a JSON array.
+    pub is_array: bool,
+}
+
+/// Keeps serde out of the public type's interface.
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Format")]
+enum FormatCode {
+    Plain,
+    JsonLines,
+    Parquet,
+    Lines,
+    Json,
+    Csv,
+    Tsv,
+    Arrow,
+}
+
+impl From<Format> for Layout {
+    fn from(format: Format) -> Self {
+        Self { format, unquoted: false, is_array: false }
+    }
+}
+
+/// A file to be opened.
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    pub file: &'a InputFile,
+    pub selection: &'a Selection,
+    pub context: &'a Context,
+    /// What reading it counts as progress of.
+    pub stage: Option<Stage>,
+    pub known: Option<Layout>,
+    /// Whether the job speaks of offsets in strings, and not just of their words.
+    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
+    pub by_string: bool,
+}
+
+impl<'a> Request<'a> {
+    pub(super) fn unpacked(&self) -> Result<Unpacked<'a>, Error> {
+        self.file.unpacked(self.context, self.stage)
+    }
+
+    pub(super) fn text(&self, bytes: Unpacked<'a>) -> Result<Chunker<Decoded<'a>>, Error> {
+        bytes.decode(self.selection.encoding).map(Chunker::new)
+    }
+
+    /// Returns whether the JSON in a column is read as what it stands for. It is not where a field
+    /// names a file's whole column, and offsets are to refer to that.
+    #[cfg(feature = "parquet")]
+    pub(super) fn opens_json(&self, column: &str, is_top: bool) -> bool {
+        let is_named = is_top && self.selection.fields.iter().any(|it| it.path == column);
+        !(is_named && self.by_string && self.file.table().is_none())
+    }
+
+    /// Returns whether the file must be of the format that is tried.
+    pub(super) fn is_certain(&self) -> bool {
+        self.selection.format.is_some() || self.known.is_some() || self.file.table().is_some()
+    }
+}
+
+pub struct Opened<'a> {
+    pub layout: Layout,
+    pub form: Form,
+    pub content: Content<'a>,
+}
+
+pub enum Content<'a> {
+    Plain(Plain<'a>),
+    Records(Box<dyn Reader<'a> + 'a>),
+}
+
+/// What a format makes of a file.
+#[expect(clippy::large_enum_variant, reason = "one is made for each file, and is not kept")]
+pub(super) enum Attempt<'a> {
+    Opened(Opened<'a>),
+    /// It has none of the fields, as the error says.
+    Lacks(Error),
+    /// It is not of this format after all.
+    Other,
+}
+
+impl<'a> Attempt<'a> {
+    pub(super) fn records(
+        layout: impl Into<Layout>,
+        form: Form,
+        reader: impl Reader<'a> + 'a,
+    ) -> Self {
+        let content = Content::Records(Box::new(reader));
+        Self::Opened(Opened { layout: layout.into(), form, content })
+    }
+}
+
+/// Returns a name's extension in lower case, before that of any compression.
+pub(super) fn extension(path: &Path) -> String {
+    let name = without_compression(path.file_name().unwrap_or_default().as_encoded_bytes());
+    let dot = name.iter().rposition(|&byte| byte == b'.');
+    String::from_utf8_lossy(dot.map_or(&[], |dot| &name[dot + 1..])).to_ascii_lowercase()
+}
+
+/// Returns the format that a file's name suggests.
+pub fn by_name(path: &Path) -> Format {
+    match extension(path).as_str() {
+        "jsonl" | "ndjson" => Format::JsonLines,
+        "json" => Format::Json,
+        "csv" => Format::Csv,
+        "tsv" => Format::Tsv,
+        "parquet" => Format::Parquet,
+        "arrow" | "arrows" => Format::Arrow,
+        _ => Format::Plain,
+    }
+}
+
+fn by_magic(bytes: &mut Unpacked) -> Result<Option<Format>, Error> {
+    Ok(if !cfg!(feature = "parquet") {
+        None
+    } else if bytes.starts_with(b"PAR1")? {
+        Some(Format::Parquet)
+    } else {
+        let is_arrow = bytes.starts_with(b"ARROW1\0\0")? || bytes.starts_with(&[0xff; 4])?;
+        is_arrow.then_some(Format::Arrow)
+    })
+}
+
+fn dispatch<'a>(
+    format: Format,
+    request: Request<'a>,
+    bytes: Unpacked<'a>,
+) -> Result<Attempt<'a>, Error> {
+    match format {
+        Format::Plain => Plain::open(request, bytes, None).map(Attempt::Opened),
+        Format::Lines => lines::open(request, bytes),
+        Format::JsonLines => Ok(jsonl::open(request, request.text(bytes)?)),
+        Format::Json => json_array::open(request, bytes),
+        Format::Csv | Format::Tsv => csv::open(format, request, bytes),
+        #[cfg(feature = "parquet")]
+        Format::Parquet => super::parquet::open(request, bytes),
+        #[cfg(feature = "parquet")]
+        Format::Arrow => super::arrow::open(request, bytes),
+        #[cfg(not(feature = "parquet"))]
+        Format::Parquet | Format::Arrow => Err(Error::usage(
+            "this build reads neither Parquet nor Arrow: turn on the feature `parquet`",
+        )),
+    }
+}
+
+/// Opens a file, and reads as much of it as it takes to tell its format.
+pub fn open(request: Request<'_>) -> Result<Opened<'_>, Error> {
+    let Request { file, selection, known, .. } = request;
+    let (mut bytes, named) = (request.unpacked()?, by_name(file.path()));
+    let mut format = match known.map(|layout| layout.format).or(selection.format) {
+        _ if file.table().is_some() => Format::Arrow,
+        Some(format) => format,
+        None => by_magic(&mut bytes)?.unwrap_or(named),
+    };
+    let is_pointer = selection.format != Some(Format::Plain) && bytes.starts_with(POINTER)?;
+    if is_pointer && known.is_none() {
+        let is_sought = selection.side == Side::Theirs && file.entry.named;
+        if named != Format::Plain || is_sought {
+            return Err(Error::data("this is a Git LFS pointer, not the file: run `git lfs pull`"));
+        }
+        if selection.side == Side::Theirs {
+            return Plain::pointer(request, bytes);
+        }
+    }
+    if matches!(format, Format::Csv | Format::Tsv) && !selection.named && !request.is_certain() {
+        format = Format::Plain;
+    }
+    let lack = match dispatch(format, request, bytes)? {
+        Attempt::Opened(opened) => return Ok(opened),
+        Attempt::Lacks(error) => Some(error),
+        Attempt::Other => None,
+    };
+    match lack {
+        Some(error) if request.is_certain() || selection.required || named == Format::Parquet => {
+            Err(error)
+        }
+        _ => Plain::open(request, request.unpacked()?, lack),
+    }
+}
+
+/// Returns a file's layout and two to `count` slices of it, if tasks can read those apart.
+pub fn divide(request: Request, count: u64) -> Result<Option<(Layout, Vec<Slice>)>, Error> {
+    let Request { file, selection, .. } = request;
+    let mut bytes = request.unpacked()?;
+    let format = selection.format.or(by_magic(&mut bytes)?).unwrap_or(by_name(file.path()));
+    let may_divide = matches!(format, Format::JsonLines | Format::Json | Format::Parquet);
+    if !may_divide || bytes.compression.is_some() {
+        return Ok(None);
+    }
+    let Opened { layout, form, content } = open(request)?;
+    // A mark overrides an encoding that was named, but only the first slice has it.
+    let is_utf8 = [Encoding::default(), Encoding::NONE].contains(&selection.encoding);
+    let slices = match content {
+        _ if layout.format == Format::JsonLines && form.is_verbatim() && is_utf8 => {
+            jsonl::slices(file, count)?
+        }
+        Content::Records(reader) => reader.slices(count),
+        Content::Plain(_) => Vec::new(),
+    };
+    Ok((slices.len() > 1).then_some((layout, slices)))
+}

@@ -1,0 +1,192 @@
+//! JSON values as records, for JSON Lines and for JSON files.
+
+#[cfg(feature = "parquet")]
+pub(super) mod embedded;
+mod quoted;
+mod scan;
+mod value;
+
+use std::io::Write;
+
+use quoted::Quoted;
+pub(super) use scan::{parse, without_mark};
+pub use value::Json;
+
+use super::record::{Body, Parsed, kept};
+use super::selection::Refusal;
+use super::textual::Syntax;
+use super::tree::{Kind, ROOT, Tree};
+use super::{Column, Edit, Format, Selection};
+use crate::runtime::{Error, Flag, message};
+
+/// Returns whether a text is a sound JSON object or array.
+pub fn is_json(text: &[u8]) -> bool {
+    matches!(text.trim_ascii(), [b'{', .., b'}'] | [b'[', .., b']']) && scan::check(text).is_ok()
+}
+
+/// Appends a JSON string, with U+FFFD for what is not UTF-8.
+pub fn write_string(text: &[u8], out: &mut Vec<u8>) {
+    out.push(b'"');
+    for &byte in String::from_utf8_lossy(text).as_bytes() {
+        match byte {
+            b'"' | b'\\' => out.extend([b'\\', byte]),
+            // Writing to a vector cannot fail.
+            ..b' ' => drop(write!(out, "\\u{byte:04x}")),
+            _ => out.push(byte),
+        }
+    }
+    out.push(b'"');
+}
+
+/// Returns the length of the comma and the white space before an element of an array.
+pub(super) fn lead(record: &[u8]) -> usize {
+    let rest = record.trim_ascii_start();
+    record.len() - rest.strip_prefix(b",").unwrap_or(rest).trim_ascii_start().len()
+}
+
+/// Says why a value is not a record with one of the fields.
+pub(super) fn lack(value: &[u8], selection: &Selection) -> Error {
+    let mut tree = Tree::default();
+    match parse(value, |_| true, &mut tree) {
+        Err(flaw) => flaw.explain(value, "value"),
+        Ok(()) if tree.node(ROOT).kind == Kind::Object => selection.missing("field", &tree.paths()),
+        Ok(()) => Error::data("a record must be an object").advise(message![
+            "for an array of strings, use ",
+            Flag::Format.on(selection.side),
+            " json"
+        ]),
+    }
+}
+
+/// Parses and edits records. All that is not cut keeps its bytes, escapes too.
+pub(super) struct Records<'a> {
+    selection: &'a Selection,
+    /// What comes before the first record of a JSON file. It is empty unless that is an array.
+    opening: Option<Vec<u8>>,
+}
+
+impl<'a> Records<'a> {
+    pub(super) fn lines(selection: &'a Selection) -> Self {
+        Self { selection, opening: None }
+    }
+
+    pub(super) fn file(selection: &'a Selection, opening: Vec<u8>) -> Self {
+        Self { selection, opening: Some(opening) }
+    }
+
+    fn lead(&self, raw: &[u8]) -> usize {
+        if self.opening.is_some() { lead(raw) } else { 0 }
+    }
+
+    #[cold]
+    fn broken_line(&self, line: &[u8], error: Error) -> Refusal {
+        Refusal::Broken(error.advise(if line.iter().take(4).any(|&byte| byte == 0) {
+            message!["UTF-16 without a byte-order mark needs ", Flag::Encoding]
+        } else {
+            let flag = Flag::Format.on(self.selection.side);
+            message!["each line must be an object, unless ", flag, " names another format"]
+        }))
+    }
+}
+
+impl Syntax for Records<'_> {
+    #[inline]
+    fn parse<'r>(
+        &self,
+        raw: &'r [u8],
+        annotation: Option<&Column>,
+        parsed: &'r mut Parsed,
+    ) -> Result<Body<'r>, Refusal> {
+        let (selection, value) = (self.selection, &raw[self.lead(raw)..]);
+        let is_needed = |name: &[u8]| {
+            selection.needs(name) || annotation.is_some_and(|it| it.name.as_bytes() == name)
+        };
+        match (parse(value, is_needed, &mut parsed.tree), &self.opening) {
+            (Ok(()), _) => {}
+            (Err(scan::Flaw::Memory(error)), _) => return Err(Refusal::Fatal(error)),
+            (Err(flaw), None) => return Err(self.broken_line(value, flaw.explain(value, "line"))),
+            (Err(flaw), Some(_)) => return Err(Refusal::Broken(flaw.explain(value, "value"))),
+        }
+        let kind = parsed.tree.node(ROOT).kind;
+        match kind {
+            Kind::Object if selection.pick(parsed)? => {}
+            Kind::Object => return Err(Refusal::Fatal(lack(value, selection))),
+            Kind::Text | Kind::Null if selection.format == Some(Format::Json) => {
+                parsed.reset();
+                parsed.strings.push(ROOT);
+                parsed.fields_with_text = u64::MAX;
+            }
+            _ if self.opening.is_some() => return Err(Refusal::Broken(lack(value, selection))),
+            _ => return Err(self.broken_line(value, Error::data("expected an object"))),
+        }
+        Ok(Body::Fields(parsed))
+    }
+
+    fn write(
+        &self,
+        raw: &[u8],
+        body: Body,
+        edit: &Edit,
+        annotation: Option<&Column>,
+        out: &mut Vec<u8>,
+    ) -> Result<(), Error> {
+        let Body::Fields(Parsed { tree, strings, .. }) = body else {
+            unreachable!("it has fields")
+        };
+        let (lead, value) = raw.split_at(self.lead(raw));
+        out.extend_from_slice(lead);
+
+        // Each change, with the range of the value that it replaces.
+        let cut =
+            |(string, cuts)| (tree.node(strings[string]).origin, Some((strings[string], cuts)));
+        let mut changes: Vec<_> = edit.cut_strings().map(cut).collect();
+        let annotation = annotation.zip(edit.annotation.as_ref());
+        if let Some((column, _)) = annotation {
+            if tree.node(ROOT).kind != Kind::Object {
+                return Err(Error::usage("an element that is a string cannot be annotated"));
+            }
+            let end = value[..tree.node(ROOT).origin.1 - 1].trim_ascii_end().len();
+            let old = tree.member(ROOT, column.name.as_bytes());
+            changes.push((old.map_or((end, end), |node| tree.node(node).origin), None));
+        }
+        changes.sort_unstable_by_key(|change| change.0);
+
+        let mut copied = 0;
+        for ((start, end), change) in changes {
+            out.extend_from_slice(&value[copied..start]);
+            copied = end;
+            if let Some((node, cuts)) = change {
+                let (len, mut offsets) = (tree.text(node).len(), Quoted::new(value, start + 1));
+                out.push(b'"');
+                for range in kept(cuts, len) {
+                    let from = offsets.find(range.start);
+                    let to = if range.end == len { end - 1 } else { offsets.find(range.end) };
+                    out.extend_from_slice(&value[from..to]);
+                }
+                out.push(b'"');
+            } else if let Some((column, new)) = annotation {
+                if start == end {
+                    out.push(b',');
+                    write_string(column.name.as_bytes(), out);
+                    out.push(b':');
+                }
+                new.write_json(&column.kind, out);
+            }
+        }
+        out.extend_from_slice(&value[copied..]);
+        Ok(())
+    }
+
+    fn begin(&self, annotation: Option<&Column>, out: &mut Vec<u8>) -> Option<Column> {
+        out.extend(self.opening.iter().flatten());
+        annotation.cloned()
+    }
+
+    fn joint(&self, first: &[u8]) -> usize {
+        self.lead(first)
+    }
+
+    fn may_be_empty(&self) -> bool {
+        self.opening.as_ref().is_none_or(|opening| !opening.is_empty())
+    }
+}

@@ -1,0 +1,119 @@
+//! A file that is one document, and the signs that a cut would break it.
+
+use std::io::{self, Read};
+
+use serde::{Deserialize, Serialize};
+
+use super::detect::{Content, Opened, Request, extension};
+use super::{Format, Selection};
+use crate::io::{Chunker, Decoded, Encoding, Misreading, Unpacked};
+use crate::runtime::Error;
+
+/// Bytes in which a structure is looked for. Binary files nearly all have a NUL among them.
+const HEAD: usize = 64 << 10;
+
+/// What a plain file holds that a cut could break.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Structure {
+    /// It has a NUL.
+    Binary,
+    Json,
+    /// It starts as JSON does, but may as well be a piece of a program.
+    Braces,
+    Csv,
+    Tsv,
+    Xml,
+    Warc,
+}
+
+/// A plain file's text. It counts the bytes that are read.
+pub struct Plain<'a> {
+    text: Chunker<Decoded<'a>>,
+    pub len: u64,
+    /// If it is `watchful`, it can still turn out to be binary as it is read.
+    pub structure: Option<Structure>,
+    pub watchful: bool,
+    pub misreading: Option<Misreading>,
+    /// Why it is not read as the records that it seems to hold.
+    pub lack: Option<Error>,
+    /// Whether it is a Git LFS pointer, which has no text of its own.
+    pub is_pointer: bool,
+}
+
+impl<'a> Plain<'a> {
+    pub(super) fn open(
+        request: Request<'a>,
+        bytes: Unpacked<'a>,
+        lack: Option<Error>,
+    ) -> Result<Opened<'a>, Error> {
+        let (path, Selection { format, encoding, .. }) = (request.file.path(), request.selection);
+        let mut text = request.text(bytes)?;
+        let (mut structure, mut misreading) = (None, None);
+        if request.known.is_none() {
+            let (head, _) = text.peek(HEAD)?;
+            misreading = Misreading::about(head).or_else(|| Misreading::about_name(path));
+            structure = format.is_none().then(|| Structure::of(&extension(path), head)).flatten();
+        }
+        let misreading = misreading.filter(|_| *encoding != Encoding::NONE && lack.is_none());
+        let form = text.get_ref().form;
+        let plain =
+            Self { text, len: 0, structure, watchful: false, misreading, lack, is_pointer: false };
+        Ok(Opened { layout: Format::Plain.into(), form, content: Content::Plain(plain) })
+    }
+
+    pub(super) fn pointer(request: Request<'a>, bytes: Unpacked<'a>) -> Result<Opened<'a>, Error> {
+        let mut opened = Self::open(request, bytes, None)?;
+        if let Content::Plain(plain) = &mut opened.content {
+            plain.is_pointer = true;
+        }
+        Ok(opened)
+    }
+}
+
+impl Read for Plain<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.text.read(buffer)?;
+        self.len += count as u64;
+        if self.watchful
+            && self.structure.is_none()
+            && memchr::memchr(0, &buffer[..count]).is_some()
+        {
+            self.structure = Some(Structure::Binary);
+        }
+        Ok(count)
+    }
+}
+
+impl Structure {
+    fn of(extension: &str, head: &[u8]) -> Option<Self> {
+        let by_name = match extension {
+            "json" | "geojson" | "ipynb" | "jsonld" => Some(Self::Json),
+            "csv" => Some(Self::Csv),
+            "tsv" => Some(Self::Tsv),
+            "xml" | "xsd" | "xsl" | "xslt" | "svg" | "rss" => Some(Self::Xml),
+            "warc" | "wet" | "wat" => Some(Self::Warc),
+            "txt" | "html" | "htm" => None,
+            _ => Self::by_start(head.trim_ascii_start()),
+        };
+        by_name.or_else(|| memchr::memchr(0, head).map(|_| Self::Binary))
+    }
+
+    fn by_start(start: &[u8]) -> Option<Self> {
+        if start.starts_with(b"<?xml") {
+            return Some(Self::Xml);
+        } else if start.starts_with(b"WARC/") {
+            return Some(Self::Warc);
+        }
+        let mut marks = start.iter().copied().filter(|byte| !byte.is_ascii_whitespace()).peekable();
+        let lists = std::iter::from_fn(|| marks.next_if_eq(&b'[')).count();
+        match (lists, marks.next()?, marks.next()) {
+            (_, b'{', Some(b'"')) => {
+                let is_name = marks.skip_while(|&byte| byte != b'"').nth(1) == Some(b':');
+                Some(if is_name { Self::Json } else { Self::Braces })
+            }
+            (1.., b'"', _) => Some(Self::Json),
+            (1.., b'{', _) => Some(Self::Braces),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! What one side takes from its files.
+
+use super::record::Parsed;
+use super::tree::{Kind, ROOT, Tree};
+use super::{Field, Format};
+use crate::io::Encoding;
+use crate::runtime::{Error, Flag, Message, Side, message};
+
+/// One side's format and fields.
+#[derive(Clone, Debug)]
+pub struct Selection {
+    pub side: Side,
+    /// `None` if each file's name and start are to tell.
+    pub format: Option<Format>,
+    /// The fields with the text. There is at least one, and no two are equal.
+    pub fields: Vec<Field>,
+    pub id: Option<Field>,
+    /// A further field, whose value each record gives whatever its type.
+    pub value: Option<Field>,
+    /// Whether JSON arrays, CSV and TSV are taken for records without a `format` that says so.
+    pub named: bool,
+    /// Whether a file that could hold records, but has none of the fields, is an error.
+    pub required: bool,
+    pub encoding: Encoding,
+    pub skip_broken: bool,
+}
+
+/// Why a record gives no strings.
+pub(super) enum Refusal {
+    /// The fault is this record's own, so it may be skipped.
+    Broken(Error),
+    Fatal(Error),
+}
+
+impl From<Error> for Refusal {
+    fn from(error: Error) -> Self {
+        Self::Fatal(error)
+    }
+}
+
+impl Refusal {
+    /// Returns the error of a broken record that is to be skipped, and fails with any other.
+    pub(super) fn skip(self, selection: &Selection, line: u64) -> Result<Error, Error> {
+        match self {
+            Self::Broken(error) if selection.skip_broken => Ok(error.on_line(line)),
+            Self::Broken(error) => Err(error
+                .on_line(line)
+                .advise(message![Flag::SkipBroken, " leaves such records out"])),
+            Self::Fatal(error) => Err(error.on_line(line)),
+        }
+    }
+}
+
+impl Selection {
+    /// Returns whether the top-level member of this name is needed.
+    #[inline]
+    pub fn needs(&self, name: &[u8]) -> bool {
+        self.fields.iter().chain(&self.id).chain(&self.value).any(|field| field.starts_at(name))
+    }
+
+    /// Returns whether its fields are alternatives, of which each record gives one.
+    pub fn has_alternatives(&self) -> bool {
+        self.fields[0].is_alternative
+    }
+
+    pub(super) fn is_in(&self, tree: &Tree) -> bool {
+        self.fields.iter().any(|field| field.find(tree, &mut |_| {}))
+    }
+
+    /// Picks the strings, the id and the value from a record's tree. Returns whether it has any of the fields.
+    pub(super) fn pick(&self, parsed: &mut Parsed) -> Result<bool, Refusal> {
+        parsed.reset();
+        let Parsed { tree, strings, id, value, nested, fields_with_text, .. } = parsed;
+        let (mut found, mut scalar) = (false, None);
+        for (number, field) in self.fields.iter().enumerate() {
+            if found && field.is_alternative {
+                break;
+            }
+            let before = strings.len();
+            found |= field.find(tree, &mut |node| match tree.node(node).kind {
+                Kind::Scalar => scalar = scalar.or(Some(node)),
+                Kind::List | Kind::Object => {
+                    *nested = true;
+                    strings.extend(tree.under(node).filter(|&it| tree.node(it).kind.is_text()));
+                }
+                _ => strings.push(node),
+            });
+            *nested |=
+                !field.steps.is_empty() && tree.member(ROOT, field.path.as_bytes()).is_none();
+            *fields_with_text |= u64::from(strings.len() > before) << number.min(63);
+        }
+        if let Some(node) = scalar {
+            let mut path = Vec::new();
+            tree.write_path(node, true, &mut path);
+            return Err(Refusal::Broken(self.not_text("field", &String::from_utf8_lossy(&path))));
+        }
+        if self.fields.len() > 1 && !strings.is_sorted_by(|a, b| a < b) {
+            let mut seen = vec![false; tree.under(ROOT).end];
+            strings.retain(|&node| !std::mem::replace(&mut seen[node], true));
+        }
+        for (field, first) in [(&self.id, id), (&self.value, value)] {
+            if let Some(field) = field {
+                field.find(tree, &mut |node| *first = first.or(Some(node)));
+            }
+        }
+        Ok(found)
+    }
+
+    fn advice(&self, noun: &str) -> Message {
+        message![format!("name the text's {noun} with "), Flag::Field.on(self.side)]
+    }
+
+    pub(super) fn not_text(&self, noun: &str, path: &str) -> Error {
+        Error::data(format!("the {noun} {path:?} is not a string")).advise(self.advice(noun))
+    }
+
+    /// The error for a record or a table that has none of the fields, but has these.
+    pub(super) fn missing(&self, noun: &str, names: &[String]) -> Error {
+        let wanted: Vec<_> = self.fields.iter().map(|field| format!("{:?}", field.path)).collect();
+        let mut shown: Vec<_> = names.iter().take(20).map(|it| format!("\"{it:.60}\"")).collect();
+        shown.extend((names.len() > shown.len()).then(|| "…".into()));
+        let only = if shown.is_empty() { "" } else { ", only " };
+        let cause = format!("no {noun} {}{only}{}", wanted.join(" or "), shown.join(", "));
+        Error::data(cause).advise(self.advice(noun))
+    }
+}

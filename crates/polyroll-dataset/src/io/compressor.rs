@@ -1,0 +1,236 @@
+//! Compresses an output.
+
+use std::io::{self, Write};
+use std::str::FromStr;
+
+use flate2::{Crc, write::DeflateEncoder};
+use rayon::prelude::*;
+use zstd::stream::raw::CParameter;
+
+use super::Compression;
+use crate::runtime::{Error, Lanes};
+
+/// A compression for outputs. `FromStr` takes `none`, `gzip[:LEVEL]` or `zstd[:LEVEL]`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Compress {
+    kind: Option<Compression>,
+    level: u32,
+}
+
+impl Compress {
+    /// Returns a compression at the level that its own program uses by default.
+    pub(crate) fn like(kind: Option<Compression>) -> Self {
+        let level = match kind {
+            None => 0,
+            Some(Compression::Gzip | Compression::Xz) => 6,
+            Some(Compression::Zstd) => 3,
+            Some(Compression::Bzip2) => 9,
+        };
+        Self { kind, level }
+    }
+
+    /// Returns the end of an output's name.
+    pub(crate) fn suffix(self) -> &'static str {
+        match self.kind {
+            None => "",
+            Some(Compression::Gzip) => ".gz",
+            Some(Compression::Zstd) => ".zst",
+            Some(Compression::Xz) => ".xz",
+            Some(Compression::Bzip2) => ".bz2",
+        }
+    }
+
+    /// Returns about the bytes that an encoder takes, where that is more than a lane has anyway.
+    pub(crate) fn encoder_size(self) -> u64 {
+        let mebibytes = match (self.kind, self.level) {
+            (Some(Compression::Xz), _) => 94,
+            (Some(Compression::Zstd), 9..=11) => 26,
+            (Some(Compression::Zstd), 12..=14) => 54,
+            (Some(Compression::Zstd), 15..=19) => 92,
+            (Some(Compression::Zstd), level @ 20..) => 210 << (level - 20),
+            _ => 0,
+        };
+        mebibytes << 20
+    }
+}
+
+impl FromStr for Compress {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let (name, level) = text.split_once(':').map_or((text, None), |it| (it.0, Some(it.1)));
+        let (kind, most) = match (name, level) {
+            ("none", None) => (None, 0),
+            ("gzip", _) => (Some(Compression::Gzip), 9),
+            ("zstd", _) => (Some(Compression::Zstd), 22),
+            _ => {
+                let choices = "use none, gzip[:LEVEL] or zstd[:LEVEL]";
+                return Err(Error::usage(format!("unknown compression {text:?}: {choices}")));
+            }
+        };
+        match level.map(str::parse) {
+            None => Ok(Self::like(kind)),
+            Some(Ok(level)) if (1..=most).contains(&level) => Ok(Self { kind, level }),
+            Some(_) => Err(Error::usage(format!("the level of {name} is from 1 to {most}"))),
+        }
+    }
+}
+
+type Out<'a> = &'a mut (dyn Write + Send);
+
+/// Each makes a single member, frame or stream, since some readers stop silently after the first.
+pub(super) enum Compressor<'a> {
+    None(Out<'a>),
+    Gzip(Gzip<'a>),
+    Zstd(Zstd<'a>),
+    Xz(liblzma::write::XzEncoder<Out<'a>>),
+    Bzip2(bzip2::write::BzEncoder<Out<'a>>),
+}
+
+impl<'a> Compressor<'a> {
+    pub(super) fn new(out: Out<'a>, compress: Compress, lanes: &'a Lanes) -> io::Result<Self> {
+        let level = compress.level;
+        Ok(match compress.kind {
+            None => Self::None(out),
+            Some(Compression::Gzip) => Self::Gzip(Gzip::new(out, level, lanes)?),
+            Some(Compression::Zstd) => Self::Zstd(Zstd::new(out, level, lanes)?),
+            Some(Compression::Xz) => {
+                let stream =
+                    liblzma::stream::Stream::new_easy_encoder(level, liblzma::stream::Check::Crc64)
+                        .map_err(|_| Error::out_of_memory())?;
+                Self::Xz(liblzma::write::XzEncoder::new_stream(out, stream))
+            }
+            Some(Compression::Bzip2) => {
+                Self::Bzip2(bzip2::write::BzEncoder::new(out, bzip2::Compression::new(level)))
+            }
+        })
+    }
+
+    pub(super) fn finish(self) -> io::Result<()> {
+        match self {
+            Self::None(_) => Ok(()),
+            Self::Gzip(gzip) => gzip.finish(),
+            Self::Zstd(zstd) => zstd.finish(),
+            Self::Xz(xz) => xz.finish().map(drop),
+            Self::Bzip2(bzip2) => bzip2.finish().map(drop),
+        }
+    }
+}
+
+impl Write for Compressor<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match self {
+            Self::None(out) => out.write(bytes),
+            Self::Gzip(gzip) => gzip.write(bytes),
+            Self::Zstd(zstd) => zstd.write(bytes),
+            Self::Xz(xz) => xz.write(bytes),
+            Self::Bzip2(bzip2) => bzip2.write(bytes),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Has zstd's own threads compress a long output at a quick level. Which outputs those are depends
+/// on their length alone, and the bytes do not depend on the number of threads.
+pub(super) struct Zstd<'a> {
+    encoder: zstd::Encoder<'static, Out<'a>>,
+    lanes: &'a Lanes,
+    /// The start of the output, until it is known to be long.
+    waiting: Option<Vec<u8>>,
+}
+
+impl<'a> Zstd<'a> {
+    /// What one thread takes at a time. It holds that much twice, and its tables.
+    const JOB: usize = 2 << 20;
+
+    fn new(out: Out<'a>, level: u32, lanes: &'a Lanes) -> io::Result<Self> {
+        let mut encoder = zstd::Encoder::new(out, level as i32)?;
+        encoder.include_checksum(true)?;
+        // At the higher levels each thread would need tens of megabytes.
+        Ok(Self { encoder, lanes, waiting: (level <= 8).then(Vec::new) })
+    }
+
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match self.waiting.take() {
+            Some(mut start) if start.len() + bytes.len() <= Self::JOB => {
+                start.extend_from_slice(bytes);
+                self.waiting = Some(start);
+                return Ok(bytes.len());
+            }
+            Some(start) => {
+                self.encoder.multithread(self.lanes.allowance().threads as u32)?;
+                self.encoder.set_parameter(CParameter::JobSize(Self::JOB as u32))?;
+                self.encoder.write_all(&start)?;
+            }
+            None => {}
+        }
+        self.encoder.write(bytes)
+    }
+
+    fn finish(mut self) -> io::Result<()> {
+        self.encoder.write_all(&self.waiting.unwrap_or_default())?;
+        self.encoder.finish().map(drop)
+    }
+}
+
+/// Compresses blocks in parallel. Each ends on a byte boundary, so they join into one stream.
+pub(super) struct Gzip<'a> {
+    out: Out<'a>,
+    level: flate2::Compression,
+    lanes: &'a Lanes,
+    waiting: Vec<u8>,
+    crc: Crc,
+}
+
+impl<'a> Gzip<'a> {
+    /// Large enough that starting afresh costs well under 1% of the size.
+    const BLOCK: usize = 1 << 20;
+
+    fn new(out: Out<'a>, level: u32, lanes: &'a Lanes) -> io::Result<Self> {
+        // Deflate, with no name and no time.
+        out.write_all(b"\x1f\x8b\x08\0\0\0\0\0\0\xff")?;
+        Ok(Self {
+            out,
+            level: flate2::Compression::new(level),
+            lanes,
+            waiting: Vec::new(),
+            crc: Crc::new(),
+        })
+    }
+
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let count = bytes.len().min(Self::BLOCK - self.waiting.len() % Self::BLOCK);
+        self.waiting.extend_from_slice(&bytes[..count]);
+        let len = self.waiting.len();
+        if len.is_multiple_of(Self::BLOCK)
+            && len >= 4 * self.lanes.allowance().threads * Self::BLOCK
+        {
+            self.compress()?;
+        }
+        Ok(count)
+    }
+
+    fn compress(&mut self) -> io::Result<()> {
+        let blocks = self.waiting.par_chunks(Self::BLOCK).with_max_len(1).map(|block| {
+            let mut encoder = DeflateEncoder::new(Vec::new(), self.level);
+            encoder.write_all(block).and_then(|()| encoder.flush())?;
+            Ok(std::mem::take(encoder.get_mut()))
+        });
+        for block in blocks.collect::<io::Result<Vec<_>>>()? {
+            self.out.write_all(&block)?;
+        }
+        self.crc.update(&self.waiting);
+        self.waiting.clear();
+        Ok(())
+    }
+
+    fn finish(mut self) -> io::Result<()> {
+        self.compress()?;
+        let (sum, len) = (self.crc.sum().to_le_bytes(), self.crc.amount().to_le_bytes());
+        let empty_last_block = [3, 0];
+        self.out.write_all(&[&empty_last_block[..], &sum, &len].concat())
+    }
+}

@@ -1,0 +1,63 @@
+//! What all the passes of one job share.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use polyroll::Scheme;
+
+use super::budget::{self, Share};
+use super::{Budget, Error, Flag, Lanes, Meter, Monitor, Scratch, Store, limits, message};
+
+/// A decoder or an encoder up to this size fits in the buffers that a lane is allowed anyway.
+const SMALL_CODEC: u64 = 8 << 20;
+
+/// The threads, memory, scratch space and progress of one job.
+pub struct Context {
+    pub lanes: Lanes,
+    pub meter: Arc<Meter>,
+    pub scratch: Scratch,
+    pub scheme: Scheme,
+    /// Less what is set aside for large decoders.
+    pub budget: Budget,
+}
+
+impl Context {
+    pub fn new(
+        memory: Option<u64>,
+        temp_dir: Option<PathBuf>,
+        scheme: Scheme,
+        monitor: Option<Arc<dyn Monitor>>,
+    ) -> Result<Self, Error> {
+        if let Some(dir) = temp_dir.as_ref().filter(|dir| !dir.is_dir()) {
+            return Err(Error::usage(message![Flag::TempDir, " is not a directory"]).in_file(dir));
+        }
+        let budget = Budget(memory.unwrap_or_else(limits::default_memory));
+        Ok(Self {
+            lanes: Lanes::new(budget),
+            meter: Arc::new(Meter::new(monitor)),
+            scratch: Scratch::new(temp_dir.unwrap_or_else(std::env::temp_dir)),
+            scheme,
+            budget,
+        })
+    }
+
+    /// Returns a store that keeps a share of the budget in memory.
+    pub fn store(&self, share: Share) -> Store {
+        Store::new(&self.scratch, self.budget.of(share))
+    }
+
+    /// Makes room for a decoder and an encoder that take `bytes` for each open file, by opening
+    /// fewer files at once and by shrinking the budget. Returns whether even one of them fits.
+    pub fn set_aside(&mut self, bytes: u64) -> bool {
+        if bytes <= SMALL_CODEC {
+            return true;
+        }
+        let (whole, threads) = (self.budget, rayon::current_num_threads() as u64);
+        let files = (whole.of(budget::CODECS) as u64 / bytes).clamp(1, threads);
+        // If they do not fit, starving the rest of the job would only make it slow as well.
+        let least = whole.of(budget::LEAST) as u64;
+        self.budget = Budget(whole.0.saturating_sub(files * bytes).max(least));
+        self.lanes = Lanes::new(self.budget).with_most_files(files as usize);
+        bytes < whole.0
+    }
+}

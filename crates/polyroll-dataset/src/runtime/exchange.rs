@@ -1,0 +1,107 @@
+//! Sorts records into buckets, in blocks long enough to be read back without seeking for each.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use rayon::prelude::*;
+
+use super::{Blob, Error, Meter, Scratch, Store};
+
+/// The blocks of each bucket, in the order of their writing. No record straddles two blocks.
+pub type Buckets = Vec<Vec<Blob>>;
+
+/// Longer blocks gain nothing on a disk, and lose the cache.
+const MAX_BLOCK_LEN: usize = 1 << 20;
+
+pub struct Outbox {
+    store: Store,
+    block_len: usize,
+    buffers: Vec<Vec<u8>>,
+    blocks: Buckets,
+}
+
+impl Outbox {
+    pub fn new(store: Store, buckets: usize, block_len: usize) -> Self {
+        let blocks = (0..buckets).map(|_| Vec::new()).collect();
+        Self { store, block_len, buffers: vec![Vec::new(); buckets], blocks }
+    }
+
+    pub fn buckets(&self) -> usize {
+        self.buffers.len()
+    }
+
+    /// Returns the buffer to which the caller appends one record of `len` bytes.
+    #[inline(always)]
+    pub fn record(&mut self, bucket: usize, len: usize) -> Result<&mut Vec<u8>, Error> {
+        if self.buffers[bucket].capacity() - self.buffers[bucket].len() < len {
+            self.flush(bucket)?;
+            self.buffers[bucket].reserve_exact(self.block_len.max(len));
+        }
+        Ok(&mut self.buffers[bucket])
+    }
+
+    #[cold]
+    fn flush(&mut self, bucket: usize) -> Result<(), Error> {
+        let buffer = &mut self.buffers[bucket];
+        if !buffer.is_empty() {
+            self.blocks[bucket].push(self.store.put(buffer)?);
+            buffer.clear();
+        }
+        Ok(())
+    }
+
+    /// Returns all that it was given, and leaves it without buckets.
+    pub fn finish(&mut self) -> Result<Buckets, Error> {
+        (0..self.buckets()).try_for_each(|bucket| self.flush(bucket))?;
+        self.buffers = Vec::new();
+        // The file must go with its blocks.
+        self.store = Store::in_memory();
+        Ok(std::mem::take(&mut self.blocks))
+    }
+}
+
+/// What it takes to sort records into buckets on disk.
+#[derive(Clone)]
+pub struct Exchange {
+    pub scratch: Scratch,
+    pub meter: Arc<Meter>,
+    /// The threads that may work at once.
+    pub workers: usize,
+    /// For the buffers of each one's outbox.
+    pub outbox_bytes: usize,
+}
+
+impl Exchange {
+    pub fn outbox(&self, buckets: usize) -> Outbox {
+        let block_len = (self.outbox_bytes / buckets).min(MAX_BLOCK_LEN);
+        Outbox::new(Store::new(&self.scratch, 0), buckets, block_len)
+    }
+
+    /// Does `tasks` tasks on the workers, each of which has an outbox.
+    pub fn scatter(
+        &self,
+        tasks: usize,
+        buckets: usize,
+        task: impl Fn(usize, &mut Outbox) -> Result<(), Error> + Sync,
+    ) -> Result<Buckets, Error> {
+        let next = AtomicUsize::new(0);
+        let worker = |_| {
+            let mut outbox = self.outbox(buckets);
+            while let Some(index) = Some(next.fetch_add(1, Relaxed)).filter(|&index| index < tasks)
+            {
+                self.meter.check()?;
+                task(index, &mut outbox).inspect_err(|_| next.store(tasks, Relaxed))?;
+            }
+            outbox.finish()
+        };
+        let workers = (0..self.workers).into_par_iter().with_max_len(1);
+        Ok(workers.map(worker).collect::<Result<Vec<_>, _>>()?.into_iter().fold(Vec::new(), join))
+    }
+}
+
+/// Puts the blocks of `later` after those of `earlier`.
+pub fn join(mut earlier: Buckets, later: Buckets) -> Buckets {
+    earlier.resize_with(later.len(), Vec::new);
+    earlier.iter_mut().zip(later).for_each(|(blocks, more)| blocks.extend(more));
+    earlier
+}

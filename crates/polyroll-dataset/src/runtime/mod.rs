@@ -1,0 +1,41 @@
+//! What every job runs on: errors, progress, threads, the memory budget and scratch files.
+//!
+//! A job makes one [`Context`] and lends it to the layers below. Its [`Lanes`] share the threads
+//! among files, and a [`pipeline`] takes the parts of one file through them in order. What does not
+//! fit in memory goes to a [`Store`], or through the [`exchange`] if it must be sorted by key.
+
+mod blob;
+pub mod budget;
+mod context;
+mod error;
+pub mod exchange;
+mod lanes;
+mod limits;
+mod message;
+mod monitor;
+pub mod panics;
+pub mod pipeline;
+mod scratch;
+mod spares;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use crate::message;
+pub use blob::{Blob, Numbers, Store, huge_pages};
+pub use budget::Budget;
+pub use context::Context;
+pub use error::Fault;
+pub use error::{Error, ErrorKind};
+pub use lanes::Lanes;
+pub use message::Spelling;
+pub use message::{Flag, Message, choose};
+pub use monitor::Meter;
+pub use monitor::{Monitor, Stage};
+pub use polyroll::Side;
+pub use scratch::{Scratch, ScratchFile};
+pub use spares::Spares;
+
+/// A poisoned lock means a panic on another thread, which reaches the caller by itself.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,63 @@
+//! Temporary files. They have no name, and so cannot outlive the process.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::{Error, Flag, message};
+
+/// The directory for temporary files.
+#[derive(Clone, Debug)]
+pub struct Scratch(Arc<Path>);
+
+impl Scratch {
+    pub fn new(dir: PathBuf) -> Self {
+        Self(dir.into())
+    }
+
+    pub fn file(&self) -> Result<ScratchFile, Error> {
+        let file = tempfile::tempfile_in(&self.0).map_err(|error| self.explain(error))?;
+        Ok(ScratchFile { file, scratch: self.clone() })
+    }
+
+    fn explain(&self, error: io::Error) -> Error {
+        Error::io(&self.0, error).advise(message!["name another ", Flag::TempDir])
+    }
+}
+
+/// A temporary file, whose errors name its directory.
+#[derive(Debug)]
+pub struct ScratchFile {
+    file: File,
+    scratch: Scratch,
+}
+
+impl ScratchFile {
+    pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Error> {
+        self.file.read_exact_at(buffer, offset).map_err(|error| self.scratch.explain(error))
+    }
+
+    pub fn write_at(&self, bytes: &[u8], offset: u64) -> Result<(), Error> {
+        self.file.write_all_at(bytes, offset).map_err(|error| self.scratch.explain(error))
+    }
+
+    pub fn as_file(&self) -> &File {
+        &self.file
+    }
+
+    pub fn into_file(self) -> File {
+        self.file
+    }
+}
+
+impl Write for ScratchFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file.write(bytes).map_err(|error| self.scratch.explain(error).into())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
