@@ -11,8 +11,8 @@ use crate::io::{
 };
 use crate::runtime::{Context, Error, Side, Stage};
 
-/// How a file begins that stands in for one that Git has not fetched.
-const POINTER: &[u8] = b"version https://git-lfs.github.com/spec/v1";
+/// The start of a Git LFS pointer, which stands in for a file that has not been fetched.
+const LFS_POINTER: &[u8] = b"version https://git-lfs.github.com/spec/v1";
 
 /// What the first pass finds out, so that later ones open the file in the same way at once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -54,7 +54,7 @@ pub struct Request<'a> {
     /// What reading it counts as progress of.
     pub stage: Option<Stage>,
     pub known: Option<Layout>,
-    /// Whether the job speaks of offsets in strings, and not just of their words.
+    /// Whether the caller uses offsets in strings, and not just their words.
     #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
     pub by_string: bool,
 }
@@ -176,10 +176,10 @@ pub fn open(request: Request<'_>) -> Result<Opened<'_>, Error> {
         Some(format) => format,
         None => by_magic(&mut bytes)?.unwrap_or(named),
     };
-    let is_pointer = selection.format != Some(Format::Plain) && bytes.starts_with(POINTER)?;
+    let is_pointer = selection.format != Some(Format::Plain) && bytes.starts_with(LFS_POINTER)?;
     if is_pointer && known.is_none() {
-        let is_sought = selection.side == Side::Theirs && file.entry.named;
-        if named != Format::Plain || is_sought {
+        let is_named_other_side = selection.side == Side::Theirs && file.entry.named;
+        if named != Format::Plain || is_named_other_side {
             return Err(Error::data("this is a Git LFS pointer, not the file: run `git lfs pull`"));
         }
         if selection.side == Side::Theirs {

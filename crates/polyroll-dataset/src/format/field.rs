@@ -3,7 +3,7 @@
 use super::tree::{Kind, ROOT, Tree};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Step {
+pub(super) enum PathStep {
     /// `.name`
     Name(String),
     /// `[]`
@@ -19,7 +19,7 @@ pub struct Field {
     /// As it was given. A top-level member of this very name wins over `steps`.
     pub(super) path: String,
     /// Empty if the path is just a name, or is not well formed and so can only be a name.
-    pub(super) steps: Vec<Step>,
+    pub(super) steps: Vec<PathStep>,
     /// Whether it is one of several names in any case, of which a record gives the first that it has.
     pub(super) is_alternative: bool,
 }
@@ -46,7 +46,7 @@ impl Field {
     pub fn starts_at(&self, name: &[u8]) -> bool {
         self.path.as_bytes() == name
             || self.is_alternative && self.path.as_bytes().eq_ignore_ascii_case(name)
-            || matches!(self.steps.first(), Some(Step::Name(first)) if first.as_bytes() == name)
+            || matches!(self.steps.first(), Some(PathStep::Name(first)) if first.as_bytes() == name)
     }
 
     /// Hands `each` the values at which it ends, and returns whether the record has the field.
@@ -66,22 +66,22 @@ impl Field {
 
 /// A null or an empty list on the way has the field, with nothing in it. So has a list of which any
 /// element has it, be that element selected or not: only a wrong path is to be an error.
-fn follow(tree: &Tree, node: usize, steps: &[Step], each: &mut dyn FnMut(usize)) -> bool {
+fn follow(tree: &Tree, node: usize, steps: &[PathStep], each: &mut dyn FnMut(usize)) -> bool {
     let Some((step, rest)) = steps.split_first() else {
         each(node);
         return true;
     };
     match (tree.node(node).kind, step) {
         (Kind::Null, _) => true,
-        (_, Step::Name(name)) => {
+        (_, PathStep::Name(name)) => {
             tree.member(node, name.as_bytes()).is_some_and(|child| follow(tree, child, rest, each))
         }
         (Kind::List, _) => {
             let mut found = tree.children(node).next().is_none();
             for (index, child) in tree.children(node).enumerate() {
                 let selected = match step {
-                    Step::Index(wanted) => index == *wanted,
-                    Step::Where(name, value) => tree
+                    PathStep::Index(wanted) => index == *wanted,
+                    PathStep::Where(name, value) => tree
                         .member(child, name.as_bytes())
                         .is_some_and(|member| tree.text(member) == value.as_bytes()),
                     _ => true,
@@ -98,11 +98,11 @@ fn follow(tree: &Tree, node: usize, steps: &[Step], each: &mut dyn FnMut(usize))
     }
 }
 
-fn parse(mut path: &str) -> Option<Vec<Step>> {
+fn parse(mut path: &str) -> Option<Vec<PathStep>> {
     let mut steps = Vec::new();
     loop {
         let (name, rest) = path.split_at(path.find(['.', '[']).unwrap_or(path.len()));
-        steps.push(Step::Name(Some(name).filter(|name| !name.is_empty())?.into()));
+        steps.push(PathStep::Name(Some(name).filter(|name| !name.is_empty())?.into()));
         path = rest;
         while let Some(rest) = path.strip_prefix('[') {
             let (inside, rest) = rest.split_once(']')?;
@@ -110,10 +110,10 @@ fn parse(mut path: &str) -> Option<Vec<Step>> {
                 Some((name, value)) => {
                     let unquote = |quote| value.strip_prefix(quote)?.strip_suffix(quote);
                     let value = unquote('"').or_else(|| unquote('\'')).unwrap_or(value);
-                    Step::Where(name.into(), value.into())
+                    PathStep::Where(name.into(), value.into())
                 }
-                None if inside.is_empty() || inside == "*" => Step::Each,
-                None => Step::Index(inside.parse().ok()?),
+                None if inside.is_empty() || inside == "*" => PathStep::Each,
+                None => PathStep::Index(inside.parse().ok()?),
             });
             path = rest;
         }

@@ -1,7 +1,7 @@
 //! A JSON file: an array of records, or else one or more objects of any layout.
 
 use super::detect::{Attempt, Layout, Request};
-use super::json::{self, Records, lead};
+use super::json::{self, Records, prefix_len};
 use super::textual::{Parts, Piece, Splitter, Textual, lines, look_ahead};
 use super::tree::Tree;
 use super::{Format, Selection, jsonl};
@@ -16,53 +16,54 @@ pub(super) fn open<'a>(request: Request<'a>, bytes: Unpacked<'a>) -> Result<Atte
         } else if !selection.named {
             return Ok(Attempt::Other);
         }
-        let beyond =
+        let too_long =
             || Err(Error::data("its first record is not whole, or is longer than the limit"));
         if let Err(error) = look_ahead(&mut text, |it, ended| has_field(it, ended, selection))?
-            .unwrap_or_else(beyond)
+            .unwrap_or_else(too_long)
         {
             return Ok(Attempt::Lacks(error));
         }
     }
     let opening = look_ahead(&mut text, |bytes, ended| {
-        opening(bytes, ended).map(|(len, place)| (bytes[..len].to_vec(), place))
+        opening(bytes, ended).map(|(len, values)| (bytes[..len].to_vec(), values))
     });
-    let (opening, place) =
+    let (opening, values) =
         opening?.ok_or_else(|| Error::data("there is nothing but white space"))?;
     text.skip(opening.len());
-    let (form, parts) = (text.get_ref().form, Parts::new(text, place, lines(&opening)));
-    let layout = Layout { is_array: place == Place::First, ..Format::Json.into() };
+    let (form, parts) = (text.get_ref().form, Parts::new(text, values, lines(&opening)));
+    let layout = Layout { is_array: values == Values::First, ..Format::Json.into() };
     let records = Records::file(selection, opening);
     Ok(Attempt::records(layout, form, Textual::new(request, parts, records)))
 }
 
 /// Returns the length of an array's bracket with the white space around it, and what comes next.
-fn opening(bytes: &[u8], ended: bool) -> Option<(usize, Place)> {
+fn opening(bytes: &[u8], ended: bool) -> Option<(usize, Values)> {
     match bytes.trim_ascii_start() {
         [b'[', rest @ ..] => {
             let rest = rest.trim_ascii_start();
-            (ended || !rest.is_empty()).then_some((bytes.len() - rest.len(), Place::First))
+            (ended || !rest.is_empty()).then_some((bytes.len() - rest.len(), Values::First))
         }
-        rest => (ended || !rest.is_empty()).then_some((0, Place::Outside)),
+        rest => (ended || !rest.is_empty()).then_some((0, Values::Outside)),
     }
 }
 
-/// Judges the first object, or the elements of an array as far as they are whole.
+/// Looks for a field in the first object, or in the elements of an array as far as they are whole.
+/// Returns `None` if it takes more bytes to tell.
 fn has_field(bytes: &[u8], ended: bool, selection: &Selection) -> Option<Result<(), Error>> {
-    let (mut at, mut place) = opening(bytes, ended)?;
+    let (mut at, mut values) = opening(bytes, ended)?;
     let (mut tree, mut lack) = (Tree::default(), None);
     loop {
-        match place.next(&bytes[at..], ended) {
+        match values.next(&bytes[at..], ended) {
             Ok(Piece::Filler(len)) => at += len,
             Ok(Piece::Record(len)) => {
                 let raw = &bytes[at..at + len];
-                let raw = &raw[lead(raw)..];
+                let raw = &raw[prefix_len(raw)..];
                 let parsed = json::parse(raw, |name| selection.needs(name), &mut tree);
                 if parsed.is_ok() && selection.is_in(&tree) {
                     return Some(Ok(()));
                 }
-                lack.get_or_insert_with(|| json::lack(raw, selection));
-                if place == Place::Outside {
+                lack.get_or_insert_with(|| json::why_no_record(raw, selection));
+                if values == Values::Outside {
                     return lack.map(Err);
                 }
                 at += len;
@@ -74,18 +75,20 @@ fn has_field(bytes: &[u8], ended: bool, selection: &Selection) -> Option<Result<
     }
 }
 
-/// Where the splitter is.
+/// Splits a file into its values. The variants say where the splitter is.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Place {
+enum Values {
     /// The file is no array.
     Outside,
+    /// After the opening bracket.
     First,
     /// After an element. The comma belongs to the next, and goes if that goes.
     Next,
+    /// After the closing bracket.
     Closed,
 }
 
-impl Splitter for Place {
+impl Splitter for Values {
     fn next(&mut self, bytes: &[u8], ended: bool) -> Result<Piece, Error> {
         let broken = |cause| Err(Error::data(format!("broken JSON: {cause}")));
         let mut rest = bytes.trim_ascii_start();
@@ -117,8 +120,8 @@ impl Splitter for Place {
         "a quotation mark or a bracket may not be closed"
     }
 
-    fn lead(record: &[u8]) -> usize {
-        lead(record)
+    fn prefix_len(record: &[u8]) -> usize {
+        prefix_len(record)
     }
 }
 

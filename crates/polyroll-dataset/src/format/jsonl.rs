@@ -18,7 +18,7 @@ pub(super) fn open<'a>(request: Request<'a>, text: Chunker<Decoded<'a>>) -> Atte
 
 /// Returns whether a text is blank, or its first line is an object with one of the fields.
 pub(super) fn fits(text: &mut Chunker<Decoded>, selection: &Selection) -> Result<bool, Error> {
-    let verdict = look_ahead(text, |bytes, ended| match bytes.trim_ascii_start() {
+    let fits = look_ahead(text, |bytes, ended| match bytes.trim_ascii_start() {
         [] => ended.then_some(true),
         rest @ [b'{', ..] => first_line(rest, b'\n', ended).map(|line| {
             let mut tree = Tree::default();
@@ -27,7 +27,7 @@ pub(super) fn fits(text: &mut Chunker<Decoded>, selection: &Selection) -> Result
         }),
         _ => Some(false),
     });
-    Ok(verdict?.unwrap_or(false))
+    Ok(fits?.unwrap_or(false))
 }
 
 /// Returns at most `count` slices of about one size. Each but the first starts with a brace, so

@@ -1,4 +1,4 @@
-//! A record as a job sees it, and what a job can make of it.
+//! A record as it is read, and the edits that can be made to it.
 
 use std::borrow::Cow;
 use std::io::Write;
@@ -65,7 +65,7 @@ pub enum FieldValue<'a> {
 pub struct Record<'a> {
     /// Within its file, from 0.
     pub number: u64,
-    /// Lines are counted only when someone asks.
+    /// Gives its line. Counting lines takes time, and few callers need them.
     pub(super) line: &'a dyn Fn() -> u64,
     pub(super) body: Body<'a>,
 }
@@ -164,7 +164,7 @@ pub struct Edit {
     pub dropped: bool,
     /// The ranges that go, each with the index of its string, in order. None splits a character.
     pub cuts: Vec<(usize, Range<usize>)>,
-    /// The value of the job's annotation.
+    /// The value of the annotation.
     pub annotation: Option<Value>,
 }
 
@@ -277,12 +277,12 @@ impl Value {
                 }
                 out.push(b']');
             }
-            _ => unreachable!("a job's values have the type that it declares"),
+            _ => unreachable!("an annotation's values have the type of its column"),
         }
     }
 }
 
-/// Hears of the records of a part of a file, in order.
+/// Takes the records of a part of a file, in order.
 pub trait Visitor {
     /// Returns whether a record is to be parsed at all.
     fn wants(&mut self, _number: u64) -> bool {
@@ -291,11 +291,11 @@ pub trait Visitor {
 
     fn record(&mut self, record: Record) -> Result<(), Error>;
 
-    /// Hears of a broken record that is skipped.
+    /// Takes the error of a broken record that is skipped.
     fn broken(&mut self, _error: Error) {}
 
     #[inline]
-    fn hear(&mut self, record: Result<Record, Error>) -> Result<(), Error> {
+    fn visit(&mut self, record: Result<Record, Error>) -> Result<(), Error> {
         match record {
             Ok(record) => return self.record(record),
             Err(error) => self.broken(error),

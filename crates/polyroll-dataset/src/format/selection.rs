@@ -10,7 +10,7 @@ use crate::runtime::{Error, Flag, Message, Side, message};
 #[derive(Clone, Debug)]
 pub struct Selection {
     pub side: Side,
-    /// `None` if each file's name and start are to tell.
+    /// `None` if each file's name and first bytes give its format.
     pub format: Option<Format>,
     /// The fields with the text. There is at least one, and no two are equal.
     pub fields: Vec<Field>,

@@ -24,7 +24,7 @@ pub(super) const MAX_RECORD: usize = 256 << 20;
 const MAX_RECORDS: usize = 1 << 18;
 
 /// The size of the parts that are rewritten.
-const REWRITTEN: usize = 1 << 20;
+const REWRITE_PART: usize = 1 << 20;
 
 /// What some bytes start with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,14 +38,14 @@ pub(super) enum Piece {
 }
 
 pub(super) trait Splitter: Send {
-    /// Tells the next piece. If the text has `ended`, `bytes` are all that is left of it.
+    /// Finds the next piece. If the text has `ended`, `bytes` are all that is left of it.
     fn next(&mut self, bytes: &[u8], ended: bool) -> Result<Piece, Error>;
 
     /// Says what may be wrong if a record is longer than the limit.
     fn advice_if_too_long(&self) -> &'static str;
 
     /// Returns how many bytes of a record come before the line that it is said to start on.
-    fn lead(_record: &[u8]) -> usize {
+    fn prefix_len(_record: &[u8]) -> usize {
         0
     }
 }
@@ -77,8 +77,9 @@ pub(super) trait Syntax: Send + Sync {
         annotation.cloned()
     }
 
-    /// Returns how many bytes to leave off the first record that is written.
-    fn joint(&self, _first: &[u8]) -> usize {
+    /// Returns how many bytes to leave off the first record that is written, such as the comma
+    /// that joined it to a record that was dropped.
+    fn separator_len(&self, _first: &[u8]) -> usize {
         0
     }
 
@@ -105,7 +106,7 @@ pub(super) struct Extent {
 }
 
 impl<'a, P: Splitter> Parts<'a, P> {
-    /// So many `lines` of the text have been skipped.
+    /// `lines` is the number of lines that were skipped at the start of the text.
     pub(super) fn new(text: Chunker<Decoded<'a>>, splitter: P, lines: u64) -> Self {
         Self { text, splitter, records: 0, lines }
     }
@@ -115,7 +116,7 @@ impl<'a, P: Splitter> Parts<'a, P> {
     pub(super) fn all(mut self, mut test: impl FnMut(&[u8]) -> bool) -> bool {
         let mut buffers = Buffers::default();
         loop {
-            match self.next(REWRITTEN, &mut buffers) {
+            match self.next(REWRITE_PART, &mut buffers) {
                 Ok(Some(_)) if raw_records(&buffers).all(|(_, raw)| test(raw)) => {}
                 result => return matches!(result, Ok(None)),
             }
@@ -128,20 +129,24 @@ impl<'a, P: Splitter> Parts<'a, P> {
         records.clear();
         let len = text.fill(bytes, size..=size, |bytes, ended| {
             let mut at = 0;
-            let place = |error: Error, at| error.on_line(*lines_before + 1 + lines(&bytes[..at]));
+            let located = |error: Error, at| error.on_line(*lines_before + 1 + lines(&bytes[..at]));
             while records.len() < MAX_RECORDS {
                 let rest = &bytes[at..];
                 let piece = splitter.next(rest, ended);
                 let len = match piece {
                     Ok(Piece::Record(len) | Piece::Filler(len)) => len,
-                    // The records before it are read first, as one of them may be at fault.
+                    // An error or a long record waits for the next part, as the real fault may lie
+                    // in a record before it.
                     _ if at > 0 => break,
                     Ok(Piece::Unfinished) => rest.len(),
-                    Err(error) => return Err(place(error, P::lead(rest))),
+                    Err(error) => return Err(located(error, P::prefix_len(rest))),
                 };
                 // The limit leaves a line end out.
                 if len > MAX_RECORD + 2 {
-                    return Err(place(too_long(splitter.advice_if_too_long()), at + P::lead(rest)));
+                    return Err(located(
+                        too_long(splitter.advice_if_too_long()),
+                        at + P::prefix_len(rest),
+                    ));
                 }
                 match piece {
                     Ok(Piece::Record(_)) => records.push(at as u32..(at + len) as u32),
@@ -181,17 +186,18 @@ pub(super) fn first_line(bytes: &[u8], newline: u8, ended: bool) -> Option<&[u8]
     end.or((ended && !bytes.is_empty()).then_some(bytes.len())).map(|end| &bytes[..end])
 }
 
-/// Looks at more and more of the start of a text, until `judge` can tell or it is past the limit.
+/// Looks at more and more of the start of a text, until `decide` gives an answer or the text
+/// seen is longer than a record may be.
 pub(super) fn look_ahead<T>(
     text: &mut Chunker<Decoded>,
-    mut judge: impl FnMut(&[u8], bool) -> Option<T>,
+    mut decide: impl FnMut(&[u8], bool) -> Option<T>,
 ) -> Result<Option<T>, Error> {
     let mut len = 1 << 16;
     loop {
         let (bytes, ended) = text.peek(len)?;
-        let verdict = judge(bytes, ended);
-        if verdict.is_some() || ended || len > MAX_RECORD {
-            return Ok(verdict);
+        let answer = decide(bytes, ended);
+        if answer.is_some() || ended || len > MAX_RECORD {
+            return Ok(answer);
         }
         len = (len + len / 2).min(MAX_RECORD + 3);
     }
@@ -211,7 +217,7 @@ pub(super) struct Textual<'a, P, S> {
 
 impl<'a, P: Splitter, S: Syntax> Textual<'a, P, S> {
     pub(super) fn new(request: Request<'a>, parts: Parts<'a, P>, syntax: S) -> Self {
-        let parser = Parser { syntax, selection: request.selection, lead: P::lead };
+        let parser = Parser { syntax, selection: request.selection, prefix_len: P::prefix_len };
         Self { parts, parser: Arc::new(parser), lanes: &request.context.lanes }
     }
 }
@@ -219,7 +225,7 @@ impl<'a, P: Splitter, S: Syntax> Textual<'a, P, S> {
 struct Parser<'a, S> {
     syntax: S,
     selection: &'a Selection,
-    lead: fn(&[u8]) -> usize,
+    prefix_len: fn(&[u8]) -> usize,
 }
 
 /// A part's bytes, ready for its records to be parsed in order.
@@ -232,7 +238,7 @@ struct Chunk<'c> {
 }
 
 impl Chunk<'_> {
-    /// Offsets must not fall.
+    /// Returns the line of an offset, which is no less than that of the last call.
     fn line_at(&self, offset: usize) -> u64 {
         let (from, line) = self.counted.get();
         self.counted.set((offset, line + lines(&self.bytes[from..offset])));
@@ -267,13 +273,14 @@ impl<S: Syntax> Parser<'_, S> {
     fn parse(
         &self,
         chunk: &Chunk,
-        (number, range): (u64, Range<usize>),
+        number: u64,
+        range: Range<usize>,
         annotation: Option<&Column>,
         parsed: &mut Parsed,
         each: impl FnOnce(Result<Record, Error>) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let raw = &chunk.bytes[range.clone()];
-        let line = || chunk.line_at(range.start + (self.lead)(raw));
+        let line = || chunk.line_at(range.start + (self.prefix_len)(raw));
         let body = match chunk.is_valid || str::from_utf8(raw).is_ok() {
             true => self.syntax.parse(raw, annotation, parsed),
             false => Err(Refusal::Broken(not_utf8())),
@@ -308,7 +315,7 @@ impl<S: Syntax> Parser<'_, S> {
             out.extend_from_slice(&chunk.bytes[copied..range.start]);
             let raw = &chunk.bytes[range.clone()];
             copied = range.end;
-            self.parse(&chunk, (number, range), annotation, parsed, |record| {
+            self.parse(&chunk, number, range, annotation, parsed, |record| {
                 let Ok(record) = record else { return Ok(()) };
                 let edit = editor.edit(record)?;
                 if edit.dropped {
@@ -349,7 +356,7 @@ impl<S: Syntax> Part for TextPart<'_, S> {
             if visitor.wants(number) {
                 let range = range.start as usize..range.end as usize;
                 self.parser
-                    .parse(&chunk, (number, range), None, parsed, |record| visitor.hear(record))?;
+                    .parse(&chunk, number, range, None, parsed, |record| visitor.visit(record))?;
             }
         }
         Ok(())
@@ -393,7 +400,7 @@ impl<'a, P: Splitter, S: Syntax + 'a> Reader<'a> for Textual<'a, P, S> {
         pipeline::run(
             || lanes.allowance(),
             &mut |slot: &mut Slot| {
-                let Some(extent) = parts.next(REWRITTEN, &mut slot.buffers)? else {
+                let Some(extent) = parts.next(REWRITE_PART, &mut slot.buffers)? else {
                     return Ok(None);
                 };
                 (slot.editor, slot.extent) = (Some(edits.until(extent.records.end)?), extent);
@@ -404,7 +411,7 @@ impl<'a, P: Splitter, S: Syntax + 'a> Reader<'a> for Textual<'a, P, S> {
                 let mut rest = &slot.out[..];
                 if let Some(first) = slot.first.filter(|_| is_empty) {
                     out.write_all(&rest[..first])?;
-                    rest = &rest[first + parser.syntax.joint(&rest[first..])..];
+                    rest = &rest[first + parser.syntax.separator_len(&rest[first..])..];
                     is_empty = false;
                 }
                 Ok(out.write_all(rest)?)

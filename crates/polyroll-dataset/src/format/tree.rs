@@ -51,8 +51,36 @@ pub(super) struct Node {
     /// The node after its last descendant.
     end: usize,
     text: Range<usize>,
-    /// Where its format finds it again: its start and end in a line, or its column and place there.
-    pub(super) origin: (usize, usize),
+    pub(super) origin: NodeOrigin,
+}
+
+/// Where a format finds a value again: a range of a record's bytes, or in a table a leaf column and
+/// an index among that column's values. A format reads it as it wrote it.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct NodeOrigin(usize, usize);
+
+impl NodeOrigin {
+    /// For a value that is never cut.
+    pub(super) const NONE: Self = Self(usize::MAX, 0);
+
+    pub(super) fn in_text(range: Range<usize>) -> Self {
+        Self(range.start, range.end)
+    }
+
+    pub(super) fn range(self) -> Range<usize> {
+        self.0..self.1
+    }
+}
+
+#[cfg(feature = "parquet")]
+impl NodeOrigin {
+    pub(super) fn in_leaf(leaf: usize, index: usize) -> Self {
+        Self(leaf, index)
+    }
+
+    pub(super) fn leaf_and_index(self) -> (usize, usize) {
+        (self.0, self.1)
+    }
 }
 
 /// The nodes in the order of the record, each before its descendants. The first is the record.
@@ -74,8 +102,9 @@ pub(super) struct Tree {
 #[cfg(feature = "parquet")]
 pub(super) struct Embedded {
     pub(super) node: usize,
-    /// That value, as a range of the tree's text, and the string with its quotation marks in that.
+    /// The column's value, as a range of the tree's text.
     pub(super) whole: Range<usize>,
+    /// The string with its quotation marks, as a range of the column's value.
     pub(super) quoted: Range<usize>,
 }
 
@@ -91,7 +120,7 @@ impl Tree {
 
     /// Returns `len` free bytes, of which [`commit`](Self::commit) then takes the first few.
     #[inline]
-    pub(super) fn room(&mut self, len: usize) -> Result<&mut [u8], Error> {
+    pub(super) fn spare(&mut self, len: usize) -> Result<&mut [u8], Error> {
         space(&mut self.text, self.used, len)
     }
 
@@ -103,7 +132,7 @@ impl Tree {
 
     #[inline]
     pub(super) fn store(&mut self, bytes: &[u8]) -> Result<Range<usize>, Error> {
-        self.room(bytes.len())?.copy_from_slice(bytes);
+        self.spare(bytes.len())?.copy_from_slice(bytes);
         Ok(self.commit(bytes.len()))
     }
 
@@ -114,7 +143,7 @@ impl Tree {
         key: Key,
         kind: Kind,
         text: Range<usize>,
-        origin: (usize, usize),
+        origin: NodeOrigin,
     ) -> Result<usize, Error> {
         let node = self.nodes.len();
         self.nodes.try_reserve(1)?;
@@ -251,8 +280,8 @@ impl Tree {
                 let mut path = Vec::new();
                 self.write_path(node, false, &mut path);
                 let path = String::from_utf8_lossy(&path).into_owned();
-                let room = if node == member { 1 } else { 4 };
-                if all.len() - first < room && !all[first..].contains(&path) {
+                let most = if node == member { 1 } else { 4 };
+                if all.len() - first < most && !all[first..].contains(&path) {
                     all.push(path);
                 }
             }

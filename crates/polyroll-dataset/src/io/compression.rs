@@ -140,7 +140,7 @@ impl<R: BufRead> Read for Members<R> {
     }
 }
 
-/// Puts a decoder's complaints in plain words.
+/// Puts a decoder's errors in plain words.
 struct Explained<R> {
     inner: R,
     name: &'static str,

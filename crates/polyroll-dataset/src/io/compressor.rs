@@ -144,7 +144,7 @@ pub(super) struct Zstd<'a> {
 
 impl<'a> Zstd<'a> {
     /// What one thread takes at a time. It holds that much twice, and its tables.
-    const JOB: usize = 2 << 20;
+    const BLOCK: usize = 2 << 20;
 
     fn new(out: Out<'a>, level: u32, lanes: &'a Lanes) -> io::Result<Self> {
         let mut encoder = zstd::Encoder::new(out, level as i32)?;
@@ -155,14 +155,14 @@ impl<'a> Zstd<'a> {
 
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match self.waiting.take() {
-            Some(mut start) if start.len() + bytes.len() <= Self::JOB => {
+            Some(mut start) if start.len() + bytes.len() <= Self::BLOCK => {
                 start.extend_from_slice(bytes);
                 self.waiting = Some(start);
                 return Ok(bytes.len());
             }
             Some(start) => {
                 self.encoder.multithread(self.lanes.allowance().threads as u32)?;
-                self.encoder.set_parameter(CParameter::JobSize(Self::JOB as u32))?;
+                self.encoder.set_parameter(CParameter::JobSize(Self::BLOCK as u32))?;
                 self.encoder.write_all(&start)?;
             }
             None => {}

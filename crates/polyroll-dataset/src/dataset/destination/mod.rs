@@ -10,7 +10,7 @@ use std::path::Path;
 
 use super::listing::{Extra, Role};
 use super::rewrite::copy;
-use super::side_files::{Changes, Fate};
+use super::side_files::{Changes, Treatment};
 use super::{Cleaner, Dataset, Manifest, Outcome, Scanned, Summary};
 use crate::format::Structure;
 use crate::io::{Compress, InputFile, Labelled, Pending, Publisher};
@@ -132,9 +132,11 @@ impl Dataset {
         if let (Role::Side(kind), Some(changes)) =
             (&extra.role, file.path().parent().and_then(|it| changes.get(it)))
         {
-            match kind.fate(changes) {
-                Fate::Omit => return Ok(false),
-                Fate::Revise(revise) if file.size().is_some_and(|size| size <= MAX_SIDE_FILE) => {
+            match kind.treatment(changes) {
+                Treatment::Omit => return Ok(false),
+                Treatment::Revise(revise)
+                    if file.size().is_some_and(|size| size <= MAX_SIDE_FILE) =>
+                {
                     let mut old = Vec::new();
                     file.raw(context, None)?.read_to_end(&mut old)?;
                     // The front matter is UTF-8, whatever a card's prose is.

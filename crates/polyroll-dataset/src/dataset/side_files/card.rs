@@ -58,7 +58,8 @@ fn block<'l, 't>(entry: &'l [&'t str]) -> Option<(&'l [&'t str], usize)> {
     (!is_inline && is_keyed).then(|| (&entry[1..], key_column(first)))
 }
 
-/// It is one description, or a list of them. Returns `None` if nothing is left of it.
+/// Revises `dataset_info`, which is one description or a list of them. Returns `None` if nothing is
+/// left.
 fn revise_info(info: &[&str], changes: &Changes) -> Option<String> {
     let (lines, column) = block(info)?;
     let (mut revised, mut dash) = (String::new(), None);

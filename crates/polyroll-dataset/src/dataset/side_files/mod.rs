@@ -47,6 +47,15 @@ impl SideFile {
     }
 }
 
+/// The files that a side file may describe.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Scope<'a> {
+    /// All under a directory that was named.
+    Under(Option<&'a Path>),
+    /// Those directly in a directory.
+    In(Option<&'a Path>),
+}
+
 /// Tells which entries are side files. `holds_records` says whether any of some files has records.
 pub(super) fn identify(
     entries: &[Entry],
@@ -57,24 +66,24 @@ pub(super) fn identify(
     if kinds.iter().all(Option::is_none) {
         return Ok(kinds);
     }
-    // The other files under each named directory, and those directly in each directory.
-    let mut places = HashMap::<_, Vec<&Entry>>::new();
+    let mut files_by_scope = HashMap::<_, Vec<&Entry>>::new();
     for entry in entries.iter().filter(|it| SideFile::by_name(it.input.path()).is_none()) {
-        for place in [(entry.root(), true), (entry.root().and(entry.input.path().parent()), false)]
+        for scope in
+            [Scope::Under(entry.root()), Scope::In(entry.root().and(entry.input.path().parent()))]
         {
-            places.entry(place).or_default().push(entry);
+            files_by_scope.entry(scope).or_default().push(entry);
         }
     }
     let mut answers = HashMap::new();
     for (entry, kind) in entries.iter().zip(&mut kinds).filter(|it| it.1.is_some()) {
-        let mut holds = |place| match answers.get(&place) {
+        let mut holds = |scope| match answers.get(&scope) {
             Some(&known) => Ok(known),
-            None => holds_records(places.get(&place).map_or(&[], Vec::as_slice))
-                .inspect(|&it| _ = answers.insert(place, it)),
+            None => holds_records(files_by_scope.get(&scope).map_or(&[], Vec::as_slice))
+                .inspect(|&it| _ = answers.insert(scope, it)),
         };
         let is_prose = matches!(kind, Some(SideFile::Card | SideFile::Licence));
-        let is_side = holds((entry.root(), true))?
-            && (!is_prose || entry.depth == 1 || holds((entry.input.path().parent(), false))?);
+        let is_side = holds(Scope::Under(entry.root()))?
+            && (!is_prose || entry.depth == 1 || holds(Scope::In(entry.input.path().parent()))?);
         *kind = kind.filter(|_| is_side);
     }
     Ok(kinds)
@@ -83,7 +92,7 @@ pub(super) fn identify(
 /// How the files under a directory have changed.
 #[derive(Default)]
 pub(super) struct Changes {
-    /// Whether any byte or row may have.
+    /// Whether any byte or row may have changed.
     pub(super) any: bool,
     /// The columns that were set, for each way in which a file of records has them.
     columns: Vec<Vec<Column>>,
@@ -106,23 +115,23 @@ impl Changes {
 }
 
 /// What becomes of a side file.
-pub(super) enum Fate {
+pub(super) enum Treatment {
     Copy,
     Omit,
-    /// It is read, and written as this makes it, or copied if that gives nothing.
+    /// It is replaced by what this function makes of its text, or copied if that gives `None`.
     Revise(fn(&str, &Changes) -> Option<String>),
 }
 
 impl SideFile {
-    pub(super) fn fate(self, changes: &Changes) -> Fate {
+    pub(super) fn treatment(self, changes: &Changes) -> Treatment {
         match self {
-            _ if !changes.any => Fate::Copy,
-            Self::Card => Fate::Revise(card::revise),
-            Self::Info => Fate::Revise(revise_info),
-            Self::State => Fate::Revise(revise_state),
-            Self::Derived => Fate::Omit,
-            Self::Schema if changes.columns() != Some(&[]) => Fate::Omit,
-            Self::Schema | Self::Licence | Self::Constant => Fate::Copy,
+            _ if !changes.any => Treatment::Copy,
+            Self::Card => Treatment::Revise(card::revise),
+            Self::Info => Treatment::Revise(revise_info),
+            Self::State => Treatment::Revise(revise_state),
+            Self::Derived => Treatment::Omit,
+            Self::Schema if changes.columns() != Some(&[]) => Treatment::Omit,
+            Self::Schema | Self::Licence | Self::Constant => Treatment::Copy,
         }
     }
 }

@@ -15,7 +15,7 @@ use arrow_schema::{DataType, TimeUnit};
 use super::Table;
 use crate::format::json::embedded;
 use crate::format::table::{Form, Rows, Scalar, Shape};
-use crate::format::tree::{Key, Kind, Tree};
+use crate::format::tree::{Key, Kind, NodeOrigin, Tree};
 use crate::runtime::Error;
 
 pub(super) struct BatchRows<'b> {
@@ -25,7 +25,7 @@ pub(super) struct BatchRows<'b> {
     pub(super) first: u64,
 }
 
-const NOWHERE: (usize, usize) = (usize::MAX, 0);
+const NOWHERE: NodeOrigin = NodeOrigin::NONE;
 
 impl Rows for BatchRows<'_> {
     fn fill(&mut self, row: u64, tree: &mut Tree) -> Result<(), Error> {
@@ -57,11 +57,18 @@ impl BatchRows<'_> {
             Form::Leaf(Kind::JsonText)
                 if self.table.request.opens_json(&shape.name, tree.is_at_top()) =>
             {
-                return embedded::add(bytes(array, place), key, (shape.leaves.start, index), tree);
+                return embedded::add(
+                    bytes(array, place),
+                    key,
+                    NodeOrigin::in_leaf(shape.leaves.start, index),
+                    tree,
+                );
             }
             Form::Leaf(kind) => {
                 let text = tree.store(bytes(array, place))?;
-                return tree.push(key, *kind, text, (shape.leaves.start, index)).map(drop);
+                return tree
+                    .push(key, *kind, text, NodeOrigin::in_leaf(shape.leaves.start, index))
+                    .map(drop);
             }
             Form::Struct(members) => {
                 tree.push(key, Kind::Object, 0..0, NOWHERE)?;

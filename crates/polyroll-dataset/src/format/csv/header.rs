@@ -23,8 +23,9 @@ pub(super) struct Header {
     pub(super) selected: Vec<(usize, String)>,
     /// A bit for each field that has a column.
     pub(super) fields_with_text: u64,
+    /// The columns of the selection's `id` and `value`.
     pub(super) id: Option<usize>,
-    pub(super) key: Option<usize>,
+    pub(super) value: Option<usize>,
 }
 
 /// One of the first rows. A blank line has no cells, and so has one that does not parse.
@@ -118,7 +119,7 @@ impl Header {
     ) -> Result<Self, Error> {
         let selection = request.selection;
         let separators: &[u8] = if layout.format == Format::Tsv { b"\t,;" } else { b",;\t" };
-        // The first line end outside quotation marks tells.
+        // The first line end outside quotation marks says which kind the file has.
         let outside = bytes.split(|&byte| byte == b'"').step_by(2);
         let mut ends =
             outside.flat_map(|part| part.windows(2).filter(|it| b"\r\n".contains(&it[0])));
@@ -134,7 +135,7 @@ impl Header {
             newline,
             quoting: !layout.unquoted,
         });
-        // Of equally good ones the last wins, and that is to be the usual separator.
+        // Of equally good separators `max_by_key` takes the last, so the usual one comes last.
         let samples: Vec<_> = dialects.rev().map(|it| (it, sample(bytes, ended, it))).collect();
 
         let headers = samples.iter().flat_map(|(dialect, rows)| {
@@ -206,7 +207,7 @@ impl Header {
                 selected.push((column, name(column)));
             }
         }
-        let [id, key] = [&selection.id, &selection.value].map(|it| it.as_ref().and_then(&column));
+        let [id, value] = [&selection.id, &selection.value].map(|it| it.as_ref().and_then(&column));
         Self {
             dialect,
             preamble: Vec::new(),
@@ -215,7 +216,7 @@ impl Header {
             selected,
             fields_with_text,
             id,
-            key,
+            value,
         }
     }
 

@@ -15,7 +15,7 @@ use super::detect::{Attempt, Request};
 use super::record::{Body, Parsed, left};
 use super::selection::Refusal;
 use super::textual::{Parts, Syntax, Textual, lines};
-use super::tree::{Key, Kind};
+use super::tree::{Key, Kind, NodeOrigin};
 use super::{Column, Edit, Format, Layout, Type};
 use crate::io::{Chunker, Decoded, Unpacked};
 use crate::runtime::Error;
@@ -82,8 +82,7 @@ impl Syntax for Header {
     ) -> Result<Body<'r>, Refusal> {
         let row = self.dialect.content(raw);
         parsed.reset();
-        let Parsed { tree, strings, id, value: key, is_untyped, fields_with_text, cells, .. } =
-            parsed;
+        let Parsed { tree, strings, id, value, is_untyped, fields_with_text, cells, .. } = parsed;
         cells.clear();
         self.dialect.cells(row, |cell| cells.push(cell)).map_err(Refusal::Broken)?;
         // Spreadsheets pad rows with empty cells.
@@ -103,21 +102,21 @@ impl Syntax for Header {
             return Err(Refusal::Broken(Error::data(cause)));
         }
         tree.clear();
-        tree.push(Key::Index(0), Kind::Object, 0..0, (0, 0))?;
+        tree.push(Key::Index(0), Kind::Object, 0..0, NodeOrigin::NONE)?;
         let mut add = |column: usize, name: &str| {
             let key = Key::Name(tree.store(name.as_bytes())?);
             let Some(cell) = cells.get(column) else {
-                return tree.push(key, Kind::Null, 0..0, (0, 0));
+                return tree.push(key, Kind::Null, 0..0, NodeOrigin::NONE);
             };
-            let len = self.dialect.unquote(&row[cell.clone()], tree.room(cell.len())?);
+            let len = self.dialect.unquote(&row[cell.clone()], tree.spare(cell.len())?);
             let text = tree.commit(len);
-            tree.push(key, Kind::Text, text, (cell.start, cell.end))
+            tree.push(key, Kind::Text, text, NodeOrigin::in_text(cell.clone()))
         };
         for (column, name) in &self.selected {
             strings.push(add(*column, name)?);
         }
         *id = self.id.map(|column| add(column, "")).transpose()?;
-        *key = self.key.map(|column| add(column, "")).transpose()?;
+        *value = self.value.map(|column| add(column, "")).transpose()?;
         (*fields_with_text, *is_untyped) = (self.fields_with_text, true);
         tree.close();
         Ok(Body::Fields(parsed))
@@ -137,11 +136,11 @@ impl Syntax for Header {
         // Each new cell, with the range of the row that it replaces.
         let mut changes: Vec<(Range<usize>, Vec<u8>)> = Vec::new();
         for (string, cuts) in edit.cut_strings() {
-            let (start, end) = tree.node(strings[string]).origin;
+            let cell = tree.node(strings[string]).origin.range();
             let text = left(cuts, tree.text(strings[string]));
             // A row that is blank is no row.
-            let quoted = raw[start] == b'"' || (cells.len() == 1 && rows::is_blank(&text));
-            changes.push((start..end, self.dialect.cell(&text, quoted)));
+            let quoted = raw[cell.start] == b'"' || (cells.len() == 1 && rows::is_blank(&text));
+            changes.push((cell, self.dialect.cell(&text, quoted)));
         }
         if let Some((column, value)) = annotation.zip(edit.annotation.as_ref()) {
             let mut json = Vec::new();
@@ -149,13 +148,13 @@ impl Syntax for Header {
             // Many readers of TSV know no quoting, and JSON needs none there.
             let cell = self.dialect.cell(&json, self.dialect.separator != b'\t');
             let last = if self.names.is_some() { self.width } else { self.width.max(cells.len()) };
-            let place = self.position(&column.name).unwrap_or(last);
+            let position = self.position(&column.name).unwrap_or(last);
             let end = self.dialect.content(raw).len();
-            changes.push(match cells.get(place) {
+            changes.push(match cells.get(position) {
                 Some(old) => (old.clone(), cell),
                 None => (
                     end..end,
-                    [vec![self.dialect.separator; place + 1 - cells.len()], cell].concat(),
+                    [vec![self.dialect.separator; position + 1 - cells.len()], cell].concat(),
                 ),
             });
         }

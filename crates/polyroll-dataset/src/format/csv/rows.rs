@@ -102,7 +102,7 @@ pub(super) struct Rows {
     dialect: Dialect,
     /// The bytes up to the latest flaw. A row that starts among them and leaves a cell open at the
     /// end of its line would meet the same flaw, and need not be followed there again.
-    doomed: usize,
+    before_flaw: usize,
 }
 
 /// Where a row ends, by its quotation marks.
@@ -114,7 +114,7 @@ enum End {
 
 impl Rows {
     pub(super) fn new(dialect: Dialect) -> Self {
-        Self { dialect, doomed: 0 }
+        Self { dialect, before_flaw: 0 }
     }
 
     #[inline]
@@ -147,14 +147,14 @@ impl Splitter for Rows {
             return Ok(Piece::Unfinished);
         };
         let mut len = line.len();
-        if self.dialect.quoting && len > self.doomed {
+        if self.dialect.quoting && len > self.before_flaw {
             match self.end(bytes, ended) {
                 End::At(end) => len = end,
-                End::Flaw(flaw) => self.doomed = flaw,
+                End::Flaw(flaw) => self.before_flaw = flaw,
                 End::Unknown => return Ok(Piece::Unfinished),
             }
         }
-        self.doomed = self.doomed.saturating_sub(len);
+        self.before_flaw = self.before_flaw.saturating_sub(len);
         Ok(if is_blank(self.dialect.content(line)) {
             Piece::Filler(len)
         } else {

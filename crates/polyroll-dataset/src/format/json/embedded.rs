@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::quoted::Quoted;
 use super::scan;
-use crate::format::tree::{Embedded, Key, Kind, Tree};
+use crate::format::tree::{Embedded, Key, Kind, NodeOrigin, Tree};
 use crate::runtime::Error;
 
 /// Adds the value in `json` to a tree. Its strings get the `origin` of the whole. What is not sound
@@ -12,7 +12,7 @@ use crate::runtime::Error;
 pub(in crate::format) fn add(
     json: &[u8],
     key: Key,
-    origin: (usize, usize),
+    origin: NodeOrigin,
     tree: &mut Tree,
 ) -> Result<(), Error> {
     let (whole, first) = (tree.store(json)?, tree.len());
@@ -23,11 +23,9 @@ pub(in crate::format) fn add(
     for node in first..tree.len() {
         let is_missing = tree.node(node).kind == Kind::Scalar && tree.text(node) == b"NaN";
         let value = tree.node_mut(node);
-        let (start, end) = std::mem::replace(&mut value.origin, origin);
+        let quoted = std::mem::replace(&mut value.origin, origin).range();
         match value.kind {
-            Kind::Text => {
-                tree.embedded.push(Embedded { node, whole: whole.clone(), quoted: start..end })
-            }
+            Kind::Text => tree.embedded.push(Embedded { node, whole: whole.clone(), quoted }),
             _ if is_missing => value.kind = Kind::Null,
             _ => {}
         }

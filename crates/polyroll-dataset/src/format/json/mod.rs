@@ -7,6 +7,7 @@ mod scan;
 mod value;
 
 use std::io::Write;
+use std::ops::Range;
 
 use quoted::Quoted;
 pub(super) use scan::{parse, without_mark};
@@ -39,13 +40,13 @@ pub fn write_string(text: &[u8], out: &mut Vec<u8>) {
 }
 
 /// Returns the length of the comma and the white space before an element of an array.
-pub(super) fn lead(record: &[u8]) -> usize {
+pub(super) fn prefix_len(record: &[u8]) -> usize {
     let rest = record.trim_ascii_start();
     record.len() - rest.strip_prefix(b",").unwrap_or(rest).trim_ascii_start().len()
 }
 
 /// Says why a value is not a record with one of the fields.
-pub(super) fn lack(value: &[u8], selection: &Selection) -> Error {
+pub(super) fn why_no_record(value: &[u8], selection: &Selection) -> Error {
     let mut tree = Tree::default();
     match parse(value, |_| true, &mut tree) {
         Err(flaw) => flaw.explain(value, "value"),
@@ -74,8 +75,8 @@ impl<'a> Records<'a> {
         Self { selection, opening: Some(opening) }
     }
 
-    fn lead(&self, raw: &[u8]) -> usize {
-        if self.opening.is_some() { lead(raw) } else { 0 }
+    fn prefix_len(&self, raw: &[u8]) -> usize {
+        if self.opening.is_some() { prefix_len(raw) } else { 0 }
     }
 
     #[cold]
@@ -97,7 +98,7 @@ impl Syntax for Records<'_> {
         annotation: Option<&Column>,
         parsed: &'r mut Parsed,
     ) -> Result<Body<'r>, Refusal> {
-        let (selection, value) = (self.selection, &raw[self.lead(raw)..]);
+        let (selection, value) = (self.selection, &raw[self.prefix_len(raw)..]);
         let is_needed = |name: &[u8]| {
             selection.needs(name) || annotation.is_some_and(|it| it.name.as_bytes() == name)
         };
@@ -110,13 +111,15 @@ impl Syntax for Records<'_> {
         let kind = parsed.tree.node(ROOT).kind;
         match kind {
             Kind::Object if selection.pick(parsed)? => {}
-            Kind::Object => return Err(Refusal::Fatal(lack(value, selection))),
+            Kind::Object => return Err(Refusal::Fatal(why_no_record(value, selection))),
             Kind::Text | Kind::Null if selection.format == Some(Format::Json) => {
                 parsed.reset();
                 parsed.strings.push(ROOT);
                 parsed.fields_with_text = u64::MAX;
             }
-            _ if self.opening.is_some() => return Err(Refusal::Broken(lack(value, selection))),
+            _ if self.opening.is_some() => {
+                return Err(Refusal::Broken(why_no_record(value, selection)));
+            }
             _ => return Err(self.broken_line(value, Error::data("expected an object"))),
         }
         Ok(Body::Fields(parsed))
@@ -133,26 +136,27 @@ impl Syntax for Records<'_> {
         let Body::Fields(Parsed { tree, strings, .. }) = body else {
             unreachable!("it has fields")
         };
-        let (lead, value) = raw.split_at(self.lead(raw));
-        out.extend_from_slice(lead);
+        let (prefix, value) = raw.split_at(self.prefix_len(raw));
+        out.extend_from_slice(prefix);
 
         // Each change, with the range of the value that it replaces.
-        let cut =
-            |(string, cuts)| (tree.node(strings[string]).origin, Some((strings[string], cuts)));
+        let cut = |(string, cuts)| {
+            (tree.node(strings[string]).origin.range(), Some((strings[string], cuts)))
+        };
         let mut changes: Vec<_> = edit.cut_strings().map(cut).collect();
         let annotation = annotation.zip(edit.annotation.as_ref());
         if let Some((column, _)) = annotation {
             if tree.node(ROOT).kind != Kind::Object {
                 return Err(Error::usage("an element that is a string cannot be annotated"));
             }
-            let end = value[..tree.node(ROOT).origin.1 - 1].trim_ascii_end().len();
+            let end = value[..tree.node(ROOT).origin.range().end - 1].trim_ascii_end().len();
             let old = tree.member(ROOT, column.name.as_bytes());
-            changes.push((old.map_or((end, end), |node| tree.node(node).origin), None));
+            changes.push((old.map_or(end..end, |node| tree.node(node).origin.range()), None));
         }
-        changes.sort_unstable_by_key(|change| change.0);
+        changes.sort_unstable_by_key(|change| change.0.start);
 
         let mut copied = 0;
-        for ((start, end), change) in changes {
+        for (Range { start, end }, change) in changes {
             out.extend_from_slice(&value[copied..start]);
             copied = end;
             if let Some((node, cuts)) = change {
@@ -182,8 +186,8 @@ impl Syntax for Records<'_> {
         annotation.cloned()
     }
 
-    fn joint(&self, first: &[u8]) -> usize {
-        self.lead(first)
+    fn separator_len(&self, first: &[u8]) -> usize {
+        self.prefix_len(first)
     }
 
     fn may_be_empty(&self) -> bool {

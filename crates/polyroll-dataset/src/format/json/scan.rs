@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::quoted::{Quoted, SLACK};
-use crate::format::tree::{Key, Kind, Tree};
+use crate::format::tree::{Key, Kind, NodeOrigin, Tree};
 use crate::runtime::Error;
 
 /// The deepest nesting of arrays and objects, the record itself included.
@@ -30,7 +30,8 @@ pub(in crate::format) fn parse(
         if scanner.peek() != b'{' {
             return scanner.keep(Key::Index(0), 0, tree);
         }
-        tree.push(Key::Index(0), Kind::Object, 0..0, (scanner.at, 0))?;
+        let start = scanner.at;
+        tree.push(Key::Index(0), Kind::Object, 0..0, NodeOrigin::NONE)?;
         scanner.list(b'}', |scanner| {
             let name = scanner.kept_name(tree)?;
             match needed(tree.stored(name.clone())) {
@@ -38,7 +39,7 @@ pub(in crate::format) fn parse(
                 false => scanner.skip(1),
             }
         })?;
-        tree.close().origin.1 = scanner.at;
+        tree.close().origin = NodeOrigin::in_text(start..scanner.at);
         Ok(())
     })
 }
@@ -172,7 +173,7 @@ impl<'a> Scanner<'a> {
     #[inline]
     fn kept_string(&mut self, tree: &mut Tree) -> Result<Range<usize>, Flaw> {
         // A string's text is no longer than the rest of the value.
-        let len = self.string::<true>(tree.room(self.text.len() - self.at + SLACK)?)?;
+        let len = self.string::<true>(tree.spare(self.text.len() - self.at + SLACK)?)?;
         Ok(tree.commit(len))
     }
 
@@ -189,7 +190,7 @@ impl<'a> Scanner<'a> {
                 (Kind::Scalar, self.skip(depth).map(|()| tree.store(&self.text[start..self.at]))??)
             }
         };
-        tree.push(key, kind, text, (start, self.at))?;
+        tree.push(key, kind, text, NodeOrigin::in_text(start..self.at))?;
         let mut count = 0;
         match kind {
             Kind::Object => self.list(b'}', |this| {
@@ -202,7 +203,7 @@ impl<'a> Scanner<'a> {
             })?,
             _ => return Ok(()),
         }
-        tree.close().origin.1 = self.at;
+        tree.close().origin = NodeOrigin::in_text(start..self.at);
         Ok(())
     }
 

@@ -11,7 +11,7 @@ use super::source::{Kept, Pages};
 use super::{Group, Table, broken, guarded};
 use crate::format::json::embedded;
 use crate::format::table::{Form, Rows, Scalar, Shape};
-use crate::format::tree::{Key, Kind, Tree};
+use crate::format::tree::{Key, Kind, NodeOrigin, Tree};
 use crate::runtime::Error;
 
 /// Rows decoded at once. They keep their pages in memory, and a row can be a book.
@@ -196,13 +196,15 @@ impl<'t> GroupRows<'t> {
         let table = self.table;
         let first = self.cursors(shape).next().and_then(|it| it.batches.cell(it.cell));
         let (definition, _, is_value) = first.ok_or_else(|| broken("a row's columns disagree"))?;
-        let nowhere = (usize::MAX, 0);
+        let nowhere = NodeOrigin::NONE;
         match &shape.form {
             Form::Leaf(kind) if is_value && *kind != Kind::Null => {
                 let leaf = shape.leaves.start;
                 let cursor = self.cursors[leaf].as_ref().expect("it has a cell");
-                let (bytes, origin) =
-                    (cursor.batches.value(cursor.value), (leaf, cursor.earlier + cursor.value));
+                let (bytes, origin) = (
+                    cursor.batches.value(cursor.value),
+                    NodeOrigin::in_leaf(leaf, cursor.earlier + cursor.value),
+                );
                 if *kind == Kind::Scalar {
                     scalar(&table.schema.column(leaf), bytes).push(key, origin, tree)?;
                 } else if *kind == Kind::JsonText

@@ -75,7 +75,7 @@ impl Changes {
         }
         for (string, cuts) in edit.cut_strings().filter(|_| !edit.dropped) {
             let node = tree.node(strings[string]);
-            let (leaf, place) = node.origin;
+            let (leaf, place) = node.origin.leaf_and_index();
             let kind = if enums.get(leaf) == Some(&true) {
                 Some("Enum")
             } else {
@@ -94,7 +94,7 @@ impl Changes {
             cut_nodes.extend((!categories.is_empty()).then_some((strings[string], cuts)));
         }
         for node in tree.under(ROOT).filter(|_| !categories.is_empty()).collect::<Vec<_>>() {
-            let (kind, leaf) = (tree.node(node).kind, tree.node(node).origin.0);
+            let (kind, leaf) = (tree.node(node).kind, tree.node(node).origin.leaf_and_index().0);
             if let Some(categories) =
                 categories.get_mut(&leaf).filter(|_| kind.is_text() || kind == Kind::Bytes)
             {

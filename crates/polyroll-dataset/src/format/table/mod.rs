@@ -56,7 +56,7 @@ pub(super) fn visit(
 ) -> Result<(), Error> {
     for row in numbers {
         if visitor.wants(row) {
-            parse((rows, row), selection, parsed, |record| visitor.hear(record))?;
+            parse((rows, row), selection, parsed, |record| visitor.visit(record))?;
         }
     }
     Ok(())

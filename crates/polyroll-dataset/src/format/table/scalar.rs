@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use crate::format::tree::{Key, Kind, Tree};
+use crate::format::tree::{Key, Kind, NodeOrigin, Tree};
 use crate::runtime::Error;
 
 pub(in crate::format) enum Scalar {
@@ -19,7 +19,7 @@ pub(in crate::format) enum Scalar {
 }
 
 impl Scalar {
-    pub fn push(self, key: Key, origin: (usize, usize), tree: &mut Tree) -> Result<(), Error> {
+    pub fn push(self, key: Key, origin: NodeOrigin, tree: &mut Tree) -> Result<(), Error> {
         let json = match self {
             Self::Bool(truth) => truth.to_string(),
             Self::Int(number) => number.to_string(),

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::format::field::Step;
+use crate::format::field::PathStep;
 use crate::format::tree::Kind;
 use crate::format::{Field, Selection};
 use crate::runtime::Error;
@@ -95,16 +95,21 @@ impl Shape {
         }
     }
 
-    fn follow(&self, steps: &[Step], read: &mut [bool], each: &mut dyn FnMut(&Self, &mut [bool])) {
+    fn follow(
+        &self,
+        steps: &[PathStep],
+        read: &mut [bool],
+        each: &mut dyn FnMut(&Self, &mut [bool]),
+    ) {
         match (steps, &self.form) {
             // A column of nothing but nulls is often written with no type.
             // What lies within JSON is known only row by row.
             ([], _) | (_, Form::Leaf(Kind::Null | Kind::JsonText)) => each(self, read),
-            ([Step::Name(name), rest @ ..], _) => {
+            ([PathStep::Name(name), rest @ ..], _) => {
                 self.member(name).into_iter().for_each(|member| member.follow(rest, read, each));
             }
             ([step, rest @ ..], Form::List(element)) => {
-                if let Step::Where(name, _) = step
+                if let PathStep::Where(name, _) = step
                     && let Some(member) = element.member(name)
                 {
                     read[member.leaves.clone()].fill(true);
