@@ -41,8 +41,6 @@ use core::num::NonZeroUsize;
 pub use build::Builder;
 pub use index::Items;
 pub use search::{Leaks, Search};
-#[doc(hidden)]
-pub use tally::Packed;
 pub use tally::{Best, Finding, Status, Tally};
 
 use crate::similar::Threshold;

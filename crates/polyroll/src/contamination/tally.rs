@@ -11,8 +11,16 @@ use super::index::{Bits, Items};
 #[derive(Clone, Debug)]
 pub struct Tally<R> {
     pub(super) seen: Bits,
-    /// For each item that is covered at all, the records that leak it and the best one.
-    items: BTreeMap<usize, (u64, Option<Best<R>>)>,
+    /// For each item that is covered at all.
+    items: BTreeMap<usize, ItemTally<R>>,
+}
+
+#[derive(Clone, Debug)]
+struct ItemTally<R> {
+    /// The records that leak the item.
+    leaks: u64,
+    /// A record is offered before its leak is counted, so a finished search has left one here.
+    best: Option<Best<R>>,
 }
 
 /// The first record that covers most of an item.
@@ -79,24 +87,33 @@ impl fmt::Display for Status {
     }
 }
 
-/// A tally on its way to another machine: the bits of the grams that were seen, and for each item
-/// its leaks with the fields of its best record.
-#[doc(hidden)]
-pub type Packed<R> = (Vec<u64>, Vec<(usize, u64, Option<(R, u64, usize, Range<u64>)>)>);
-
 impl<R: Ord> Tally<R> {
+    /// Returns the tally as numbers, for another machine, and appends the best records to `records`.
     #[doc(hidden)]
-    pub fn pack(self) -> Packed<R> {
-        let best = |it: Best<R>| (it.record, it.covered, it.string, it.bytes);
-        let items = self.items.into_iter().map(|(item, it)| (item, it.0, it.1.map(best)));
-        (self.seen.0, items.collect())
+    pub fn pack(self, records: &mut Vec<R>) -> Vec<u64> {
+        let mut numbers = [&[self.seen.0.len() as u64], &self.seen.0[..]].concat();
+        for (item, ItemTally { leaks, best }) in self.items {
+            let Some(Best { record, covered, string, bytes }) = best else { continue };
+            numbers.extend([item as u64, leaks, covered, string as u64, bytes.start, bytes.end]);
+            records.push(record);
+        }
+        numbers
     }
 
+    /// Undoes [`pack`](Self::pack).
     #[doc(hidden)]
-    pub fn unpack((seen, items): Packed<R>) -> Self {
-        let best = |(record, covered, string, bytes)| Best { record, covered, string, bytes };
-        let items = items.into_iter().map(|(item, leaks, it)| (item, (leaks, it.map(best))));
-        Self { seen: Bits(seen), items: items.collect() }
+    pub fn unpack(numbers: &[u64], records: Vec<R>) -> Self {
+        let (seen, rows) = numbers[1..].split_at(numbers[0] as usize);
+        let items = rows.as_chunks().0.iter().zip(records).map(|(&row, record)| {
+            let [item, leaks, covered, string, start, end] = row;
+            let best = Some(Best { record, covered, string: string as usize, bytes: start..end });
+            (item as usize, ItemTally { leaks, best })
+        });
+        Self { seen: Bits(seen.to_vec()), items: items.collect() }
+    }
+
+    fn item(&mut self, item: usize) -> &mut ItemTally<R> {
+        self.items.entry(item).or_insert(ItemTally { leaks: 0, best: None })
     }
 
     pub(super) fn new(items: &Items) -> Self {
@@ -104,7 +121,7 @@ impl<R: Ord> Tally<R> {
     }
 
     pub(super) fn add_leaks(&mut self, item: usize, records: u64) {
-        self.items.entry(item).or_insert((0, None)).0 += records;
+        self.item(item).leaks += records;
     }
 
     /// Makes a record the best for an item, if it is.
@@ -115,7 +132,7 @@ impl<R: Ord> Tally<R> {
         record: &R,
         best: impl FnOnce() -> Best<R>,
     ) {
-        let known = &mut self.items.entry(item).or_insert((0, None)).1;
+        let known = &mut self.item(item).best;
         if known.as_ref().is_none_or(|it| (it.covered, record) < (covered.into(), &it.record)) {
             *known = Some(best());
         }
@@ -124,11 +141,11 @@ impl<R: Ord> Tally<R> {
     /// Adds the tally of other records, from a search of the same [`Items`].
     pub fn merge(&mut self, other: Self) {
         self.seen.0.iter_mut().zip(other.seen.0).for_each(|(ours, theirs)| *ours |= theirs);
-        for (item, (leaks, best)) in other.items {
-            let known = self.items.entry(item).or_insert((0, None));
-            let both = known.1.take().into_iter().chain(best);
+        for (item, ItemTally { leaks, best }) in other.items {
+            let known = self.item(item);
+            let both = known.best.take().into_iter().chain(best);
             let best = both.min_by(|a, b| (b.covered, &a.record).cmp(&(a.covered, &b.record)));
-            *known = (known.0 + leaks, best);
+            *known = ItemTally { leaks: known.leaks + leaks, best };
         }
     }
 }
@@ -147,8 +164,8 @@ impl Items {
             Finding {
                 words: self.own_words[item].into(),
                 covered: covered.unwrap_or(0).into(),
-                best: found.and_then(|it| it.1.as_ref()),
-                leaks: found.map_or(0, |it| it.0),
+                best: found.and_then(|it| it.best.as_ref()),
+                leaks: found.map_or(0, |it| it.leaks),
             }
         })
     }

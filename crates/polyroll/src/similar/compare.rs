@@ -64,7 +64,8 @@ impl Comparer {
         &mut self,
         plan: &Plan,
         survivors: &S,
-        (number, sketch): (usize, &[u8]),
+        number: usize,
+        sketch: &[u8],
         others: impl Iterator<Item = usize>,
         mut each: impl FnMut(Original) -> bool,
     ) -> Result<(), S::Error> {

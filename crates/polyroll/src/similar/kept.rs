@@ -70,7 +70,8 @@ impl Kept {
         &self,
         plan: &Plan,
         survivors: &S,
-        (number, skip): (usize, usize),
+        number: usize,
+        skip: usize,
         seeker: &mut Seeker,
     ) -> Result<Option<Original>, S::Error> {
         if skip == self.count() {
@@ -88,7 +89,7 @@ impl Kept {
         }
         candidates.sort_unstable();
         let (others, mut original) = (candidates.iter().map(|&it| self.numbers[it as usize]), None);
-        comparer.compare(plan, survivors, (number, sketch), others, |first| {
+        comparer.compare(plan, survivors, number, sketch, others, |first| {
             original = Some(first);
             false
         })?;

@@ -55,7 +55,7 @@ pub mod stages {
     pub use super::counts::{Counter, Counts, Levels};
     pub use super::kept::{Kept, Seeker};
     pub use super::plan::Plan;
-    pub use super::prefixes::{Dealer, Pass, Shares};
+    pub use super::prefixes::{PrefixSplitter, SubprefixIndex, TokenClass};
     pub use super::sketch::Sketcher;
 }
 
@@ -174,10 +174,10 @@ fn find<'t>(
     let counts = Counts::new(shingles.iter().copied().map(u64::from).sum(), counter_bytes, false)?;
     let (mut counter, mut sketcher) = (Counter::default(), Sketcher::default());
     records().filter(|it| it.1 > 0).for_each(|it| counts.add(plan, it.0, &mut counter));
-    for record in records() {
+    for (spelling, shingles) in records() {
         let mut sketch = Vec::new();
-        if record.1 > 0 {
-            sketcher.sketch(plan, &counts, record, &mut sketch)?;
+        if shingles > 0 {
+            sketcher.sketch(plan, &counts, spelling, shingles, &mut sketch)?;
         }
         all.sketches.push(sketch);
     }
@@ -189,7 +189,7 @@ fn find<'t>(
             kept.push(plan, number, sketch)?;
             continue;
         };
-        match kept.original(plan, &all, (number, 0), &mut seeker)? {
+        match kept.original(plan, &all, number, 0, &mut seeker)? {
             Some(original) => pairs.push(Pair::new(copy, original.number, original)),
             None if others.is_none() => kept.push(plan, number, sketch)?,
             None => {}

@@ -1,7 +1,7 @@
 //! The search for candidates where no machine has all records: each has some of the tokens.
 //!
-//! A record's prefix is dealt out in *shares*, one for each bucket that gets any of its tokens. Two
-//! records that are candidates by their whole prefixes are so by their shares in some bucket.
+//! A record's prefix is split into *subprefixes*, one for each bucket that gets any of its tokens.
+//! Two records that are candidates by their whole prefixes are so by their subprefixes in some bucket.
 
 use alloc::vec::Vec;
 
@@ -14,16 +14,16 @@ use super::sketch::{OUTLINE, Outline, Sketch};
 /// A token, and the size of the largest partner that its place allows.
 const TOKEN: usize = 6;
 
-/// Buffers for dealing prefixes out.
+/// Buffers for splitting prefixes.
 #[derive(Default)]
-pub struct Dealer {
+pub struct PrefixSplitter {
     tokens: Vec<(usize, [u8; TOKEN])>,
-    share: Vec<u8>,
+    subprefix: Vec<u8>,
 }
 
-impl Dealer {
-    /// Hands `each` every bucket that gets a share of a sketch's prefix, with that share.
-    pub fn deal<E>(
+impl PrefixSplitter {
+    /// Hands `each` every bucket that gets tokens of a sketch's prefix, with its subprefix.
+    pub fn split<E>(
         &mut self,
         plan: &Plan,
         sketch: &[u8],
@@ -38,32 +38,32 @@ impl Dealer {
         }));
         self.tokens.sort_unstable_by_key(|token| token.0);
         self.tokens.chunk_by(|a, b| a.0 == b.0).try_for_each(|tokens| {
-            self.share.clear();
-            self.share.extend_from_slice(&sketch[..OUTLINE]);
-            self.share.extend(tokens.iter().flat_map(|token| token.1));
-            each(tokens[0].0, &self.share)
+            self.subprefix.clear();
+            self.subprefix.extend_from_slice(&sketch[..OUTLINE]);
+            self.subprefix.extend(tokens.iter().flat_map(|token| token.1));
+            each(tokens[0].0, &self.subprefix)
         })
     }
 }
 
-/// One of several passes over a bucket that is too large for memory, each for some of its tokens.
+/// The tokens that leave one remainder. A bucket too large for memory is taken a class at a time.
 #[derive(Clone, Copy)]
-pub struct Pass {
-    /// From 0.
+pub struct TokenClass {
+    /// The remainder.
     pub number: u32,
-    /// How many there are, which is a power of two.
+    /// The number of classes, which is a power of two.
     pub count: u32,
 }
 
-impl Pass {
-    /// Returns whether a share has any of this pass's tokens.
-    pub fn needs(self, share: &[u8]) -> bool {
-        self.postings(share, 0).next().is_some()
+impl TokenClass {
+    /// Returns whether a subprefix has any of this class's tokens.
+    pub fn needs(self, subprefix: &[u8]) -> bool {
+        self.postings(subprefix, 0).next().is_some()
     }
 
-    fn postings(self, share: &[u8], kept: u32) -> impl Iterator<Item = (u32, Posting)> {
-        let size = Rough::new(Outline::read(share).size);
-        let all = share[OUTLINE..].as_chunks().0.iter().map(move |&[a, b, c, d, e, f]| {
+    fn postings(self, subprefix: &[u8], kept: u32) -> impl Iterator<Item = (u32, Posting)> {
+        let size = Rough::new(Outline::read(subprefix).size);
+        let all = subprefix[OUTLINE..].as_chunks().0.iter().map(move |&[a, b, c, d, e, f]| {
             let partner = Rough(u16::from_le_bytes([e, f]));
             (u32::from_le_bytes([a, b, c, d]), Posting { kept, size, partner })
         });
@@ -71,9 +71,9 @@ impl Pass {
     }
 }
 
-/// The shares of some records, by numbers of the caller's choice.
+/// The subprefixes of some records, by numbers of the caller's choice.
 #[derive(Default)]
-pub struct Shares {
+pub struct SubprefixIndex {
     records: Vec<(u64, Outline)>,
     /// For each record, the latest search that has met it.
     met: Vec<u32>,
@@ -81,34 +81,41 @@ pub struct Shares {
     postings: Postings,
 }
 
-impl Shares {
-    /// Adds a record's share.
-    pub fn push(&mut self, number: u64, share: &[u8], pass: Pass) -> Result<(), TooLarge> {
+impl SubprefixIndex {
+    /// Adds a record's subprefix.
+    pub fn push(
+        &mut self,
+        number: u64,
+        subprefix: &[u8],
+        class: TokenClass,
+    ) -> Result<(), TooLarge> {
         let kept = u32::try_from(self.records.len()).map_err(|_| TooLarge::Memory)?;
         self.records.try_reserve(1).and(self.met.try_reserve(1))?;
-        self.records.push((number, Outline::read(share)));
+        self.records.push((number, Outline::read(subprefix)));
         self.met.push(0);
-        pass.postings(share, kept).try_for_each(|(token, it)| self.postings.push(token, it))
+        class.postings(subprefix, kept).try_for_each(|(token, it)| self.postings.push(token, it))
     }
 
-    /// Appends the records that may be similar to the one with this share, unless they are more
+    /// Appends the records that may be similar to the one with this subprefix, unless they are more
     /// than `most`. Returns whether it has. It may be asked 2^32 - 1 times.
     pub fn candidates(
         &mut self,
         plan: &Plan,
-        (share, pass): (&[u8], Pass),
+        subprefix: &[u8],
+        class: TokenClass,
         most: usize,
         out: &mut Vec<u64>,
     ) -> bool {
         if self.records.is_empty() {
             return true;
         }
-        let (ours, slack, first) = (Outline::read(share), plan.rule.threshold.slack(), out.len());
+        let (ours, slack, first) =
+            (Outline::read(subprefix), plan.rule.threshold.slack(), out.len());
         self.searches += 1;
         plan.kernel().run(
             #[inline(always)]
             || {
-                for (token, us) in pass.postings(share, 0) {
+                for (token, us) in class.postings(subprefix, 0) {
                     let Some(lists) = self.postings.get(token) else { continue };
                     let lists = lists.into_iter().take(if us.is_late() { 1 } else { 2 });
                     // The latest first, so that one of a crowd soon meets too many of its own.

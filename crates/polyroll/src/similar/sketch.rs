@@ -102,7 +102,8 @@ impl Sketcher {
         &mut self,
         plan: &Plan,
         counts: &impl Levels,
-        (spelling, shingles): (&[u8], u32),
+        spelling: &[u8],
+        shingles: u32,
         out: &mut Vec<u8>,
     ) -> Result<bool, TooLarge> {
         let unique = self.sift(plan, counts, spelling, shingles)?;

@@ -6,9 +6,10 @@
 //! | add | run | the tallies | nothing: it reports their sum |
 //! | decontaminate | set of files | those records, and the files | nothing: it writes |
 
-use polyroll::contamination::{Packed, Tally};
+use polyroll::contamination::Tally;
 use polyroll_dataset::runtime::{Blob, Error, Numbers, Side};
 use polyroll_dataset::{Outcome, Scanned};
+use serde::{Deserialize, Serialize};
 
 use super::benchmarks::Benchmarks;
 use super::clean::{self, Annotator};
@@ -26,7 +27,7 @@ pub(crate) const STEPS: &[&dyn AnyStep] = &[&SEARCH, &ADD, &DECONTAMINATE];
 /// Takes the benchmarks and a group. Reports the group's outline, and its records that leak.
 const SEARCH: Step<(Group, Group), (Outline, u64)> = Step("search", search);
 /// Takes the first place of each group.
-const ADD: Step<Vec<(usize, u64)>, Option<Packed<Name>>> = Step("add", add);
+const ADD: Step<Vec<(usize, u64)>, Option<PackedTally>> = Step("add", add);
 const DECONTAMINATE: Step<Files, Vec<Outcome>> = Step("decontaminate", decontaminate);
 
 /// The memory that the index takes for each byte of the benchmarks, and a tally for each item.
@@ -35,6 +36,24 @@ const ITEM_COST: u64 = 500;
 
 /// A group may be so many times the benchmarks, so that indexing them is little of a task's time.
 const GROUP_TO_BENCHMARKS: u64 = 200;
+
+/// A tally on its way to another machine.
+#[derive(Serialize, Deserialize)]
+struct PackedTally {
+    numbers: Vec<u64>,
+    best_records: Vec<Name>,
+}
+
+impl PackedTally {
+    fn new(tally: Tally<Name>) -> Self {
+        let mut best_records = Vec::new();
+        Self { numbers: tally.pack(&mut best_records), best_records }
+    }
+
+    fn unpack(self) -> Tally<Name> {
+        Tally::unpack(&self.numbers, self.best_records)
+    }
+}
 
 pub(crate) fn drive(
     mut driver: Driver,
@@ -61,7 +80,7 @@ pub(crate) fn drive(
         (driver.groups.iter().map(|it| it.first).collect(), vec![tallies.column(0)], memory)
     })?;
     let mut tally = benchmarks.items.search().finish();
-    sums.into_iter().flatten().for_each(|sum| tally.merge(Tally::unpack(sum)));
+    sums.into_iter().flatten().for_each(|sum| tally.merge(sum.unpack()));
 
     let drops = action == Some(Action::Drop);
     if drops {
@@ -100,24 +119,24 @@ fn search(task: &mut Task, (theirs, group): (Group, Group)) -> Result<(Outline, 
         let note: [&[u8]; 3] = [&place, &leaks.to_le_bytes(), &item];
         send(&mut outbox, 0, if action == Some(Action::Drop) { &note[..1] } else { &note })?;
     }
-    task.post_blocks(vec![Blob::Heap(encode(&tally.pack())?)]);
+    task.post_blocks(vec![Blob::Heap(encode(&PackedTally::new(tally))?)]);
     task.post(outbox).map(|()| (Outline::new(&dataset, &manifests), leaking.len() as u64))
 }
 
-fn add(task: &mut Task, firsts: Vec<(usize, u64)>) -> Result<Option<Packed<Name>>, Error> {
+fn add(task: &mut Task, firsts: Vec<(usize, u64)>) -> Result<Option<PackedTally>, Error> {
     let mut sum: Option<Tally<Name>> = None;
     for (block, (file, record)) in task.blocks().iter().zip(firsts) {
         task.context.meter.check()?;
-        let mut packed: Packed<Name> = decode(bytes(block))?;
-        for (name, ..) in packed.1.iter_mut().filter_map(|item| item.2.as_mut()) {
+        let mut packed: PackedTally = decode(bytes(block))?;
+        for name in &mut packed.best_records {
             (name.file, name.record) = (file + name.file, record + name.record);
         }
         match &mut sum {
-            Some(sum) => sum.merge(Tally::unpack(packed)),
-            None => sum = Some(Tally::unpack(packed)),
+            Some(sum) => sum.merge(packed.unpack()),
+            None => sum = Some(packed.unpack()),
         }
     }
-    Ok(sum.map(Tally::pack))
+    Ok(sum.map(PackedTally::new))
 }
 
 fn decontaminate(task: &mut Task, files: Files) -> Result<Vec<Outcome>, Error> {

@@ -177,7 +177,7 @@ fn carry(task: &mut Task, (number, group, buckets): Reading) -> Result<(), Error
     dataset.recall(&manifests);
     dataset.settings.ours.id = None;
     let (node, plan) = node(task, group.against.is_some())?;
-    let pass = node.carry((number, &shards), &task.blocks(), task.outbox(buckets))?;
+    let pass = node.carry(number, &shards, &task.blocks(), task.outbox(buckets))?;
     dataset.scan(group.side(), &Feeder::new(&pass.engine, &plan, task.options.fold))?;
     let changed = || dataset.files[0].changed().advise("it is this file or a later one");
     task.post(pass.finish()?.ok_or_else(changed)?)
@@ -193,7 +193,7 @@ fn resolve(task: &mut Task, (groups, theirs): Shape) -> Result<(), Error> {
 fn searched(task: &mut Task, (number, group, verdicts): &Marking) -> Result<Searched, Error> {
     let (dataset, (mut manifests, shards)) = (group.open(task)?, state(task)?);
     manifests.iter_mut().zip(verdicts).for_each(|(it, verdict)| it.verdict = *verdict);
-    let found = node(task, group.against.is_some())?.0.mark((*number, &shards), &task.blocks())?;
+    let found = node(task, group.against.is_some())?.0.mark(*number, &shards, &task.blocks())?;
     Ok(Searched { scanned: Scanned::new(dataset, manifests), found, fold: task.options.fold })
 }
 

@@ -18,7 +18,7 @@ use polyroll_dataset::{
 use super::fold::{Fold, Folded, Folder, Unfolder};
 use crate::flags;
 use crate::jobs::options::Options;
-use crate::steps::passages::engine::{self, Engine, Feed, Found, Place, Plan, Rule};
+use crate::steps::passages::engine::{self, DocumentOffset, Engine, Feed, Found, Plan, Rule};
 
 /// Returns the engine's plan. Without `Options::copies`, the `usual` ones count.
 pub(super) fn plan(options: &Options, usual: Copies, against: bool) -> Result<Plan, Error> {
@@ -167,7 +167,7 @@ pub(super) struct Origin {
     /// Its document within its file.
     pub(super) document: u64,
     /// Where its first window first occurs on the other side.
-    pub(super) source: Option<Place>,
+    pub(super) source: Option<DocumentOffset>,
 }
 
 /// Returns the spans of some units in the engine's offsets. `locate` gives the record and the string
@@ -180,7 +180,7 @@ pub(super) fn spans<'a>(
 ) -> impl Iterator<Item = Result<Target<Origin>, Error>> + Send + 'a {
     units.iter().flat_map(move |&(unit, first)| {
         found.spans(unit).map(move |span| {
-            let engine::Span { document, start, end, source } = span?;
+            let engine::UnitSpan { document, start, end, source } = span?;
             let (file, document) = numbering.split(first + document);
             let (record, string) = locate(file, document)?;
             Ok(Target { file, record, string, range: start..end, tag: Origin { document, source } })
@@ -282,7 +282,7 @@ impl Searched {
     }
 
     /// Returns the file of a place, and its document within that.
-    pub(super) fn document(&self, place: &Place) -> (usize, u64) {
+    pub(super) fn document(&self, place: &DocumentOffset) -> (usize, u64) {
         let numbering = &self.scanned.numbering;
         numbering.split(numbering.first(place.unit) + place.document)
     }

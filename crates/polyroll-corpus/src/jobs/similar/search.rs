@@ -163,7 +163,7 @@ fn sift(
         sketches.clear();
         for entry in entries(block) {
             let (start, spelling) = (sketches.len(), &block[entry.spelling.clone()]);
-            if !sketcher.sketch(&spellings.plan, &counts, (spelling, entry.shingles), sketches)? {
+            if !sketcher.sketch(&spellings.plan, &counts, spelling, entry.shingles, sketches)? {
                 continue;
             }
             survivors.push(Survivor {

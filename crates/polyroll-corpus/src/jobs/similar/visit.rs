@@ -110,9 +110,8 @@ impl<'a> Visit<'a> {
         skip: usize,
         seeker: &mut Seeker,
     ) -> Result<Option<Original>, Error> {
-        let seek = |seeker: &mut Seeker| {
-            self.kept.original(self.plan, self.sifted, (number, skip), seeker)
-        };
+        let seek =
+            |seeker: &mut Seeker| self.kept.original(self.plan, self.sifted, number, skip, seeker);
         match self.turns.wait(self.sifted.survivors[number].spelling().len()) {
             Some(_turn) => seek(&mut Seeker::default()),
             None => seek(seeker),

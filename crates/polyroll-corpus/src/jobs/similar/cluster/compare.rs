@@ -112,8 +112,8 @@ fn compare(task: &mut Task, (census, group): (Census, usize)) -> Result<(), Erro
         for state in [State::JustKept, State::Undecided] {
             let mut others = list.others().filter(|&it| view.state(it) == state).peekable();
             if found.is_empty() && others.peek().is_some() {
-                let (ours, others) = ((index, all.1[index].sketch), others.map(|it| all.index(it)));
-                comparer.compare(&plan, &all, ours, others, |similar| {
+                let others = others.map(|it| all.index(it));
+                comparer.compare(&plan, &all, index, all.1[index].sketch, others, |similar| {
                     found.push(similar);
                     state == State::Undecided
                 })?;

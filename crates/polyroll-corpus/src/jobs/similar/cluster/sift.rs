@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use polyroll::similar::stages::{Counter, Counts, Dealer, Levels, Sketcher};
+use polyroll::similar::stages::{Counter, Counts, Levels, PrefixSplitter, Sketcher};
 use polyroll_dataset::runtime::{Blob, Error, budget};
 
 use super::survivors::{Survivor, length};
@@ -121,29 +121,33 @@ impl Levels for Answers<'_> {
     }
 }
 
-/// Sends the survivors; the shares of their prefixes, each after its survivor's index and its
+/// Sends the survivors; the subprefixes of their prefixes, each after its survivor's index and its
 /// length; and if they are ranked, their indices and ranks in the order of the visit.
 fn sketch(task: &mut Task, ((file, record), buckets, keys): Sketching) -> Result<u64, Error> {
     let (plan, keep) = (plan(task)?, &matching(task)?.keep);
     let (blocks, levels): (_, Vec<Parcel>) = (task.blocks(), task.parcels());
     let answers = Answers(RefCell::new(levels.iter().map(|it| (&[][..], &it[..])).collect()));
-    let (mut survivors, mut shares, mut order) =
+    let (mut survivors, mut subprefixes, mut order) =
         (task.outbox(1), task.outbox(buckets), task.outbox(1));
-    let (mut sketcher, mut dealer) = (Sketcher::default(), Dealer::default());
+    let (mut sketcher, mut splitter) = (Sketcher::default(), PrefixSplitter::default());
     let (mut sketch, mut ranks, mut count) = (Vec::new(), Vec::new(), 0_u64);
     for block in blocks.iter().map(bytes) {
         task.context.meter.check()?;
         for entry in entries(block) {
             sketch.clear();
             let spelling = &block[entry.spelling.clone()];
-            if !sketcher.sketch(&plan, &answers, (spelling, entry.shingles), &mut sketch)? {
+            if !sketcher.sketch(&plan, &answers, spelling, entry.shingles, &mut sketch)? {
                 continue;
             }
             let place = (file + entry.file as usize, record + entry.record);
             let id = &block[entry.spelling.end..][..entry.id_len as usize];
             Survivor { place, id, sketch: &sketch, spelling }.send(&mut survivors, 0, &[])?;
-            dealer.deal(&plan, &sketch, buckets, |bucket, share| {
-                send(&mut shares, bucket, &[&count.to_le_bytes(), &length(share), share])
+            splitter.split(&plan, &sketch, buckets, |bucket, subprefix| {
+                send(
+                    &mut subprefixes,
+                    bucket,
+                    &[&count.to_le_bytes(), &length(subprefix), subprefix],
+                )
             })?;
             ranks.extend(keys.as_ref().map(|keys| (count, entry.rank(keep, keys))));
             count += 1;
@@ -154,5 +158,5 @@ fn sketch(task: &mut Task, ((file, record), buckets, keys): Sketching) -> Result
         let rank = encode(rank)?;
         send(&mut order, 0, &[&length(&rank), &rank])?;
     }
-    [survivors, shares, order].into_iter().try_for_each(|it| task.post(it)).map(|()| count)
+    [survivors, subprefixes, order].into_iter().try_for_each(|it| task.post(it)).map(|()| count)
 }

@@ -25,12 +25,12 @@ struct Summary {
 }
 
 /// One reading of a group, whose documents are fed to `engine`.
-pub(crate) struct Pass<T> {
+pub(crate) struct GroupReading<T> {
     pub(crate) engine: Engine,
     result: Box<dyn FnOnce() -> Result<T, Error>>,
 }
 
-impl<T> Pass<T> {
+impl<T> GroupReading<T> {
     pub(crate) fn finish(self) -> Result<T, Error> {
         self.engine.intake.wait().and_then(|()| (self.result)())
     }
@@ -65,19 +65,23 @@ impl Node {
         Self { setup: Arc::new(with_fixed_shards(&Engine::new(context, plan).intake.setup)) }
     }
 
-    /// Starts a pass that hands each shard to `take`, and keeps none.
-    fn pass<T>(
+    /// Starts a reading that hands each shard to `take`, and keeps none.
+    fn reading<T>(
         &self,
         take: impl Fn(Unit, u32, Shard<'_>) -> Result<(), Error> + Send + Sync + 'static,
         result: impl FnOnce() -> Result<T, Error> + 'static,
-    ) -> Pass<T> {
+    ) -> GroupReading<T> {
         let mut intake = Intake::new(with_fixed_shards(&self.setup));
         intake.taker = Some(Box::new(take));
-        Pass { engine: Engine { intake: Arc::new(intake) }, result: Box::new(result) }
+        GroupReading { engine: Engine { intake: Arc::new(intake) }, result: Box::new(result) }
     }
 
-    /// Starts the pass that sends a group's keys by bucket, and gives a block for each shard.
-    pub(crate) fn sample(&self, group: usize, mut keys: Outbox) -> Pass<(Vec<Blob>, Outbox)> {
+    /// Starts the reading that sends a group's keys by bucket, and gives a block for each shard.
+    pub(crate) fn sample(
+        &self,
+        group: usize,
+        mut keys: Outbox,
+    ) -> GroupReading<(Vec<Blob>, Outbox)> {
         let (sampled, samplers) = (Arc::new(Mutex::new(Vec::new())), Mutex::new(Vec::new()));
         let (setup, kept) = (Arc::clone(&self.setup), Arc::clone(&sampled));
         let take = move |unit: Unit, sequence, shard: Shard<'_>| {
@@ -94,7 +98,7 @@ impl Node {
             lock(&samplers).push(sampler);
             Ok(())
         };
-        self.pass(take, move || {
+        self.reading(take, move || {
             let (mut sampled, mut state) = (std::mem::take(&mut *lock(&sampled)), Vec::new());
             if sampled.len() > RANKS {
                 return Err(super::out_of_memory());
@@ -113,14 +117,15 @@ impl Node {
         rounds::sift(&self.setup, keys, |rank| (rank, rank as usize / RANKS), sifted)
     }
 
-    /// Starts the pass that sends a group's sifted keys as members by bucket. It gives `None` if
+    /// Starts the reading that sends a group's sifted keys as members by bucket. It gives `None` if
     /// the text is not what was sampled.
     pub(crate) fn carry(
         &self,
-        (group, state): (usize, &[Blob]),
+        group: usize,
+        state: &[Blob],
         sifted: &[Blob],
         members: Outbox,
-    ) -> Result<Pass<Option<Outbox>>, Error> {
+    ) -> Result<GroupReading<Option<Outbox>>, Error> {
         let (mut shards, ranks) = (Vec::new(), group * RANKS..group * RANKS + state.len());
         rounds::by_shard(&self.setup, sifted, ranks, |rank, segments| {
             let segments = store_segments(&self.setup.results, segments)?;
@@ -141,13 +146,13 @@ impl Node {
                 {
                     *missing -= 1;
                     let text = &shard.text[summary.entry.lookback..];
-                    rounds::send_members(&plan, &load_segments(segments)?, (rank, text), members)?;
+                    rounds::send_members(&plan, &load_segments(segments)?, rank, text, members)?;
                 }
                 _ => *outbox = None,
             }
             Ok(())
         };
-        Ok(self.pass(take, move || {
+        Ok(self.reading(take, move || {
             let (members, missing) = &mut *lock(&sent);
             Ok(members.take().filter(|_| *missing == 0))
         }))
@@ -164,14 +169,10 @@ impl Node {
     }
 
     /// Finishes the marks of one of our groups. Its spans have no sources.
-    pub(crate) fn mark(
-        &self,
-        (group, state): (usize, &[Blob]),
-        runs: &[Blob],
-    ) -> Result<Found, Error> {
+    pub(crate) fn mark(&self, group: usize, state: &[Blob], runs: &[Blob]) -> Result<Found, Error> {
         let entries = state.iter().map(|block| Ok(Summary::read(block)?.entry));
         let mut entries = entries.collect::<Result<Vec<_>, Error>>()?;
-        rounds::mark(&self.setup, runs, (&mut entries, group * RANKS))?;
+        rounds::mark(&self.setup, runs, &mut entries, group * RANKS)?;
         Found::new(Arc::clone(&self.setup), entries)
     }
 }

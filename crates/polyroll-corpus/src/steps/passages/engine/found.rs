@@ -9,18 +9,18 @@ use super::{Error, Setup, Unit};
 
 /// A maximal run of bytes that counting windows cover.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Span {
+pub(crate) struct UnitSpan {
     /// Within the unit.
     pub document: u64,
     pub start: u64,
     pub end: u64,
     /// Where its first window first occurs in theirs, if this machine has any of theirs.
-    pub source: Option<Place>,
+    pub source: Option<DocumentOffset>,
 }
 
 /// A byte of the corpus.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Place {
+pub(crate) struct DocumentOffset {
     pub unit: Unit,
     pub document: u64,
     pub offset: u64,
@@ -43,7 +43,7 @@ impl Found {
     pub(crate) fn spans(
         &self,
         unit: Unit,
-    ) -> impl Iterator<Item = Result<Span, Error>> + Send + '_ {
+    ) -> impl Iterator<Item = Result<UnitSpan, Error>> + Send + '_ {
         let first = self.entries.partition_point(|entry| entry.unit < unit);
         let entries = self.entries[first..].iter().take_while(move |entry| entry.unit == unit);
         let mut entries = entries.filter(|entry| entry.marks.len() > 0);
@@ -71,17 +71,17 @@ impl Found {
         Ok(spans(&self.setup.plan, &entry.layout()?, &entry.marks()?))
     }
 
-    fn span(&self, Covered { document, start, end, source }: Covered) -> Span {
+    fn span(&self, Covered { document, start, end, source }: Covered) -> UnitSpan {
         let source = (!self.theirs.is_empty()).then(|| {
             let (rank, offset) = self.setup.plan.split(source);
             place(&self.entries[rank], &self.theirs[rank], offset)
         });
-        Span { document, start, end, source }
+        UnitSpan { document, start, end, source }
     }
 }
 
 /// The place of a byte at this offset from a shard's first window.
-pub(super) fn place(entry: &Entry, layout: &Layout, offset: u32) -> Place {
+pub(super) fn place(entry: &Entry, layout: &Layout, offset: u32) -> DocumentOffset {
     let (document, offset) = layout.locate(entry.lookback + offset as usize);
-    Place { unit: entry.unit, document, offset }
+    DocumentOffset { unit: entry.unit, document, offset }
 }

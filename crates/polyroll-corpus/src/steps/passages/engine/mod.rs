@@ -31,7 +31,7 @@ use polyroll::Scheme;
 pub(crate) use polyroll::repeats::stages::{Plan, Rule};
 
 pub(crate) use feed::Feed;
-pub(crate) use found::{Found, Place, Span};
+pub(crate) use found::{DocumentOffset, Found, UnitSpan};
 use intake::Intake;
 use limits::Limits;
 

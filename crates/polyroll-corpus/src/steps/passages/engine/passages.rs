@@ -12,7 +12,7 @@ use std::ops::Range;
 use polyroll::repeats::stages::{Rule, common_prefix, common_suffix};
 
 use super::Error;
-use super::found::{Found, Place};
+use super::found::{DocumentOffset, Found};
 use super::probes::Occurrence;
 
 /// The places given for a passage.
@@ -29,7 +29,7 @@ pub(crate) struct Passage {
     /// of this length that start with it.
     pub copies: u64,
     /// The first few, in corpus order.
-    pub places: Vec<Place>,
+    pub places: Vec<DocumentOffset>,
 }
 
 #[derive(Clone, Default)]
@@ -108,7 +108,7 @@ impl Found {
             }
         }
         let passage = |candidate: Candidate| {
-            let start = |copy: &Occurrence| Place {
+            let start = |copy: &Occurrence| DocumentOffset {
                 offset: copy.place.offset - candidate.before,
                 ..copy.place
             };
@@ -182,7 +182,7 @@ impl Found {
 
     /// Groups the spans by their length and the window of theirs that they start with.
     fn borrowed_passages(&self, most: usize) -> Result<Vec<Passage>, Error> {
-        let mut by_source: HashMap<(Place, u64), Passage> = HashMap::new();
+        let mut by_source: HashMap<(DocumentOffset, u64), Passage> = HashMap::new();
         let rank = |passage: &Passage| {
             (Reverse(passage.len * (passage.copies - 1)), passage.places[0], passage.len)
         };
@@ -201,7 +201,7 @@ impl Found {
                 let passage = by_source.entry((source, len)).or_insert_with(first);
                 passage.copies += 1;
                 if passage.places.len() < PLACES {
-                    passage.places.push(Place {
+                    passage.places.push(DocumentOffset {
                         unit,
                         document: span.document,
                         offset: span.start,

@@ -7,7 +7,7 @@ use polyroll::repeats::stages::{Marks, Plan, Rule, Sampler, Shard, Side, cut};
 use rayon::prelude::*;
 
 use super::Error;
-use super::found::{Found, Place, place};
+use super::found::{DocumentOffset, Found, place};
 use super::lookup::Lookup;
 
 /// Probes by bytes covered, and as many again by span.
@@ -26,7 +26,7 @@ const TRIAL_LEN: usize = 16 << 10;
 #[derive(Clone, Copy)]
 pub(super) struct Occurrence {
     pub(super) position: u64,
-    pub(super) place: Place,
+    pub(super) place: DocumentOffset,
     /// The bytes of its document after the window.
     pub(super) after: u64,
 }

@@ -119,7 +119,8 @@ pub(super) fn sift(
 pub(super) fn carry(
     setup: &Setup,
     blocks: &[Blob],
-    (entries, first_rank): (&[Entry], usize),
+    entries: &[Entry],
+    first_rank: usize,
     outbox: &mut Outbox,
 ) -> Result<(), Error> {
     let mut buffer = Vec::new();
@@ -129,7 +130,7 @@ pub(super) fn carry(
             return Ok(());
         }
         let text = entry.text.part(entry.lookback..entry.text.len(), &mut buffer)?;
-        send_members(&setup.plan, segments, (rank, text), outbox)
+        send_members(&setup.plan, segments, rank, text, outbox)
     })
 }
 
@@ -165,7 +166,8 @@ pub(super) fn by_shard(
 pub(super) fn send_members(
     plan: &Plan,
     segments: &[Segment],
-    (rank, text): (usize, &[u8]),
+    rank: usize,
+    text: &[u8],
     outbox: &mut Outbox,
 ) -> Result<(), Error> {
     let buckets = outbox.buckets();
@@ -301,7 +303,8 @@ impl Resolution<'_> {
 pub(super) fn mark(
     setup: &Setup,
     blocks: &[Blob],
-    (entries, first_rank): (&mut [Entry], usize),
+    entries: &mut [Entry],
+    first_rank: usize,
 ) -> Result<(), Error> {
     let (plan, mut buffer) = (&setup.plan, Vec::new());
     let against = plan.rule() == Rule::Against;

@@ -35,7 +35,7 @@ pub(super) fn resolve(setup: &Setup, entries: &mut [Entry], keys: Buckets) -> Re
                 return Ok(());
             }
             step();
-            rounds::carry(setup, &sifted[group], (&entries[ranks.clone()], ranks.start), outbox)
+            rounds::carry(setup, &sifted[group], &entries[ranks.clone()], ranks.start, outbox)
         })
     };
     let members = join(carry(0..theirs)?, carry(theirs..entries.len())?);
@@ -50,7 +50,7 @@ pub(super) fn resolve(setup: &Setup, entries: &mut [Entry], keys: Buckets) -> Re
     let entries: Vec<_> = entries.chunks_mut(group_len).map(Mutex::new).collect();
     exchange.scatter(groups, 1, |group, _| {
         step();
-        rounds::mark(setup, &runs[group], (&mut lock(&entries[group]), group * group_len))
+        rounds::mark(setup, &runs[group], &mut lock(&entries[group]), group * group_len)
     })?;
     Ok(())
 }

@@ -61,27 +61,28 @@ fn run(Settings { min_len, rule, context }: Settings, corpus: &Corpus) -> Result
 }
 
 /// The spans of each unit by brute force.
-pub(super) fn oracle(corpus: &Corpus, len: usize, rule: Rule) -> HashMap<Unit, Vec<Span>> {
+pub(super) fn oracle(corpus: &Corpus, len: usize, rule: Rule) -> HashMap<Unit, Vec<UnitSpan>> {
     let windows = |side| {
         corpus.iter().filter(move |(unit, _)| unit.side == side).flat_map(
             move |(unit, documents)| {
                 documents.iter().zip(0..).flat_map(move |(text, document)| {
-                    let place = move |offset| Place { unit: *unit, document, offset };
+                    let place = move |offset| DocumentOffset { unit: *unit, document, offset };
                     text.windows(len).zip((0..).map(place))
                 })
             },
         )
     };
-    let mut seen: HashMap<&[u8], (Place, bool)> = HashMap::new();
+    let mut seen: HashMap<&[u8], (DocumentOffset, bool)> = HashMap::new();
     for (window, place) in windows(if rule == Rule::Against { Side::Theirs } else { Side::Ours }) {
         seen.entry(window).and_modify(|seen| seen.1 = true).or_insert((place, false));
     }
-    let mut spans: HashMap<_, Vec<Span>> = corpus.iter().map(|(unit, _)| (*unit, vec![])).collect();
-    for (window, place @ Place { unit, document, offset }) in windows(Side::Ours) {
+    let mut spans: HashMap<_, Vec<UnitSpan>> =
+        corpus.iter().map(|(unit, _)| (*unit, vec![])).collect();
+    for (window, place @ DocumentOffset { unit, document, offset }) in windows(Side::Ours) {
         let Some(&(first, twice)) = seen.get(window) else { continue };
         let counts = match rule {
             Rule::All => twice,
-            Rule::Later => Place { offset: first.offset + len as u64, ..first } <= place,
+            Rule::Later => DocumentOffset { offset: first.offset + len as u64, ..first } <= place,
             Rule::Against => true,
         };
         let (spans, end) = (spans.get_mut(&unit).unwrap(), offset + len as u64);
@@ -90,7 +91,7 @@ pub(super) fn oracle(corpus: &Corpus, len: usize, rule: Rule) -> HashMap<Unit, V
             Some(last) if last.document == document && last.end >= offset => last.end = end,
             _ => {
                 let source = (rule == Rule::Against).then_some(first);
-                spans.push(Span { document, start: offset, end, source });
+                spans.push(UnitSpan { document, start: offset, end, source });
             }
         }
     }
@@ -146,7 +147,7 @@ fn check(corpus: &Corpus, len: usize, rule: Rule, runs: &[(u64, usize)]) {
 fn check_passages(corpus: &Corpus, passages: &[Passage], len: usize) {
     assert!(!passages.is_empty());
     for passage in passages {
-        let text = |place: &Place| {
+        let text = |place: &DocumentOffset| {
             let documents = &corpus.iter().find(|(unit, _)| *unit == place.unit).unwrap().1;
             &documents[place.document as usize][place.offset as usize..][..passage.len as usize]
         };
