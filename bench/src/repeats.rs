@@ -71,7 +71,7 @@ fn corpus(bench: &Bench, name: &str, target: f64) -> Result<f64> {
     let peer_times = peer_times.lines().map(str::parse).collect::<Result<Vec<f64>, _>>()?;
 
     let checked = |len: usize, threads, kernel, runs| -> Result<Usage> {
-        let (usage, spans) = ours(bench, &path, len, (threads, kernel), runs)?;
+        let (usage, spans) = ours(bench, &path, len, threads, kernel, runs)?;
         let wanted = fs::read_to_string(scratch.join(len.to_string()))?;
         ensure!(spans == wanted, "{name}, L = {len}: the spans differ from libsais's");
         Ok(usage)
@@ -154,7 +154,7 @@ fn self_similar(bench: &Bench, linux: f64) -> Result<()> {
     for (name, word) in words {
         let path = bench.scratch.path().join("word");
         fs::write(&path, word())?;
-        let (usage, spans) = ours(bench, &path, 100, (1, Kernel::default()), RUNS)?;
+        let (usage, spans) = ours(bench, &path, 100, 1, Kernel::default(), RUNS)?;
         ensure!(spans == format!("0 {LEN}\n"), "{name}: not one span");
         let (ours, ratio) = (duration(usage.seconds), linux / usage.seconds);
         row(
@@ -174,7 +174,8 @@ fn ours(
     bench: &Bench,
     path: &Path,
     len: usize,
-    (threads, kernel): (u32, Kernel),
+    threads: u32,
+    kernel: Kernel,
     runs: usize,
 ) -> Result<(Usage, String)> {
     let mut command = bench.polyroll()?;

@@ -39,7 +39,8 @@ fn copies(output: &Path) -> Result<Vec<(u64, u64)>> {
 /// Returns our runs on one thread and on two.
 fn race(
     bench: &Bench,
-    (name, input): (&str, &Path),
+    name: &str,
+    input: &Path,
     sets: &Sets,
     percent: usize,
     least: f64,
@@ -77,7 +78,7 @@ fn peers(bench: &Bench) -> Result<()> {
     for (name, least) in [("files", 8.0), ("pages", 6.0)] {
         let input = bench.corpus(&format!("{name}.jsonl"));
         let sets = Sets::read(&input)?;
-        let ours = race(bench, (name, &input), &sets, 80, least)?;
+        let ours = race(bench, name, &input, &sets, 80, least)?;
         speed_row(
             &format!("similar, {name}, two threads"),
             ours[1].seconds,
@@ -91,7 +92,7 @@ fn peers(bench: &Bench) -> Result<()> {
         let (work, ratio) = (format!("similar, {name}, peak memory"), peak as f64 / text as f64);
         row(&work, &megabytes(peak), "its text", &megabytes(text), ratio, Target::AtMost(1.5));
         if name == "pages" {
-            race(bench, (name, &input), &sets, 70, 4.0)?;
+            race(bench, name, &input, &sets, 70, 4.0)?;
         }
     }
     Ok(())
@@ -99,7 +100,7 @@ fn peers(bench: &Bench) -> Result<()> {
 
 fn short(bench: &Bench) -> Result<()> {
     let input = bench.made_up("short", 2_000_000)?;
-    race(bench, ("2 million short records", &input), &Sets::read(&input)?, 80, 4.0).map(drop)
+    race(bench, "2 million short records", &input, &Sets::read(&input)?, 80, 4.0).map(drop)
 }
 
 /// The ratio is that of the speeds by the byte.

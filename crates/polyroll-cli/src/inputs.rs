@@ -28,11 +28,11 @@ pub(crate) fn walk(
     globs: &[String],
 ) -> Result<Vec<Result<Input, Error>>, Error> {
     let reached = input::walk(paths, globs)?;
-    let mut fruitful = HashSet::new();
+    let mut with_files = HashSet::new();
     for input in reached.iter().flatten() {
-        input.path().ancestors().skip(1).all(|directory| fruitful.insert(directory));
+        input.path().ancestors().skip(1).all(|directory| with_files.insert(directory));
     }
-    for path in paths.iter().filter(|path| !fruitful.contains(path.as_path()) && path.is_dir()) {
+    for path in paths.iter().filter(|path| !with_files.contains(path.as_path()) && path.is_dir()) {
         // Its files may have been reached before, by other names.
         if input::walk(std::slice::from_ref(path), globs)?.is_empty() {
             let cause = match globs {

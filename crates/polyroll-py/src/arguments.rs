@@ -9,6 +9,9 @@ use pyo3::prelude::*;
 #[derive(Clone, Copy)]
 pub(crate) struct Position(pub usize);
 
+/// A range as Python passes it: `(start, end)`.
+pub(crate) type Bounds = (Position, Position);
+
 /// A length, a count or a seed.
 #[derive(Clone, Copy)]
 pub(crate) struct Natural(pub u64);
@@ -50,7 +53,8 @@ impl Position {
     }
 }
 
-pub(crate) fn range((start, end): (Position, Position), len: usize) -> PyResult<Range<usize>> {
+pub(crate) fn range(bounds: Bounds, len: usize) -> PyResult<Range<usize>> {
+    let (start, end) = bounds;
     if start.0 <= end.0 && end.0 <= len {
         return Ok(start.0..end.0);
     }

@@ -21,13 +21,17 @@ use crate::text::{Symbols, Text, with_symbols};
 static NARROW: LazyLock<GridScheme> = LazyLock::new(GridScheme::random);
 static WIDE: LazyLock<GridScheme<2>> = LazyLock::new(GridScheme::wide_random);
 
-/// Rows, columns and channels.
+/// Rows, columns and channels, as `_grid.py` passes them.
 type Shape = (usize, usize, usize);
+
+/// A grid as `_grid.py` passes it.
+type Cells = (Text, Shape);
 
 /// The row and column of the top left cell, the height and the width.
 type Corners<T> = (T, T, T, T);
 
-fn view<S: Symbol>(symbols: &[S], (rows, cols, channels): Shape) -> PyResult<Grid<'_, S>> {
+fn view<S: Symbol>(symbols: &[S], shape: Shape) -> PyResult<Grid<'_, S>> {
+    let (rows, cols, channels) = shape;
     Grid::with_channels(symbols, rows, cols, channels).map_err(value_error)
 }
 
@@ -38,8 +42,8 @@ fn numbers(rect: Rect) -> Corners<usize> {
 #[pyfunction]
 pub(crate) fn grid_find<'py>(
     py: Python<'py>,
-    needle: (Text, Shape),
-    haystack: (Text, Shape),
+    needle: Cells,
+    haystack: Cells,
     mask: Option<&[u8]>,
 ) -> PyResult<Bound<'py, PyList>> {
     fn find<S: Symbol>(
@@ -116,7 +120,8 @@ pub(crate) struct GridIndex {
 }
 
 impl GridIndex {
-    fn rect(&self, (row, col, rows, cols): Corners<Position>) -> PyResult<Rect> {
+    fn rect(&self, corners: Corners<Position>) -> PyResult<Rect> {
+        let (row, col, rows, cols) = corners;
         let (rect, (height, width, _)) = (Rect::new(row.0, col.0, rows.0, cols.0), self.shape);
         if rect.row.saturating_add(rect.rows) <= height
             && rect.col.saturating_add(rect.cols) <= width
@@ -142,12 +147,7 @@ impl GridIndex {
 #[pymethods]
 impl GridIndex {
     #[new]
-    fn new(
-        py: Python<'_>,
-        cells: (Text, Shape),
-        seed: Option<Natural>,
-        wide: bool,
-    ) -> PyResult<Self> {
+    fn new(py: Python<'_>, cells: Cells, seed: Option<Natural>, wide: bool) -> PyResult<Self> {
         let ((text, shape), seed) = (cells, seed.map(|seed| seed.0));
         memory::probe(for_grid_table(shape.0, shape.1, shape.2) << u8::from(wide))?;
         let indexed = long_call::run(py, text.len(), move |_| {

@@ -10,7 +10,7 @@ use pyo3::exceptions::PyIndexError;
 use pyo3::prelude::*;
 use self_cell::self_cell;
 
-use crate::arguments::{Natural, Position, range};
+use crate::arguments::{Bounds, Natural, Position, range};
 use crate::arrays::{self, Array};
 use crate::batch::Batch;
 use crate::fingerprint::{Fingerprint, either};
@@ -19,19 +19,19 @@ use crate::memory;
 use crate::scheme::Scheme;
 use crate::text::{Text, with_symbols};
 
-type Span = Range<usize>;
+type Offsets = Range<usize>;
 
 /// An index of any symbol and any width. Arguments are in bounds.
 trait Queries: Send + Sync {
     fn memory_usage(&self) -> usize;
     fn error_bound(&self) -> f64;
-    fn hash(&self, range: Span) -> Fingerprint;
-    fn equal(&self, a: Span, b: Span) -> bool;
-    fn compare(&self, a: Span, b: Span) -> Ordering;
+    fn hash(&self, range: Offsets) -> Fingerprint;
+    fn equal(&self, a: Offsets, b: Offsets) -> bool;
+    fn compare(&self, a: Offsets, b: Offsets) -> Ordering;
     fn lce(&self, a: usize, b: usize) -> usize;
     fn lce_back(&self, a: usize, b: usize) -> usize;
-    fn has_period(&self, range: Span, period: usize) -> bool;
-    fn hash_many(&self, ranges: &[Span], out: &mut [u64]);
+    fn has_period(&self, range: Offsets, period: usize) -> bool;
+    fn hash_many(&self, ranges: &[Offsets], out: &mut [u64]);
     fn lce_many(&self, pairs: &[(usize, usize)], out: &mut [i64]);
     fn sort_suffixes(&self, starts: &mut [usize]);
 }
@@ -43,13 +43,13 @@ impl<S: Symbol, const N: usize> Queries for polyroll::Index<'_, S, N> {
     fn error_bound(&self) -> f64 {
         self.error_bound()
     }
-    fn hash(&self, range: Span) -> Fingerprint {
+    fn hash(&self, range: Offsets) -> Fingerprint {
         self.hash(range).into()
     }
-    fn equal(&self, a: Span, b: Span) -> bool {
+    fn equal(&self, a: Offsets, b: Offsets) -> bool {
         self.equal(a, b)
     }
-    fn compare(&self, a: Span, b: Span) -> Ordering {
+    fn compare(&self, a: Offsets, b: Offsets) -> Ordering {
         self.compare(a, b)
     }
     fn lce(&self, a: usize, b: usize) -> usize {
@@ -58,10 +58,10 @@ impl<S: Symbol, const N: usize> Queries for polyroll::Index<'_, S, N> {
     fn lce_back(&self, a: usize, b: usize) -> usize {
         self.lce_back(a, b)
     }
-    fn has_period(&self, range: Span, period: usize) -> bool {
+    fn has_period(&self, range: Offsets, period: usize) -> bool {
         self.has_period(range, period)
     }
-    fn hash_many(&self, ranges: &[Span], out: &mut [u64]) {
+    fn hash_many(&self, ranges: &[Offsets], out: &mut [u64]) {
         let rows = out.as_chunks_mut().0.iter_mut();
         rows.zip(self.hash_many(ranges)).for_each(|(row, found)| *row = found.values());
     }
@@ -146,13 +146,13 @@ impl Index {
 
     /// Returns whether two `(start, end)` ranges hold the same symbols, in O(1) time. `False` is
     /// certain, and `True` is wrong with probability at most `error_bound`.
-    fn equal(&self, a: (Position, Position), b: (Position, Position)) -> PyResult<bool> {
+    fn equal(&self, a: Bounds, b: Bounds) -> PyResult<bool> {
         Ok(self.queries().equal(range(a, self.len)?, range(b, self.len)?))
     }
 
     /// Returns -1, 0 or 1 as the first `(start, end)` range sorts before, with or after the second,
     /// with the cost and the error of `lce`.
-    fn compare(&self, a: (Position, Position), b: (Position, Position)) -> PyResult<i8> {
+    fn compare(&self, a: Bounds, b: Bounds) -> PyResult<i8> {
         Ok(self.queries().compare(range(a, self.len)?, range(b, self.len)?) as i8)
     }
 
@@ -184,7 +184,7 @@ impl Index {
     ) -> PyResult<Bound<'py, PyAny>> {
         let (queries, width) = (self.queries(), self.scheme.all_bases().len());
         let batch = Batch::new([starts, ends], self.len)?;
-        let ask = |ranges: &[Span], out: &mut [u64]| queries.hash_many(ranges, out);
+        let ask = |ranges: &[Offsets], out: &mut [u64]| queries.hash_many(ranges, out);
         arrays::columns(batch.answer(width, |[start, end]| start..end, ask)?, width)
     }
 
@@ -245,18 +245,18 @@ impl Index {
 
 trait PalindromeQueries: Send + Sync {
     fn index(&self) -> &dyn Queries;
-    fn is_palindrome(&self, range: Span) -> bool;
-    fn longest_around(&self, centre: usize) -> Span;
+    fn is_palindrome(&self, range: Offsets) -> bool;
+    fn longest_around(&self, centre: usize) -> Offsets;
 }
 
 impl<S: Symbol, const N: usize> PalindromeQueries for polyroll::strings::PalindromeIndex<'_, S, N> {
     fn index(&self) -> &dyn Queries {
         self.index()
     }
-    fn is_palindrome(&self, range: Span) -> bool {
+    fn is_palindrome(&self, range: Offsets) -> bool {
         self.is_palindrome(range)
     }
-    fn longest_around(&self, centre: usize) -> Span {
+    fn longest_around(&self, centre: usize) -> Offsets {
         self.longest_around(centre)
     }
 }
@@ -314,7 +314,7 @@ impl PalindromeIndex {
         if centre.0 >= centres {
             return Err(PyIndexError::new_err(format!("no centre {} among {centres}", centre.0)));
         }
-        let Span { start, end } = self.0.borrow_dependent().longest_around(centre.0);
+        let Offsets { start, end } = self.0.borrow_dependent().longest_around(centre.0);
         Ok((start, end))
     }
 

@@ -9,26 +9,26 @@ use pyo3::exceptions::{PyIndexError, PyOverflowError, PyTypeError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PySlice, PyString, PyTuple};
 
-use crate::arguments::{Position, range};
+use crate::arguments::{Bounds, Position, range};
 use crate::errors::value_error;
 use crate::fingerprint::{Fingerprint, either};
 use crate::scheme::Scheme;
 use crate::text::{Symbols, Text, with_symbols};
 use crate::{arrays, long_call, memory};
 
-type Span = Range<usize>;
+type Offsets = Range<usize>;
 
 /// A rope of any symbol and any width. Arguments are in bounds, and other ropes are of its type.
 trait AnyRope: Any + Send + Sync {
     fn len(&self) -> usize;
     fn memory_usage(&self) -> usize;
     fn error_bound(&self) -> f64;
-    fn slice(&self, range: Span) -> Box<dyn AnyRope>;
-    fn read(&self, range: Span) -> Box<dyn Any + Send>;
-    fn replace(&mut self, range: Span, text: &Text) -> PyResult<()>;
+    fn slice(&self, range: Offsets) -> Box<dyn AnyRope>;
+    fn read(&self, range: Offsets) -> Box<dyn Any + Send>;
+    fn replace(&mut self, range: Offsets, text: &Text) -> PyResult<()>;
     fn append(&mut self, other: &dyn AnyRope) -> Result<(), AppendError>;
-    fn hash(&self, range: Span) -> Fingerprint;
-    fn compare(&self, a: Span, other: &dyn AnyRope, b: Span) -> Ordering;
+    fn hash(&self, range: Offsets) -> Fingerprint;
+    fn compare(&self, a: Offsets, other: &dyn AnyRope, b: Offsets) -> Ordering;
     fn lce(&self, a: usize, other: &dyn AnyRope, b: usize) -> usize;
     fn lce_back(&self, a: usize, other: &dyn AnyRope, b: usize) -> usize;
 }
@@ -47,15 +47,15 @@ impl<S: Symbol + TryFrom<u32>, const N: usize> AnyRope for polyroll::Rope<S, N> 
     fn error_bound(&self) -> f64 {
         self.error_bound()
     }
-    fn slice(&self, range: Span) -> Box<dyn AnyRope> {
+    fn slice(&self, range: Offsets) -> Box<dyn AnyRope> {
         Box::new(self.slice(range))
     }
-    fn read(&self, range: Span) -> Box<dyn Any + Send> {
+    fn read(&self, range: Offsets) -> Box<dyn Any + Send> {
         let mut symbols: Vec<S> = Vec::with_capacity(range.len());
         self.chunks(range).for_each(|chunk| symbols.extend_from_slice(chunk));
         Box::new(symbols)
     }
-    fn replace(&mut self, range: Span, text: &Text) -> PyResult<()> {
+    fn replace(&mut self, range: Offsets, text: &Text) -> PyResult<()> {
         fn converted<T: Copy + Into<u32>, S: TryFrom<u32>>(symbols: &[T]) -> Option<Vec<S>> {
             symbols.iter().map(|&symbol| symbol.into().try_into().ok()).collect()
         }
@@ -66,10 +66,10 @@ impl<S: Symbol + TryFrom<u32>, const N: usize> AnyRope for polyroll::Rope<S, N> 
     fn append(&mut self, other: &dyn AnyRope) -> Result<(), AppendError> {
         self.append(concrete(other))
     }
-    fn hash(&self, range: Span) -> Fingerprint {
+    fn hash(&self, range: Offsets) -> Fingerprint {
         self.hash(range).into()
     }
-    fn compare(&self, a: Span, other: &dyn AnyRope, b: Span) -> Ordering {
+    fn compare(&self, a: Offsets, other: &dyn AnyRope, b: Offsets) -> Ordering {
         self.compare_with(a, concrete(other), b)
     }
     fn lce(&self, a: usize, other: &dyn AnyRope, b: usize) -> usize {
@@ -130,7 +130,7 @@ pub(crate) struct Rope {
 }
 
 impl Rope {
-    fn part(&self, range: Span) -> Self {
+    fn part(&self, range: Offsets) -> Self {
         Self { inner: self.inner.slice(range), kind: self.kind, scheme: self.scheme.clone() }
     }
 
@@ -147,7 +147,7 @@ impl Rope {
         Ok(&*other.inner)
     }
 
-    fn splice(&mut self, py: Python<'_>, range: Span, text: Text) -> PyResult<()> {
+    fn splice(&mut self, py: Python<'_>, range: Offsets, text: Text) -> PyResult<()> {
         if text.is_str != (self.kind == Kind::Str) {
             let (given, kind) =
                 (if text.is_str { "str" } else { "bytes or numbers" }, self.kind.name());
@@ -169,7 +169,7 @@ impl Rope {
         Ok(())
     }
 
-    fn text<'py>(&self, py: Python<'py>, range: Span) -> PyResult<Bound<'py, PyAny>> {
+    fn text<'py>(&self, py: Python<'py>, range: Offsets) -> PyResult<Bound<'py, PyAny>> {
         fn typed<S: 'static>(symbols: Box<dyn Any + Send>) -> Vec<S> {
             *symbols.downcast().expect("a kind has one type of symbol")
         }
@@ -188,7 +188,7 @@ impl Rope {
     }
 
     /// The range of one symbol.
-    fn single(&self, Position(at): Position) -> PyResult<Span> {
+    fn single(&self, Position(at): Position) -> PyResult<Offsets> {
         let len = self.inner.len();
         let refusal = || format!("position {at} is out of bounds for a length of {len}");
         if at < len { Ok(at..at + 1) } else { Err(PyIndexError::new_err(refusal())) }
@@ -296,12 +296,7 @@ impl Rope {
     /// Returns whether two `(start, end)` ranges hold the same symbols. `False` is certain, and
     /// `True` is wrong with probability at most `error_bound`.
     #[pyo3(signature = (a, b, *, other=None))]
-    fn equal(
-        &self,
-        a: (Position, Position),
-        b: (Position, Position),
-        other: Option<&Self>,
-    ) -> PyResult<bool> {
+    fn equal(&self, a: Bounds, b: Bounds, other: Option<&Self>) -> PyResult<bool> {
         let other = self.peer(other)?;
         Ok(self.hash(a.0, a.1)? == other.hash(range(b, other.len())?))
     }
@@ -309,12 +304,7 @@ impl Rope {
     /// Returns -1, 0 or 1 as the first `(start, end)` range sorts before, with or after the second,
     /// with the cost and the error of `lce`.
     #[pyo3(signature = (a, b, *, other=None))]
-    fn compare(
-        &self,
-        a: (Position, Position),
-        b: (Position, Position),
-        other: Option<&Self>,
-    ) -> PyResult<i8> {
+    fn compare(&self, a: Bounds, b: Bounds, other: Option<&Self>) -> PyResult<i8> {
         let other = self.peer(other)?;
         Ok(self.inner.compare(range(a, self.inner.len())?, other, range(b, other.len())?) as i8)
     }

@@ -29,7 +29,7 @@ const CAPSULE: &CStr = c"arrow_array_stream";
 const JSON: &str = "arrow.json";
 
 /// A column's name, its values, and whether they are JSON.
-type Listed<'py> = (String, Bound<'py, PyList>, bool);
+type ListColumn<'py> = (String, Bound<'py, PyList>, bool);
 
 #[pyclass(module = "polyroll._polyroll", frozen)]
 pub(crate) struct Table(pub(crate) Arc<tables::Table>);
@@ -74,8 +74,8 @@ fn import(source: &Bound<'_, PyAny>) -> PyResult<(SchemaRef, Vec<RecordBatch>)> 
 }
 
 /// Makes a column of `str` or of `bytes`, of which some may be missing, or one of JSON.
-fn column((name, values, is_json): Listed<'_>) -> PyResult<(Field, ArrayRef)> {
-    let texts = Vec::from_iter(each::<Present<Encoded>>(&values)?.into_iter().map(|it| it.0));
+fn column(name: String, values: &Bound<'_, PyList>, is_json: bool) -> PyResult<(Field, ArrayRef)> {
+    let texts = Vec::from_iter(each::<Present<Encoded>>(values)?.into_iter().map(|it| it.0));
     crate::text::same_kind(texts.iter().flatten().map(|it| it.is_str))?;
     let bytes: usize = texts.iter().flatten().map(|it| it.bytes.len()).sum();
     memory::probe(bytes as u64)?;
@@ -99,13 +99,13 @@ impl Table {
     #[new]
     fn new(
         stream: Option<&Bound<'_, PyAny>>,
-        lists: Vec<Listed<'_>>,
+        lists: Vec<ListColumn<'_>>,
         order: Option<PyReadonlyArray1<'_, u64>>,
         is_column: bool,
     ) -> PyResult<Self> {
         let (mut schema, mut batches) =
             stream.map_or_else(|| Ok((Schema::empty().into(), Vec::new())), import)?;
-        let lists = lists.into_iter().map(column);
+        let lists = lists.into_iter().map(|(name, values, is_json)| column(name, &values, is_json));
         let (fields, arrays): (Vec<_>, Vec<_>) = lists.collect::<PyResult<_>>()?;
         if let Some(rows) = arrays.first().map(|it| it.len()) {
             let all = schema.fields.iter().cloned().chain(fields.into_iter().map(Arc::new));

@@ -176,13 +176,13 @@ impl Runner<'_> {
         let (small, large) = cells::alike(small, large);
         let status = match (&small.samples, &large.samples) {
             (Samples::Eight(a), Samples::Eight(b)) => {
-                self.occurrences((small.grid(a)?, mask), large.grid(b)?, &large)
+                self.occurrences(small.grid(a)?, mask, large.grid(b)?, &large)
             }
             (Samples::Sixteen(a), Samples::Sixteen(b)) => {
-                self.occurrences((small.grid(a)?, mask), large.grid(b)?, &large)
+                self.occurrences(small.grid(a)?, mask, large.grid(b)?, &large)
             }
             (Samples::Float(a), Samples::Float(b)) | (Samples::Text(a), Samples::Text(b)) => {
-                self.occurrences((small.grid(a)?, mask), large.grid(b)?, &large)
+                self.occurrences(small.grid(a)?, mask, large.grid(b)?, &large)
             }
             _ => unreachable!("the two were made alike"),
         }?;
@@ -195,7 +195,8 @@ impl Runner<'_> {
 
     fn occurrences<S: Symbol>(
         &self,
-        (needle, mask): (Grid<'_, S>, Option<&[bool]>),
+        needle: Grid<'_, S>,
+        mask: Option<&[bool]>,
         haystack: Grid<'_, S>,
         cells: &Cells,
     ) -> Result<Status> {

@@ -12,7 +12,7 @@ use polyroll_corpus::input::Input;
 use rayon::prelude::*;
 
 use super::schemes::Hashing;
-use super::symbols::{self, Place, Symbols};
+use super::symbols::{self, StreamPosition, Symbols};
 
 /// Bytes read at a time: few enough that they are hashed while still in the core's own cache.
 const BUFFER: usize = 128 << 10;
@@ -75,7 +75,7 @@ impl<H: Hashing> Job<'_, H> {
     }
 
     fn stream(&self, mut reader: impl Read, buffer: &mut [u8]) -> Result<H::Fingerprint> {
-        let (mut progress, mut place) = (Progress::default(), Place::default());
+        let (mut progress, mut place) = (Progress::default(), StreamPosition::default());
         let mut chars = Vec::new();
         let mut filled = 0;
         // Text is checked to its end, but bytes after the range cannot matter.

@@ -15,7 +15,7 @@ pub(super) enum Symbols {
 
 /// Where a buffer lies in its stream.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Place {
+pub(super) struct StreamPosition {
     /// The bytes before it.
     pub(super) offset: u64,
     /// The line ends before it, if they are counted.
@@ -26,7 +26,7 @@ pub(super) struct Place {
 // Each function takes the symbols at the start of a buffer. It leaves the few bytes that the next
 // buffer must explain.
 
-pub(super) fn chars(bytes: &[u8], place: Place) -> Result<&str> {
+pub(super) fn chars(bytes: &[u8], place: StreamPosition) -> Result<&str> {
     let error = match str::from_utf8(bytes) {
         Ok(text) => return Ok(text),
         Err(error) => error,
@@ -43,7 +43,7 @@ pub(super) fn chars(bytes: &[u8], place: Place) -> Result<&str> {
 }
 
 /// Numbers the letters in place.
-pub(super) fn letters(bytes: &mut [u8], place: Place) -> Result<&[u8]> {
+pub(super) fn letters(bytes: &mut [u8], place: StreamPosition) -> Result<&[u8]> {
     let number = |byte: &mut u8| letter(*byte).map(|number| *byte = number);
     let count = bytes.iter_mut().map_while(number).count();
     let (letters, rest) = bytes.split_at(count);

@@ -9,9 +9,9 @@ use polyroll_dataset::io::{Encoding, Input, Misreading};
 use polyroll_dataset::runtime::{Error, pipeline};
 
 use super::chunks::Chunks;
+use super::events::Emitter;
 use super::matching::Searched;
-use super::teller::Teller;
-use super::{FindOptions, share};
+use super::{FindOptions, allowance};
 
 /// Patterns to look for in the lines of files. Made by a [`FinderBuilder`](super::FinderBuilder).
 ///
@@ -114,15 +114,15 @@ impl Finder {
             self.search(searched);
             Ok(())
         };
-        let mut teller = Teller::new(self);
-        let mut tell = |searched: &mut Searched| {
+        let mut emitter = Emitter::new(self);
+        let mut emit = |searched: &mut Searched| {
             let input = searched.chunk.input;
-            if teller.tell(searched, &mut |event| sink(&inputs[input], event))? {
+            if emitter.emit(searched, &mut |event| sink(&inputs[input], event))? {
                 latest_done.store(input, Ordering::Relaxed);
             }
             Ok(())
         };
-        pipeline::run(share(threads), &mut fetch, search, [&mut tell])
+        pipeline::run(allowance(threads), &mut fetch, search, [&mut emit])
     }
 
     /// How many selected lines of an input are wanted.

@@ -125,7 +125,7 @@ impl Finder {
         let mut resumed = 0;
         while let Some(mut found) = self.next_match(text, &mut matches, resumed) {
             if only_parts {
-                let longest = matches.longer_here().find(|&it| self.ends_well(text, it));
+                let longest = matches.longer_here().find(|&it| self.ends_within_line(text, it));
                 found = longest.unwrap_or(found);
                 resumed = found.end;
                 matches.skip_to(resumed);
@@ -148,7 +148,7 @@ impl Finder {
                 let rest =
                     text[found.start..].iter().take_while(|byte| byte.is_ascii_alphanumeric());
                 matches.skip_to(found.start + rest.count() + 1);
-            } else if self.ends_well(text, found) {
+            } else if self.ends_within_line(text, found) {
                 return Some(found);
             }
         }
@@ -156,7 +156,7 @@ impl Finder {
 
     /// No pattern has an LF, but one may end with a CR that in the text is part of a line end.
     #[inline]
-    fn ends_well(&self, text: &[u8], found: Match) -> bool {
+    fn ends_within_line(&self, text: &[u8], found: Match) -> bool {
         !(text[found.end - 1..].starts_with(b"\r\n")
             || self.options.whole_word && is_in_word(bstr::decode_utf8(&text[found.end..]).0))
     }

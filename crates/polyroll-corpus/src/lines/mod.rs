@@ -4,12 +4,12 @@
 //! LF and CRLF both end a line, and the last line needs neither. All other bytes are data.
 
 mod chunks;
+mod events;
 mod find;
 mod fold;
 mod matching;
 mod patterns;
 mod set;
-mod teller;
 mod uniq;
 
 pub use find::{FindEvent, Finder, Report};
@@ -25,7 +25,7 @@ use std::ops::Range;
 use polyroll_dataset::runtime::pipeline::Allowance;
 
 /// Chunks are small and of one size, so their number alone bounds the memory.
-fn share(threads: usize) -> impl Fn() -> Allowance {
+fn allowance(threads: usize) -> impl Fn() -> Allowance {
     move || Allowance { threads, bytes: u64::MAX }
 }
 

@@ -157,18 +157,18 @@ impl FinderBuilder {
         // Grouping takes a list and two table entries for each spelling.
         let listed = if report == Report::Occurrences { &self.spellings[..] } else { &[] };
         let spellings = memchr::memchr_iter(b'\n', listed).count() as u64;
-        self.searcher.memory_needed(self.any_will_do(report)) + 200 * spellings
+        self.searcher.memory_needed(self.needs_only_presence(report)) + 200 * spellings
     }
 
     /// Whether it matters only that a line holds some pattern.
-    fn any_will_do(&self, report: Report) -> bool {
+    fn needs_only_presence(&self, report: Report) -> bool {
         let FindOptions { whole_line, whole_word, only_matching, .. } = self.options;
         report != Report::Occurrences && !(whole_line || whole_word || only_matching)
     }
 
     /// Prepares the search, in time about proportional to the patterns' total length.
     pub fn build(self, scheme: &Scheme, report: Report) -> Finder {
-        let any = self.any_will_do(report);
+        let any = self.needs_only_presence(report);
         let Self { options, searcher, spellings, .. } = self;
         let spellings = if report == Report::Occurrences { spellings } else { Vec::new() };
         let searcher = if any { searcher.build_for_any(scheme) } else { searcher.build(scheme) };

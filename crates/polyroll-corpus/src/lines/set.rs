@@ -28,7 +28,7 @@ pub(super) fn hash(scheme: &Scheme, line: &[u8]) -> u32 {
 
 /// Distinct lines without their ends, each with a note of `N` bytes.
 pub(super) struct LineSet<const N: usize> {
-    table: Table,
+    table: Slots,
     /// The lines in each segment.
     counts: [usize; SEGMENTS],
     /// Records of a note, a line and an LF. A record too large for a block has one to itself.
@@ -38,7 +38,7 @@ pub(super) struct LineSet<const N: usize> {
 }
 
 /// Open addressing with linear probing, which wraps within a segment.
-struct Table {
+struct Slots {
     slots: MmapMut,
     /// A segment has 2^`bits` slots.
     bits: u32,
@@ -46,13 +46,13 @@ struct Table {
 
 impl<const N: usize> LineSet<N> {
     pub(super) fn new() -> io::Result<Self> {
-        Ok(Self { table: Table::new(4)?, counts: [0; SEGMENTS], blocks: Vec::new(), used: 0 })
+        Ok(Self { table: Slots::new(4)?, counts: [0; SEGMENTS], blocks: Vec::new(), used: 0 })
     }
 
     /// Brings into the cache what inserting lines with these hashes will read. These loads do not
     /// depend on each other, so they wait for memory together.
     #[inline]
-    pub(super) fn warm(&self, hashes: impl Iterator<Item = u32> + Clone) {
+    pub(super) fn prefetch(&self, hashes: impl Iterator<Item = u32> + Clone) {
         if self.blocks.is_empty() {
             return;
         }
@@ -149,7 +149,7 @@ impl<const N: usize> LineSet<N> {
     }
 }
 
-impl Table {
+impl Slots {
     fn new(bits: u32) -> io::Result<Self> {
         Ok(Self { slots: zeroed((8 * SEGMENTS) << bits)?, bits })
     }

@@ -8,12 +8,12 @@ use polyroll_dataset::runtime::{Error, ErrorKind, pipeline};
 
 use super::chunks::{Chunk, Chunks};
 use super::set::{self, LineSet};
-use super::{content, ranges, share};
+use super::{allowance, content, ranges};
 
 /// Lines whose cache misses are waited for together.
 const BATCH: usize = 128;
 
-/// What [`uniq`] has to tell.
+/// What [`uniq`] reports.
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum UniqEvent<'a> {
@@ -63,7 +63,7 @@ pub fn uniq(
         })
     };
     let mut failed = None;
-    let mut tell = |hashed: &mut Hashed| {
+    let mut report = |hashed: &mut Hashed| {
         if let Some(misreading) = hashed.chunk.misreading() {
             sink(UniqEvent::Misreading(&inputs[hashed.chunk.input], misreading))?;
         }
@@ -81,7 +81,12 @@ pub fn uniq(
     let mut chunks = Chunks::new(inputs, encoding);
     let mut fetch = |hashed: &mut Hashed| Ok(chunks.fetch(&mut hashed.chunk).then_some(0));
     let split = |hashed: &mut Hashed| hashed.split(scheme, inputs);
-    pipeline::run(share(rayon::current_num_threads()), &mut fetch, split, [&mut sift, &mut tell])
+    pipeline::run(
+        allowance(rayon::current_num_threads()),
+        &mut fetch,
+        split,
+        [&mut sift, &mut report],
+    )
 }
 
 /// The distinct lines of some inputs, with how often or where each occurs.
@@ -181,7 +186,7 @@ impl Tally {
         let mut chunks = Chunks::new(inputs, encoding);
         let mut fetch = |hashed: &mut Hashed| Ok(chunks.fetch(&mut hashed.chunk).then_some(0));
         let split = |hashed: &mut Hashed| hashed.split(scheme, inputs);
-        pipeline::run(share(rayon::current_num_threads()), &mut fetch, split, [&mut count])?;
+        pipeline::run(allowance(rayon::current_num_threads()), &mut fetch, split, [&mut count])?;
         Ok(Self { set, counts, crlf, positions: Vec::new(), failures, misreadings })
     }
 
@@ -251,7 +256,7 @@ impl Hashed {
     ) -> io::Result<()> {
         let (text, mut start) = (self.chunk.text(), 0);
         for batch in self.lines.chunks_mut(BATCH) {
-            set.warm(batch.iter().map(|line| line.hash));
+            set.prefetch(batch.iter().map(|line| line.hash));
             for line in batch {
                 let text = &text[mem::replace(&mut start, line.end)..line.end];
                 insert(set, line, text).map_err(out_of_memory)?;

@@ -6,14 +6,11 @@ use alloc::vec::Vec;
 use core::fmt;
 use core::ops::Range;
 
-use super::Rule;
-use super::index::{Filter, Items, NONE, Table, Words, filled};
+use super::index::{Filter, GramTable, Items, NONE, Words, filled};
+use super::{Rule, Tuning};
 use crate::Scheme;
 use crate::memory::TooLarge;
 use crate::words::{Bases, Roll, Splitter};
-
-/// A gram with so many positions is above tier 0.
-const POPULAR: usize = if cfg!(test) { 2 } else { 32 };
 
 /// About the bytes of items whose memory is asked for at once.
 const STRETCH: usize = 1024;
@@ -21,6 +18,7 @@ const STRETCH: usize = 1024;
 /// Takes items one after another.
 pub struct Builder {
     rule: Rule,
+    pub(super) tuning: Tuning,
     splitter: Splitter,
     bases: Bases,
     words: Words,
@@ -32,7 +30,7 @@ impl Scheme {
         let splitter =
             Splitter::new().with_kernel(self.kernel()).with_punctuation(rule.punctuation);
         let words = Words { firsts: vec![0], ..Words::default() };
-        Builder { rule, splitter, bases: Bases::new(self), words }
+        Builder { rule, tuning: Tuning::SHIPPED, splitter, bases: Bases::new(self), words }
     }
 }
 
@@ -61,7 +59,7 @@ impl Builder {
 
     /// Returns the index. It takes linear time for each length that a short item has.
     pub fn build(self) -> Result<Items, TooLarge> {
-        let Self { rule, splitter, bases, mut words } = self;
+        let Self { rule, tuning, splitter, bases, mut words } = self;
         let count = words.firsts[words.items().end] as usize;
         words.spelling.shrink_to_fit();
         words.offsets = filled(count + 17, 0)?;
@@ -74,7 +72,8 @@ impl Builder {
             let width = len.min(rule.ngram.get());
             *positions.entry(width).or_insert(0) += len - width + 1;
         }
-        let tables = positions.iter().map(|(&words, &count)| Table::new(bases.width(words), count));
+        let tables =
+            positions.iter().map(|(&words, &count)| GramTable::new(bases.width(words), count));
         let mut items = Items {
             tables: tables.collect::<Result<_, _>>()?,
             filter: Filter::new(positions.values().sum())?,
@@ -83,13 +82,14 @@ impl Builder {
             tiers: vec![0; count],
             own_words: Vec::new(),
             rule,
+            tuning,
             splitter,
             bases,
             words,
         };
         if !items.tables.is_empty() {
             let holders = items.enter();
-            items.settle(&holders);
+            items.assign_grams(&holders);
         }
         let own = |item| match items.words.of(item) {
             words if words.len() < rule.min_words.max(1) => 0,
@@ -109,41 +109,46 @@ impl fmt::Debug for Builder {
 /// For the gram of each short item that longer ones have too: how many do, and the last of them.
 type Holders = BTreeMap<u32, (usize, usize)>;
 
+/// Where a gram ends.
+#[derive(Clone, Copy)]
+struct GramEnd {
+    item: usize,
+    /// As the roll counts.
+    bound: usize,
+    /// The word after the gram, counted through all items.
+    word: usize,
+}
+
 impl Items {
-    /// Enters all grams. Until [`settle`](Self::settle), each position is its own gram.
+    /// Enters all grams. Until [`assign_grams`](Self::assign_grams), each position is its own gram.
     fn enter(&mut self) -> Holders {
         let (ngram, mut holders) = (self.rule.ngram.get(), Holders::new());
         let (short, full) = (self.tables[0].width.words..ngram, ngram..usize::MAX);
-        self.each_end(short.clone(), |items, roll, (item, end), word| {
-            let words = items.words.of(item);
-            if word == words.end {
-                items.insert(roll, end, word, words.len());
+        self.each_end(short.clone(), |items, roll, at| {
+            let words = items.words.of(at.item);
+            if at.word == words.end {
+                items.insert(roll, at, words.len());
             }
         });
         // The filter has only the short items now, so it says where a longer one may hold one.
         if self.rule.common.is_some() && !short.is_empty() {
-            self.each_end(short.start + 1..usize::MAX, |items, roll, (item, end), word| {
-                if items.filter.may_have(roll.fingerprint(end, items.tables[0].width)) {
-                    items.count_holder(roll, (item, end), word, &mut holders);
+            self.each_end(short.start + 1..usize::MAX, |items, roll, at| {
+                if items.filter.may_have(roll.fingerprint(at.bound, items.tables[0].width)) {
+                    items.count_holder(roll, at, &mut holders);
                 }
             });
         }
-        self.each_end(full, |items, roll, (item, end), word| {
-            if word - items.words.of(item).start >= ngram {
-                items.insert(roll, end, word, ngram);
+        self.each_end(full, |items, roll, at| {
+            if at.word - items.words.of(at.item).start >= ngram {
+                items.insert(roll, at, ngram);
             }
         });
         holders
     }
 
-    /// Rolls over the items of some lengths. `each` gets every item and bound at which the shortest
-    /// gram can end, with the word after that bound.
+    /// Rolls over the items of some lengths. `each` gets every place where the shortest gram can end.
     #[inline(always)]
-    fn each_end(
-        &mut self,
-        lengths: Range<usize>,
-        mut each: impl FnMut(&mut Self, &Roll, (usize, usize), usize),
-    ) {
+    fn each_end(&mut self, lengths: Range<usize>, mut each: impl FnMut(&mut Self, &Roll, GramEnd)) {
         let (mut roll, shortest) = (Roll::default(), self.tables[0].width);
         let is_entering = lengths.start == self.rule.ngram.get();
         for item in self.words.items() {
@@ -157,19 +162,21 @@ impl Items {
             for at in (start..end).step_by(STRETCH) {
                 first += roll.forget(self.rule.ngram.get());
                 let (stretch, soon) = (at..end.min(at + STRETCH), self.filter.prefetcher());
-                let ends =
-                    roll.advance((self.bases, shortest), &self.words.spelling, stretch, soon);
+                let ends = roll.advance(self.bases, shortest, &self.words.spelling, stretch, soon);
                 if let Some(table) = self.tables.last().filter(|_| is_entering) {
                     let ends = ends.start.max(table.width.words)..ends.end;
                     ends.for_each(|end| table.prefetch(roll.fingerprint(end, table.width)));
                 }
-                ends.for_each(|end| each(self, &roll, (item, end), first + end));
+                ends.for_each(|bound| {
+                    each(self, &roll, GramEnd { item, bound, word: first + bound })
+                });
             }
         }
     }
 
     #[inline(always)]
-    fn insert(&mut self, roll: &Roll, end: usize, word: usize, width: usize) {
+    fn insert(&mut self, roll: &Roll, at: GramEnd, width: usize) {
+        let GramEnd { bound: end, word, .. } = at;
         self.filter.insert(roll.fingerprint(end, self.tables[0].width));
         let index = self.tables.iter().rposition(|it| it.width.words == width).unwrap_or_default();
         let (table, position) = (&mut self.tables[index], word - width);
@@ -179,13 +186,8 @@ impl Items {
         table.slots[slot] = (fingerprint as u32, position as u32);
     }
 
-    fn count_holder(
-        &self,
-        roll: &Roll,
-        (item, end): (usize, usize),
-        word: usize,
-        holders: &mut Holders,
-    ) {
+    fn count_holder(&self, roll: &Roll, at: GramEnd, holders: &mut Holders) {
+        let GramEnd { item, bound: end, word } = at;
         let words = self.words.of(item);
         let longest = (word - words.start).min(words.len() - 1).min(self.rule.ngram.get() - 1);
         for table in self.tables.iter().take_while(|it| it.width.words <= longest) {
@@ -198,7 +200,7 @@ impl Items {
     }
 
     /// Gives each position its gram, or none if it is not sought.
-    fn settle(&mut self, holders: &Holders) {
+    fn assign_grams(&mut self, holders: &Holders) {
         let most = self.rule.common.map_or(usize::MAX, |it| it.get());
         let mut chain = Vec::new();
         for position in (0..self.grams.len() as u32).rev() {
@@ -215,7 +217,7 @@ impl Items {
             count += holders.get(&position).map_or(0, |it| it.0);
             let gram = if count > most { NONE } else { position };
             chain.iter().for_each(|&it| self.grams[it as usize] = gram);
-            if let Some(quadruplings) = (chain.len() / POPULAR).checked_ilog(4) {
+            if let Some(quadruplings) = (chain.len() / self.tuning.tier_positions).checked_ilog(4) {
                 self.tiers[at] = 1 + quadruplings as u8;
             }
         }

@@ -7,7 +7,7 @@ use alloc::vec::Vec;
 use core::ops::Range;
 use core::{fmt, iter};
 
-use super::Rule;
+use super::{Rule, Tuning};
 use crate::field::place;
 use crate::kernel::{advise_huge_pages, prefetch};
 use crate::memory::TooLarge;
@@ -19,11 +19,12 @@ pub(super) const NONE: u32 = u32::MAX;
 /// Items that are ready to be sought. It takes about 35 bytes a word, and threads can share it.
 pub struct Items {
     pub(super) rule: Rule,
+    pub(super) tuning: Tuning,
     pub(super) splitter: Splitter,
     pub(super) bases: Bases,
     pub(super) words: Words,
     /// One for each length of gram, shortest first.
-    pub(super) tables: Vec<Table>,
+    pub(super) tables: Vec<GramTable>,
     /// The last words of each gram, as many as the shortest has.
     pub(super) filter: Filter,
     /// By position: its gram if that is sought, and the gram's position before it.
@@ -130,13 +131,13 @@ pub(super) fn filled<T: Clone>(len: usize, value: T) -> Result<Vec<T>, TooLarge>
 }
 
 /// The grams of one length, with open addressing.
-pub(super) struct Table {
+pub(super) struct GramTable {
     pub(super) width: Width,
     /// The low bits of a fingerprint, and a gram.
     pub(super) slots: Vec<(u32, u32)>,
 }
 
-impl Table {
+impl GramTable {
     pub(super) fn new(width: Width, positions: usize) -> Result<Self, TooLarge> {
         // A small table has room to spare, since most lookups find nothing.
         let spare = (positions / 2).max((3 * positions).min(1 << 16));

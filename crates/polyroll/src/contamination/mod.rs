@@ -73,3 +73,25 @@ impl Default for Rule {
         }
     }
 }
+
+/// Sizes that decide how fast a search is, and never what it finds.
+#[derive(Clone, Copy, Debug)]
+struct Tuning {
+    /// About the bytes of a record's text that are taken at once.
+    piece_len: usize,
+    /// A gram with so many positions is above tier 0.
+    tier_positions: usize,
+    /// What earlier tiers cover of an item with more words is remembered, and not counted again.
+    long_item: usize,
+    /// Given the words of all items, the entries that a search's effects may have before a flush.
+    effect_entries: fn(usize) -> usize,
+}
+
+impl Tuning {
+    const SHIPPED: Self = Self {
+        piece_len: 1536,
+        tier_positions: 32,
+        long_item: 256,
+        effect_entries: |words| (1 << 20) + words,
+    };
+}

@@ -100,7 +100,7 @@ impl Scanner {
         for at in (start..self.spelling.len()).step_by(1 << 12) {
             let (stretch, soon) =
                 (at..self.spelling.len().min(at + (1 << 12)), items.filter.prefetcher());
-            let ends = self.roll.advance((items.bases, shortest), &self.spelling, stretch, soon);
+            let ends = self.roll.advance(items.bases, shortest, &self.spelling, stretch, soon);
             self.passed.clear();
             for (end, &fingerprint) in ends.clone().zip(self.roll.fingerprints(ends)) {
                 if items.filter.may_have(fingerprint) {

@@ -16,15 +16,6 @@ use super::tally::{Best, Tally};
 use crate::memory::TooLarge;
 use crate::words::next_break;
 
-/// About the bytes of text that are taken at once.
-const PIECE: usize = if cfg!(test) { 16 } else { 1536 };
-
-/// What earlier tiers cover of an item with more words is remembered, and not counted again.
-const LONG_ITEM: usize = if cfg!(test) { 20 } else { 256 };
-
-/// The entries that all effects may have, besides one for each word, before they are settled.
-const REMEMBERED: usize = 1 << 20;
-
 /// The items that a record leaks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -137,7 +128,7 @@ impl<R: Ord + Clone> Search<'_, R> {
     /// used. The others must come again, at the start of the next part.
     pub fn part(&mut self, text: &[u8]) -> Result<usize, TooLarge> {
         let mut taken = 0;
-        while let Some(end) = next_break(text, taken + PIECE) {
+        while let Some(end) = next_break(text, taken + self.items.tuning.piece_len) {
             self.scanner.piece(self.items, &text[taken..end])?;
             taken = end;
         }
@@ -151,18 +142,18 @@ impl<R: Ord + Clone> Search<'_, R> {
         if self.scanner.hits.is_empty() {
             return Leaks::default();
         }
-        if self.remembered > if cfg!(test) { 200 } else { REMEMBERED + self.items.grams.len() } {
-            self.settle();
+        if self.remembered > (self.items.tuning.effect_entries)(self.items.grams.len()) {
+            self.flush_effects();
         }
         let (items, mut hits) = (self.items, core::mem::take(&mut self.scanner.hits));
         let tier = |hit: &Hit| items.tiers[hit.gram as usize];
         hits.sort_unstable_by_key(|hit| (Reverse(tier(hit)), hit.gram));
         let (record, mut earlier, mut leaks, mut done) = (name(0), Vec::new(), Leaks::default(), 0);
         for own in hits.chunk_by(|a, b| tier(a) == tier(b)) {
-            let tiers = (&hits[..done], own);
+            let before = &hits[..done];
             done += own.len();
             if tier(&own[0]) == 0 {
-                let effect = self.work_out(tiers, &earlier, &record, &name);
+                let effect = self.effect_of(before, own, &earlier, &record, &name);
                 effect.added.into_iter().flatten().for_each(|item| self.tally.add_leaks(item, 1));
                 leaks = effect.leaks;
                 break;
@@ -170,7 +161,7 @@ impl<R: Ord + Clone> Search<'_, R> {
             let key = (earlier.last().copied(), own.iter().map(|hit| hit.gram).collect());
             let index = *self.known.entry(key).or_insert(self.effects.len());
             if self.effects.get(index).is_none_or(|known| record < known.first) {
-                let effect = self.work_out(tiers, &earlier, &record, &name);
+                let effect = self.effect_of(before, own, &earlier, &record, &name);
                 if let Some(known) = self.effects.get_mut(index) {
                     known.first = effect.first;
                 } else {
@@ -192,14 +183,16 @@ impl<R: Ord + Clone> Search<'_, R> {
 
     /// Returns the effect of a tier's hits after those of the `earlier` tiers, and offers the record
     /// as the best for each item that they touch.
-    fn work_out(
+    fn effect_of(
         &mut self,
-        (before, own): (&[Hit], &[Hit]),
+        before: &[Hit],
+        own: &[Hit],
         earlier: &[usize],
         record: &R,
         name: &impl Fn(usize) -> R,
     ) -> Effect<R> {
         let Self { items, scanner, effects, tally, .. } = self;
+        let long_item = items.tuning.long_item;
         let tier = |gram: u32| items.tiers[gram as usize];
         let is_earlier = |gram| scanner.marked.has(gram) && tier(gram) > tier(own[0].gram);
         let leaks = earlier.last().map(|&it| effects[it].leaks).unwrap_or_default();
@@ -217,14 +210,14 @@ impl<R: Ord + Clone> Search<'_, R> {
                     let long = &effects[index].long;
                     long.binary_search_by_key(&item, |it| it.0).ok().map(|it| long[it].1)
                 };
-                so_far = match all.len() > LONG_ITEM {
+                so_far = match all.len() > long_item {
                     true => earlier.iter().rev().find_map(remembered).unwrap_or(0),
                     false => items.covered(item, all.clone(), is_earlier),
                 };
                 both = runs.iter().map(|run| items.covered(item, run.clone(), is_earlier)).sum();
             }
             let covered = so_far + runs.iter().map(|run| run.len() as u32).sum::<u32>() - both;
-            effect.long.extend((all.len() > LONG_ITEM).then_some((item, covered)));
+            effect.long.extend((all.len() > long_item).then_some((item, covered)));
             if items.is_leak(item, covered) && !items.is_leak(item, so_far) {
                 effect.leaks.add(item);
                 match effect.added.last_mut() {
@@ -235,8 +228,8 @@ impl<R: Ord + Clone> Search<'_, R> {
             tally.offer(item, covered, record, || {
                 // In a long item, only the earlier tiers' grams near this one's are looked for.
                 let near =
-                    &items.grams[runs[0].start.saturating_sub(LONG_ITEM).max(all.start)..all.end];
-                let near = near.iter().take(if so_far > 0 { 2 * LONG_ITEM } else { 0 });
+                    &items.grams[runs[0].start.saturating_sub(long_item).max(all.start)..all.end];
+                let near = near.iter().take(if so_far > 0 { 2 * long_item } else { 0 });
                 let others =
                     near.filter(|&&gram| gram != NONE && is_earlier(gram)).filter_map(|&gram| {
                         let key = |gram| (Reverse(tier(gram)), gram);
@@ -251,7 +244,7 @@ impl<R: Ord + Clone> Search<'_, R> {
     }
 
     /// Counts the leaks of the effects, and forgets them.
-    fn settle(&mut self) {
+    fn flush_effects(&mut self) {
         for Effect { added, records, .. } in self.effects.drain(..) {
             added.into_iter().flatten().for_each(|item| self.tally.add_leaks(item, records));
         }
@@ -260,7 +253,7 @@ impl<R: Ord + Clone> Search<'_, R> {
 
     /// Returns what the records so far have covered.
     pub fn finish(mut self) -> Tally<R> {
-        self.settle();
+        self.flush_effects();
         self.tally
     }
 }

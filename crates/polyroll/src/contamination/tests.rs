@@ -1,4 +1,4 @@
-//! The search against brute force. Under test its pieces, tiers and memory are tiny.
+//! The search against brute force, with the shipped sizes and with tiny ones.
 
 use alloc::collections::BTreeSet;
 use alloc::string::String;
@@ -7,12 +7,15 @@ use alloc::{format, vec};
 
 use fastrand::Rng;
 
-use super::{Leaks, Rule};
+use super::{Leaks, Rule, Tuning};
 use crate::words::tests::schemes;
 
 type Words = Vec<String>;
 /// The own words, those covered, the best record with what it covers, and the records that leak.
 type Row = (usize, usize, Option<(usize, usize)>, Vec<usize>);
+
+const TINY: Tuning =
+    Tuning { piece_len: 16, tier_positions: 2, long_item: 20, effect_entries: |_| 200 };
 
 fn has(words: &Words, gram: &[String]) -> bool {
     words.windows(gram.len()).any(|it| it == gram)
@@ -82,8 +85,11 @@ fn findings_are_those_of_brute_force_however_records_are_shared_out() {
             items.iter().map(|item| brute_force(item, &items, &records, rule, percent)),
         );
 
-        for scheme in schemes(seed) {
+        for (scheme, tuning) in
+            schemes(seed).iter().flat_map(|it| [(it, TINY), (it, Tuning::SHIPPED)])
+        {
             let mut builder = scheme.items(rule);
+            builder.tuning = tuning;
             items.iter().for_each(|item| builder.push(item).unwrap());
             let index = builder.build().unwrap();
             let (mut searches, mut order) =

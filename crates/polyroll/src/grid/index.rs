@@ -5,7 +5,7 @@ use core::{array, fmt};
 
 use once_cell::race::OnceBox;
 
-use super::table::{Flip, Table};
+use super::table::{Flip, PrefixSums};
 use super::{Grid, GridFingerprint, GridScheme, Rect};
 use crate::Symbol;
 
@@ -31,9 +31,9 @@ pub struct GridIndex<'a, S = u8, const N: usize = 1> {
     scheme: GridScheme<N>,
     grid: Grid<'a, S>,
     /// A table for each pair of bases.
-    pub(super) tables: [Table; N],
+    pub(super) tables: [PrefixSums; N],
     /// The same with the columns, the rows and both flipped, each built on first use.
-    flipped: [[OnceBox<Table>; 3]; N],
+    flipped: [[OnceBox<PrefixSums>; 3]; N],
 }
 
 impl<const N: usize> GridScheme<N> {
@@ -49,8 +49,8 @@ impl<const N: usize> GridScheme<N> {
         }
     }
 
-    fn table<S: Symbol>(&self, i: usize, grid: Grid<'_, S>, flip: Flip) -> Table {
-        Table::new(grid, [self.down.bases[i].value(), self.across.bases[i].value()], flip)
+    fn table<S: Symbol>(&self, i: usize, grid: Grid<'_, S>, flip: Flip) -> PrefixSums {
+        PrefixSums::new(grid, [self.down.bases[i].value(), self.across.bases[i].value()], flip)
     }
 }
 
@@ -68,7 +68,7 @@ impl<'a, S: Symbol, const N: usize> GridIndex<'a, S, N> {
     /// Returns the bytes of heap that the index takes now, besides the grid and the scheme.
     pub fn memory_usage(&self) -> usize {
         let flipped = self.flipped.iter().flatten().filter_map(OnceBox::get);
-        self.tables.iter().chain(flipped).map(Table::memory_usage).sum()
+        self.tables.iter().chain(flipped).map(PrefixSums::memory_usage).sum()
     }
 
     /// Returns a bound on the chance that one comparison of fingerprints is wrong: the
@@ -116,7 +116,7 @@ impl<'a, S: Symbol, const N: usize> GridIndex<'a, S, N> {
 
     /// The table at the `i`th pair of bases in which at least one axis is flipped.
     #[inline]
-    pub(super) fn flipped(&self, i: usize, flip: Flip) -> &Table {
+    pub(super) fn flipped(&self, i: usize, flip: Flip) -> &PrefixSums {
         let slot = &self.flipped[i][2 * usize::from(flip.rows) + usize::from(flip.cols) - 1];
         slot.get_or_init(|| Box::new(self.scheme.table(i, self.grid, flip)))
     }

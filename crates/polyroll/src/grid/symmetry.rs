@@ -8,7 +8,7 @@ use alloc::vec::Vec;
 use core::fmt;
 use core::str::FromStr;
 
-use super::table::{Flip, Table};
+use super::table::{Flip, PrefixSums};
 use super::view::same_cell;
 use super::{Grid, GridIndex, Rect};
 use crate::Symbol;
@@ -117,13 +117,13 @@ impl FromStr for Symmetry {
 }
 
 /// The tables that test one symmetry at one pair of bases.
-struct Mirror<'a> {
-    plain: &'a Table,
-    first: &'a Table,
-    second: Option<&'a Table>,
+struct SymmetrySums<'a> {
+    plain: &'a PrefixSums,
+    first: &'a PrefixSums,
+    second: Option<&'a PrefixSums>,
 }
 
-impl Mirror<'_> {
+impl SymmetrySums<'_> {
     #[inline(always)]
     fn accepts(&self, rect: Rect) -> bool {
         let value = self.plain.value(rect);
@@ -259,9 +259,9 @@ impl<S: Symbol, const N: usize> GridIndex<'_, S, N> {
     }
 
     #[inline]
-    fn mirror(&self, i: usize, symmetry: Symmetry) -> Mirror<'_> {
+    fn mirror(&self, i: usize, symmetry: Symmetry) -> SymmetrySums<'_> {
         let flips = symmetry.flips();
-        Mirror {
+        SymmetrySums {
             plain: &self.tables[i],
             first: self.flipped(i, flips[0]),
             second: flips.get(1).map(|&flip| self.flipped(i, flip)),

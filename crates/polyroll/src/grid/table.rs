@@ -23,7 +23,7 @@ pub(super) struct Flip {
 }
 
 #[derive(Clone)]
-pub(super) struct Table {
+pub(super) struct PrefixSums {
     /// For each corner between cells, the sum of all that lies above and to the left of it.
     sums: Vec<u64>,
     down: Axis,
@@ -55,7 +55,7 @@ fn powers(base: u64) -> impl Iterator<Item = u64> {
     iter::successors(Some(1), move |&power| Some(mul(power, base)))
 }
 
-impl Table {
+impl PrefixSums {
     pub(super) fn new<S: Symbol>(grid: Grid<'_, S>, [x, y]: [u64; 2], flip: Flip) -> Self {
         let (channels, width) = (grid.channels(), grid.cols() + 1);
         let (down, row_weights) = Axis::new(x, grid.rows(), flip.rows);

@@ -137,6 +137,8 @@ impl<'a> Rolled<'a> {
     #[inline(always)]
     fn advance(&mut self) -> Option<()> {
         let hash = mix(self.grams.next()?.value()) as u32;
+        // An earlier gram with a greater hash can never be an anchor again. An equal one stays,
+        // since the leftmost wins.
         while self.minima.back().is_some_and(|&(last, _)| last > hash) {
             self.minima.pop_back();
         }
@@ -163,6 +165,7 @@ impl<'a> Anchors<'a> for Rolled<'a> {
             self.minima.pop_front();
         }
         let anchor = self.minima[0];
+        // The segment goes on until the anchor leaves the window, or a lesser gram enters.
         let mut end = at + 1;
         while end <= anchor.1 as usize && self.advance().is_some() && self.minima[0] == anchor {
             end += 1;

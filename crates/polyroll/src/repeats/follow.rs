@@ -1,7 +1,7 @@
 //! Settles a copy of text from the same shard by comparing along it, with no segments.
 //!
 //! A window that is not the first of its kind is of no use to any other, so it can be dropped once
-//! its own fate is known. This is what keeps periodic text, which has an anchor in every period,
+//! it is known whether it counts. This is what keeps periodic text, which has an anchor in every period,
 //! from costing a window's length at each.
 
 use alloc::vec::Vec;
@@ -18,7 +18,7 @@ use crate::scan::{common_prefix, common_suffix};
 const MAX_ENTRIES: usize = 1 << 14;
 
 #[derive(Clone, Copy, Debug, Default)]
-struct Entry {
+struct SeenAnchors {
     /// Bits of a [`tag`]; never zero in a used entry.
     tag: u32,
     /// The latest anchor finds a period. The earliest finds long copies in self-similar text.
@@ -41,7 +41,7 @@ pub(super) struct Unsettled {
 
 #[derive(Debug, Default)]
 pub(super) struct Follower {
-    entries: Vec<Entry>,
+    entries: Vec<SeenAnchors>,
     /// The rule for this shard's windows; `None` for theirs, which never count.
     rule: Option<Rule>,
     /// Copies from further back are of no use.
@@ -55,7 +55,7 @@ impl Follower {
         self.reach = if against { plan.min_len / 2 } else { usize::MAX };
         let entries = (len.min(self.reach) / plan.segment_windows()).clamp(64, MAX_ENTRIES);
         self.entries.clear();
-        self.entries.resize(entries.next_power_of_two(), Entry::default());
+        self.entries.resize(entries.next_power_of_two(), SeenAnchors::default());
     }
 
     #[inline(always)]
@@ -74,7 +74,7 @@ impl Follower {
         let slot = self.slot(tag);
         let (entry, tag) = (&mut self.entries[slot], (tag >> 16) as u32 | 1);
         if entry.tag != tag {
-            *entry = Entry { tag, anchors: [anchor as u32; 2] };
+            *entry = SeenAnchors { tag, anchors: [anchor as u32; 2] };
             return None;
         }
         let distances = entry.anchors.map(|earlier| anchor - earlier as usize);
@@ -133,14 +133,14 @@ impl Follower {
                     mark(sure.max(start), end);
                 }
                 // Before that it counts only by a copy outside the run, which overlaps at most the
-                // first period. Then its likes in the second period and at the end cover its bytes.
+                // first period. Then its copies in the second period and at the end cover its bytes.
                 let head = (run + 2 * period).min(sure).clamp(start, end);
                 unsettled.windows[0] = start..head;
                 if sure >= end {
                     unsettled.windows[1] = end.saturating_sub(period).max(head)..end;
                 }
             }
-            // If a window counts, so do its likes; and those within a window's length of each other
+            // If a window counts, so do its copies; and those within a window's length of each other
             // cover the bytes of the ones between.
             Some(Rule::Against) => {
                 unsettled.windows[0] = start..end.min(start + distance);
@@ -175,9 +175,11 @@ fn extend(
     let (text, len, last) = (shard.text, plan.min_len, windows.end - 1);
     let lookback = shard.layout.lookback as usize;
     let source = last.checked_sub(distance).filter(|&source| source >= lookback)?;
+    // Equal tags prove nothing, so one whole window is compared before the copy is followed.
     if common_prefix(&text[source..source + len], &text[last..]) < len {
         return None;
     }
+    // The source must not run over the ends of its own document.
     let bounds = match source >= stretch.start {
         true => stretch.clone(),
         false => shard.layout.document_around(source),

@@ -79,11 +79,15 @@ impl Marks {
         let (size, last) = (1 << bits, start + len - 1);
         let (head, tail) = ((start >> bits) as usize, (last >> bits) as usize);
         let (from_end, to) = ((size - start % size) as u8, (last % size + 1) as u8);
+        // A block keeps the source of its first window, and of equal windows the earliest, so the
+        // order of the calls does not matter.
         if let Some(known) = self.sources.get_mut(head)
             && (self.blocks[head][0], source) < (from_end, *known)
         {
             *known = source;
         }
+        // The windows fill the head block to its end and the tail block from its start, unless the
+        // two are one.
         let [first_end, last_start] = if head == tail { [to, from_end] } else { [size as u8; 2] };
         for (block, [a, b]) in [(head, [from_end, first_end]), (tail, [last_start, to])] {
             let block = &mut self.blocks[block];

@@ -79,6 +79,8 @@ impl<'a> Member<'a> {
     pub fn narrow(self, plan: &Plan, offsets: &Range<u32>, half: &Range<u32>) -> Option<Self> {
         let member = self.clip(half.clone())?;
         let anchor = member.far as usize;
+        // The lower half of the offsets agrees in more bytes after the anchor, and the upper half
+        // in more before it.
         let gained = if half.start == offsets.start {
             let end = |offsets: &Range<u32>| anchor + plan.min_len + 1 - offsets.end as usize;
             end(offsets)..end(half)
@@ -172,6 +174,6 @@ impl Groups {
 
 /// Keys of one partition share their high bits, and have zeros for low ones.
 #[inline(always)]
-pub(super) fn spread(key: u64) -> u64 {
+fn spread(key: u64) -> u64 {
     (key ^ key >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }

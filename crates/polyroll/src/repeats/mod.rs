@@ -213,6 +213,7 @@ fn run(plan: &Plan, theirs: &[Pack<'_>], ours: &[Pack<'_>]) -> Vec<Span> {
     let covered = marks.into_iter().zip(&pieces);
     let covered = covered.flat_map(|(marks, piece)| spans(plan, &piece.1, &marks.finish(plan)));
     let mut spans: Vec<_> = covered.collect();
+    // A span that crosses from one shard into the next comes in two parts.
     spans.dedup_by(|next, span| span.absorb(next));
     let narrow = |Covered { document, start, end, .. }| Span {
         document: document as usize,

@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 use core::mem;
 use core::ops::Range;
 
-use super::member::{Member, spread};
+use super::member::Member;
 use super::plan::{Plan, Rule};
 use super::sample::Segment;
 use crate::Side;
@@ -114,37 +114,45 @@ impl Partitioned {
 }
 
 /// Tells the keys that are certainly alone, or on one side only, from those that may not be.
-#[derive(Debug)]
+///
+/// All keys are added, and then each is asked about. Keys that share a bit only pass in vain.
+#[derive(Debug, Default)]
 pub struct Sieve {
-    /// Seen once and seen again; or seen in theirs and seen in ours.
+    /// Seen once and seen again; or seen in theirs and seen in ours. Their number is a power of two.
     words: Vec<[u32; 2]>,
+    /// The low bits that all keys have clear.
+    shift: u32,
     by_side: bool,
 }
 
 impl Sieve {
-    /// Returns a sieve that lets through about one in 32 of `keys` lone keys, or more if it would
-    /// need more than `max_bytes` for that.
-    pub fn new(plan: &Plan, keys: usize, max_bytes: usize) -> Self {
-        let words = vec![[0; 2]; keys.min(max_bytes / 8).clamp(1, u32::MAX as usize)];
-        Self { words, by_side: plan.rule == Rule::Against }
+    /// Empties the sieve, and sizes it to let through about one in 16 of `keys` lone keys, or more
+    /// if it would need more than `max_bytes` for that.
+    pub fn reset(&mut self, plan: &Plan, keys: usize, max_bytes: usize) {
+        let len = (keys / 2).next_power_of_two().min(1 << (max_bytes / 8).max(1).ilog2());
+        self.words.clear();
+        self.words.resize(len, [0; 2]);
+        (self.shift, self.by_side) = ((2 * plan.offset_bits).max(3), plan.rule == Rule::Against);
     }
 
+    /// Returns a key's word and bit. They come from its low bits, since the keys of a partition or
+    /// a bucket agree in the high ones.
     #[inline(always)]
-    fn place(&self, key: u64) -> (usize, u32) {
-        let hash = spread(key);
-        ((((hash >> 32) * self.words.len() as u64) >> 32) as usize, 1 << (hash >> 27 & 31))
+    fn slot(&self, key: u64) -> (usize, u32) {
+        let key = key >> self.shift;
+        ((key >> 5) as usize & (self.words.len() - 1), 1 << (key & 31))
     }
 
-    /// Asks for a key's place to be brought into the cache.
+    /// Asks for a key's word to be brought into the cache.
     #[inline(always)]
     pub fn prefetch(&self, key: u64) {
-        prefetch(&self.words, self.place(key).0);
+        prefetch(&self.words, self.slot(key).0);
     }
 
     /// Records one segment.
     #[inline(always)]
     pub fn add(&mut self, key: u64, side: Side) {
-        let (word, bit) = self.place(key);
+        let (word, bit) = self.slot(key);
         let word = &mut self.words[word];
         if self.by_side {
             word[side as usize] |= bit;
@@ -156,7 +164,7 @@ impl Sieve {
     /// Whether a segment with this key may match another, once all are added.
     #[inline(always)]
     pub fn passes(&self, key: u64) -> bool {
-        let (word, bit) = self.place(key);
+        let (word, bit) = self.slot(key);
         self.words[word][0] & self.words[word][1] & bit != 0
     }
 }
@@ -175,8 +183,7 @@ pub struct Sampled<'a> {
 /// Collects the segments of a partition that may match another. It keeps its buffers for the next.
 #[derive(Debug, Default)]
 pub struct Gatherer<'a> {
-    /// Bits that were seen once and seen again; or seen in theirs and seen in ours.
-    sieve: Vec<[u32; 2]>,
+    sieve: Sieve,
     /// The segments of one shard that pass.
     passed: Vec<u32>,
     members: Vec<Member<'a>>,
@@ -197,37 +204,22 @@ impl<'a> Gatherer<'a> {
         if count < 2 {
             return members;
         }
-        sieve.clear();
-        sieve.resize((count / 2).next_power_of_two(), [0; 2]);
-        let (sieve, mask) = (&mut sieve[..], Partitioned::key_mask(plan));
-        let (shift, last) = (mask.trailing_zeros().max(3), sieve.len() - 1);
-        let place = |word: u64| {
-            let key = (word & mask) >> shift;
-            ((key >> 5) as usize & last, 1 << (key & 31))
-        };
+        sieve.reset(plan, count, usize::MAX);
+        let mask = Partitioned::key_mask(plan);
         for (rank, shard) in shards.iter().enumerate() {
             // Each shard's part is too short for the processor to notice that it is read in order.
             if let Some(ahead) = shards.get(rank + 2).map(words) {
                 (0..ahead.len().min(192)).step_by(8).for_each(|at| prefetch(ahead, at));
             }
-            let places = words(shard).iter().map(|&word| place(word));
-            if plan.rule == Rule::Against {
-                places.for_each(|(at, bit)| sieve[at][shard.side as usize] |= bit);
-            } else {
-                places.for_each(|(at, bit)| {
-                    let [once, again] = sieve[at];
-                    sieve[at] = [once | bit, again | once & bit];
-                });
-            }
+            words(shard).iter().for_each(|&word| sieve.add(word & mask, shard.side));
         }
         for (rank, shard) in shards.iter().enumerate() {
             let (range, mut count) = (shard.segments.range(partition), 0);
             passed.resize(passed.len().max(range.len()), 0);
             // A branch on each would be mispredicted.
             for (index, &word) in range.zip(words(shard)) {
-                let (at, bit) = place(word);
                 passed[count] = index as u32;
-                count += usize::from(sieve[at][0] & sieve[at][1] & bit != 0);
+                count += usize::from(sieve.passes(word & mask));
             }
             let segments = passed[..count].iter().map(|&index| shard.segments.get(index as usize));
             members.extend(segments.map(|it| Member::new(plan, it, rank as u64, shard.text)));

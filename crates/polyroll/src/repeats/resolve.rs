@@ -83,11 +83,14 @@ impl<'p> Resolver<'p> {
         groups.fill(members.len(), |index| members[index].key, 2);
         let (whole, order) = (offsets.len() == self.plan.offsets() as usize, &mut groups.order);
         order.iter().take(PREFETCH).for_each(|&index| members[index as usize].prefetch());
+        // A single offset cannot be split, so its groups are compared to the end, whatever that
+        // costs.
         let classes = Classes::new(self.plan, &offsets).filter(|_| offsets.len() > 1);
         let (mut start, mut open) = (0, Vec::new());
         for end in groups.ends.iter().map(|&end| end as usize) {
             let group = core::mem::replace(&mut start, end)..end;
             let anchor = |&index: &u32| members[index as usize].anchor;
+            // In corpus order, so that the source of a match is always the earlier of the two.
             if !order[group.clone()].is_sorted_by_key(anchor) {
                 order[group.clone()].sort_unstable_by_key(anchor);
             }
@@ -100,6 +103,8 @@ impl<'p> Resolver<'p> {
             if self.compare(&mut group, classes.as_ref(), &mut open) {
                 continue;
             }
+            // The group was too much work. What is left of it is split by offset, which puts more
+            // bytes into each key and so makes smaller groups.
             open.extend(group);
             let open = if whole { &self.drop_identical(&open) } else { &open };
             for half in halves(&offsets) {
@@ -137,6 +142,7 @@ impl<'p> Resolver<'p> {
             let sources = if is_source && self.plan.rule == Rule::Against { 0 } else { open.len() };
             let mut index = 0;
             while let Some(member) = left {
+                // Skips the sources whose outlines prove that they share no window with the member.
                 if let Some(sought) = &sought {
                     index += self.outlines[index..sources]
                         .iter()
@@ -155,6 +161,8 @@ impl<'p> Resolver<'p> {
                     left = member.clip(0..shared.start);
                 }
             }
+            // Windows that matched are stood for by their source. Only the others can be a first
+            // occurrence, which later members must be held against.
             if let Some(member) = left.filter(|_| is_source) {
                 open.push(member);
                 self.marked.push(0..0);
@@ -162,6 +170,8 @@ impl<'p> Resolver<'p> {
                     outlining.zip(outline).map(|(classes, it)| classes.within(it, &member)),
                 );
             }
+            // Each member brings some allowance, so a group is given up before it costs more than
+            // linear time.
             allowance += ALLOWANCE.0 - index as i64;
             if allowance < 0 && classes.is_some() && group.len() > 0 {
                 return false;
@@ -224,6 +234,7 @@ impl<'p> Resolver<'p> {
     fn mark_source(&mut self, index: usize, source: &Member<'_>, shared: &Range<u32>) {
         let marked = &mut self.marked[index];
         if self.plan.rule == Rule::All && (shared.start < marked.start || shared.end > marked.end) {
+            // One range is remembered. Forgetting another only repeats a run, which does no harm.
             let touching = shared.start <= marked.end && marked.start <= shared.end;
             *marked = match touching {
                 true => marked.start.min(shared.start)..marked.end.max(shared.end),

@@ -149,6 +149,8 @@ impl Sampler {
             let text = &shard.text[..stretch.end];
             let mut at = stretch.start;
             while at + plan.min_len <= text.len() {
+                // Segments are kept as they come, until one has an anchor that the shard had
+                // before.
                 let mut seen = None;
                 for ready in keyed.ready_from(plan, follower, text, at) {
                     if let Some(distances) = follower.remember(ready.tag, ready.anchor) {
@@ -164,10 +166,13 @@ impl Sampler {
                     at = end;
                     continue;
                 };
+                // The copy may begin in the middle of this segment.
                 if at < copy.windows.start {
                     keep(key, anchor, at..copy.windows.start);
                 }
                 let unsettled = follower.settle(plan, shard, &copy, marks);
+                // The copy's other windows need no segments, which is what keeps periodic text
+                // linear.
                 period.clear();
                 for mut windows in unsettled.windows {
                     while !windows.is_empty() {
@@ -178,6 +183,8 @@ impl Sampler {
                     }
                 }
                 at = copy.windows.end;
+                // A period further on has the same anchors, so its segments are shifted and not
+                // found anew.
                 for shift in [0].into_iter().chain(unsettled.shifts) {
                     for (key, anchor, windows) in period.iter().filter(|s| s.2.start + shift < at) {
                         keep(

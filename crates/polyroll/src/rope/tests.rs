@@ -30,8 +30,10 @@ fn text<S: From<u8>>(rng: &mut Rng) -> Vec<S> {
 
 fn edit<S: Symbol + From<u8>, const N: usize>(
     rng: &mut Rng,
-    (rope, model): &mut (Rope<S, N>, Vec<S>),
-    (other, its_model): &(Rope<S, N>, Vec<S>),
+    rope: &mut Rope<S, N>,
+    model: &mut Vec<S>,
+    other: &Rope<S, N>,
+    its_model: &[S],
 ) {
     let (part, new) = (range(rng, model.len()), text::<S>(rng));
     match rng.u8(..8) {
@@ -71,7 +73,7 @@ fn follows_a_vector<S: Symbol + From<u8>, const N: usize>(scheme: &Scheme<N>, ex
     let mut now = (scheme.rope::<S>(&[]), Vec::new());
     let mut earlier = now.clone();
     for _ in 0..if cfg!(miri) { 5 } else { 400 } {
-        edit(&mut rng, &mut now, &earlier);
+        edit(&mut rng, &mut now.0, &mut now.1, &earlier.0, &earlier.1);
         let ((rope, model), (other, its_model)) = (&now, &earlier);
         rope.tree.check();
         assert!(rope.to_vec() == *model && other.to_vec() == *its_model);

@@ -10,7 +10,7 @@ use super::filter::MAX_WIDTH;
 use super::sieve::Sieve;
 use super::skipper::Skipper;
 use super::text::Text;
-use super::trie::{Entry, Trie};
+use super::trie::{Needle, Trie};
 use super::{Class, Searcher};
 use crate::Scheme;
 use crate::seed::mix;
@@ -97,8 +97,8 @@ impl SearcherBuilder {
 
     /// Prepares the search, in time about proportional to the patterns' total length.
     pub fn build(self, scheme: &Scheme) -> Searcher {
-        let entries = if self.cyclic { self.rotations(scheme) } else { self.patterns().collect() };
-        self.finish(scheme, entries)
+        let needles = if self.cyclic { self.rotations(scheme) } else { self.patterns().collect() };
+        self.finish(scheme, needles)
     }
 
     /// As [`build`](Self::build), for when it matters only whether a line or other stretch of text
@@ -117,22 +117,22 @@ impl SearcherBuilder {
     // This and the next are shared with the command line, and no part of the stable interface.
     #[doc(hidden)]
     pub fn build_for_any(self, scheme: &Scheme) -> Searcher {
-        let Some(entries) = self.pruned().map(Vec::from_iter) else { return self.build(scheme) };
-        self.finish(scheme, entries)
+        let Some(needles) = self.pruned().map(Vec::from_iter) else { return self.build(scheme) };
+        self.finish(scheme, needles)
     }
 
     /// Estimates the bytes that `build`, or else `build_for_any`, will allocate.
     #[doc(hidden)]
     pub fn memory_needed(&self, for_any: bool) -> u64 {
         let (mut count, mut shortest, mut longest) = (0, u32::MAX, 0);
-        let mut note = |entry: Entry| {
+        let mut note = |needle: Needle| {
             let starts_character = |byte: &&u8| **byte & 0xc0 != 0x80;
-            let rotations = || entry.bytes(&self.arena).iter().filter(starts_character).count();
+            let rotations = || needle.bytes(&self.arena).iter().filter(starts_character).count();
             count += if self.cyclic { rotations() as u64 } else { 1 };
-            (shortest, longest) = (shortest.min(entry.len), longest.max(entry.len));
+            (shortest, longest) = (shortest.min(needle.len), longest.max(needle.len));
         };
         match for_any.then(|| self.pruned()).flatten() {
-            Some(entries) => entries.for_each(&mut note),
+            Some(needles) => needles.for_each(&mut note),
             None => self.patterns().for_each(&mut note),
         }
         // The table of nodes grows if there are many lengths. Long rotations are checked through
@@ -146,33 +146,33 @@ impl SearcherBuilder {
     }
 
     /// The patterns that contain no other of one or two bytes, if there is any such.
-    fn pruned(&self) -> Option<impl Iterator<Item = Entry>> {
-        if self.cyclic || self.patterns().all(|entry| entry.len > 2) {
+    fn pruned(&self) -> Option<impl Iterator<Item = Needle>> {
+        if self.cyclic || self.patterns().all(|needle| needle.len > 2) {
             return None;
         }
         let (mut singles, mut pairs) = ([false; 256], alloc::vec![[false; 256]; 256]);
-        for entry in self.patterns() {
-            match *entry.bytes(&self.arena) {
+        for needle in self.patterns() {
+            match *needle.bytes(&self.arena) {
                 [a] => singles[usize::from(a)] = true,
                 [a, b] => pairs[usize::from(a)][usize::from(b)] = true,
                 _ => {}
             }
         }
-        let is_needed = move |entry: &Entry| {
-            let bytes = entry.bytes(&self.arena);
+        let is_needed = move |needle: &Needle| {
+            let bytes = needle.bytes(&self.arena);
             let single = |&byte: &u8| singles[usize::from(byte)];
             let pair = |two: &[u8]| pairs[usize::from(two[0])][usize::from(two[1])];
-            !(entry.len > 1 && bytes.iter().any(single)
-                || entry.len > 2 && bytes.windows(2).any(pair))
+            !(needle.len > 1 && bytes.iter().any(single)
+                || needle.len > 2 && bytes.windows(2).any(pair))
         };
         Some(self.patterns().filter(is_needed))
     }
 
-    fn finish(mut self, scheme: &Scheme, entries: Vec<Entry>) -> Searcher {
+    fn finish(mut self, scheme: &Scheme, needles: Vec<Needle>) -> Searcher {
         self.arena.shrink_to_fit();
         self.bounds.shrink_to_fit();
-        let plan = plan(&entries);
-        let mut trie = Trie::new(entries, self.cyclic);
+        let plan = plan(&needles);
+        let mut trie = Trie::new(needles, self.cyclic);
         let mut text = Text::new(scheme, &self.arena, &self.arena);
         let classes = plan.into_iter().map(|(lengths, automaton)| {
             let (shortest, longest) = (lengths.start as usize, lengths.end as usize - 1);
@@ -190,17 +190,17 @@ impl SearcherBuilder {
         Searcher { scheme: scheme.clone(), arena, bounds, cyclic, trie, classes }
     }
 
-    fn patterns(&self) -> impl Iterator<Item = Entry> {
+    fn patterns(&self) -> impl Iterator<Item = Needle> {
         self.bounds.windows(2).enumerate().map(|(number, ends)| {
-            Entry::new(number as u32, ends[0], (ends[1] - ends[0]) >> u32::from(self.cyclic))
+            Needle::new(number as u32, ends[0], (ends[1] - ends[0]) >> u32::from(self.cyclic))
         })
     }
 
-    /// An entry for each character of each distinct pattern.
-    fn rotations(&self, scheme: &Scheme) -> Vec<Entry> {
+    /// A needle for each character of each distinct pattern.
+    fn rotations(&self, scheme: &Scheme) -> Vec<Needle> {
         let key = |bytes: &&[u8]| mix(scheme.bases[0].key(bytes));
         let mut seen = HashTable::new();
-        let mut entries = Vec::new();
+        let mut needles = Vec::new();
         for pattern in self.patterns() {
             let bytes = pattern.bytes(&self.arena);
             match seen.entry(key(&bytes), |&other| other == bytes, key) {
@@ -210,11 +210,11 @@ impl SearcherBuilder {
             let mut rest = bytes;
             while !rest.is_empty() {
                 let start = pattern.start + (bytes.len() - rest.len()) as u32;
-                entries.push(Entry::new(pattern.pattern, start, pattern.len));
+                needles.push(Needle::new(pattern.pattern, start, pattern.len));
                 rest = &rest[character_len(rest)..];
             }
         }
-        entries
+        needles
     }
 }
 
@@ -234,15 +234,15 @@ fn character_len(bytes: &[u8]) -> usize {
 }
 
 /// The lengths of each class, ascending, and whether an automaton is to be its sieve.
-fn plan(entries: &[Entry]) -> Vec<(Range<u32>, bool)> {
-    let lengths = || entries.iter().map(|entry| entry.len);
+fn plan(needles: &[Needle]) -> Vec<(Range<u32>, bool)> {
+    let lengths = || needles.iter().map(|needle| needle.len);
     let short = lengths().filter(|&len| (len as usize) < LONG).count();
     let mut classes = Vec::new();
     let mut from = 0;
     while let Some(shortest) = lengths().filter(|&len| len >= from).min() {
         let (limit, automaton) = match shortest as usize {
             LONG.. => (u32::MAX, false),
-            _ if entries.len() <= FEW => (u32::MAX, true),
+            _ if needles.len() <= FEW => (u32::MAX, true),
             ..TINY if short <= AUTOMATON_PATTERNS => (LONG as u32 - 1, true),
             _ => ((2 * shortest).min(LONG as u32) - 1, false),
         };

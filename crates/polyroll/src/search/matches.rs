@@ -5,9 +5,9 @@ use core::fmt;
 use core::iter::FusedIterator;
 
 use super::sieve::Block;
-use super::skipper::Streak;
+use super::skipper::Misses;
 use super::text::Text;
-use super::trie::Entry;
+use super::trie::Needle;
 use super::{Class, Match, Searcher};
 use crate::scan::common_prefix;
 
@@ -19,7 +19,7 @@ pub struct Matches<'a> {
     /// No occurrence that starts before this is wanted.
     from: usize,
     /// What occurs at `from` and has not been given out, longest first.
-    pending: Vec<&'a Entry>,
+    pending: Vec<&'a Needle>,
 }
 
 /// How far one class has come.
@@ -30,11 +30,11 @@ struct Cursor<'a> {
     next: usize,
     /// Whether the sieve has passed `next`.
     sieved: bool,
-    /// The position after the last lookup, and the longest entry that it found.
+    /// The position after the last lookup, and the longest needle that it found.
     last: Option<(usize, Option<u32>)>,
     /// Where the latest run of one byte ends.
     run_end: usize,
-    streak: Streak,
+    misses: Misses,
 }
 
 impl<'a> Matches<'a> {
@@ -46,7 +46,7 @@ impl<'a> Matches<'a> {
             sieved: false,
             last: None,
             run_end: 0,
-            streak: Streak::default(),
+            misses: Misses::default(),
         });
         let (text, cursors) = (searcher.text(text), cursors.collect());
         Self { searcher, text, cursors, from: 0, pending: Vec::new() }
@@ -91,7 +91,7 @@ impl<'a> Matches<'a> {
                 self.pending.rotate_left(shorter);
             }
         }
-        self.pending.drain(..).map(move |entry| occurrence(entry, start))
+        self.pending.drain(..).map(move |needle| occurrence(needle, start))
     }
 
     /// Moves on to the next position and class with an occurrence, and fills `pending` from it.
@@ -122,12 +122,12 @@ impl Cursor<'_> {
     #[inline]
     fn sift(&mut self, bytes: &[u8], from: usize) {
         if from > self.next {
-            self.streak.leap_to(from);
+            self.misses.skip_to(from);
         }
         (self.next, self.sieved) = (self.class.sieve.next(bytes, from, &mut self.block), true);
     }
 
-    /// Returns the longest entry at `next`, and steps past it.
+    /// Returns the longest needle at `next`, and steps past it.
     #[inline]
     fn look_up(&mut self, searcher: &Searcher, text: &mut Text) -> Option<u32> {
         let (at, bytes) = (self.next, text.bytes);
@@ -144,14 +144,14 @@ impl Cursor<'_> {
             _ => searcher.trie.longest(self.class.root, text, at),
         };
         self.last = Some((at + 1, longest));
-        if self.streak.note(at, longest.is_some()) {
-            let past = self.streak.past_period(bytes, self.next, self.class.longest);
+        if self.misses.note(at, longest.is_some()) {
+            let past = self.misses.past_period(bytes, self.next, self.class.longest);
             if past > self.next {
                 self.next = past;
             } else if let Some(skipper) = &self.class.skipper {
                 let lengths = self.class.shortest..self.class.longest + 1;
                 let patterns = searcher.trie.strings(lengths, text.arena);
-                let end = skipper.first_end(patterns, bytes, self.next, &mut self.streak);
+                let end = skipper.first_end(patterns, bytes, self.next, &mut self.misses);
                 self.next = self.next.max(end.saturating_sub(self.class.longest));
             }
         }
@@ -181,8 +181,8 @@ impl Iterator for Matches<'_> {
 }
 
 #[inline(always)]
-fn occurrence(entry: &Entry, start: usize) -> Match {
-    Match { pattern: entry.pattern as usize, start, end: start + entry.len as usize }
+fn occurrence(needle: &Needle, start: usize) -> Match {
+    Match { pattern: needle.pattern as usize, start, end: start + needle.len as usize }
 }
 
 impl FusedIterator for Matches<'_> {}

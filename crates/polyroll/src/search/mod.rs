@@ -57,7 +57,7 @@ use trie::{Rope, Trie};
 #[derive(Clone)]
 pub struct Searcher {
     scheme: Scheme,
-    /// The patterns end to end, where the trie's entries point.
+    /// The patterns end to end, where the trie's needles point.
     arena: Vec<u8>,
     /// Where each pattern starts in the arena, and where the last one ends.
     bounds: Vec<u32>,
@@ -142,8 +142,9 @@ impl Searcher {
             self.classes.iter().find(|class| (class.shortest..=class.longest).contains(&len));
         let longest =
             class.and_then(|class| self.trie.longest(class.root, &mut self.text(text), 0));
-        let whole = self.trie.prefixes(longest).take_while(move |entry| entry.len as usize == len);
-        whole.map(|entry| entry.pattern as usize)
+        let whole =
+            self.trie.prefixes(longest).take_while(move |needle| needle.len as usize == len);
+        whole.map(|needle| needle.pattern as usize)
     }
 
     /// Starts a search of a text that arrives in pieces.

@@ -12,10 +12,10 @@ use crate::scan::common_prefix;
 /// The most bytes of patterns to put in an automaton, which takes dozens for each while it is built.
 const MAX_BYTES: usize = 16 << 20;
 
-/// So many lookups in a row that find nothing make a streak.
+/// So many lookups in a row that find nothing make a misses.
 const STREAK: usize = 256;
 
-/// A streak within this many bytes costs far more than an automaton would.
+/// A misses within this many bytes costs far more than an automaton would.
 const DENSE: usize = 16 * STREAK;
 
 /// Text is taken for periodic if so many bytes repeat.
@@ -31,7 +31,7 @@ pub(super) struct Skipper {
 
 /// The lookups that have found nothing lately.
 #[derive(Default)]
-pub(super) struct Streak {
+pub(super) struct Misses {
     start: usize,
     len: usize,
     /// How far the automaton has read. It does not start again before that.
@@ -42,13 +42,13 @@ pub(super) struct Streak {
     period_end: usize,
 }
 
-impl Streak {
-    /// Notes a lookup, and returns whether it completes a dense streak.
+impl Misses {
+    /// Notes a lookup, and returns whether it completes a dense misses.
     #[inline]
     pub(super) fn note(&mut self, at: usize, found: bool) -> bool {
         self.len += 1;
         if found {
-            self.leap_to(at + 1);
+            self.skip_to(at + 1);
         }
         if !found && self.len < STREAK {
             return false;
@@ -60,12 +60,12 @@ impl Streak {
 
     /// Notes that patterns may start before this position.
     #[inline]
-    pub(super) fn leap_to(&mut self, at: usize) {
+    pub(super) fn skip_to(&mut self, at: usize) {
         self.clear_from = at;
     }
 
-    /// After a dense streak that ends before `from`, returns a position before which no pattern of
-    /// up to `longest` bytes starts, because the text only repeats what the streak has seen.
+    /// After a dense misses that ends before `from`, returns a position before which no pattern of
+    /// up to `longest` bytes starts, because the text only repeats what the misses has seen.
     #[cold]
     pub(super) fn past_period(&mut self, text: &[u8], from: usize, longest: usize) -> usize {
         let Some(next) = text[from..].first_chunk::<PERIODIC>().filter(|_| from >= self.period_end)
@@ -94,7 +94,7 @@ impl Skipper {
         self.automaton.get().and_then(Option::as_ref).map_or(0, AhoCorasick::memory_usage)
     }
 
-    /// After a dense streak, returns an offset before which no pattern that starts from `from` on
+    /// After a dense misses, returns an offset before which no pattern that starts from `from` on
     /// can end. It is `usize::MAX` if none does at all.
     #[cold]
     pub(super) fn first_end<'a>(
@@ -102,7 +102,7 @@ impl Skipper {
         patterns: impl Iterator<Item = &'a [u8]>,
         text: &[u8],
         from: usize,
-        streak: &mut Streak,
+        misses: &mut Misses,
     ) -> usize {
         if self.automaton.get().is_none()
             && self.wasted.fetch_add(STREAK, Ordering::Relaxed) < self.pattern_bytes / 8
@@ -113,8 +113,8 @@ impl Skipper {
             return from;
         };
         let found = automaton.find(Input::new(text).range(from..).earliest(true));
-        streak.read = found.map_or(usize::MAX, |found| found.end());
-        streak.read
+        misses.read = found.map_or(usize::MAX, |found| found.end());
+        misses.read
     }
 }
 

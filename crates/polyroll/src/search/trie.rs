@@ -13,7 +13,7 @@ use hashbrown::HashTable;
 
 use super::text::{SHORT, Text};
 
-/// Stands for no entry. The arena has fewer bytes than this, and so fewer entries.
+/// Stands for no needle. The arena has fewer bytes than this, and so fewer needles.
 const NONE: u32 = u32::MAX;
 
 /// So few lengths are tried in turn, which needs no nodes but the patterns themselves.
@@ -21,15 +21,15 @@ const FEW_LENGTHS: usize = 3;
 
 /// A string to look for: a pattern, or one rotation of it.
 #[derive(Clone, Copy)]
-pub(super) struct Entry {
+pub(super) struct Needle {
     pub(super) pattern: u32,
     pub(super) start: u32,
     pub(super) len: u32,
-    /// The longest other entry of its class that this one starts with.
+    /// The longest other needle of its class that this one starts with.
     prefix: u32,
 }
 
-impl Entry {
+impl Needle {
     pub(super) fn new(pattern: u32, start: u32, len: u32) -> Self {
         Self { pattern, start, len, prefix: NONE }
     }
@@ -50,52 +50,52 @@ const EMPTY: u32 = 0;
 struct Node {
     key: u64,
     len: u32,
-    /// The shortest entry that starts with this node. If the rope is empty there is no other.
-    entry: u32,
+    /// The shortest needle that starts with this node. If the rope is empty there is no other.
+    needle: u32,
     rope: u32,
 }
 
-/// An entry on its way down the trie.
+/// A needle on its way down the trie.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Member {
-    /// The first entry to have reached the same node.
+    /// The first needle to have reached the same node.
     leader: u32,
     len: u32,
-    entry: u32,
+    needle: u32,
 }
 
 #[derive(Clone)]
 pub(super) struct Trie {
-    entries: Vec<Entry>,
+    needles: Vec<Needle>,
     nodes: HashTable<Node>,
     ropes: Vec<u32>,
-    /// Whether equal entries of different patterns are all kept, or only the first.
+    /// Whether equal needles of different patterns are all kept, or only the first.
     keep_equal: bool,
 }
 
 impl Trie {
-    pub(super) fn new(entries: Vec<Entry>, keep_equal: bool) -> Self {
-        let nodes = HashTable::with_capacity(entries.len() + entries.len() / 4);
-        Self { entries, nodes, ropes: alloc::vec![0], keep_equal }
+    pub(super) fn new(needles: Vec<Needle>, keep_equal: bool) -> Self {
+        let nodes = HashTable::with_capacity(needles.len() + needles.len() / 4);
+        Self { needles, nodes, ropes: alloc::vec![0], keep_equal }
     }
 
-    /// The bytes of each entry with one of these lengths.
+    /// The bytes of each needle with one of these lengths.
     pub(super) fn strings<'a>(
         &'a self,
         lengths: Range<usize>,
         arena: &'a [u8],
     ) -> impl Iterator<Item = &'a [u8]> + Clone {
-        let entries =
-            self.entries.iter().filter(move |entry| lengths.contains(&(entry.len as usize)));
-        entries.map(|entry| entry.bytes(arena))
+        let needles =
+            self.needles.iter().filter(move |needle| lengths.contains(&(needle.len as usize)));
+        needles.map(|needle| needle.bytes(arena))
     }
 
     pub(super) fn memory_usage(&self) -> usize {
-        let lists = size_of::<Entry>() * self.entries.capacity() + 4 * self.ropes.capacity();
+        let lists = size_of::<Needle>() * self.needles.capacity() + 4 * self.ropes.capacity();
         lists + self.nodes.allocation_size()
     }
 
-    /// The longest entry under `root` that the text has at `at`.
+    /// The longest needle under `root` that the text has at `at`.
     #[inline]
     pub(super) fn longest(&self, root: Rope, text: &mut Text, at: usize) -> Option<u32> {
         let room = text.bytes.len() - at;
@@ -111,20 +111,20 @@ impl Trie {
             }
             let key = text.key(at, len);
             let Some(node) = self.node(key, text, at, len) else { continue };
-            let entry = self.entries[node.entry as usize];
-            let whole = entry.len as usize == len
+            let needle = self.needles[node.needle as usize];
+            let whole = needle.len as usize == len
                 || node.rope == EMPTY
-                    && text.bytes[at + len..].starts_with(&entry.bytes(text.arena)[len..]);
-            best = if whole { node.entry } else { entry.prefix };
+                    && text.bytes[at + len..].starts_with(&needle.bytes(text.arena)[len..]);
+            best = if whole { node.needle } else { needle.prefix };
             step = node.rope as usize;
         }
     }
 
-    /// An entry and all that it starts with, longest first.
+    /// A needle and all that it starts with, longest first.
     #[inline]
-    pub(super) fn prefixes(&self, longest: Option<u32>) -> impl Iterator<Item = &Entry> {
-        let get = |entry: u32| self.entries.get(entry as usize);
-        iter::successors(longest.and_then(get), move |entry| get(entry.prefix))
+    pub(super) fn prefixes(&self, longest: Option<u32>) -> impl Iterator<Item = &Needle> {
+        let get = |needle: u32| self.needles.get(needle as usize);
+        iter::successors(longest.and_then(get), move |needle| get(needle.prefix))
     }
 
     /// The node for the `len` bytes at `at`, whose fingerprint is `key`.
@@ -133,12 +133,12 @@ impl Trie {
         let same = |node: &Node| {
             node.key == key
                 && node.len as usize == len
-                && text.equals(at, self.entries[node.entry as usize].start as usize, len)
+                && text.equals(at, self.needles[node.needle as usize].start as usize, len)
         };
         self.nodes.find(key, same).copied()
     }
 
-    /// Adds the entries with these lengths, and returns their root. With a `width`, a search tries
+    /// Adds the needles with these lengths, and returns their root. With a `width`, a search tries
     /// that length first. `arena` is the arena as a text.
     pub(super) fn add_class(
         &mut self,
@@ -147,9 +147,10 @@ impl Trie {
         arena: &mut Text,
     ) -> Rope {
         let members =
-            self.entries.iter().zip(0..).filter(|(entry, _)| lengths.contains(&entry.len));
-        let mut members: Vec<_> =
-            members.map(|(&Entry { len, .. }, entry)| Member { leader: 0, len, entry }).collect();
+            self.needles.iter().zip(0..).filter(|(needle, _)| lengths.contains(&needle.len));
+        let mut members: Vec<_> = members
+            .map(|(&Needle { len, .. }, needle)| Member { leader: 0, len, needle })
+            .collect();
         let Some(width) = width else {
             members.sort_unstable();
             return self.add_rope(&mut members, NONE, arena);
@@ -174,7 +175,7 @@ impl Trie {
         }
         let end = self.ropes.len();
         self.ropes.push(0);
-        // Shortest first, since each node looks up the entries that it starts with.
+        // Shortest first, since each node looks up the needles that it starts with.
         let mut rest = members;
         for step in (first..end).rev() {
             let limit = if step == first { u32::MAX } else { self.ropes[step - 1] };
@@ -189,18 +190,18 @@ impl Trie {
     fn add_nodes(&mut self, members: &mut [Member], rope: Rope, inherited: u32, arena: &mut Text) {
         let len = self.ropes[rope.0];
         for member in members.iter_mut() {
-            let at = self.entries[member.entry as usize].start as usize;
+            let at = self.needles[member.needle as usize].start as usize;
             let key = arena.key(at, len as usize);
             if let Some(node) = self.node(key, arena, at, len as usize) {
-                member.leader = node.entry;
+                member.leader = node.needle;
                 continue;
             }
-            member.leader = member.entry;
-            let node = Node { key, len, entry: member.entry, rope: EMPTY };
+            member.leader = member.needle;
+            let node = Node { key, len, needle: member.needle, rope: EMPTY };
             self.nodes.insert_unique(key, node, |node| node.key);
-            // The rest of the rope leads only to lengths below `len`, so it stays within the entry.
+            // The rest of the rope leads only to lengths below `len`, so it stays within the needle.
             let prefix = self.longest(Rope(rope.0 + 1), arena, at);
-            self.entries[member.entry as usize].prefix = prefix.unwrap_or(inherited);
+            self.needles[member.needle as usize].prefix = prefix.unwrap_or(inherited);
         }
         members.sort_unstable();
         for group in members.chunk_by_mut(|a, b| a.leader == b.leader) {
@@ -212,16 +213,16 @@ impl Trie {
 
     /// Completes the node of `len` bytes that `group` shares.
     fn branch(&mut self, group: &mut [Member], len: u32, arena: &mut Text) {
-        let (leader, mut shortest) = (group[0].leader, group[0].entry);
-        let Entry { start, prefix: mut longest, .. } = self.entries[leader as usize];
-        self.entries[shortest as usize].prefix = longest;
+        let (leader, mut shortest) = (group[0].leader, group[0].needle);
+        let Needle { start, prefix: mut longest, .. } = self.needles[leader as usize];
+        self.needles[shortest as usize].prefix = longest;
         let (ending, longer) = group.split_at_mut(group.partition_point(|m| m.len == len));
         let mut last_pattern = None;
         for member in ending {
-            let entry = &mut self.entries[member.entry as usize];
-            if last_pattern.is_none_or(|last| self.keep_equal && last != entry.pattern) {
-                (entry.prefix, last_pattern) = (longest, Some(entry.pattern));
-                (shortest, longest) = (member.entry, member.entry);
+            let needle = &mut self.needles[member.needle as usize];
+            if last_pattern.is_none_or(|last| self.keep_equal && last != needle.pattern) {
+                (needle.prefix, last_pattern) = (longest, Some(needle.pattern));
+                (shortest, longest) = (member.needle, member.needle);
             }
         }
         let rope = match longer {
@@ -229,7 +230,7 @@ impl Trie {
             _ => u32::try_from(self.add_rope(longer, longest, arena).0).expect("ropes fit 16 GiB"),
         };
         let key = arena.key(start as usize, len as usize);
-        let node = self.nodes.find_mut(key, |node| node.len == len && node.entry == leader);
-        *node.expect("the leader made a node") = Node { key, len, entry: shortest, rope };
+        let node = self.nodes.find_mut(key, |node| node.len == len && node.needle == leader);
+        *node.expect("the leader made a node") = Node { key, len, needle: shortest, rope };
     }
 }

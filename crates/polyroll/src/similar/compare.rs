@@ -98,7 +98,7 @@ impl Comparer {
                 break;
             }
         }
-        set.relax();
+        set.release_memory();
         Ok(())
     }
 }

@@ -32,7 +32,7 @@ pub(super) struct ShingleSet {
 
 impl ShingleSet {
     /// Indexes the members, and removes those that repeat an earlier one.
-    pub(super) fn settle(&mut self, spelling: &[u8]) -> Result<(), TooLarge> {
+    pub(super) fn index_distinct(&mut self, spelling: &[u8]) -> Result<(), TooLarge> {
         // Room to spare saves branches, but a long record must not take too much.
         let len = self.members.len();
         let len = if len < 1 << 14 { 4 * len } else { len + len / 4 }.next_power_of_two();
@@ -87,7 +87,7 @@ impl ShingleSet {
                 members.map(|(&it, (&start, &end))| Member { token: it as u32, start, end });
             self.members.try_reserve(members.len()).map(|()| self.members.extend(members)).is_ok()
         });
-        if fits { self.settle(spelling) } else { Err(TooLarge::Memory) }
+        if fits { self.index_distinct(spelling) } else { Err(TooLarge::Memory) }
     }
 
     /// After [`fill`](Self::fill), returns exactly how many members `other` has too.
@@ -114,7 +114,7 @@ impl ShingleSet {
     }
 
     /// Gives back what a long record has taken.
-    pub(super) fn relax(&mut self) {
+    pub(super) fn release_memory(&mut self) {
         if self.members.capacity() > 1 << 18 {
             *self = Self::default();
         }

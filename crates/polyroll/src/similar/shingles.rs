@@ -43,12 +43,8 @@ impl Shingler {
             roll.restart(start);
             for at in (start..end).step_by(STRETCH) {
                 roll.forget(ngram);
-                let new = roll.advance(
-                    (plan.bases, plan.width),
-                    spelling,
-                    at..end.min(at + STRETCH),
-                    soon,
-                );
+                let new =
+                    roll.advance(plan.bases, plan.width, spelling, at..end.min(at + STRETCH), soon);
                 if !new.is_empty() {
                     let starts = &roll.offsets()[new.start - ngram..new.end - ngram];
                     let ends = &roll.offsets()[new.clone()];

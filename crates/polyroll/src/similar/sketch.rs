@@ -108,7 +108,7 @@ impl Sketcher {
     ) -> Result<bool, TooLarge> {
         let unique = self.sift(plan, counts, spelling, shingles)?;
         let survives = unique.map_or(Ok(false), |unique| self.write(plan, spelling, unique, out));
-        self.set.relax();
+        self.set.release_memory();
         self.tokens.shrink_to(1 << 18);
         survives
     }
@@ -153,7 +153,7 @@ impl Sketcher {
         unique: u32,
         out: &mut Vec<u8>,
     ) -> Result<bool, TooLarge> {
-        self.set.settle(spelling)?;
+        self.set.index_distinct(spelling)?;
         let (members, tokens) = (&self.set.members, &mut self.tokens);
         let size = unique + members.len() as u32;
         let spare = plan.rule.threshold.spare(size);
@@ -163,7 +163,7 @@ impl Sketcher {
         tokens.clear();
         tokens.try_reserve(members.len())?;
         tokens.extend(members.iter().map(|member| member.token));
-        self.set.relax();
+        self.set.release_memory();
         tokens.select_nth_unstable(last as usize).0.sort_unstable();
 
         let mut signature = [0_u64; WORDS];

@@ -16,7 +16,7 @@ const MAX_KEYS: usize = 6;
 
 /// A range on its way to its place.
 #[derive(Clone, Copy)]
-struct Entry {
+struct KeyedRange {
     /// Packed symbols, or while merging, the number of symbols shared with the entry before.
     key: u64,
     start: usize,
@@ -55,18 +55,18 @@ impl<S: Symbol, const N: usize> Index<'_, S, N> {
     }
 
     #[track_caller]
-    fn sorted(&self, ranges: impl ExactSizeIterator<Item = Range<usize>>) -> Vec<Entry> {
+    fn sorted(&self, ranges: impl ExactSizeIterator<Item = Range<usize>>) -> Vec<KeyedRange> {
         let mut entries = Vec::with_capacity(ranges.len());
         for range in ranges {
             let Range { start, end } = self.checked(range);
-            entries.push(Entry { key: 0, start, end });
+            entries.push(KeyedRange { key: 0, start, end });
         }
         self.sort_by_keys(&mut entries, 0, &mut Vec::new());
         entries
     }
 
     /// Sorts entries that agree in their first `depth` symbols.
-    fn sort_by_keys(&self, entries: &mut [Entry], depth: usize, spare: &mut Vec<Entry>) {
+    fn sort_by_keys(&self, entries: &mut [KeyedRange], depth: usize, spare: &mut Vec<KeyedRange>) {
         if depth == MAX_KEYS * key_len::<S>() {
             return self.merge_sort(entries, depth, spare);
         }
@@ -85,7 +85,7 @@ impl<S: Symbol, const N: usize> Index<'_, S, N> {
 
     /// Sorts entries that agree in their first `depth` symbols. Unlike the standard sorts, it does
     /// not panic when a collision makes the order inconsistent.
-    fn merge_sort(&self, entries: &mut [Entry], depth: usize, spare: &mut Vec<Entry>) {
+    fn merge_sort(&self, entries: &mut [KeyedRange], depth: usize, spare: &mut Vec<KeyedRange>) {
         if let [only] = entries {
             only.key = depth as u64;
             return;
@@ -114,11 +114,11 @@ impl<S: Symbol, const N: usize> Index<'_, S, N> {
 
     /// Orders two entries that agree for as long as their keys say, and sets the key of the greater
     /// to all that they share.
-    fn settle(&self, a: &mut Entry, b: &mut Entry) -> Ordering {
-        let rest = |entry: &Entry, skipped: usize| entry.start + skipped..entry.end;
+    fn settle(&self, a: &mut KeyedRange, b: &mut KeyedRange) -> Ordering {
+        let rest = |entry: &KeyedRange, skipped: usize| entry.start + skipped..entry.end;
         let known = a.key as usize;
         let shared = known + self.common_prefix(rest(a, known), rest(b, known));
-        let next = |entry: &Entry| (self.text()[rest(entry, shared)].first(), entry.start);
+        let next = |entry: &KeyedRange| (self.text()[rest(entry, shared)].first(), entry.start);
         let order = next(a).cmp(&next(b));
         if order.is_gt() { a } else { b }.key = shared as u64;
         order

@@ -28,13 +28,13 @@ use crate::symbol::number;
 /// A range out of bounds panics, as in slicing, except in [`get`](Self::get).
 #[derive(Clone)]
 pub struct Index<const N: usize = 1> {
-    tables: [Table; N],
+    tables: [PrefixValues; N],
     order: Order,
     len: usize,
 }
 
 #[derive(Clone)]
-struct Table {
+struct PrefixValues {
     modulus: Modulus,
     /// The value of the first i symbols, counted from the end that has the high powers.
     values: Vec<u64>,
@@ -58,7 +58,7 @@ impl<const N: usize> Scheme<N> {
                 Order::Ascending => text.iter().rfold(0, step),
             };
             values.push(whole);
-            Table { modulus, values, powers }
+            PrefixValues { modulus, values, powers }
         });
         Index { tables, order: self.order(), len: text.len() }
     }
@@ -94,7 +94,7 @@ impl<const N: usize> Index<N> {
             Order::Ascending => (self.len - end, self.len - start),
         };
         let values = array::from_fn(|i| {
-            let Table { modulus, values, powers } = &self.tables[i];
+            let PrefixValues { modulus, values, powers } = &self.tables[i];
             modulus.sub(values[to], modulus.mul(values[from], powers[len]))
         });
         Some(Fingerprint { len: len as u64, values })

@@ -42,7 +42,7 @@ impl Character {
     pub(super) fn of(code: u32) -> Self {
         const PAGES: usize = (char::MAX as usize >> 8) + 1;
         static TABLE: [OnceBox<[Character; 256]>; PAGES] = [const { OnceBox::new() }; PAGES];
-        let page = || Box::new(array::from_fn(|low| Self::work_out(code & !0xff | low as u32)));
+        let page = || Box::new(array::from_fn(|low| Self::compute(code & !0xff | low as u32)));
         TABLE[code as usize >> 8].get_or_init(page)[code as usize & 0xff]
     }
 
@@ -64,7 +64,7 @@ impl Character {
     }
 
     #[cold]
-    fn work_out(code: u32) -> Self {
+    fn compute(code: u32) -> Self {
         let Some(character) = char::from_u32(code) else { return Self::SURROGATE };
         let is_stable = |&it: &char| {
             canonical_combining_class(it) == 0 && is_nfkc_quick(iter::once(it)) == IsNormalized::Yes

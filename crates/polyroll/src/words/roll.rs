@@ -113,7 +113,8 @@ impl Roll {
     #[inline(never)]
     pub(crate) fn advance(
         &mut self,
-        (bases, width): (Bases, Width),
+        bases: Bases,
+        width: Width,
         spelling: &[u8],
         stretch: Range<usize>,
         soon: impl Fn(u64),

@@ -29,7 +29,7 @@ const SMALL_PART: usize = 64;
 
 /// A byte that the haystack has at `offset` from the start of any occurrence.
 #[derive(Clone, Copy)]
-struct Witness {
+struct RequiredByte {
     offset: usize,
     byte: u8,
 }
@@ -46,7 +46,7 @@ pub(super) struct Sieve<'a, S> {
     /// For each byte of a row, all ones if an occurrence could start there.
     starts: Vec<[u8; BLOCK]>,
     /// The most recently useful first.
-    witnesses: Vec<[Witness; 2]>,
+    witnesses: Vec<[RequiredByte; 2]>,
     budget: u64,
 }
 
@@ -59,7 +59,7 @@ impl<'a, S: Symbol> Sieve<'a, S> {
         starts.as_flattened_mut()[..=last].iter_mut().step_by(cell_bytes).for_each(|at| *at = !0);
 
         let (start, top) = stretch(needle, haystack, parts[0], 0);
-        let ends = [0, top.len() - 1].map(|at| Witness { offset: start + at, byte: top[at] });
+        let ends = [0, top.len() - 1].map(|at| RequiredByte { offset: start + at, byte: top[at] });
         let cells = haystack.rows() as u64 * haystack.cols() as u64;
         let area: usize = parts.iter().map(|part| part.rows * part.cols).sum();
         let budget = match parts.len() {
@@ -76,8 +76,8 @@ impl<'a, S: Symbol> Sieve<'a, S> {
         for block in 0..self.starts.len() {
             let (bytes, mut alive) = (&bytes[block * BLOCK..], self.starts[block]);
             let last_needed = self.witnesses.iter().position(|&[a, b]| {
-                a.strike(bytes, &mut alive);
-                b.strike(bytes, &mut alive);
+                a.rule_out(bytes, &mut alive);
+                b.rule_out(bytes, &mut alive);
                 alive.iter().fold(0, |any, &place| any | place) == 0
             });
             match last_needed {
@@ -104,7 +104,7 @@ impl<'a, S: Symbol> Sieve<'a, S> {
                 continue;
             }
             if let Some(witness) = self.difference(&bytes[at..])? {
-                witness.strike(bytes, &mut alive);
+                witness.rule_out(bytes, &mut alive);
                 let witnesses = self.witnesses.as_flattened_mut();
                 witnesses.copy_within(..2 * PAIRS - 1, 1);
                 witnesses[0] = witness;
@@ -116,7 +116,7 @@ impl<'a, S: Symbol> Sieve<'a, S> {
     }
 
     /// The first byte of the needle that the place at the start of `bytes` lacks.
-    fn difference(&mut self, bytes: &[u8]) -> Result<Option<Witness>, OverBudget> {
+    fn difference(&mut self, bytes: &[u8]) -> Result<Option<RequiredByte>, OverBudget> {
         let mut spend = |cost| self.budget.checked_sub(cost).map(|left| self.budget = left);
         spend(PLACE_COST).ok_or(OverBudget)?;
         for &part in &self.parts {
@@ -125,7 +125,7 @@ impl<'a, S: Symbol> Sieve<'a, S> {
                 let same = common_prefix(wanted, &bytes[start..]);
                 spend(ROW_COST + same as u64).ok_or(OverBudget)?;
                 if let Some(&byte) = wanted.get(same) {
-                    return Ok(Some(Witness { offset: start + same, byte }));
+                    return Ok(Some(RequiredByte { offset: start + same, byte }));
                 }
             }
         }
@@ -146,11 +146,11 @@ fn stretch<'a, S: Symbol>(
     ((row * haystack.stride + first) * size_of::<S>(), as_bytes(symbols))
 }
 
-impl Witness {
+impl RequiredByte {
     /// Clears the places, at the start of `bytes`, that lack this byte. Within a block of the
     /// haystack's end it clears none, and leaves them to be compared.
     #[inline(always)]
-    fn strike(self, bytes: &[u8], alive: &mut [u8; BLOCK]) {
+    fn rule_out(self, bytes: &[u8], alive: &mut [u8; BLOCK]) {
         if let Some(bytes) = bytes[self.offset..].first_chunk::<BLOCK>() {
             for (place, &byte) in alive.iter_mut().zip(bytes) {
                 *place &= if byte == self.byte { !0 } else { 0 };

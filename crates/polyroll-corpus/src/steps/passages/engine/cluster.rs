@@ -10,8 +10,8 @@ use polyroll::repeats::stages::{Marks, PARTITIONS, Plan, Sampler, Segment, Shard
 use polyroll_dataset::runtime::exchange::Outbox;
 use polyroll_dataset::runtime::{Blob, Context, Numbers, Store};
 
-use super::entry::Entry;
 use super::intake::Intake;
+use super::stored::StoredShard;
 use super::{Engine, Error, Found, Setup, Side, Unit, lock, rounds};
 
 /// The ranks of one group, which are enough for 8 TiB. A key has 31 bits for its rank.
@@ -19,7 +19,7 @@ const RANKS: usize = (1 << 31) / PARTITIONS;
 
 /// What later tasks need to know of a shard.
 struct Summary {
-    entry: Entry,
+    stored: StoredShard,
     /// Of its text.
     fingerprint: u64,
 }
@@ -72,7 +72,7 @@ impl Node {
         result: impl FnOnce() -> Result<T, Error> + 'static,
     ) -> GroupReading<T> {
         let mut intake = Intake::new(with_fixed_shards(&self.setup));
-        intake.taker = Some(Box::new(take));
+        intake.handler = Some(Box::new(take));
         GroupReading { engine: Engine { intake: Arc::new(intake) }, result: Box::new(result) }
     }
 
@@ -90,9 +90,9 @@ impl Node {
             let mut marks = Marks::default();
             let segments =
                 store_segments(store, sampler.sample(plan, shard, unit.side, &mut marks))?;
-            let mut entry = Entry::new(unit, sequence, Blob::default(), shard.layout);
-            entry.set_marks(plan, marks, &Store::in_memory())?;
-            let summary = Summary { entry, fingerprint: plan.scheme().hash(shard.text).value() };
+            let mut stored = StoredShard::new(unit, sequence, Blob::default(), shard.layout);
+            stored.set_marks(plan, marks, &Store::in_memory())?;
+            let summary = Summary { stored, fingerprint: plan.scheme().hash(shard.text).value() };
             let block = store.put(&summary.to_bytes()?)?;
             lock(&kept).push((summary.order(), block, segments));
             lock(&samplers).push(sampler);
@@ -103,6 +103,7 @@ impl Node {
             if sampled.len() > RANKS {
                 return Err(super::out_of_memory());
             }
+            // Threads finish in any order, and a shard's rank must not depend on that.
             sampled.sort_unstable_by_key(|shard| shard.0);
             for (((unit, _), block, segments), rank) in sampled.into_iter().zip(group * RANKS..) {
                 rounds::send_keys(&load_segments(&segments)?, rank as u32, unit.side, &mut keys)?;
@@ -136,16 +137,17 @@ impl Node {
         let sent = Arc::new(Mutex::new((Some(members), shards.len())));
         let (plan, shared) = (self.setup.plan.clone(), Arc::clone(&sent));
         let take = move |unit, sequence, shard: Shard<'_>| {
+            // The segments were cut from the text of the first reading, and fit no other.
             let index = shards.binary_search_by_key(&(unit, sequence), |(it, _)| it.order());
             let fingerprint = plan.scheme().hash(shard.text).value();
             let (outbox, missing) = &mut *lock(&shared);
             match (index.map(|index| (group * RANKS + index, &shards[index])), outbox.as_mut()) {
                 (Ok((rank, (summary, segments))), Some(members))
                     if summary.fingerprint == fingerprint
-                        && summary.entry.layout()? == *shard.layout =>
+                        && summary.stored.layout()? == *shard.layout =>
                 {
                     *missing -= 1;
-                    let text = &shard.text[summary.entry.lookback..];
+                    let text = &shard.text[summary.stored.lookback..];
                     rounds::send_members(&plan, &load_segments(segments)?, rank, text, members)?;
                 }
                 _ => *outbox = None,
@@ -170,10 +172,10 @@ impl Node {
 
     /// Finishes the marks of one of our groups. Its spans have no sources.
     pub(crate) fn mark(&self, group: usize, state: &[Blob], runs: &[Blob]) -> Result<Found, Error> {
-        let entries = state.iter().map(|block| Ok(Summary::read(block)?.entry));
-        let mut entries = entries.collect::<Result<Vec<_>, Error>>()?;
-        rounds::mark(&self.setup, runs, &mut entries, group * RANKS)?;
-        Found::new(Arc::clone(&self.setup), entries)
+        let stored = state.iter().map(|block| Ok(Summary::read(block)?.stored));
+        let mut stored = stored.collect::<Result<Vec<_>, Error>>()?;
+        rounds::mark(&self.setup, runs, &mut stored, group * RANKS)?;
+        Found::new(Arc::clone(&self.setup), stored)
     }
 }
 
@@ -182,11 +184,11 @@ impl Summary {
     const HEADER: usize = 6 * 4 + 2 * 8;
 
     fn order(&self) -> (Unit, u32) {
-        (self.entry.unit, self.entry.sequence)
+        (self.stored.unit, self.stored.sequence)
     }
 
     fn to_bytes(&self) -> Result<Vec<u8>, Error> {
-        let Entry { unit, sequence, lookback, first_end, layout, marks, .. } = &self.entry;
+        let StoredShard { unit, sequence, lookback, first_end, layout, marks, .. } = &self.stored;
         let first_end = first_end.unwrap_or(u32::MAX);
         let narrow =
             [unit.side as u32, unit.file, unit.part, *sequence, *lookback as u32, first_end];
@@ -203,7 +205,7 @@ impl Summary {
         let side = if f.u32() == Side::Theirs as u32 { Side::Theirs } else { Side::Ours };
         let [file, part, sequence, lookback, first_end] = [(); 5].map(|()| f.u32());
         let (fingerprint, marks) = (f.u64(), Self::HEADER + f.u64() as usize);
-        let entry = Entry {
+        let stored = StoredShard {
             unit: Unit { side, file, part },
             sequence,
             lookback: lookback as usize,
@@ -214,6 +216,6 @@ impl Summary {
             text: Blob::default(),
             held: None,
         };
-        Ok(Self { entry, fingerprint })
+        Ok(Self { stored, fingerprint })
     }
 }

@@ -68,6 +68,7 @@ impl<'e> Feed<'e> {
     /// The free part of the current shard, or of the next if that is full.
     fn room(&mut self) -> Result<&mut [u8], Error> {
         let plan = &self.intake.setup.plan;
+        // A shard is full when it has the whole of the last window that starts within its stride.
         let full = |layout: &Layout| layout.lookback as usize + plan.stride() + plan.min_len() - 1;
         if self.len == full(&self.layout) {
             self.roll()?;

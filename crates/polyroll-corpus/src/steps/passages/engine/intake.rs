@@ -11,8 +11,8 @@ use polyroll::repeats::stages::{Layout, Marks, PARTITIONS, Partitioned, Sampler,
 use polyroll_dataset::runtime::exchange::{Buckets, Outbox};
 use polyroll_dataset::runtime::{Blob, Store, huge_pages};
 
-use super::entry::{self, Entry};
 use super::lookup::{Lookup, MAX_SEGMENTS};
+use super::stored::{self, StoredShard};
 use super::{Error, Setup, Unit, lock, rounds};
 
 /// A shard from a feed.
@@ -25,26 +25,26 @@ pub(super) struct Filled {
 }
 
 /// Takes each shard, with its unit and sequence, in place of the intake.
-pub(super) type Taker = Box<dyn Fn(Unit, u32, Shard<'_>) -> Result<(), Error> + Send + Sync>;
+pub(super) type ShardHandler = Box<dyn Fn(Unit, u32, Shard<'_>) -> Result<(), Error> + Send + Sync>;
 
 #[derive(Default)]
 struct Kept {
-    held: Vec<Entry>,
+    held: Vec<StoredShard>,
     /// What `held` has cost, which never goes down: once past the budget, all is spilled.
     cost: usize,
     /// Spilled, or already resolved.
-    passed: Vec<Entry>,
+    passed: Vec<StoredShard>,
 }
 
 pub(super) struct Intake {
     pub(super) setup: Arc<Setup>,
-    pub(super) taker: Option<Taker>,
+    pub(super) handler: Option<ShardHandler>,
     kept: Mutex<Kept>,
     texts: Store,
     /// The keys of the spilled shards, and how many of those there are.
     keys: Mutex<(Outbox, u32)>,
     /// Theirs, if ours are resolved as they come.
-    lookup: RwLock<Option<(Lookup, Vec<Entry>)>>,
+    lookup: RwLock<Option<(Lookup, Vec<StoredShard>)>>,
     looks_up: AtomicBool,
     spare_pages: Mutex<Vec<MmapMut>>,
     spare_samplers: Mutex<Vec<Sampler>>,
@@ -56,7 +56,7 @@ pub(super) struct Intake {
 impl Intake {
     pub(super) fn new(setup: Setup) -> Self {
         Self {
-            taker: None,
+            handler: None,
             kept: Mutex::default(),
             texts: setup.disk(),
             keys: Mutex::new((setup.exchange().outbox(setup.limits.buckets()), 0)),
@@ -82,7 +82,8 @@ impl Intake {
     /// Leaves the shard to another thread, unless they have enough to do.
     pub(super) fn submit(self: &Arc<Self>, filled: Filled) -> Result<(), Error> {
         self.setup.check()?;
-        self.failure()?;
+        self.check_failure()?;
+        // A bound on waiting shards keeps a fast reader within the budget: it then samples its own.
         let most = 2 * (rayon::current_num_threads() - 1);
         if self.pending.fetch_update(SeqCst, SeqCst, |n| (n < most).then_some(n + 1)).is_err() {
             return self.accept(filled);
@@ -100,7 +101,7 @@ impl Intake {
     }
 
     /// Passes on what went wrong on another thread.
-    fn failure(&self) -> Result<(), Error> {
+    fn check_failure(&self) -> Result<(), Error> {
         let failure = lock(&self.failure).take();
         failure.map_or(Ok(()), |it| Err(it.unwrap_or_else(|panic| panic::resume_unwind(panic))))
     }
@@ -112,35 +113,37 @@ impl Intake {
                 thread::sleep(Duration::from_micros(50));
             }
         }
-        self.failure()
+        self.check_failure()
     }
 
     fn accept(&self, Filled { unit, sequence, layout, pages, len }: Filled) -> Result<(), Error> {
         let plan = &self.setup.plan;
         let shard = Shard { text: &pages[..len], layout: &layout };
-        if let Some(taker) = &self.taker {
-            return taker(unit, sequence, shard).map(|()| lock(&self.spare_pages).push(pages));
+        if let Some(handler) = &self.handler {
+            return handler(unit, sequence, shard).map(|()| lock(&self.spare_pages).push(pages));
         }
         let mut sampler = lock(&self.spare_samplers).pop().unwrap_or_default();
         let mut marks = Marks::default();
+        // Against a small other side the shard is resolved now, and only its marks are kept.
         if let Some((lookup, theirs)) = &*self.lookup.read().unwrap_or_else(PoisonError::into_inner)
         {
-            let texts: Vec<_> = theirs.iter().map(Entry::held_text).collect();
+            let texts: Vec<_> = theirs.iter().map(StoredShard::held_text).collect();
             lookup.scan(plan, &texts, &mut sampler, shard, |start, len, source| {
                 marks.add(plan, start, len, source);
             });
             lock(&self.spare_samplers).push(sampler);
             lock(&self.spare_pages).push(pages);
-            let mut entry = Entry::new(unit, sequence, Blob::default(), &layout);
-            entry.set_marks(plan, marks, &self.setup.results)?;
-            if entry.marks.len() > 0 {
-                entry.layout = self.setup.results.put(&entry.layout.get()?)?;
-                lock(&self.kept).passed.push(entry);
+            let mut stored = StoredShard::new(unit, sequence, Blob::default(), &layout);
+            stored.set_marks(plan, marks, &self.setup.results)?;
+            if stored.marks.len() > 0 {
+                stored.layout = self.setup.results.put(&stored.layout.get()?)?;
+                lock(&self.kept).passed.push(stored);
             }
             return Ok(());
         }
 
         let sampled = sampler.sample(plan, shard, unit.side, &mut marks);
+        // A short shard is copied out, so that it does not hold all of its pages.
         let text = if len >= pages.len() / 2 {
             Blob::Pages(pages, len)
         } else {
@@ -148,48 +151,55 @@ impl Intake {
             lock(&self.spare_pages).push(pages);
             text
         };
-        let mut entry = Entry::new(unit, sequence, text, &layout);
+        let mut stored = StoredShard::new(unit, sequence, text, &layout);
         if lock(&self.kept).cost > self.setup.limits.held() {
-            let spilled = self.spill(entry, sampled, marks);
+            let spilled = self.spill(stored, sampled, marks);
             lock(&self.spare_samplers).push(sampler);
             return spilled;
         }
-        entry.held = Some((Partitioned::new(plan, sampled), marks));
+        stored.held = Some((Partitioned::new(plan, sampled), marks));
         lock(&self.spare_samplers).push(sampler);
         let mut kept = lock(&self.kept);
-        kept.cost = kept.cost.saturating_add(entry.cost(plan));
-        kept.held.push(entry);
+        kept.cost = kept.cost.saturating_add(stored.cost(plan));
+        kept.held.push(stored);
         let over = kept.cost > self.setup.limits.held();
         drop(kept);
+        // Held and spilled shards cannot be resolved together, so the first to go takes all along.
         if over { self.spill_held() } else { Ok(()) }
     }
 
     fn spill_held(&self) -> Result<(), Error> {
         let next = || lock(&self.kept).held.pop();
-        while let Some(mut entry) = next() {
-            let segments = entry.segments(&self.setup.plan);
-            let marks = entry.held.take().map(|(_, marks)| marks).unwrap_or_default();
-            self.spill(entry, &segments, marks)?;
+        while let Some(mut stored) = next() {
+            let segments = stored.segments(&self.setup.plan);
+            let marks = stored.held.take().map(|(_, marks)| marks).unwrap_or_default();
+            self.spill(stored, &segments, marks)?;
         }
         Ok(())
     }
 
-    fn spill(&self, mut entry: Entry, segments: &[Segment], marks: Marks) -> Result<(), Error> {
-        entry.set_marks(&self.setup.plan, marks, &self.texts)?;
+    fn spill(
+        &self,
+        mut stored: StoredShard,
+        segments: &[Segment],
+        marks: Marks,
+    ) -> Result<(), Error> {
+        stored.set_marks(&self.setup.plan, marks, &self.texts)?;
         {
             let (keys, count) = &mut *lock(&self.keys);
-            (entry.serial, *count) = (*count, *count + 1);
-            rounds::send_keys(segments, entry.serial, entry.unit.side, keys)?;
+            (stored.serial, *count) = (*count, *count + 1);
+            rounds::send_keys(segments, stored.serial, stored.unit.side, keys)?;
         }
-        entry.layout = self.texts.put(&entry.layout.get()?)?;
-        let text = self.texts.put(&entry.text.get()?)?;
-        if let Blob::Pages(pages, _) = std::mem::replace(&mut entry.text, text) {
+        stored.layout = self.texts.put(&stored.layout.get()?)?;
+        let text = self.texts.put(&stored.text.get()?)?;
+        if let Blob::Pages(pages, _) = std::mem::replace(&mut stored.text, text) {
             let mut spare = lock(&self.spare_pages);
+            // More spare pages than threads would only count against the budget.
             if spare.len() < rayon::current_num_threads() {
                 spare.push(pages);
             }
         }
-        lock(&self.kept).passed.push(entry);
+        lock(&self.kept).passed.push(stored);
         Ok(())
     }
 
@@ -197,19 +207,19 @@ impl Intake {
     pub(super) fn look_up_if_small(&self) {
         let mut kept = lock(&self.kept);
         let count: usize =
-            kept.held.iter().flat_map(|entry| &entry.held).map(|it| it.0.count()).sum();
+            kept.held.iter().flat_map(|stored| &stored.held).map(|it| it.0.count()).sum();
         // The lookup adds up to as much again, and 28 bytes a segment while it is built.
         if count > MAX_SEGMENTS || kept.cost.max(14 * count) > self.setup.limits.held() / 2 {
             return;
         }
-        entry::sort(&mut kept.held);
+        stored::sort(&mut kept.held);
         let segments: Vec<_> =
-            kept.held.iter().map(|entry| entry.segments(&self.setup.plan)).collect();
+            kept.held.iter().map(|stored| stored.segments(&self.setup.plan)).collect();
         let segments: Vec<_> = segments.iter().map(Vec::as_slice).collect();
-        let texts: Vec<_> = kept.held.iter().map(Entry::held_text).collect();
+        let texts: Vec<_> = kept.held.iter().map(StoredShard::held_text).collect();
         if let Some(lookup) = Lookup::if_small(&self.setup.plan, &texts, &segments) {
             let mut theirs = std::mem::take(&mut kept.held);
-            theirs.iter_mut().for_each(|entry| entry.held = None);
+            theirs.iter_mut().for_each(|stored| stored.held = None);
             *self.lookup.write().unwrap_or_else(PoisonError::into_inner) = Some((lookup, theirs));
             self.looks_up.store(true, SeqCst);
         }
@@ -220,24 +230,25 @@ impl Intake {
         self.looks_up.load(SeqCst)
     }
 
-    /// Returns all entries in order of rank, and their keys if they are spilled.
-    pub(super) fn close(&self) -> Result<(Vec<Entry>, Option<Buckets>), Error> {
+    /// Returns all shards in order of rank, and their keys if they are spilled.
+    pub(super) fn close(&self) -> Result<(Vec<StoredShard>, Option<Buckets>), Error> {
         lock(&self.spare_samplers).clear();
         let largest = {
             let kept = lock(&self.kept);
-            let held = || kept.held.iter().filter_map(|entry| entry.held.as_ref());
+            let held = || kept.held.iter().filter_map(|stored| stored.held.as_ref());
             (0..PARTITIONS).map(|p| held().map(|(segments, _)| segments.range(p).len()).sum()).max()
         };
+        // The shards fit, but a crowded partition's members may not. Only the rounds can split one.
         if !self.setup.limits.fits_partition(largest.unwrap_or(0)) {
             self.spill_held()?;
         }
         lock(&self.spare_pages).clear();
-        let Kept { held: mut entries, passed, .. } = std::mem::take(&mut *lock(&self.kept));
-        entries.extend(passed);
+        let Kept { held: mut shards, passed, .. } = std::mem::take(&mut *lock(&self.kept));
+        shards.extend(passed);
         let lookup = self.lookup.write().unwrap_or_else(PoisonError::into_inner).take();
-        entries.extend(lookup.into_iter().flat_map(|(_, theirs)| theirs));
-        entry::sort(&mut entries);
+        shards.extend(lookup.into_iter().flat_map(|(_, theirs)| theirs));
+        stored::sort(&mut shards);
         let (keys, spilled) = &mut *lock(&self.keys);
-        Ok((entries, (*spilled > 0).then(|| keys.finish()).transpose()?))
+        Ok((shards, (*spilled > 0).then(|| keys.finish()).transpose()?))
     }
 }

@@ -75,12 +75,14 @@ impl Lookup {
             self.filter[word] & bits == bits
         };
         let starts = match &self.screen {
-            Some(screen) => screen.suspects(plan, shard),
+            Some(screen) => screen.candidate_starts(plan, shard),
             None => iter::once(0..shard.text.len()).collect(),
         };
+        // Only segments whose key may be one of theirs are made, which is few.
         let ours = sampler.sample_some(plan, shard, &starts, wanted);
         ours.sort_unstable_by_key(|segment| (segment.key(plan), segment.anchor()));
 
+        // Our shard is ranked right after theirs, so the resolver takes it for no source.
         let rank = theirs.len() as u64;
         let mut resolver = Resolver::new(plan, rank);
         let mut flush = |members: &mut Vec<Member<'_>>| {
@@ -98,6 +100,7 @@ impl Lookup {
             let before = members.len();
             members
                 .extend(sources.map(|&(s, r)| Member::new(plan, s, r.into(), theirs[r as usize])));
+            // Otherwise the filter has let the key through by chance.
             if members.len() > before {
                 members.extend(group.iter().map(|&s| Member::new(plan, s, rank, shard.own_text())));
             }

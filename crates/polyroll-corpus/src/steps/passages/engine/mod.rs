@@ -10,7 +10,6 @@
 //! | Resolved on the spot, and dropped | against a small other side | `lookup` |
 
 pub(crate) mod cluster;
-mod entry;
 mod feed;
 mod found;
 mod held;
@@ -22,6 +21,7 @@ mod probes;
 mod rounds;
 mod screen;
 mod spill;
+mod stored;
 #[cfg(test)]
 mod tests;
 
@@ -122,12 +122,12 @@ impl Engine {
     pub(crate) fn finish(self) -> Result<Found, Error> {
         self.intake.wait()?;
         let setup = &self.intake.setup;
-        let (mut entries, keys) = self.intake.close()?;
+        let (mut shards, keys) = self.intake.close()?;
         match keys {
-            Some(keys) => spill::resolve(setup, &mut entries, keys)?,
+            Some(keys) => spill::resolve(setup, &mut shards, keys)?,
             None if self.intake.looks_up() => {}
-            None => held::resolve(setup, &mut entries)?,
+            None => held::resolve(setup, &mut shards)?,
         }
-        Found::new(Arc::clone(setup), entries)
+        Found::new(Arc::clone(setup), shards)
     }
 }

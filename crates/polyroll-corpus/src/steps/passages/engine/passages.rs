@@ -78,12 +78,12 @@ impl Found {
     /// Up to `most` passages, those that waste most first.
     pub(crate) fn passages(&self, most: usize) -> Result<Vec<Passage>, Error> {
         if self.setup.plan.rule() == Rule::Against {
-            return self.borrowed_passages(most);
+            return self.passages_of_theirs(most);
         }
         let window = self.setup.plan.min_len() as u64;
         let mut candidates = self.candidates()?;
         // A candidate wastes no more than it seems to, so those far down need no second look.
-        let mut effort = 8 * self.entries.len() as u64 * self.setup.plan.stride() as u64;
+        let mut effort = 8 * self.shards.len() as u64 * self.setup.plan.stride() as u64;
         let worthwhile = candidates.iter().take_while(|candidate| {
             effort = effort.saturating_sub(candidate.waste(window));
             effort > 0
@@ -127,6 +127,7 @@ impl Found {
             let candidate = &mut found[probe];
             if candidate.accepts(&copy, window) {
                 candidate.copies += 1;
+                // Copies at each power of two give a sample from the whole corpus in little room.
                 if candidate.known.len() < PLACES || candidate.copies.is_power_of_two() {
                     candidate.known.push(copy);
                 }
@@ -142,6 +143,7 @@ impl Found {
                     && range.start <= first.position
                     && first.position + window <= range.end
             };
+            // Most probes of one passage are passed over here, before any text is compared.
             if !candidates.iter().any(has_it) {
                 candidate.before = first.place.offset.min(candidate.gap);
                 candidate.after = first.after.min(candidate.gap);
@@ -181,16 +183,17 @@ impl Found {
     }
 
     /// Groups the spans by their length and the window of theirs that they start with.
-    fn borrowed_passages(&self, most: usize) -> Result<Vec<Passage>, Error> {
+    fn passages_of_theirs(&self, most: usize) -> Result<Vec<Passage>, Error> {
         let mut by_source: HashMap<(DocumentOffset, u64), Passage> = HashMap::new();
         let rank = |passage: &Passage| {
             (Reverse(passage.len * (passage.copies - 1)), passage.places[0], passage.len)
         };
-        for entries in self.entries.chunk_by(|a, b| a.unit == b.unit) {
-            let unit = entries[0].unit;
+        for shards in self.shards.chunk_by(|a, b| a.unit == b.unit) {
+            let unit = shards[0].unit;
             for span in self.spans(unit) {
                 let span = span?;
                 let Some(source) = span.source else { continue };
+                // Memory is bounded by forgetting the less wasteful half.
                 if by_source.len() >= MAX_GROUPS.max(2 * most) {
                     let mut ranks: Vec<_> = by_source.values().map(rank).collect();
                     let median = *ranks.select_nth_unstable(by_source.len() / 2).1;

@@ -41,6 +41,7 @@ impl Found {
     ) -> Result<u64, Error> {
         let (mut done, mut buffers) = (0, (Vec::new(), Vec::new()));
         while done < limit {
+            // Most texts differ soon, so the pieces start small and double.
             let end = limit.min(done + done.clamp(4 << 10, 1 << 20));
             let [a, b] = pieces(done..end);
             done += common(self.text(a, &mut buffers.0)?, self.text(b, &mut buffers.1)?) as u64;
@@ -55,14 +56,15 @@ impl Found {
     fn text<'a>(&'a self, range: Range<u64>, buffer: &'a mut Vec<u8>) -> Result<&'a [u8], Error> {
         let piece = |at: u64| {
             let (rank, offset) = self.setup.plan.split(at);
-            let (entry, offset) = (&self.entries[rank], offset as usize);
+            let (stored, offset) = (&self.shards[rank], offset as usize);
             let len = (range.end - at).min((self.setup.plan.stride() - offset) as u64) as usize;
-            (&entry.text, entry.lookback + offset..entry.lookback + offset + len)
+            (&stored.text, stored.lookback + offset..stored.lookback + offset + len)
         };
         let (blob, part) = piece(range.start);
         if part.len() as u64 == range.end - range.start {
             return blob.part(part, buffer);
         }
+        // The range runs over the end of a shard, and is joined from several.
         buffer.clear();
         while range.start + (buffer.len() as u64) < range.end {
             let (blob, part) = piece(range.start + buffer.len() as u64);
@@ -77,16 +79,16 @@ impl Found {
         let window = plan.min_len() as u64;
         let weight = |start: u32, end: u32| u64::from(end - start) + window - 1;
         let (mut bytes, mut count) = (0, 0u64);
-        for entry in &self.entries {
-            for mark in entry.marks()? {
+        for stored in &self.shards {
+            for mark in stored.marks()? {
                 (bytes, count) = (bytes + weight(mark.start, mark.end), count + 1);
             }
         }
         let wanted = (PROBE_BYTES / window).clamp(1, PROBES);
         let (byte_step, count_step) = (bytes.div_ceil(wanted).max(window), count.div_ceil(wanted));
         let (mut probes, mut next_byte, mut seen) = (Vec::new(), byte_step / 2, 0);
-        for (rank, entry) in self.entries.iter().enumerate() {
-            for mark in entry.marks()? {
+        for (rank, stored) in self.shards.iter().enumerate() {
+            for mark in stored.marks()? {
                 let start = (rank * plan.stride()) as u64 + u64::from(mark.start);
                 if seen % count_step == 0 {
                     probes.push(start);
@@ -106,14 +108,14 @@ impl Found {
     /// Drops probes until a trial shows their copies to be few. In self-similar text every window
     /// may be a copy of one.
     fn thinned(&self, mut probes: Vec<u64>) -> Result<Vec<u64>, Error> {
-        let total: u64 = self.entries.iter().map(|entry| entry.text.len() as u64).sum();
+        let total: u64 = self.shards.iter().map(|stored| stored.text.len() as u64).sum();
         let allowed = FEW_COPIES + total / 32;
         while probes.len() > 1 && total > allowed {
             let (scanner, mut buffer) = (self.scanner(&probes)?, Vec::new());
             let (mut hits, mut tried) = (0, 0);
-            for entry in self.entries.iter().step_by(self.entries.len().div_ceil(16)) {
-                let len = entry.text.len().min(TRIAL_LEN + self.setup.plan.margins());
-                let (text, layout) = (entry.text.part(0..len, &mut buffer)?, &entry.layout()?);
+            for stored in self.shards.iter().step_by(self.shards.len().div_ceil(16)) {
+                let len = stored.text.len().min(TRIAL_LEN + self.setup.plan.margins());
+                let (text, layout) = (stored.text.part(0..len, &mut buffer)?, &stored.layout()?);
                 hits += scanner.hits(Shard { text, layout }).len();
                 tried += len;
             }
@@ -146,30 +148,32 @@ impl Found {
         let (window, stride) = (self.setup.plan.min_len(), self.setup.plan.stride());
         let scanner = self.scanner(probes)?;
         // Where the first document to end from each shard's first window on does so.
-        let mut closing = vec![0; self.entries.len() + 1];
-        for (rank, entry) in self.entries.iter().enumerate().rev() {
-            let end = entry.first_end.map(|end| (rank * stride) as u64 + u64::from(end));
+        let mut closing = vec![0; self.shards.len() + 1];
+        for (rank, stored) in self.shards.iter().enumerate().rev() {
+            let end = stored.first_end.map(|end| (rank * stride) as u64 + u64::from(end));
             closing[rank] = end.unwrap_or(closing[rank + 1]);
         }
         let scan = |rank: usize| {
             self.setup.check()?;
-            let entry = &self.entries[rank];
-            let (text, layout) = (entry.text.get()?, entry.layout()?);
+            let stored = &self.shards[rank];
+            let (text, layout) = (stored.text.get()?, stored.layout()?);
             Ok((scanner.hits(Shard { text: &text, layout: &layout }), layout))
         };
-        let ranks: Vec<_> = (0..self.entries.len()).collect();
+        let ranks: Vec<_> = (0..self.shards.len()).collect();
+        // A few shards at a time are scanned in parallel, and then visited in order.
         for ranks in ranks.chunks(4 * self.setup.limits.workers()) {
             let scans: Result<Vec<_>, Error> = ranks.par_iter().map(|&rank| scan(rank)).collect();
             for (&rank, (hits, layout)) in ranks.iter().zip(scans?) {
-                let entry = &self.entries[rank];
+                let stored = &self.shards[rank];
                 for (start, probe) in hits {
                     let position = (rank * stride) as u64 + u64::from(start);
-                    let at = entry.lookback + start as usize;
+                    let at = stored.lookback + start as usize;
+                    // A document that does not end in this shard ends in a later one.
                     let rest = match layout.document_around(at).end {
                         usize::MAX => closing[rank + 1] - position,
                         end => (end - at) as u64,
                     };
-                    let place = place(entry, &layout, start);
+                    let place = place(stored, &layout, start);
                     visit(
                         probe as usize,
                         Occurrence { position, place, after: rest - window as u64 },

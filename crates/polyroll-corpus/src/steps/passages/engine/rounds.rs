@@ -19,8 +19,8 @@ use polyroll::repeats::stages::{
 use polyroll_dataset::runtime::exchange::Outbox;
 use polyroll_dataset::runtime::{Blob, Numbers};
 
-use super::entry::Entry;
 use super::limits::MEMBER_COST;
+use super::stored::StoredShard;
 use super::{Error, Setup};
 
 /// A segment and a shard's number.
@@ -95,7 +95,10 @@ pub(super) fn sift(
     outbox: &mut Outbox,
 ) -> Result<(), Error> {
     let (plan, mut buffer) = (&setup.plan, Vec::new());
-    let mut sieve = Sieve::new(plan, total_len(blocks) / KEY_LEN, setup.limits.working());
+    let mut sieve = Sieve::default();
+    // A key that passes in vain is carried to disk with its text, so the sieve gets twice the room.
+    sieve.reset(plan, 2 * (total_len(blocks) / KEY_LEN), setup.limits.working());
+    // The keys are read twice, since one that is alone so far may have a match further on.
     for adding in [true, false] {
         for block in blocks {
             let block = block.load(&mut buffer)?;
@@ -115,21 +118,21 @@ pub(super) fn sift(
     Ok(())
 }
 
-/// Sends the sifted segments of `entries`, whose ranks start at `first_rank`.
+/// Sends the sifted segments of `shards`, whose ranks start at `first_rank`.
 pub(super) fn carry(
     setup: &Setup,
     blocks: &[Blob],
-    entries: &[Entry],
+    shards: &[StoredShard],
     first_rank: usize,
     outbox: &mut Outbox,
 ) -> Result<(), Error> {
     let mut buffer = Vec::new();
-    by_shard(setup, blocks, first_rank..first_rank + entries.len(), |rank, segments| {
-        let entry = &entries[rank - first_rank];
+    by_shard(setup, blocks, first_rank..first_rank + shards.len(), |rank, segments| {
+        let shard = &shards[rank - first_rank];
         if segments.is_empty() {
             return Ok(());
         }
-        let text = entry.text.part(entry.lookback..entry.text.len(), &mut buffer)?;
+        let text = shard.text.part(shard.lookback..shard.text.len(), &mut buffer)?;
         send_members(&setup.plan, segments, rank, text, outbox)
     })
 }
@@ -209,6 +212,7 @@ impl Resolution<'_> {
         // Splitting cannot make a window shorter, so there must be room for a fair number.
         let count = (self.setup.limits.working() / (2 * record + MEMBER_COST)).max(128);
         let mut limit = count.saturating_mul(record);
+        // A bucket that is already in memory, and fits, needs no copy.
         if total_len(blocks) <= limit && blocks.iter().all(|it| it.in_memory().is_some()) {
             return self.finish(&blocks.iter().map(Blob::get).collect::<Result<Vec<_>, _>>()?);
         }
@@ -220,6 +224,8 @@ impl Resolution<'_> {
                 gathered = self.thin(&gathered)?;
                 let first = members(plan, &gathered).next().map(|member| member.key);
                 let alike = || members(plan, &gathered).all(|member| Some(member.key) == first);
+                // Thinning that frees under half would come again too soon, and take quadratic
+                // time.
                 if gathered.len() > limit / 2 && (offsets.len() > 1 || !alike()) {
                     return self.split(Blob::Heap(gathered), &blocks[index..], offsets);
                 }
@@ -251,6 +257,8 @@ impl Resolution<'_> {
 
     fn thin(&mut self, gathered: &[u8]) -> Result<Vec<u8>, Error> {
         let mut members: Vec<_> = members(&self.setup.plan, gathered).collect();
+        // Any source may still match a member to come, so only its exact copies can go. Ours
+        // against theirs are no sources, and go once they are resolved.
         if members.iter().all(|member| self.resolver.is_source(member)) {
             members = self.resolver.drop_identical(&members);
         } else {
@@ -269,6 +277,8 @@ impl Resolution<'_> {
         for block in [&gathered].into_iter().chain(rest) {
             self.setup.check()?;
             for member in members(plan, block.load(&mut buffer)?) {
+                // A member may have windows in both halves. Its new key takes in more of its bytes,
+                // which spreads a crowd with one anchor over the buckets.
                 for (side, half) in halves.iter().enumerate() {
                     if let Some(member) = member.narrow(plan, &offsets, half) {
                         let bucket = side * FAN_OUT + member.key as usize % FAN_OUT;
@@ -299,20 +309,21 @@ impl Resolution<'_> {
     }
 }
 
-/// Finishes the marks of `entries`, whose ranks start at `first_rank`.
+/// Finishes the marks of `shards`, whose ranks start at `first_rank`.
 pub(super) fn mark(
     setup: &Setup,
     blocks: &[Blob],
-    entries: &mut [Entry],
+    shards: &mut [StoredShard],
     first_rank: usize,
 ) -> Result<(), Error> {
     let (plan, mut buffer) = (&setup.plan, Vec::new());
     let against = plan.rule() == Rule::Against;
     let mut ranks = first_rank..first_rank;
-    for entries in entries.chunks_mut((setup.limits.working() / Marks::memory_usage(plan)).max(1)) {
+    // Marks take far more room than the runs, so the runs are read again for each few shards.
+    for shards in shards.chunks_mut((setup.limits.working() / Marks::memory_usage(plan)).max(1)) {
         setup.check()?;
-        ranks = ranks.end..ranks.end + entries.len();
-        let mut marks = vec![Marks::default(); entries.len()];
+        ranks = ranks.end..ranks.end + shards.len();
+        let mut marks = vec![Marks::default(); shards.len()];
         for block in blocks {
             let run = |f: &mut Numbers<'_>| {
                 (f.u32() as usize, f.u32(), f.u32(), if against { f.u64() } else { 0 })
@@ -323,11 +334,12 @@ pub(super) fn mark(
                 }
             }
         }
-        for (entry, mut marks) in entries.iter_mut().zip(marks) {
-            for mark in entry.marks()? {
+        for (shard, mut marks) in shards.iter_mut().zip(marks) {
+            // Sampling has marked the copies that lie within the shard.
+            for mark in shard.marks()? {
                 marks.add(plan, mark.start, mark.end - mark.start, mark.source);
             }
-            entry.set_marks(plan, marks, &setup.results)?;
+            shard.set_marks(plan, marks, &setup.results)?;
         }
     }
     Ok(())

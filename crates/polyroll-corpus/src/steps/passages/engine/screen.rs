@@ -61,10 +61,10 @@ impl Screen {
 
     /// Returns, in order, ranges of the shard's text that hold the start of every window that may
     /// occur in theirs.
-    pub(super) fn suspects(&self, plan: &Plan, shard: Shard<'_>) -> Vec<Range<usize>> {
+    pub(super) fn candidate_starts(&self, plan: &Plan, shard: Shard<'_>) -> Vec<Range<usize>> {
         let step = plan.min_len() - self.gram + 1;
         let (half, grams) = (step / 2, (shard.text.len() + 1).saturating_sub(self.gram));
-        let (mut suspects, mut probes) = (Vec::<Range<usize>>::new(), Vec::new());
+        let (mut candidates, mut probes) = (Vec::<Range<usize>>::new(), Vec::new());
         for first in (step - 1..grams).step_by(step * BATCH) {
             // A probe lies in the windows that start up to a step before it.
             probes.clear();
@@ -80,16 +80,16 @@ impl Screen {
             let mut halves = halves.filter(|(at, _)| *at < grams).collect();
             self.sift(shard.text, &mut halves);
             for (_, starts) in halves {
-                match suspects.last_mut() {
+                match candidates.last_mut() {
                     // Starting afresh costs more than sampling through a short gap.
                     Some(last) if starts.start <= last.end + plan.min_len() => {
                         last.end = starts.end
                     }
-                    _ => suspects.push(starts),
+                    _ => candidates.push(starts),
                 }
             }
         }
-        suspects
+        candidates
     }
 
     /// Keeps the probes whose gram may be one of theirs. Each has its position and some windows.

@@ -11,9 +11,9 @@ use super::passages::Passage;
 use super::*;
 
 /// Cancels after some number of polls.
-struct Patience(AtomicU64);
+struct CancelAfter(AtomicU64);
 
-impl Monitor for Patience {
+impl Monitor for CancelAfter {
     fn progress(&self, _: Stage, done: u64, total: u64) {
         assert!(done <= total);
     }
@@ -33,7 +33,7 @@ struct Settings {
 
 fn settings(min_len: usize, rule: Rule, memory: u64) -> Settings {
     let scheme = Scheme::from_seed(min_len as u64 ^ memory);
-    let monitor = Arc::new(Patience(u64::MAX.into()));
+    let monitor = Arc::new(CancelAfter(u64::MAX.into()));
     let context = Context::new(Some(memory), None, scheme, Some(monitor)).unwrap();
     Settings { min_len, rule, context }
 }
@@ -238,9 +238,9 @@ fn a_missing_temporary_directory_and_a_cancellation_are_faults() {
     absent.context.scratch = Scratch::new(dir.path().join("absent"));
     assert_eq!(run(absent, &corpus).err().unwrap().option(), Some("temp-dir"));
     for (memory, polls) in [(0, 2), (0, 20), (1 << 30, 100)] {
-        let mut impatient = settings(50, Rule::All, memory);
-        impatient.context.meter = Arc::new(Meter::new(Some(Arc::new(Patience(polls.into())))));
-        assert_eq!(run(impatient, &corpus).err().unwrap().kind(), ErrorKind::Cancelled);
+        let mut cancelling = settings(50, Rule::All, memory);
+        cancelling.context.meter = Arc::new(Meter::new(Some(Arc::new(CancelAfter(polls.into())))));
+        assert_eq!(run(cancelling, &corpus).err().unwrap().kind(), ErrorKind::Cancelled);
     }
 }
 
@@ -250,7 +250,8 @@ fn a_panic_on_another_thread_reaches_the_caller() {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
     let search = || {
         let mut engine = Engine::new(&context, &plan(&context.scheme, 50, Rule::All).unwrap());
-        Arc::get_mut(&mut engine.intake).unwrap().taker = Some(Box::new(|_, _, _| panic!("here")));
+        Arc::get_mut(&mut engine.intake).unwrap().handler =
+            Some(Box::new(|_, _, _| panic!("here")));
         let mut feed = engine.feed(Unit { side: Side::Ours, file: 0, part: 0 });
         feed.push(b"text").and_then(|()| feed.finish()).unwrap();
         engine.finish().is_ok()

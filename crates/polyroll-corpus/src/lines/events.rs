@@ -15,12 +15,12 @@ use super::{FindEvent, Finder, Report, ranges};
 pub(super) trait Sink: FnMut(FindEvent) -> io::Result<()> {}
 impl<T: FnMut(FindEvent) -> io::Result<()>> Sink for T {}
 
-pub(super) struct Teller<'f> {
+pub(super) struct Emitter<'f> {
     finder: &'f Finder,
     spellings: Vec<Vec<&'f [u8]>>,
     progress: Progress,
-    /// Whether a selected line of any input has been told with its context.
-    told_any: bool,
+    /// Whether a selected line of any input has been emitted with its context.
+    emitted_any: bool,
     /// For a line that is searched again.
     folded: Folded,
 }
@@ -35,23 +35,23 @@ struct Progress {
     selected: u64,
     occurrences: u64,
     done: bool,
-    /// The number of the last line that was told, if there is context.
-    last_told: Option<u64>,
+    /// The number of the last line that was emitted, if there is context.
+    last_emitted: Option<u64>,
     /// How many more lines are context to the last selected one.
-    owed: u64,
-    /// The last lines of the earlier chunks, if they are untold and may yet be context.
+    context_due: u64,
+    /// The last lines of the earlier chunks, if they were not emitted and may yet be context.
     held: VecDeque<Vec<u8>>,
 }
 
-impl<'f> Teller<'f> {
+impl<'f> Emitter<'f> {
     pub(super) fn new(finder: &'f Finder) -> Self {
         let spellings = group_spellings(&finder.searcher, &finder.spellings);
         let (progress, folded) = Default::default();
-        Self { finder, spellings, progress, told_any: false, folded }
+        Self { finder, spellings, progress, emitted_any: false, folded }
     }
 
-    /// Tells the next chunk, and returns whether that has ended its input.
-    pub(super) fn tell(
+    /// Emits the next chunk, and returns whether that has ended its input.
+    pub(super) fn emit(
         &mut self,
         searched: &mut Searched,
         sink: &mut impl FnMut(FindEvent) -> io::Result<()>,
@@ -75,7 +75,7 @@ impl<'f> Teller<'f> {
         let (progress, error) = (&mut self.progress, searched.chunk.error.take());
         progress.bytes += searched.chunk.text().len() as u64;
         progress.lines += searched.line_ends as u64;
-        let enough = progress.selected == self.finder.most_lines() && progress.owed == 0;
+        let enough = progress.selected == self.finder.most_lines() && progress.context_due == 0;
         progress.done = error.is_some() || searched.chunk.last || enough;
         if progress.done {
             let count = progress.selected.max(progress.occurrences);
@@ -87,7 +87,7 @@ impl<'f> Teller<'f> {
     fn occurrences(&mut self, searched: &Searched, sink: &mut impl Sink) -> io::Result<()> {
         let Self { finder, spellings, progress, folded, .. } = self;
         let (text, offset, mut line_end) = (searched.chunk.text(), progress.bytes, 0);
-        let mut tell = |range: Range<usize>, number: usize| {
+        let mut emit = |range: Range<usize>, number: usize| {
             if range.start >= line_end {
                 if progress.selected == finder.most_lines() {
                     return Ok(());
@@ -106,20 +106,20 @@ impl<'f> Teller<'f> {
             })
         };
         if searched.found.len() == MAX_KEPT {
-            return search_again(finder, folded, text, tell);
+            return search_again(finder, folded, text, emit);
         }
-        searched.found.iter().try_for_each(|(range, number)| tell(range.clone(), *number))
+        searched.found.iter().try_for_each(|(range, number)| emit(range.clone(), *number))
     }
 
     fn lines(&mut self, searched: &Searched, sink: &mut impl Sink) -> io::Result<()> {
         let (text, context) = (searched.chunk.text(), self.finder.context());
-        let (mut untold, mut parts) = (0, &searched.found[..]);
+        let (mut resume_at, mut parts) = (0, &searched.found[..]);
         for (line, lines_before) in &searched.lines {
             let number = self.progress.lines + 1 + *lines_before as u64;
             if let Some((before, after)) = context {
-                let between = self.context_after(&text[untold..line.start], sink)?;
+                let between = self.context_after(&text[resume_at..line.start], sink)?;
                 self.context_before(between, before, number, sink)?;
-                (self.progress.last_told, self.progress.owed, untold) =
+                (self.progress.last_emitted, self.progress.context_due, resume_at) =
                     (Some(number), after, line.end);
             }
             let number = self.shown(number);
@@ -137,7 +137,7 @@ impl<'f> Teller<'f> {
             }
         }
         if let Some((before, _)) = context {
-            let rest = last_lines(self.context_after(&text[untold..], sink)?, before);
+            let rest = last_lines(self.context_after(&text[resume_at..], sink)?, before);
             let held = &mut self.progress.held;
             held.extend(ranges(rest).map(|line| rest[line].to_vec()));
             held.drain(..(held.len() as u64).saturating_sub(before) as usize);
@@ -145,21 +145,21 @@ impl<'f> Teller<'f> {
         Ok(())
     }
 
-    /// Tells the lines that are owed from the start of `text`, and returns the others.
+    /// Emits the lines that are due as context from the start of `text`, and returns the others.
     fn context_after<'t>(&mut self, text: &'t [u8], sink: &mut impl Sink) -> io::Result<&'t [u8]> {
-        let (mut lines, mut told) = (ranges(text), 0);
-        while self.progress.owed > 0
-            && let Some((line, last)) = lines.next().zip(self.progress.last_told)
+        let (mut lines, mut emitted) = (ranges(text), 0);
+        while self.progress.context_due > 0
+            && let Some((line, last)) = lines.next().zip(self.progress.last_emitted)
         {
-            (self.progress.owed, self.progress.last_told) =
-                (self.progress.owed - 1, Some(last + 1));
-            told = line.end;
+            (self.progress.context_due, self.progress.last_emitted) =
+                (self.progress.context_due - 1, Some(last + 1));
+            emitted = line.end;
             self.context(&text[line], last + 1, sink)?;
         }
-        Ok(&text[told..])
+        Ok(&text[emitted..])
     }
 
-    /// Tells at most `most` lines before the one with this number: the last of `text`, and of the
+    /// Emits at most `most` lines before the one with this number: the last of `text`, and of the
     /// held lines before it.
     fn context_before(
         &mut self,
@@ -171,10 +171,10 @@ impl<'f> Teller<'f> {
         let (text, held) = (last_lines(text, most), std::mem::take(&mut self.progress.held));
         let all = held.len() + ranges(text).count();
         let count = most.min(all as u64);
-        if self.told_any && self.progress.last_told != Some(number - count - 1) {
+        if self.emitted_any && self.progress.last_emitted != Some(number - count - 1) {
             sink(FindEvent::Gap)?;
         }
-        self.told_any = true;
+        self.emitted_any = true;
         let lines = held.iter().map(Vec::as_slice).chain(ranges(text).map(|line| &text[line]));
         let mut numbered = lines.skip(all - count as usize).zip(number - count..);
         numbered.try_for_each(|(line, number)| self.context(line, number, sink))
@@ -189,10 +189,10 @@ impl<'f> Teller<'f> {
         }
     }
 
-    /// Tells the parts of a line for which they were not kept.
+    /// Emits the parts of a line for which they were not kept.
     fn parts(&mut self, line: &[u8], number: Option<u64>, sink: &mut impl Sink) -> io::Result<()> {
-        let tell = |part, _| sink(FindEvent::Part { number, text: &line[part] });
-        search_again(self.finder, &mut self.folded, line, tell)
+        let emit = |part, _| sink(FindEvent::Part { number, text: &line[part] });
+        search_again(self.finder, &mut self.folded, line, emit)
     }
 
     fn shown(&self, number: u64) -> Option<u64> {

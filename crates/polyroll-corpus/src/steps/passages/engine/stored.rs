@@ -5,12 +5,12 @@ use polyroll_dataset::runtime::{Blob, Numbers, Store};
 
 use super::{Error, Unit};
 
-/// Sorted by unit and sequence, an entry's index is its shard's rank.
-pub(super) struct Entry {
+/// Sorted by unit and sequence, a shard's index is its rank.
+pub(super) struct StoredShard {
     pub(super) unit: Unit,
     /// Its number within the unit.
     pub(super) sequence: u32,
-    /// Its number among the spilled entries, by which its keys name it.
+    /// Its number among the spilled shards, by which its keys name it.
     pub(super) serial: u32,
     /// Empty once nothing more will be compared with it.
     pub(super) text: Blob,
@@ -24,7 +24,7 @@ pub(super) struct Entry {
     pub(super) marks: Blob,
 }
 
-impl Entry {
+impl StoredShard {
     pub(super) fn new(unit: Unit, sequence: u32, text: Blob, layout: &Layout) -> Self {
         let mut bytes = Vec::with_capacity(20 + 4 * layout.ends.len());
         bytes.extend(layout.first_document.to_le_bytes());
@@ -51,12 +51,12 @@ impl Entry {
         Ok(Layout { first_document, first_offset, lookback, ends })
     }
 
-    /// The text from the first window on, of an entry that is in memory.
+    /// The text from the first window on, of a shard that is in memory.
     pub(super) fn held_text(&self) -> &[u8] {
-        &self.text.in_memory().expect("held entries are never spilled")[self.lookback..]
+        &self.text.in_memory().expect("held shards are never spilled")[self.lookback..]
     }
 
-    /// The segments of an entry that is in memory, with their whole keys.
+    /// The segments of a shard that is in memory, with their whole keys.
     pub(super) fn segments(&self, plan: &Plan) -> Vec<Segment> {
         self.held
             .as_ref()
@@ -89,12 +89,12 @@ impl Entry {
     }
 }
 
-/// Puts entries in order of rank.
-pub(super) fn sort(entries: &mut [Entry]) {
-    entries.sort_unstable_by_key(|entry| (entry.unit, entry.sequence));
+/// Puts shards in order of rank.
+pub(super) fn sort(shards: &mut [StoredShard]) {
+    shards.sort_unstable_by_key(|shard| (shard.unit, shard.sequence));
 }
 
-/// How many of the sorted entries are theirs.
-pub(super) fn count_theirs(entries: &[Entry]) -> usize {
-    entries.partition_point(|entry| entry.unit.side == Side::Theirs)
+/// How many of the sorted shards are theirs.
+pub(super) fn count_theirs(shards: &[StoredShard]) -> usize {
+    shards.partition_point(|shard| shard.unit.side == Side::Theirs)
 }
