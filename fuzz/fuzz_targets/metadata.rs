@@ -16,10 +16,19 @@ use thrift::Struct;
 
 fuzz_target!(init: use_one_thread(), |bytes: &[u8]| check(bytes));
 
+/// Values are decoded only on request, so each is asked for as every type.
+fn descend(fields: &Struct) {
+    for (&id, value) in &fields.0 {
+        let _ = (value.as_number(), value.as_bytes());
+        value.as_struct().into_iter().chain(fields.structs(id)).for_each(|it| descend(&it));
+    }
+}
+
 fn check(bytes: &[u8]) {
-    if let Some((parsed, _)) = Struct::parse(bytes) {
+    if let Some((parsed, _)) = Struct::parse(&bytes.to_vec().into()) {
         let written = parsed.to_bytes();
-        assert_eq!(Struct::parse(&written), Some((parsed, written.len())));
+        assert_eq!(Struct::parse(&written.clone().into()), Some((parsed.clone(), written.len())));
+        descend(&parsed);
     }
     let Ok(text) = str::from_utf8(bytes) else { return };
     let directory = tempfile::tempdir().unwrap();

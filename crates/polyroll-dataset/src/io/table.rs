@@ -14,11 +14,11 @@ const GATHERED: u64 = 4 << 20;
 /// Batches of rows, in memory or mapped from a file. They are read where they are.
 #[derive(Debug)]
 pub struct Table {
-    /// That of every batch.
+    /// The schema of every batch.
     pub schema: SchemaRef,
     /// The rows, before any order is applied.
     pub batches: Vec<RecordBatch>,
-    /// Whether it stands for a list of documents. As for those, nothing is said of their lengths.
+    /// Whether it stands for a list of documents. As for a list, no warning is given of their lengths.
     pub is_column: bool,
     /// The number of each batch's first row, and then that of all rows.
     firsts: Vec<u64>,
@@ -82,16 +82,17 @@ impl Table {
         let mut used = Vec::from_iter(rows.iter().map(batch_of));
         used.sort_unstable();
         used.dedup();
-        let places = Vec::from_iter(rows.iter().map(|row| {
+        let positions = Vec::from_iter(rows.iter().map(|row| {
             let index = used.partition_point(|&it| self.firsts[it + 1] <= *row);
             (index, (row - self.firsts[used[index]]) as usize)
         }));
         let arrays = |column| used.iter().map(move |&it| &**self.batches[it].column(column));
-        columns.iter().map(|&it| interleave(&Vec::from_iter(arrays(it)), &places)).collect()
+        columns.iter().map(|&it| interleave(&Vec::from_iter(arrays(it)), &positions)).collect()
     }
 }
 
-/// Copies a small slice of a nested array, whose children would otherwise be cut whole for each.
+/// Copies a small slice of a nested array. Such a slice keeps its children whole, and a cut in each
+/// of many slices would otherwise rebuild all of them.
 fn compact(array: &ArrayRef) -> Result<ArrayRef, ArrowError> {
     let is_nested = array.data_type().is_nested() && array.as_any_dictionary_opt().is_none();
     if is_nested && size(array) < array.get_buffer_memory_size() / 4 {

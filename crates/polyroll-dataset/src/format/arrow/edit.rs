@@ -20,7 +20,7 @@ use super::messages::Messages;
 use super::rows::{self, BatchRows};
 use super::schema;
 use super::write::Writer;
-use super::{Edited, Table, guarded};
+use super::{Edited, Source, guarded};
 use crate::format::detect::Request;
 use crate::format::table::{Additions, Categories, Changes};
 use crate::format::{Edits, RowLabels, Type, Value, Written, left};
@@ -28,7 +28,7 @@ use crate::runtime::{Error, Flag, message};
 
 /// The batches of a file, on their way through its edits.
 pub(super) struct Editing<'r, 'a, 'e> {
-    table: &'r Table<'a>,
+    source: &'r Source<'a>,
     messages: Messages<'a>,
     edits: &'r mut dyn Edits<'e>,
     additions: Additions,
@@ -39,42 +39,48 @@ pub(super) struct Editing<'r, 'a, 'e> {
     rows: u64,
 }
 
+/// A batch as it was read, and what becomes of its rows.
+struct DecidedBatch {
+    batch: RecordBatch,
+    first_row: u64,
+    changes: Changes,
+}
+
 impl<'r, 'a, 'e> Editing<'r, 'a, 'e> {
     pub(super) fn new(
-        table: &'r Table<'a>,
+        source: &'r Source<'a>,
         messages: Messages<'a>,
         labels: Option<RowLabels>,
         edits: &'r mut dyn Edits<'e>,
     ) -> Result<Self, Error> {
-        let mut additions = Additions::new(edits, labels, &table.shape);
+        let mut additions = Additions::new(edits, labels, &source.shape);
         additions.enums = schema::enums(&messages.schema.decoded.fields);
         let schema = Arc::new(messages.schema.revise(&additions));
-        let dictionaries = dictionaries(table, &messages.schema.decoded, &additions, edits)?;
-        Ok(Self { table, messages, edits, additions, schema, dictionaries, rows: 0 })
+        let dictionaries = dictionaries(source, &messages.schema.decoded, &additions, edits)?;
+        Ok(Self { source, messages, edits, additions, schema, dictionaries, rows: 0 })
     }
 
-    /// Returns the next batch as it was, with the number of its first row and with its changes.
-    fn next(&mut self) -> Result<Option<(RecordBatch, u64, Changes)>, Error> {
+    fn next(&mut self) -> Result<Option<DecidedBatch>, Error> {
         let Some((batch, _)) = self.messages.next(None)? else { return Ok(None) };
-        let (first, categories) = (self.rows, &mut BTreeMap::new());
-        let changes = decide(self.table, (&batch, first), &self.additions, self.edits, categories)?;
+        let (first_row, categories) = (self.rows, &mut BTreeMap::new());
+        let changes =
+            decide(self.source, &batch, first_row, &self.additions, self.edits, categories)?;
         self.rows += batch.num_rows() as u64;
-        Ok(Some((batch, first, changes)))
+        Ok(Some(DecidedBatch { batch, first_row, changes }))
     }
 
     /// Returns what is left of a batch, unless that is nothing.
-    fn left(
-        &self,
-        (batch, first, changes): (RecordBatch, u64, Changes),
-    ) -> Result<Option<RecordBatch>, Error> {
-        let edited = apply(&batch, first, &changes, &self.dictionaries)?;
+    fn left(&self, decided: DecidedBatch) -> Result<Option<RecordBatch>, Error> {
+        let DecidedBatch { batch, first_row, changes } = decided;
+        let edited = apply(&batch, first_row, &changes, &self.dictionaries)?;
+        // The old batch makes room for the added columns.
         drop(batch);
         let has_rows = edited.num_rows() > 0;
         has_rows.then(|| extend(edited, &self.schema, &self.additions, &changes)).transpose()
     }
 
     pub(super) fn write(mut self, out: &mut (dyn Write + Send)) -> Result<Written, Error> {
-        // The first batch tells the compression.
+        // The input's compression is known only once a batch has been read.
         let mut next = self.next()?;
         let mut writer = Writer::new(&self.schema, &self.messages, out)?;
         while let Some(batch) = next {
@@ -82,15 +88,15 @@ impl<'r, 'a, 'e> Editing<'r, 'a, 'e> {
             next = self.next()?;
         }
         writer.finish(&self.messages)?;
-        Ok(Written { columns: self.additions.columns, void: false })
+        Ok(Written { columns: self.additions.columns, ..Written::default() })
     }
 
     /// Returns the numbers of the rows that go, and if they are wanted, the rows that are left.
     pub(super) fn collect(mut self, wants_rows: bool) -> Result<Edited, Error> {
         let (mut dropped, mut batches) = (Vec::new(), Vec::new());
         while let Some(batch) = self.next()? {
-            dropped.try_reserve(batch.2.dropped.len())?;
-            dropped.extend(&batch.2.dropped);
+            dropped.try_reserve(batch.changes.dropped.len())?;
+            dropped.extend(&batch.changes.dropped);
             batches.extend(if wants_rows { self.left(batch)? } else { None });
         }
         Ok(Edited { dropped, rows: crate::io::Table::new(self.schema, batches, None)? })
@@ -98,18 +104,16 @@ impl<'r, 'a, 'e> Editing<'r, 'a, 'e> {
 }
 
 fn decide(
-    table: &Table,
-    (batch, first): (&RecordBatch, u64),
+    source: &Source,
+    batch: &RecordBatch,
+    first_row: u64,
     additions: &Additions,
     edits: &mut dyn Edits<'_>,
     categories: &mut BTreeMap<usize, Categories>,
 ) -> Result<Changes, Error> {
-    let columns =
-        Vec::from_iter(table.projection().into_iter().map(|it| Arc::clone(batch.column(it))));
-    let numbers = first..first + batch.num_rows() as u64;
-    let mut editor = edits.until(numbers.end)?;
-    let rows = &mut BatchRows { table, columns: &columns, first };
-    Changes::decide((rows, numbers), table.request.selection, &mut *editor, additions, categories)
+    let needed = guarded(|| batch.project(&source.projection()))?;
+    let rows = &mut BatchRows::new(source, &needed, first_row);
+    Changes::decide(rows, source.request.selection, edits, additions, categories)
 }
 
 /// The new dictionary of a categorical leaf with text, and the key of each value.
@@ -120,7 +124,7 @@ struct Dictionary {
 
 /// A file has one dictionary for all its batches, so it takes a pass of its own to make that.
 fn dictionaries(
-    table: &Table,
+    source: &Source,
     schema: &SchemaRef,
     additions: &Additions,
     edits: &dyn Edits<'_>,
@@ -128,7 +132,7 @@ fn dictionaries(
     let leaves = schema::leaves(&schema.fields);
     let value_type = |leaf: usize| match leaves[leaf].data_type() {
         DataType::Dictionary(_, kind)
-            if table.needs.selected[leaf] && (kind.is_string() || kind.is_binary()) =>
+            if source.needs.selected[leaf] && (kind.is_string() || kind.is_binary()) =>
         {
             Some(&**kind)
         }
@@ -138,7 +142,7 @@ fn dictionaries(
         (0..leaves.len()).filter_map(|it| value_type(it).map(|_| (it, Categories::default()))),
     );
     if !categories.is_empty() {
-        let request = Request { stage: None, ..table.request };
+        let request = Request { stage: None, ..source.request };
         let (mut messages, mut edits) =
             (Messages::open(request, request.unpacked()?)?, edits.dry_run());
         let (mut first, mut offered) = (0, HashMap::<usize, ArrayRef>::new());
@@ -146,6 +150,7 @@ fn dictionaries(
             map_leaves(&batch, &mut |leaf, array| {
                 if let Some(categories) = categories.get_mut(&leaf) {
                     let values = array.as_any_dictionary().values();
+                    // Batches mostly share one dictionary, which need be gone through only once.
                     if !offered
                         .insert(leaf, Arc::clone(values))
                         .is_some_and(|it| it.to_data().ptr_eq(&values.to_data()))
@@ -156,13 +161,13 @@ fn dictionaries(
                 }
                 Ok(None)
             })?;
-            decide(table, (&batch, first), additions, &mut *edits, &mut categories)?;
+            decide(source, &batch, first, additions, &mut *edits, &mut categories)?;
             first += batch.num_rows() as u64;
         }
     }
     let finish = |(leaf, categories): (usize, Categories)| {
         let mut texts = categories.finish();
-        // The rows that go need some key until they do.
+        // Rows are encoded before the dropped ones are filtered out, so there must be some key.
         texts.resize(texts.len().max(1), Vec::new());
         let values = build(
             value_type(leaf).expect("it has text"),
@@ -181,20 +186,17 @@ fn apply(
     dictionaries: &BTreeMap<usize, Dictionary>,
 ) -> Result<RecordBatch, Error> {
     let cut = map_leaves(batch, &mut |leaf, array| {
-        let cuts = changes.cuts.get(&leaf);
+        let cuts = changes.cuts_of(leaf);
         let texts = (0..array.len()).map(|index| {
-            let (values, place) = rows::resolve(array, index)?;
-            Some(left(
-                Changes::of(cuts.map_or(&[], Vec::as_slice), index),
-                rows::bytes(values, place),
-            ))
+            let (values, position) = rows::resolve(array, index)?;
+            Some(left(Changes::in_value(cuts, index), rows::bytes(values, position)))
         });
         match dictionaries.get(&leaf) {
             Some(dictionary) => {
                 let array = &**array;
                 downcast_dictionary_array!(array => encode(array, texts, dictionary).map(Some), _ => Ok(None))
             }
-            None => cuts.map(|_| build(array.data_type(), texts)).transpose(),
+            None => (!cuts.is_empty()).then(|| build(array.data_type(), texts)).transpose(),
         }
     })?;
     let mut stays = vec![true; batch.num_rows()];
@@ -242,6 +244,7 @@ fn encode<'t, K: ArrowDictionaryKeyType>(
         )
         .advise(advice));
     }
+    // A text that is not in the dictionary is that of a row that goes.
     let key =
         |text: Cow<[u8]>| K::Native::usize_as(dictionary.keys.get(&*text).copied().unwrap_or(0));
     let keys = PrimitiveArray::<K>::from_iter(texts.map(|text| text.map(key)));

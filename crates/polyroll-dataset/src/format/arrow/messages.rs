@@ -28,7 +28,7 @@ pub(super) struct Messages<'a> {
     pub(super) schema: Schema,
     /// The footer's own metadata, if it is a file and not a stream.
     pub(super) footer: Option<Vec<(String, String)>>,
-    /// That of the latest batch.
+    /// The compression of the latest batch.
     pub(super) compression: Option<CompressionType>,
     origin: Origin<'a>,
     dictionaries: HashMap<i64, ArrayRef>,

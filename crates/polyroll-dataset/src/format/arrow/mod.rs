@@ -37,19 +37,21 @@ pub(super) fn open<'a>(request: Request<'a>, bytes: Unpacked<'a>) -> Result<Atte
         Ok(Ok(needs)) => needs,
         Ok(Err(lack)) if messages.has_rows()? => return Ok(Attempt::Lacks(lack)),
         Err(error) if messages.has_rows()? => return Err(error),
-        _ => Needs { read: vec![false; shape.leaves.end], selected: vec![false; shape.leaves.end] },
+        // An empty shard may lack the fields, or have any type for them.
+        _ => Needs::nothing(&shape),
     };
-    let table = Arc::new(Table { request, shape, needs });
-    Ok(Attempt::records(Format::Arrow, form, Batches { table, messages, rows: 0, pending: None }))
+    let source = Arc::new(Source { request, shape, needs });
+    Ok(Attempt::records(Format::Arrow, form, Batches { source, messages, rows: 0, pending: None }))
 }
 
-struct Table<'a> {
+/// A file, a stream or a table in memory, and what the fields need of its columns.
+struct Source<'a> {
     request: Request<'a>,
     shape: Shape,
     needs: Needs,
 }
 
-impl Table<'_> {
+impl Source<'_> {
     /// Returns the top-level columns that are read.
     fn projection(&self) -> Vec<usize> {
         let columns = self.shape.members().iter().enumerate();
@@ -58,7 +60,7 @@ impl Table<'_> {
 }
 
 struct Batches<'a> {
-    table: Arc<Table<'a>>,
+    source: Arc<Source<'a>>,
     messages: Messages<'a>,
     /// The rows that have been handed out.
     rows: u64,
@@ -71,10 +73,11 @@ impl<'a> Reader<'a> for Batches<'a> {
         let (first, mut batches, mut weight) = (self.rows, Vec::new(), 0);
         while weight < size {
             let next = match self.pending.take() {
-                None => self.messages.next(Some(&self.table.projection()))?,
+                None => self.messages.next(Some(&self.source.projection()))?,
                 pending => pending,
             };
             let Some((batch, bytes)) = next else { break };
+            // A large batch is cut into parts of equally many rows, so that all threads get some.
             let count = batch.num_rows().div_ceil(bytes.div_ceil(size).max(1));
             let share = bytes / batch.num_rows().div_ceil(count.max(1)).max(1);
             if count < batch.num_rows() {
@@ -84,7 +87,7 @@ impl<'a> Reader<'a> for Batches<'a> {
             (self.rows, weight) = (self.rows + count as u64, weight + share.max(1));
         }
         let part =
-            Slices { table: Arc::clone(&self.table), rows: first..self.rows, batches, weight };
+            Slices { source: Arc::clone(&self.source), rows: first..self.rows, batches, weight };
         Ok((!part.batches.is_empty()).then(|| Box::new(part) as _))
     }
 
@@ -94,24 +97,23 @@ impl<'a> Reader<'a> for Batches<'a> {
         out: &mut (dyn Write + Send),
     ) -> Result<Written, Error> {
         let labels = self.row_labels();
-        Editing::new(&self.table, self.messages, labels, edits)?.write(out)
+        Editing::new(&self.source, self.messages, labels, edits)?.write(out)
     }
 
     fn edit(self: Box<Self>, edits: &mut dyn Edits<'_>, wants_rows: bool) -> Result<Edited, Error> {
         let labels = self.row_labels();
-        Editing::new(&self.table, self.messages, labels, edits)?.collect(wants_rows)
+        Editing::new(&self.source, self.messages, labels, edits)?.collect(wants_rows)
     }
 
     fn row_labels(&self) -> Option<RowLabels> {
-        table::row_labels(|key| {
-            self.messages.schema.decoded.metadata.get(key).map(String::as_bytes)
-        })
+        let pandas = self.messages.schema.decoded.metadata.get(table::PANDAS);
+        table::row_labels(pandas.map(String::as_bytes))
     }
 }
 
 /// Consecutive rows, with the columns that are read.
 struct Slices<'a> {
-    table: Arc<Table<'a>>,
+    source: Arc<Source<'a>>,
     rows: Range<u64>,
     batches: Vec<RecordBatch>,
     weight: usize,
@@ -129,15 +131,9 @@ impl Part for Slices<'_> {
     fn read(&self, buffers: &mut Buffers, visitor: &mut dyn Visitor) -> Result<(), Error> {
         let mut first = self.rows.start;
         for batch in &self.batches {
-            let numbers = first..first + batch.num_rows() as u64;
-            let mut rows = BatchRows { table: &self.table, columns: batch.columns(), first };
-            first = numbers.end;
-            table::visit(
-                (&mut rows, numbers),
-                self.table.request.selection,
-                &mut buffers.parsed,
-                visitor,
-            )?;
+            let rows = &mut BatchRows::new(&self.source, batch, first);
+            table::visit(rows, self.source.request.selection, &mut buffers.parsed, visitor)?;
+            first += batch.num_rows() as u64;
         }
         Ok(())
     }

@@ -7,92 +7,94 @@ use arrow_array::types::{
     Decimal32Type, Decimal64Type, Decimal128Type, Float16Type, Float32Type, Float64Type,
 };
 use arrow_array::{
-    Array, ArrayRef, downcast_dictionary_array, downcast_integer_array, downcast_temporal_array,
+    Array, RecordBatch, downcast_dictionary_array, downcast_integer_array, downcast_temporal_array,
 };
 use arrow_buffer::ArrowNativeType;
 use arrow_schema::{DataType, TimeUnit};
 
-use super::Table;
+use super::Source;
 use crate::format::json::embedded;
-use crate::format::table::{Form, Rows, Scalar, Shape};
+use crate::format::table::{Form, Rows, Scalar, Shape, push_null};
 use crate::format::tree::{Key, Kind, NodeOrigin, Tree};
 use crate::runtime::Error;
 
 pub(super) struct BatchRows<'b> {
-    pub(super) table: &'b Table<'b>,
-    /// The top-level columns that are read.
-    pub(super) columns: &'b [ArrayRef],
-    pub(super) first: u64,
+    source: &'b Source<'b>,
+    batch: &'b RecordBatch,
+    first_row: u64,
 }
 
-const NOWHERE: NodeOrigin = NodeOrigin::NONE;
-
 impl Rows for BatchRows<'_> {
+    fn numbers(&self) -> Range<u64> {
+        self.first_row..self.first_row + self.batch.num_rows() as u64
+    }
+
     fn fill(&mut self, row: u64, tree: &mut Tree) -> Result<(), Error> {
         tree.clear();
-        tree.push(Key::Index(0), Kind::Object, 0..0, NOWHERE)?;
-        let members = self.table.shape.members().iter().filter(|it| self.table.needs.any(it));
-        for (member, column) in members.zip(self.columns) {
+        tree.push(Key::Index(0), Kind::Object, 0..0, NodeOrigin::NONE)?;
+        let members = self.source.shape.members().iter().filter(|it| self.source.needs.any(it));
+        for (member, column) in members.zip(self.batch.columns()) {
             let key = Key::Name(tree.store(member.name.as_bytes())?);
-            self.add(member, (column, (row - self.first) as usize), key, tree)?;
+            self.add(member, column, (row - self.first_row) as usize, key, tree)?;
         }
         tree.close();
         Ok(())
     }
 }
 
-impl BatchRows<'_> {
+impl<'b> BatchRows<'b> {
+    /// The `batch` has just the top-level columns that are read.
+    pub(super) fn new(source: &'b Source<'b>, batch: &'b RecordBatch, first_row: u64) -> Self {
+        Self { source, batch, first_row }
+    }
+
+    /// Adds the value at `index` of an array to the tree.
     fn add(
         &self,
         shape: &Shape,
-        (array, index): (&dyn Array, usize),
+        array: &dyn Array,
+        index: usize,
         key: Key,
         tree: &mut Tree,
     ) -> Result<(), Error> {
-        let Some((array, place)) = resolve(array, index) else {
-            return tree.push(key, Kind::Null, 0..0, NOWHERE).map(drop);
-        };
+        let Some((array, position)) = resolve(array, index) else { return push_null(key, tree) };
+        // Rows can share a dictionary's value, so a cut must go by the index of the row's own key.
+        let origin = NodeOrigin::in_leaf(shape.leaves.start, index);
         match &shape.form {
-            Form::Leaf(Kind::Scalar) => return scalar(array, place).push(key, NOWHERE, tree),
+            Form::Leaf(Kind::Scalar) => return scalar(array, position).push(key, tree),
             Form::Leaf(Kind::JsonText)
-                if self.table.request.opens_json(&shape.name, tree.is_at_top()) =>
+                if self.source.request.opens_json(&shape.name, tree.is_at_top()) =>
             {
-                return embedded::add(
-                    bytes(array, place),
-                    key,
-                    NodeOrigin::in_leaf(shape.leaves.start, index),
-                    tree,
-                );
+                return embedded::add(bytes(array, position), key, origin, tree);
             }
             Form::Leaf(kind) => {
-                let text = tree.store(bytes(array, place))?;
-                return tree
-                    .push(key, *kind, text, NodeOrigin::in_leaf(shape.leaves.start, index))
-                    .map(drop);
+                let text = tree.store(bytes(array, position))?;
+                return tree.push(key, *kind, text, origin).map(drop);
             }
             Form::Struct(members) => {
-                tree.push(key, Kind::Object, 0..0, NOWHERE)?;
+                tree.push(key, Kind::Object, 0..0, NodeOrigin::NONE)?;
                 for (member, column) in members.iter().zip(array.as_struct().columns()) {
-                    if self.table.needs.any(member) {
+                    if self.source.needs.any(member) {
                         let key = Key::Name(tree.store(member.name.as_bytes())?);
-                        self.add(member, (column, index), key, tree)?;
+                        self.add(member, column, index, key, tree)?;
                     }
                 }
             }
             Form::List(element) => {
-                tree.push(key, Kind::List, 0..0, NOWHERE)?;
-                let (values, places) = elements(array, index);
-                for (index, place) in places.enumerate() {
-                    self.add(element, (values, place), Key::Index(index), tree)?;
+                tree.push(key, Kind::List, 0..0, NodeOrigin::NONE)?;
+                let (values, positions) = elements(array, index);
+                for (index, position) in positions.enumerate() {
+                    self.add(element, values, position, Key::Index(index), tree)?;
                 }
             }
             Form::Map(parts) => {
-                tree.push(key, Kind::Object, 0..0, NOWHERE)?;
+                tree.push(key, Kind::Object, 0..0, NodeOrigin::NONE)?;
                 let map = array.as_map();
-                for place in elements(array, index).1 {
-                    self.add(&parts[0], (map.keys(), place), Key::Index(0), tree)?;
+                for position in elements(array, index).1 {
+                    // The key is added as a value, and taken back to be the name.
+                    self.add(&parts[0], map.keys(), position, Key::Index(0), tree)?;
                     let key = Key::Name(tree.pop());
-                    self.add(&parts[1], (map.values(), place), key, tree)?;
+                    self.add(&parts[1], map.values(), position, key, tree)?;
                 }
             }
         }
@@ -101,7 +103,7 @@ impl BatchRows<'_> {
     }
 }
 
-/// Returns the array and the place that hold a value, past any dictionary; or `None` for a null.
+/// Returns the array and the index that hold a value, past any dictionary; or `None` for a null.
 pub(super) fn resolve(array: &dyn Array, index: usize) -> Option<(&dyn Array, usize)> {
     downcast_dictionary_array!(
         array => resolve(array.values(), array.key(index)?),
@@ -123,7 +125,7 @@ pub(super) fn bytes(array: &dyn Array, index: usize) -> &[u8] {
     }
 }
 
-/// Returns the array that holds a list's elements, and their places in it.
+/// Returns the array that holds a list's elements, and their indexes in it.
 fn elements(array: &dyn Array, index: usize) -> (&dyn Array, Range<usize>) {
     fn between<O: ArrowNativeType>(offsets: &[O], index: usize) -> Range<usize> {
         offsets[index].as_usize()..offsets[index + 1].as_usize()

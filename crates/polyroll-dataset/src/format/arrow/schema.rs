@@ -36,7 +36,7 @@ impl Schema {
         Self { decoded, originals: HashMap::new() }
     }
 
-    /// It leaves the stand-ins in `bytes`.
+    /// Afterwards `bytes` have the stand-ins in them.
     pub(super) fn parse(bytes: &mut [u8], container: Container) -> Result<Self, Error> {
         let mut originals = HashMap::new();
         for range in Flat(bytes).metadata(container) {
@@ -44,7 +44,7 @@ impl Schema {
             if str::from_utf8(string).is_err() {
                 // The digits of a count in control characters, which no true string consists of.
                 let digit =
-                    |place: usize| 14 + ((originals.len() >> (4 * place.min(15))) % 16) as u8;
+                    |index: usize| 14 + ((originals.len() >> (4 * index.min(15))) % 16) as u8;
                 let stand_in: Vec<_> = (0..string.len()).map(digit).collect();
                 originals.insert(stand_in.clone(), string.to_vec());
                 string.copy_from_slice(&stand_in);

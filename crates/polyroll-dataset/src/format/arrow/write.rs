@@ -11,13 +11,14 @@ use super::messages::{CONTINUATION, MAGIC, Messages};
 use super::schema::Container;
 use crate::runtime::Error;
 
-/// Passes bytes on, or else holds them back so that a schema in them can be restored.
-pub(super) struct Gate<'a> {
+/// Passes bytes on, or holds them back while the crate writes a schema, which then needs
+/// [`Schema::restore`](super::schema::Schema::restore).
+pub(super) struct HoldingWriter<'a> {
     out: &'a mut (dyn Write + Send),
     held_back: Option<Vec<u8>>,
 }
 
-impl Write for Gate<'_> {
+impl Write for HoldingWriter<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match &mut self.held_back {
             Some(held_back) => held_back.write(bytes),
@@ -31,8 +32,8 @@ impl Write for Gate<'_> {
 }
 
 pub(super) enum Writer<'a> {
-    File(FileWriter<Gate<'a>>),
-    Stream(StreamWriter<Gate<'a>>),
+    File(FileWriter<HoldingWriter<'a>>),
+    Stream(StreamWriter<HoldingWriter<'a>>),
 }
 
 impl<'a> Writer<'a> {
@@ -42,27 +43,27 @@ impl<'a> Writer<'a> {
         like: &Messages,
         out: &'a mut (dyn Write + Send),
     ) -> Result<Self, Error> {
-        let gate = Gate { out, held_back: Some(Vec::new()) };
+        let sink = HoldingWriter { out, held_back: Some(Vec::new()) };
         let mut writer = guarded(|| {
             // Readers that take a file for a stream expect its schema eight bytes in.
             let options = IpcWriteOptions::try_new(8, false, arrow_ipc::MetadataVersion::V5)?;
             let options = options.try_with_compression(like.compression)?;
             let Some(metadata) = &like.footer else {
-                return StreamWriter::try_new_with_options(gate, schema, options).map(Self::Stream);
+                return StreamWriter::try_new_with_options(sink, schema, options).map(Self::Stream);
             };
-            let mut file = FileWriter::try_new_with_options(gate, schema, options)?;
+            let mut file = FileWriter::try_new_with_options(sink, schema, options)?;
             metadata.iter().for_each(|(key, value)| file.write_metadata(key, value));
             Ok::<_, ArrowError>(Self::File(file))
         })?;
-        let gate = writer.gate();
-        let mut start = gate.held_back.take().unwrap_or_default();
+        let sink = writer.sink();
+        let mut start = sink.held_back.take().unwrap_or_default();
         let message = memchr::memmem::find(&start, &CONTINUATION).map_or(0, |at| at + 8);
         like.schema.restore(&mut start[message..], Container::Message);
-        gate.write_all(&start)?;
+        sink.write_all(&start)?;
         Ok(writer)
     }
 
-    fn gate(&mut self) -> &mut Gate<'a> {
+    fn sink(&mut self) -> &mut HoldingWriter<'a> {
         match self {
             Self::File(file) => file.get_mut(),
             Self::Stream(stream) => stream.get_mut(),
@@ -77,18 +78,18 @@ impl<'a> Writer<'a> {
     }
 
     pub(super) fn finish(mut self, like: &Messages) -> Result<(), Error> {
-        self.gate().held_back = Some(Vec::new());
+        self.sink().held_back = Some(Vec::new());
         guarded(|| match &mut self {
             Self::File(file) => file.finish(),
             Self::Stream(stream) => stream.finish(),
         })?;
-        let mut end = self.gate().held_back.take().unwrap_or_default();
+        let mut end = self.sink().held_back.take().unwrap_or_default();
         // The footer lies between the mark of the stream's end, and its own length and the magic.
         if let Some(footer) =
             end.len().checked_sub(4 + MAGIC.len()).and_then(|len| end.get_mut(8..len))
         {
             like.schema.restore(footer, Container::Footer);
         }
-        Ok(self.gate().write_all(&end)?)
+        Ok(self.sink().write_all(&end)?)
     }
 }

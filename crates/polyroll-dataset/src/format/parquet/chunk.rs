@@ -1,240 +1,185 @@
 //! Writes one leaf of one row group: copied, filtered and cut, or new.
 
-use std::io::{self, Read};
-use std::ops::Range;
-use std::sync::Arc;
-
-use parquet::data_type::{ByteArray, ByteArrayType, DataType, Int64Type};
+use parquet::basic::Type as Physical;
+use parquet::data_type::{BoolType, ByteArray, ByteArrayType, DataType, DoubleType, Int64Type};
 use parquet::schema::types::ColumnDescPtr;
 
+use super::broken;
 use super::encode::Encoder;
-use super::ids::{chunk, column, offsets, page};
-use super::pages::Out;
+use super::file::{Chunk, ParquetFile};
+use super::ids::{column, offsets};
+use super::output::{INDEXES, NewChunk, Output};
 use super::rows::{BATCH_ROWS, Batch, Batches, with_type};
 use super::source::Pages;
 use super::thrift::{Struct, Thrift};
-use super::{Chunk, Group, Table, broken, schema};
 use crate::format::table::{Changes, Levels};
-use crate::format::{Type, Value, left};
+use crate::format::{Value, left};
 use crate::runtime::Error;
 
-/// A chunk that has been written, and what is yet to be written about it.
-pub(super) struct NewChunk {
-    pub(super) start: u64,
-    pub(super) outer: Struct,
-    pub(super) metadata: Struct,
-    /// Where it is in the input.
-    pub(super) bloom_filter: Option<Range<u64>>,
-    pub(super) column_index: Option<Vec<u8>>,
-    pub(super) offset_index: Option<Vec<u8>>,
-}
-
-impl NewChunk {
-    pub(super) fn into_struct(mut self) -> Struct {
-        self.outer.set(chunk::OFFSET, Thrift::i64(self.start));
-        self.outer.set(chunk::METADATA, self.metadata);
-        self.outer
-    }
-}
-
-impl Table<'_> {
-    /// Returns the struct at `offset`, and its length.
-    fn struct_at(&self, offset: u64) -> Result<Option<(Struct, u64)>, Error> {
-        // A page's header can hold two long values as its statistics.
-        for len in [1 << 10, 1 << 16, 1 << 24] {
-            let bytes = self.file.load(offset, self.file.len().saturating_sub(offset).min(len))?;
-            if let Some((fields, len)) = bytes.and_then(|bytes| Struct::parse(&bytes)) {
-                return Ok(Some((fields, len as u64)));
-            }
-        }
-        Ok(None)
-    }
-
-    /// Returns the bytes of one of a chunk's page indexes.
-    fn index(&self, old: &Chunk, id: i16) -> Result<Option<Vec<u8>>, Error> {
-        let place = old.outer.number(id).zip(old.outer.number(id + 1)).filter(|place| place.0 > 0);
-        Ok(place.map(|(offset, len)| self.file.load(offset, len)).transpose()?.flatten())
-    }
-
-    fn bloom_filter(&self, old: &Chunk) -> Result<Option<Range<u64>>, Error> {
-        let Some(start) = old.metadata.number(column::BLOOM_FILTER).filter(|&it| it > 0) else {
-            return Ok(None);
-        };
-        let end = |(header, len): (Struct, u64)| {
-            (start + len).checked_add(header.number(column::BLOOM_FILTER_BYTES)?)
-        };
-        Ok(self.struct_at(start)?.and_then(end).map(|end| start..end))
-    }
-
-    /// Returns the headers of a chunk's dictionary page, if it has one, and of its first data page.
-    pub(super) fn first_pages(&self, old: &Chunk) -> Result<(Option<Struct>, Struct), Error> {
-        let header =
-            |offset| self.struct_at(offset)?.ok_or_else(|| broken("a page's header is corrupt"));
-        let (first, len) = header(old.bytes.start)?;
-        if !first.has(page::DICTIONARY) {
-            return Ok((None, first));
-        }
-        let size = first.number(page::COMPRESSED_SIZE).unwrap_or(0);
-        Ok((Some(first), header((old.bytes.start + len).saturating_add(size))?.0))
-    }
-}
-
-pub(super) fn copy(table: &Table, old: &Chunk, out: &mut Out) -> Result<NewChunk, Error> {
-    let start = out.position();
-    let bytes = table.file.at(old.bytes.start).take(old.bytes.end - old.bytes.start);
-    io::copy(&mut io::BufReader::with_capacity(1 << 18, bytes), out)?;
-    let moved = |offset: Option<u64>| {
-        offset
-            .filter(|it| old.bytes.contains(it))
-            .map(|it| Thrift::i64(it - old.bytes.start + start))
+/// Copies a chunk's pages as bytes, and moves the offsets that point into them.
+pub(super) fn copy(file: &ParquetFile, old: &Chunk, out: &mut Output) -> Result<NewChunk, Error> {
+    let start = out.position;
+    out.copy(old.bytes.clone())?;
+    let moved = |holder: &Struct, id| {
+        let offset = holder.number(id).filter(|it| old.bytes.contains(it))?;
+        Some(Thrift::i64(offset - old.bytes.start + start))
     };
-
     let mut metadata = old.metadata.clone();
     for id in [column::DATA_OFFSET, column::INDEX_OFFSET, column::DICTIONARY_OFFSET] {
-        let offset = moved(metadata.number(id));
-        metadata.remove(id);
-        offset.into_iter().for_each(|offset| metadata.set(id, offset));
+        metadata.set(id, moved(&old.metadata, id));
     }
     if !metadata.has(column::DATA_OFFSET) {
         return Err(broken("a column has no pages"));
     }
-    let offset_index = table.index(old, chunk::OFFSET_INDEX)?.and_then(|bytes| {
-        let (mut index, _) = Struct::parse(&bytes)?;
-        let pages = index.structs(offsets::PAGES).map(|old| {
-            let mut page = old.clone();
-            page.set(offsets::OFFSET, moved(old.number(offsets::OFFSET))?);
-            Some(page)
+    let [column_index, offset_index] = INDEXES.map(|id| file.page_index(old, id));
+    // An index that points outside its chunk is left out.
+    let offset_index = offset_index?.and_then(|mut index| {
+        let pages = index.structs(offsets::PAGES).map(|mut page| {
+            page.set(offsets::OFFSET, moved(&page, offsets::OFFSET)?);
+            Some(page.into())
         });
-        index.set(offsets::PAGES, Thrift::list(pages.collect::<Option<Vec<_>>>()?));
-        Some(index.to_bytes())
+        index.set(offsets::PAGES, Thrift::list(&pages.collect::<Option<Vec<_>>>()?));
+        Some(index)
     });
-    let column_index = table.index(old, chunk::COLUMN_INDEX)?.filter(|_| offset_index.is_some());
-    let bloom_filter = table.bloom_filter(old)?;
-    Ok(NewChunk {
-        start,
-        outer: old.outer.clone(),
-        metadata,
-        bloom_filter,
-        column_index,
-        offset_index,
-    })
+    let (outer, bloom_filter) = (old.outer.clone(), file.bloom_filter(old)?);
+    Ok(NewChunk { start, outer, metadata, bloom_filter, column_index: column_index?, offset_index })
 }
 
-/// Writes the rows of a leaf that stay, with their cuts, in the way that the old ones were written.
-/// A `dictionary` is kept whole and in its order.
+/// Writes the rows of a chunk that stay, with their cuts, in the way that the old ones were written.
+/// The `categories` become its dictionary, in their order.
 pub(super) fn filter(
-    table: &Table,
-    (group, leaf): (&Group, usize),
-    old_pages: Pages,
+    file: &ParquetFile,
+    old: &Chunk,
+    pages: Pages,
     changes: &Changes,
-    dictionary: Option<Vec<Vec<u8>>>,
-    out: &mut Out,
+    categories: Vec<Vec<u8>>,
+    out: &mut Output,
 ) -> Result<NewChunk, Error> {
-    let (old, column) = (&group.chunks[leaf], table.schema.column(leaf));
-    let encoder = Encoder::like(table, old, Arc::clone(&column), true)?;
-    let cuts = changes.cuts.get(&leaf);
-    let mut chunk = if cuts.is_some() || dictionary.is_some() {
-        let cuts = cuts.map_or(&[][..], Vec::as_slice);
-        let cut = |place, text: &ByteArray| match Changes::of(cuts, place) {
+    let encoder = Encoder::like(file, old, None)?;
+    let cuts = changes.cuts_of(old.leaf);
+    let mut new = if !cuts.is_empty() || !categories.is_empty() {
+        let cut = |index, text: &ByteArray| match Changes::in_value(cuts, index) {
             [] => text.clone(),
             cuts => left(cuts, text.data()).into_owned().into(),
         };
-        let seed = Vec::from_iter(dictionary.into_iter().flatten().map(ByteArray::from));
-        encoder.run::<ByteArrayType>(
-            seed,
-            out,
-            &mut kept_rows(table, (group, leaf), old_pages, changes, &cut)?,
-        )?
+        let categories = categories.into_iter().map(ByteArray::from).collect();
+        let mut rows = kept_rows(file, old, pages, changes, &cut)?;
+        encoder.run::<ByteArrayType>(categories, out, &mut rows)?
     } else {
-        with_type!(column.physical_type(), T => {
-            let mut rows = kept_rows::<T>(table, (group, leaf), old_pages, changes, &|_, it| Clone::clone(it))?;
+        with_type!(file.schema.column(old.leaf).physical_type(), T => {
+            let mut rows = kept_rows::<T>(file, old, pages, changes, &|_, it| Clone::clone(it))?;
             encoder.run::<T>(Vec::new(), out, &mut rows)?
         })
     };
     // A filter may claim values that are gone, but must not miss a new one.
-    chunk.bloom_filter = table.bloom_filter(old)?.filter(|_| cuts.is_none());
+    new.bloom_filter = file.bloom_filter(old)?.filter(|_| cuts.is_empty());
+    // The crate has the path only as UTF-8, and knows no metadata of a chunk.
     for id in [column::PATH, column::METADATA] {
-        old.metadata.get(id).into_iter().for_each(|value| chunk.metadata.set(id, value.clone()));
+        new.metadata.0.extend(old.metadata.0.get(&id).map(|value| (id, value.clone())));
     }
-    Ok(chunk)
+    Ok(new)
 }
 
-/// `edit` gets each value with its place among all of the leaf's.
+/// `edit` gets each value that stays, with its index among all of the chunk's values.
 fn kept_rows<T: DataType>(
-    table: &Table,
-    (group, leaf): (&Group, usize),
+    file: &ParquetFile,
+    chunk: &Chunk,
     pages: Pages,
     changes: &Changes,
     edit: &(dyn Fn(usize, &T::T) -> T::T + Sync),
 ) -> Result<impl Iterator<Item = Result<Batch<T>, Error>> + Send, Error> {
-    let mut old = Batches::<T>::new(table.schema.column(leaf), pages)?;
-    let (mut rows, mut dropped) = (group.rows.clone(), changes.dropped.iter().copied().peekable());
-    let (mut places, mut stays) = (0.., true);
-    Ok(group.rows.clone().step_by(BATCH_ROWS as usize).map(move |_| {
-        table.request.context.meter.check()?;
+    let mut old = Batches::<T>::new(file.schema.column(chunk.leaf), pages)?;
+    let (mut rows, mut dropped) = (chunk.rows.clone(), changes.dropped.iter().copied().peekable());
+    let (mut indexes, mut stays) = (0.., true);
+    Ok(chunk.rows.clone().step_by(BATCH_ROWS as usize).map(move |_| {
+        file.request.context.meter.check()?;
         old.read(BATCH_ROWS.min(rows.end - rows.start))?;
         let mut new = Batch::default();
-        let mut values = old.batch.values.iter().zip(&mut places);
+        let mut values = old.batch.values.iter().zip(&mut indexes);
         for (&definition, &repetition) in old.batch.definitions.iter().zip(&old.batch.repetitions) {
+            // A row's further cells, the elements of its lists, stay or go with its first.
             if repetition == 0 {
                 stays = rows.next().is_some_and(|row| dropped.next_if_eq(&row).is_none());
             }
+            // A null has levels but no value. A dropped value is passed over all the same.
             let value = if definition == old.defined { values.next() } else { None };
             if stays {
                 new.definitions.push(definition);
                 new.repetitions.push(repetition);
-                new.values.extend(value.map(|(value, place)| edit(place, value)));
+                new.values.extend(value.map(|(value, index)| edit(index, value)));
             }
         }
         Ok(new)
     }))
 }
 
-/// Writes one leaf of an added column, compressed and checked as the chunk `like` is.
+/// One leaf of an added column.
+pub(super) struct AddedLeaf {
+    /// Which of the added columns it is in.
+    pub(super) column: usize,
+    pub(super) descriptor: ColumnDescPtr,
+    /// The member that leads to it in each struct on the way, from the outermost.
+    pub(super) members: Vec<usize>,
+}
+
+/// Writes a leaf of an added column that has these `rows`, compressed and checked as `like` is.
 pub(super) fn create(
-    table: &Table,
+    file: &ParquetFile,
     like: &Chunk,
-    column: ColumnDescPtr,
-    (values, kind, leaf): (&[Value], &Type, usize),
-    out: &mut Out,
+    leaf: &AddedLeaf,
+    rows: &[Value],
+    out: &mut Output,
 ) -> Result<NewChunk, Error> {
-    fn shredded<T: DataType>(
-        (values, kind, leaf): (&[Value], &Type, usize),
-        convert: impl Fn(&Value) -> Option<T::T> + Send,
-    ) -> impl Iterator<Item = Result<Batch<T>, Error>> + Send {
-        values.chunks(BATCH_ROWS as usize).map(move |rows| {
-            let mut batch = Batch::<T>::default();
-            for row in rows {
-                schema::shred(
-                    (row, kind),
-                    leaf,
-                    (Levels::default(), 0),
-                    &mut |definition, repetition, value| {
-                        batch.definitions.push(definition);
-                        batch.repetitions.push(repetition);
-                        batch.values.extend(value.and_then(&convert));
-                    },
-                );
-            }
-            Ok(batch)
-        })
-    }
-    let (physical, values) = (column.physical_type(), (values, kind, leaf));
-    let encoder = Encoder::like(table, like, column, false)?;
+    let encoder = Encoder::like(file, like, Some(leaf.descriptor.clone()))?;
     macro_rules! run {
         ($T:ty, $value:pat => $converted:expr) => {{
-            let convert = |it: &Value| if let $value = it { Some($converted) } else { None };
-            encoder.run::<$T>(Vec::new(), out, &mut shredded::<$T>(values, convert))
+            let mut batches = rows.chunks(BATCH_ROWS as usize).map(|rows| {
+                let mut batch = Batch::<$T>::default();
+                for row in rows {
+                    shred(row, &leaf.members, Levels::default(), 0, &mut |levels, value| {
+                        batch.definitions.push(levels.definition);
+                        batch.repetitions.push(levels.repetition);
+                        if let $value = value {
+                            batch.values.push($converted);
+                        }
+                    });
+                }
+                Ok(batch)
+            });
+            encoder.run::<$T>(Vec::new(), out, &mut batches)
         }};
     }
-    match physical {
-        parquet::basic::Type::BOOLEAN => {
-            run!(parquet::data_type::BoolType, Value::Bool(truth) => *truth)
-        }
-        parquet::basic::Type::DOUBLE => {
-            run!(parquet::data_type::DoubleType, Value::Float(number) => *number)
-        }
-        parquet::basic::Type::INT64 => run!(Int64Type, Value::Int(number) => *number),
+    match leaf.descriptor.physical_type() {
+        Physical::BOOLEAN => run!(BoolType, Value::Bool(truth) => *truth),
+        Physical::DOUBLE => run!(DoubleType, Value::Float(number) => *number),
+        Physical::INT64 => run!(Int64Type, Value::Int(number) => *number),
         _ => run!(ByteArrayType, Value::Text(text) => text.as_str().into()),
+    }
+}
+
+/// Hands `each` the cells that a value has in the leaf that `members` lead to: their levels, and a
+/// value of the leaf or else an empty list.
+///
+/// `above` are the levels of the value's parent, and `repetition` is that of its first cell.
+fn shred(
+    value: &Value,
+    members: &[usize],
+    above: Levels,
+    repetition: i16,
+    each: &mut dyn FnMut(Levels, &Value),
+) {
+    // Every part of an added column is optional, and none is null.
+    let levels = Levels { definition: above.definition + 1, ..above };
+    match value {
+        Value::List(elements) if !elements.is_empty() => {
+            let within = levels.of_elements();
+            for (index, element) in elements.iter().enumerate() {
+                // The first element starts whatever the list itself starts.
+                let repetition = if index == 0 { repetition } else { within.repetition };
+                shred(element, members, within, repetition, each);
+            }
+        }
+        Value::Struct(parts) => shred(&parts[members[0]], &members[1..], levels, repetition, each),
+        _ => each(Levels { repetition, ..levels }, value),
     }
 }

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use parquet::basic::Compression;
 use parquet::column::page::{CompressedPage, Page};
 
-/// The usual compressions. The parquet crate does the others, as it encodes.
+/// The usual compressions. The parquet crate does the others on the thread that encodes.
 #[derive(Clone, Copy)]
 pub(super) enum Codec {
     Snappy,

@@ -1,4 +1,4 @@
-//! Encodes the values of one leaf as pages, which all threads compress.
+//! Has the parquet crate encode the values of one leaf as pages, which all threads then compress.
 
 use std::sync::{Arc, mpsc};
 
@@ -10,13 +10,14 @@ use parquet::errors::ParquetError;
 use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterVersion};
 use parquet::schema::types::ColumnDescPtr;
 
-use super::chunk::NewChunk;
 use super::codec::Codec;
-use super::ids::{column, page};
-use super::pages::{Log, Out, PageSink, Style};
+use super::file::{Chunk, ParquetFile};
+use super::guarded;
+use super::ids::{chunk, column, page};
+use super::output::{NewChunk, Output};
+use super::pages::ChunkWriter;
 use super::rows::Batch;
 use super::thrift::Thrift;
-use super::{Chunk, Table, guarded};
 use crate::runtime::{Error, Lanes, pipeline};
 
 /// The rows of a page, as most writers have it.
@@ -25,146 +26,140 @@ const PAGE_ROWS: usize = 20_000;
 /// Statistics longer than this are cut short. Other writers leave them out from here on.
 const MAX_STATISTIC: usize = 4096;
 
-pub(super) struct Encoder<'t> {
+/// The encodings that a writer uses only when it is told to.
+const CHOSEN_ENCODINGS: [Encoding; 5] = [
+    Encoding::DELTA_BYTE_ARRAY,
+    Encoding::DELTA_LENGTH_BYTE_ARRAY,
+    Encoding::DELTA_BINARY_PACKED,
+    Encoding::BYTE_STREAM_SPLIT,
+    Encoding::RLE,
+];
+
+pub(super) struct Encoder<'c> {
     column: ColumnDescPtr,
     properties: WriterProperties,
-    style: Style,
+    writer: ChunkWriter<'c>,
     codec: Option<Codec>,
-    lanes: &'t Lanes,
+    lanes: &'c Lanes,
 }
 
-impl<'t> Encoder<'t> {
-    /// Takes the settings of an old chunk: all of them if it `is_same` leaf, and else those that do
-    /// not depend on the type.
+impl<'c> Encoder<'c> {
+    /// Takes the settings of an old chunk. To write an `added` leaf instead of the chunk's own, it
+    /// takes just those that do not depend on the type.
     pub(super) fn like(
-        table: &Table<'t>,
-        old: &Chunk,
-        column: ColumnDescPtr,
-        is_same: bool,
+        file: &ParquetFile<'c>,
+        old: &'c Chunk,
+        added: Option<ColumnDescPtr>,
     ) -> Result<Self, Error> {
-        let (dictionary, first) = table.first_pages(old)?;
-        let v2 = first.member(page::DATA_V2);
-        let used = v2.map_or_else(
-            || first.member(page::DATA)?.number(page::ENCODING),
-            |it| it.number(page::ENCODING_V2),
-        );
-        // After a dictionary, the list says what its writer would fall back on.
-        let listed = old.metadata.list(column::ENCODINGS);
-        let is_used = |it: &Encoding| {
-            used == Some(*it as u64)
-                || dictionary.is_some()
-                    && *it != Encoding::RLE
-                    && listed.contains(&Thrift::i32(*it as i32))
+        let is_same_leaf = added.is_none();
+        // The footer tells neither the version of the pages nor whether they have checksums.
+        let (first, body) = file.page_at(old.bytes.start)?;
+        let has_dictionary = first.has(page::DICTIONARY);
+        let dictionary_size = first.number(page::UNCOMPRESSED_SIZE).filter(|_| has_dictionary);
+        let data = if has_dictionary { file.page_at(body.end)?.0 } else { first };
+        let (version, used) = match data.member(page::DATA_V2) {
+            Some(header) => (WriterVersion::PARQUET_2_0, header.number(page::ENCODING_V2)),
+            None => {
+                let used = data.member(page::DATA).and_then(|it| it.number(page::ENCODING));
+                (WriterVersion::PARQUET_1_0, used)
+            }
         };
-        let special = [
-            Encoding::DELTA_BYTE_ARRAY,
-            Encoding::DELTA_LENGTH_BYTE_ARRAY,
-            Encoding::DELTA_BINARY_PACKED,
-            Encoding::BYTE_STREAM_SPLIT,
-            Encoding::RLE,
-        ];
-        let encoding =
-            special.into_iter().find(is_used).filter(|_| is_same).unwrap_or(Encoding::PLAIN);
-        let style =
-            Style::like(old, &first, used == Some(Encoding::PLAIN_DICTIONARY as u64), is_same);
-        let dictionary_size =
-            dictionary.as_ref().and_then(|it| it.number(page::UNCOMPRESSED_SIZE)).unwrap_or(0);
+        // After a dictionary, the list says what its writer would fall back on. RLE is always
+        // listed, for the levels.
+        let listed = old.metadata.list(column::ENCODINGS);
+        let is_used = |&it: &Encoding| {
+            used == Some(it as u64)
+                || has_dictionary && it != Encoding::RLE && listed.contains(&Thrift::i32(it as i32))
+        };
+        let encoding = CHOSEN_ENCODINGS.into_iter().find(is_used).filter(|_| is_same_leaf);
         let compression = old.compression()?;
         let codec = Codec::of(compression);
+        let statistics = match old.outer.has(chunk::COLUMN_INDEX) {
+            true => EnabledStatistics::Page,
+            false => EnabledStatistics::Chunk,
+        };
         let properties = WriterProperties::builder()
-            .set_writer_version(if v2.is_some() {
-                WriterVersion::PARQUET_2_0
-            } else {
-                WriterVersion::PARQUET_1_0
-            })
+            .set_writer_version(version)
             .set_compression(codec.map_or(compression, |_| Compression::UNCOMPRESSED))
-            .set_encoding(encoding)
-            .set_dictionary_enabled(dictionary.is_some() || !is_same)
-            .set_dictionary_page_size_limit((dictionary_size + (1 << 20)) as usize)
+            .set_encoding(encoding.unwrap_or(Encoding::PLAIN))
+            .set_dictionary_enabled(has_dictionary || !is_same_leaf)
+            // What fitted the old dictionary should fit the new one, beside the values that cuts make.
+            .set_dictionary_page_size_limit((dictionary_size.unwrap_or(0) + (1 << 20)) as usize)
             .set_data_page_row_count_limit(PAGE_ROWS)
-            .set_statistics_enabled(if style.column_index {
-                EnabledStatistics::Page
-            } else {
-                EnabledStatistics::Chunk
-            })
-            .set_write_page_header_statistics(style.column_index)
-            .set_statistics_truncate_length(Some(MAX_STATISTIC));
-        Ok(Self {
-            column,
-            properties: properties.build(),
-            style,
-            codec,
-            lanes: &table.request.context.lanes,
-        })
+            .set_statistics_enabled(statistics)
+            .set_statistics_truncate_length(Some(MAX_STATISTIC))
+            .set_column_index_truncate_length(Some(MAX_STATISTIC))
+            .build();
+        let writer = ChunkWriter {
+            old,
+            is_same_leaf,
+            has_checksums: data.has(page::CHECKSUM),
+            is_plain_dictionary: used == Some(Encoding::PLAIN_DICTIONARY as u64),
+            written: Default::default(),
+        };
+        let column = added.unwrap_or_else(|| file.schema.column(old.leaf));
+        Ok(Self { column, properties, writer, codec, lanes: &file.request.context.lanes })
     }
 
-    /// Encodes `batches`, with a dictionary that starts with `seed`.
+    /// Encodes `batches`, with a dictionary that starts with the `categories`.
     ///
-    /// The parquet crate orders a dictionary by first appearance. So the seed goes first, as rows
-    /// that fill exactly one page, and that page is thrown away. A second writer, which sees only
-    /// the true rows and writes nothing, then gives the statistics.
+    /// The parquet crate orders a dictionary by first appearance. So the categories go first, as
+    /// false rows that fill exactly one page, and that page is thrown away. A second column writer
+    /// sees only the true rows and breaks its pages at the same ones, and so describes the chunk.
     pub(super) fn run<T: DataType>(
         self,
-        mut seed: Vec<T::T>,
-        out: &mut Out,
+        mut categories: Vec<T::T>,
+        out: &mut Output,
         batches: &mut (dyn Iterator<Item = Result<Batch<T>, Error>> + Send),
     ) -> Result<NewChunk, Error> {
-        let Self { column, mut properties, style, codec, lanes } = self;
-        let mut counter = None;
-        if let Some(last) = seed.last().cloned() {
-            let plain = properties
-                .clone()
-                .into_builder()
-                .set_dictionary_enabled(false)
-                .set_compression(Compression::UNCOMPRESSED);
-            counter = Some(guarded(|| {
-                Ok(ColumnWriterImpl::<T>::new(
-                    Arc::clone(&column),
-                    plain.build().into(),
-                    Box::new(Outlet(mpsc::channel().0)),
-                ))
-            })?);
-            seed.resize(seed.len().max(PAGE_ROWS), last);
-            properties = properties
-                .into_builder()
-                .set_data_page_row_count_limit(seed.len())
+        let Self { column, mut properties, mut writer, codec, lanes } = self;
+        let mut has_false_page = !categories.is_empty();
+        if let Some(last) = categories.last().cloned() {
+            categories.resize(categories.len().max(PAGE_ROWS), last);
+            properties = (properties.into_builder())
+                .set_data_page_row_count_limit(categories.len())
                 .set_data_page_size_limit(usize::MAX >> 1)
                 .set_dictionary_page_size_limit(usize::MAX >> 1)
                 .build();
         }
-        let mut log = Log::new(out.position(), seed.len() as u64);
-        let (sender, encoded) = mpsc::channel();
-        let mut writer = guarded(|| {
-            Ok(ColumnWriterImpl::<T>::new(
-                Arc::clone(&column),
-                properties.into(),
-                Box::new(Outlet(sender)),
-            ))
-        })?;
-        let put = |writer: &mut ColumnWriterImpl<T>, batch: &Batch<T>| {
+        let properties = Arc::new(properties);
+        let start = |pages| {
+            let (column, properties) = (Arc::clone(&column), Arc::clone(&properties));
+            guarded(|| {
+                Ok(ColumnWriterImpl::<T>::new(column, properties, Box::new(PageSender(pages))))
+            })
+        };
+        let put = |encoder: &mut ColumnWriterImpl<T>, batch: &Batch<T>| {
             if batch.definitions.is_empty() {
                 return Ok(());
             }
             let definitions = (column.max_def_level() > 0).then_some(&batch.definitions[..]);
             let repetitions = (column.max_rep_level() > 0).then_some(&batch.repetitions[..]);
-            guarded(|| writer.write_batch(&batch.values, definitions, repetitions)).map(drop)
+            guarded(|| encoder.write_batch(&batch.values, definitions, repetitions)).map(drop)
         };
-        let (definitions, repetitions) =
-            (vec![column.max_def_level(); seed.len()], vec![0; seed.len()]);
-        put(&mut writer, &Batch { definitions, repetitions, values: seed })?;
+        let (sender, encoded) = mpsc::channel();
+        let mut encoders = vec![start(sender)?];
+        if has_false_page {
+            let definitions = vec![column.max_def_level(); categories.len()];
+            let repetitions = vec![0; categories.len()];
+            put(&mut encoders[0], &Batch { definitions, repetitions, values: categories })?;
+            encoders.push(start(mpsc::channel().0)?);
+        }
 
-        let (mut writer, mut closed) = (Some(writer), None);
+        let mut closed = None;
         let mut encode_more = || {
-            let Some(mut open) = writer.take() else { return Ok(false) };
-            if let Some(batch) = batches.next().transpose()? {
-                counter.iter_mut().chain([&mut open]).try_for_each(|it| put(it, &batch))?;
-                writer = Some(open);
-            } else {
-                closed = Some(guarded(|| open.close())?);
+            let was_open = !encoders.is_empty();
+            match was_open.then(|| batches.next()).flatten().transpose()? {
+                Some(batch) => encoders.iter_mut().try_for_each(|it| put(it, &batch))?,
+                // The last to be closed is one that has seen only the true rows.
+                None => {
+                    for encoder in encoders.drain(..) {
+                        closed = Some(guarded(|| encoder.close())?);
+                    }
+                }
             }
-            Ok::<_, Error>(true)
+            Ok::<_, Error>(was_open)
         };
-        let mut sink = PageSink { out, log: &mut log, style: &style, column: &column };
         pipeline::run(
             || lanes.allowance(),
             &mut move |slot: &mut Option<CompressedPage>| {
@@ -180,29 +175,26 @@ impl<'t> Encoder<'t> {
                 }
                 Ok(())
             },
-            [&mut |slot| slot.take().map_or(Ok(()), |page| guarded(|| sink.write_page(page)))],
+            [&mut |slot| {
+                let Some(page) = slot.take() else { return Ok(()) };
+                // The dictionary page comes before the false one.
+                let is_data = page.compressed_page().is_data_page();
+                let is_false = is_data && std::mem::take(&mut has_false_page);
+                if is_false { Ok(()) } else { writer.write(&page, out) }
+            }],
         )?;
-
-        let closed = closed.expect("the pages end when their writer is closed");
-        let counted = counter.map(|counter| guarded(|| counter.close())).transpose()?;
-        let statistics = counted.as_ref().unwrap_or(&closed).metadata.statistics();
-        let first_rows = closed
-            .offset_index
-            .iter()
-            .flat_map(|it| it.page_locations())
-            .map(|it| it.first_row_index as u64);
-        Ok(log.finish(&column, &style, statistics, first_rows))
+        writer.finish(closed.expect("the pages end when their writer is closed"))
     }
 }
 
 /// Passes the crate's pages on, if anything listens.
-struct Outlet(mpsc::Sender<CompressedPage>);
+struct PageSender(mpsc::Sender<CompressedPage>);
 
-impl PageWriter for Outlet {
+impl PageWriter for PageSender {
     fn write_page(&mut self, page: CompressedPage) -> Result<PageWriteSpec, ParquetError> {
-        let spec = PageWriteSpec { page_type: page.page_type(), ..PageWriteSpec::new() };
+        let (page_type, num_values) = (page.page_type(), page.num_values());
         let _ = self.0.send(page);
-        Ok(spec)
+        Ok(PageWriteSpec { page_type, num_values, ..PageWriteSpec::new() })
     }
 
     fn close(&mut self) -> Result<(), ParquetError> {

@@ -1,7 +1,7 @@
-//! The numbers that Parquet's `parquet.thrift` gives the fields of its structs, and some values.
+//! The numbers that Parquet's `parquet.thrift` gives the fields of its structs.
 
 /// `FileMetaData`.
-pub(super) mod file {
+pub(super) mod footer {
     pub const VERSION: i16 = 1;
     pub const SCHEMA: i16 = 2;
     pub const ROWS: i16 = 3;
@@ -12,19 +12,15 @@ pub(super) mod file {
 }
 
 /// `KeyValue`.
-pub(super) mod entry {
+pub(super) mod key_value {
     pub const KEY: i16 = 1;
     pub const VALUE: i16 = 2;
 }
 
 /// `SchemaElement`.
 pub(super) mod element {
-    pub const TYPE: i16 = 1;
-    pub const REPETITION: i16 = 3;
     pub const NAME: i16 = 4;
     pub const CHILDREN: i16 = 5;
-    pub const CONVERTED_TYPE: i16 = 6;
-    pub const LOGICAL_TYPE: i16 = 10;
 }
 
 /// `RowGroup`.
@@ -51,11 +47,9 @@ pub(super) mod chunk {
 
 /// `ColumnMetaData`. The Bloom filter's length follows its offset.
 pub(super) mod column {
-    pub const TYPE: i16 = 1;
     pub const ENCODINGS: i16 = 2;
     pub const PATH: i16 = 3;
     pub const CODEC: i16 = 4;
-    pub const VALUES: i16 = 5;
     pub const UNCOMPRESSED_SIZE: i16 = 6;
     pub const COMPRESSED_SIZE: i16 = 7;
     pub const METADATA: i16 = 8;
@@ -63,16 +57,16 @@ pub(super) mod column {
     pub const INDEX_OFFSET: i16 = 10;
     pub const DICTIONARY_OFFSET: i16 = 11;
     pub const STATISTICS: i16 = 12;
-    pub const ENCODING_COUNTS: i16 = 13;
     pub const BLOOM_FILTER: i16 = 14;
+    pub const SIZE_STATISTICS: i16 = 16;
     /// Within a `BloomFilterHeader`.
     pub const BLOOM_FILTER_BYTES: i16 = 1;
 }
 
 /// `Statistics`.
 pub(super) mod statistics {
-    pub const OLD_MAX: i16 = 1;
-    pub const OLD_MIN: i16 = 2;
+    pub const DEPRECATED_MAX: i16 = 1;
+    pub const DEPRECATED_MIN: i16 = 2;
     pub const NULLS: i16 = 3;
     pub const MAX: i16 = 5;
     pub const MIN: i16 = 6;
@@ -82,7 +76,6 @@ pub(super) mod statistics {
 
 /// `PageHeader`.
 pub(super) mod page {
-    pub const TYPE: i16 = 1;
     pub const UNCOMPRESSED_SIZE: i16 = 2;
     pub const COMPRESSED_SIZE: i16 = 3;
     pub const CHECKSUM: i16 = 4;
@@ -98,6 +91,11 @@ pub(super) mod page {
 pub(super) mod offsets {
     pub const PAGES: i16 = 1;
     pub const OFFSET: i16 = 1;
-    pub const SIZE: i16 = 2;
-    pub const FIRST_ROW: i16 = 3;
+}
+
+/// `ColumnIndex`.
+pub(super) mod column_index {
+    pub const MINS: i16 = 2;
+    pub const MAXES: i16 = 3;
+    pub const NULLS: i16 = 5;
 }

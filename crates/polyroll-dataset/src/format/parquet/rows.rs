@@ -1,5 +1,6 @@
 //! Puts rows together from the levels and values of their leaves.
 
+use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
@@ -7,10 +8,11 @@ use parquet::column::reader::ColumnReaderImpl;
 use parquet::data_type::{AsBytes, DataType};
 use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
 
-use super::source::{Kept, Pages};
-use super::{Group, Table, broken, guarded};
+use super::file::{ParquetFile, RowGroup};
+use super::source::{PageCache, Pages};
+use super::{broken, guarded};
 use crate::format::json::embedded;
-use crate::format::table::{Form, Rows, Scalar, Shape};
+use crate::format::table::{Form, Rows, Scalar, Shape, push_null};
 use crate::format::tree::{Key, Kind, NodeOrigin, Tree};
 use crate::runtime::Error;
 
@@ -48,14 +50,6 @@ impl<T: DataType> Default for Batch<T> {
     }
 }
 
-impl<T: DataType> Batch<T> {
-    pub(super) fn clear(&mut self) {
-        self.definitions.clear();
-        self.repetitions.clear();
-        self.values.clear();
-    }
-}
-
 /// Reads one leaf of a row group, a batch at a time.
 pub(super) struct Batches<T: DataType> {
     reader: ColumnReaderImpl<T>,
@@ -76,14 +70,18 @@ impl<T: DataType> Batches<T> {
 
     /// Replaces the batch with the next rows. Levels that the leaf does without are then zeros.
     pub(super) fn read(&mut self, rows: u64) -> Result<(), Error> {
-        self.batch.clear();
         let Batch { definitions, repetitions, values } = &mut self.batch;
+        definitions.clear();
+        repetitions.clear();
+        values.clear();
         guarded(|| {
             self.reader.read_records(rows as usize, Some(definitions), Some(repetitions), values)
         })?;
+        // The crate gives no levels of which the greatest is 0.
         let cells = definitions.len().max(values.len());
         definitions.resize(cells, 0);
         repetitions.resize(cells, 0);
+        // Callers index by these counts, so a corrupt page must not get past here.
         let is_sound = repetitions.first() == Some(&0)
             && repetitions.iter().filter(|&&level| level == 0).count() as u64 == rows
             && definitions.iter().filter(|&&level| level == self.defined).count() == values.len();
@@ -91,11 +89,16 @@ impl<T: DataType> Batches<T> {
     }
 }
 
+struct Cell {
+    definition: i16,
+    repetition: i16,
+    is_value: bool,
+}
+
 /// A leaf of any type.
 trait AnyBatches {
     fn read(&mut self, rows: u64) -> Result<(), Error>;
-    /// Returns the definition and the repetition level of a cell, and whether it is a value.
-    fn cell(&self, index: usize) -> Option<(i16, i16, bool)>;
+    fn cell(&self, index: usize) -> Option<Cell>;
     fn values(&self) -> usize;
     fn value(&self, index: usize) -> &[u8];
 }
@@ -105,9 +108,10 @@ impl<T: DataType> AnyBatches for Batches<T> {
         self.read(rows)
     }
 
-    fn cell(&self, index: usize) -> Option<(i16, i16, bool)> {
+    fn cell(&self, index: usize) -> Option<Cell> {
         let definition = *self.batch.definitions.get(index)?;
-        Some((definition, self.batch.repetitions[index], definition == self.defined))
+        let repetition = self.batch.repetitions[index];
+        Some(Cell { definition, repetition, is_value: definition == self.defined })
     }
 
     fn values(&self) -> usize {
@@ -129,55 +133,50 @@ struct Cursor {
 
 impl Cursor {
     fn advance(&mut self) {
-        self.value += usize::from(self.batches.cell(self.cell).is_some_and(|cell| cell.2));
+        self.value += usize::from(self.batches.cell(self.cell).is_some_and(|cell| cell.is_value));
         self.cell += 1;
     }
 
     /// Returns the repetition level of the next cell, which is 0 at the start of a row.
     fn repetition(&self) -> i16 {
-        self.batches.cell(self.cell).map_or(0, |cell| cell.1)
+        self.batches.cell(self.cell).map_or(0, |cell| cell.repetition)
     }
 }
 
 /// The rows of one group. Nothing is read before a row is asked for.
 pub(super) struct GroupRows<'t> {
-    table: &'t Table<'t>,
-    group: &'t Group,
-    keep: Option<Arc<Mutex<Kept>>>,
+    file: &'t ParquetFile<'t>,
+    group: &'t RowGroup,
+    cache: Option<Arc<Mutex<PageCache>>>,
     /// By leaf, for those that are read.
     cursors: Vec<Option<Cursor>>,
-    /// The rows of the batch that are left.
+    /// The rows of the batch that are left are `next..end`.
     next: u64,
     end: u64,
 }
 
 impl<'t> GroupRows<'t> {
     pub(super) fn new(
-        table: &'t Table<'t>,
-        group: &'t Group,
-        keep: Option<Arc<Mutex<Kept>>>,
+        file: &'t ParquetFile<'t>,
+        group: &'t RowGroup,
+        cache: Option<Arc<Mutex<PageCache>>>,
     ) -> Self {
-        Self {
-            table,
-            group,
-            keep,
-            cursors: Vec::new(),
-            next: group.rows.start,
-            end: group.rows.start,
-        }
+        let next = group.rows.start;
+        Self { file, group, cache, cursors: Vec::new(), next, end: next }
     }
 
     fn read_batch(&mut self) -> Result<(), Error> {
-        let Self { table, group, .. } = *self;
-        table.request.context.meter.check()?;
-        for (leaf, &is_read) in table.needs.read.iter().enumerate().skip(self.cursors.len()) {
-            let open = || {
-                let (column, pages) = (table.schema.column(leaf), table.pages(group, leaf)?);
+        let Self { file, group, .. } = *self;
+        file.request.context.meter.check()?;
+        if self.cursors.is_empty() {
+            self.cursors.resize_with(file.needs.read.len(), || None);
+            for chunk in group.chunks(|leaf| file.needs.read[leaf]) {
+                let column = file.schema.column(chunk.leaf);
+                let pages = file.pages(&chunk)?.caching(self.cache.clone());
                 let batches: Box<dyn AnyBatches> = with_type!(column.physical_type(),
-                    T => Box::new(Batches::<T>::new(column, pages.keeping(self.keep.clone()))?));
-                Ok::<_, Error>(Cursor { batches, cell: 0, value: 0, earlier: 0 })
-            };
-            self.cursors.push(is_read.then(open).transpose()?);
+                    T => Box::new(Batches::<T>::new(column, pages)?));
+                self.cursors[chunk.leaf] = Some(Cursor { batches, cell: 0, value: 0, earlier: 0 });
+            }
         }
         (self.next, self.end) = (self.end, group.rows.end.min(self.end + BATCH_ROWS));
         self.cursors.iter_mut().flatten().try_for_each(|cursor| {
@@ -193,22 +192,21 @@ impl<'t> GroupRows<'t> {
 
     /// Adds the next value of a column of which some leaf is read.
     fn assemble(&mut self, shape: &Shape, key: Key, tree: &mut Tree) -> Result<(), Error> {
-        let table = self.table;
+        let file = self.file;
+        // All leaves under a column agree on whether the column is null or empty, so one can tell.
         let first = self.cursors(shape).next().and_then(|it| it.batches.cell(it.cell));
-        let (definition, _, is_value) = first.ok_or_else(|| broken("a row's columns disagree"))?;
-        let nowhere = NodeOrigin::NONE;
+        let Cell { definition, is_value, .. } =
+            first.ok_or_else(|| broken("a row's columns disagree"))?;
         match &shape.form {
             Form::Leaf(kind) if is_value && *kind != Kind::Null => {
                 let leaf = shape.leaves.start;
                 let cursor = self.cursors[leaf].as_ref().expect("it has a cell");
-                let (bytes, origin) = (
-                    cursor.batches.value(cursor.value),
-                    NodeOrigin::in_leaf(leaf, cursor.earlier + cursor.value),
-                );
+                let bytes = cursor.batches.value(cursor.value);
+                let origin = NodeOrigin::in_leaf(leaf, cursor.earlier + cursor.value);
                 if *kind == Kind::Scalar {
-                    scalar(&table.schema.column(leaf), bytes).push(key, origin, tree)?;
+                    scalar(&file.schema.column(leaf), bytes).push(key, tree)?;
                 } else if *kind == Kind::JsonText
-                    && table.request.opens_json(&shape.name, tree.is_at_top())
+                    && file.request.opens_json(&shape.name, tree.is_at_top())
                 {
                     embedded::add(bytes, key, origin, tree)?;
                 } else {
@@ -216,35 +214,36 @@ impl<'t> GroupRows<'t> {
                     tree.push(key, *kind, text, origin)?;
                 }
             }
-            _ if definition < shape.levels.definition => {
-                _ = tree.push(key, Kind::Null, 0..0, nowhere)?
-            }
-            Form::Leaf(_) => _ = tree.push(key, Kind::Null, 0..0, nowhere)?,
+            Form::Leaf(_) => push_null(key, tree)?,
+            _ if definition < shape.levels.definition => push_null(key, tree)?,
             Form::Struct(members) => {
-                tree.push(key, Kind::Object, 0..0, nowhere)?;
-                for member in members.iter().filter(|member| table.needs.any(member)) {
+                tree.push(key, Kind::Object, 0..0, NodeOrigin::NONE)?;
+                for member in members.iter().filter(|member| file.needs.any(member)) {
                     let key = Key::Name(tree.store(member.name.as_bytes())?);
                     self.assemble(member, key, tree)?;
                 }
                 tree.close();
+                // The members have taken their own cells.
                 return Ok(());
             }
             form @ (Form::List(_) | Form::Map(_)) => {
                 let kind = if matches!(form, Form::List(_)) { Kind::List } else { Kind::Object };
-                tree.push(key, kind, 0..0, nowhere)?;
+                tree.push(key, kind, 0..0, NodeOrigin::NONE)?;
                 let is_empty = definition == shape.levels.definition;
                 for index in (0..).take_while(|_| !is_empty) {
                     match form {
                         Form::List(element) => self.assemble(element, Key::Index(index), tree)?,
                         Form::Map(parts) => {
+                            // The key is added as a value, and taken back to be the name.
                             self.assemble(&parts[0], Key::Index(index), tree)?;
                             let key = Key::Name(tree.pop());
-                            if table.needs.any(&parts[1]) {
+                            if file.needs.any(&parts[1]) {
                                 self.assemble(&parts[1], key, tree)?;
                             }
                         }
                         _ => {}
                     }
+                    // A cell that repeats at no deeper level belongs to the next list, or row.
                     if self
                         .cursors(shape)
                         .next()
@@ -266,10 +265,15 @@ impl<'t> GroupRows<'t> {
 }
 
 impl Rows for GroupRows<'_> {
+    fn numbers(&self) -> Range<u64> {
+        self.group.rows.clone()
+    }
+
     fn fill(&mut self, row: u64, tree: &mut Tree) -> Result<(), Error> {
         while row >= self.end {
             self.read_batch()?;
         }
+        // Pass over the rows that were not asked for.
         for cursor in self.cursors.iter_mut().flatten() {
             for _ in self.next..row {
                 cursor.advance();
@@ -280,7 +284,7 @@ impl Rows for GroupRows<'_> {
         }
         self.next = row + 1;
         tree.clear();
-        self.assemble(&self.table.shape, Key::Index(0), tree)?;
+        self.assemble(&self.file.shape, Key::Index(0), tree)?;
         let is_whole = self.cursors.iter().flatten().all(|cursor| cursor.repetition() == 0);
         if is_whole { Ok(()) } else { Err(broken("a row's columns disagree")) }
     }
@@ -324,9 +328,9 @@ fn scalar(column: &ColumnDescriptor, bytes: &[u8]) -> Scalar {
     }
 }
 
-/// Returns those in a unit of a column of dates or times, and 1 for any other.
+/// Returns the nanoseconds in one unit of a column of dates or times, and 1 for any other column.
 fn nanoseconds(column: &ColumnDescriptor) -> i128 {
-    // The newer logical types have these as well, but for nanoseconds.
+    // Each logical type of time has one of these converted types too, unless it counts nanoseconds.
     match column.converted_type() {
         ConvertedType::DATE => 86_400_000_000_000,
         ConvertedType::TIME_MILLIS | ConvertedType::TIMESTAMP_MILLIS => 1_000_000,

@@ -3,26 +3,28 @@
 use std::ops::Range;
 
 use parquet::basic::{ConvertedType, LogicalType, Repetition, Type as Physical};
-use parquet::file::metadata::ParquetMetaDataReader;
+use parquet::errors::ParquetError;
+use parquet::file::metadata::{ParquetMetaDataBuilder, ParquetMetaDataReader};
 use parquet::schema::types::{SchemaDescPtr, Type as Node};
 
-use super::ids::{element, file};
+use super::chunk::AddedLeaf;
+use super::file::ParquetFile;
+use super::ids::{element, footer};
 use super::thrift::{Struct, Thrift};
-use super::{broken, guarded};
+use super::{broken, guarded, pages};
 use crate::format::table::{Form, Levels, Shape};
 use crate::format::tree::Kind;
-use crate::format::{Column, Type, Value};
+use crate::format::{Column, Type};
 use crate::runtime::Error;
 
 /// Columns are followed by recursion, which a deeper schema could overflow.
 const MAX_DEPTH: usize = 200;
 
-/// Returns where the column that starts at each top-level element ends, unless the list is corrupt.
+/// A footer lists a schema's nodes depth first, as *elements*. Returns the elements that make up
+/// each top-level column, unless the list is corrupt.
 fn columns(elements: &[Thrift]) -> Option<Vec<Range<usize>>> {
-    let children = |at: usize| match elements.get(at)? {
-        Thrift::Struct(fields) => Some(fields.number(element::CHILDREN).unwrap_or(0)),
-        _ => None,
-    };
+    let children =
+        |at: usize| Some(elements.get(at)?.as_struct()?.number(element::CHILDREN).unwrap_or(0));
     let (mut columns, mut at) = (Vec::new(), 1);
     for _ in 0..children(0)? {
         // How many children each open group has yet to have.
@@ -40,22 +42,21 @@ fn columns(elements: &[Thrift]) -> Option<Vec<Range<usize>>> {
 
 pub(super) fn decode(elements: &[Thrift]) -> Result<(SchemaDescPtr, Shape), Error> {
     columns(elements).ok_or_else(|| broken("its schema is corrupt"))?;
-    let mut elements = elements.to_vec();
-    for element in &mut elements {
-        if let Thrift::Struct(fields) = element {
-            let name = String::from_utf8_lossy(fields.bytes(element::NAME).unwrap_or_default())
-                .into_owned();
-            fields.set(element::NAME, Thrift::binary(name));
-        }
-    }
-    let footer =
-        Struct::from([(file::VERSION, Thrift::i32(1)), (file::SCHEMA, Thrift::list(elements))]);
+    // The crate refuses a name that is not UTF-8.
+    let readable = elements.iter().filter_map(Thrift::as_struct).map(|mut fields| {
+        let name = String::from_utf8_lossy(fields.bytes(element::NAME).unwrap_or_default());
+        fields.set(element::NAME, Thrift::binary(name.as_bytes()));
+        fields.into()
+    });
+    let mut footer = Struct([(footer::VERSION, Thrift::i32(1))].into());
+    footer.set(footer::SCHEMA, Thrift::list(&Vec::from_iter(readable)));
     let schema = guarded(|| ParquetMetaDataReader::decode_schema(&footer.to_bytes()))?;
     let shape = describe(schema.root_schema(), Levels::default(), true, &mut 0);
     Ok((schema, shape))
 }
 
-/// `above` are the levels of the parent. A node `is_element` if it repeats and those count that.
+/// `above` are the levels of the node's parent. A node that repeats is described twice: as a list,
+/// and then with `is_element` as that list's element, whose repetition `above` already counts.
 fn describe(node: &Node, above: Levels, is_element: bool, next_leaf: &mut usize) -> Shape {
     let (info, first) = (node.get_basic_info(), *next_leaf);
     let repetition =
@@ -64,7 +65,7 @@ fn describe(node: &Node, above: Levels, is_element: bool, next_leaf: &mut usize)
         definition: above.definition + i16::from(repetition == Repetition::OPTIONAL),
         ..above
     };
-    let within = Levels { definition: levels.definition + 1, repetition: levels.repetition + 1 };
+    let within = levels.of_elements();
     let repeats = |node: &Node| {
         node.get_basic_info().has_repetition()
             && node.get_basic_info().repetition() == Repetition::REPEATED
@@ -86,6 +87,7 @@ fn describe(node: &Node, above: Levels, is_element: bool, next_leaf: &mut usize)
                 _ => shape(list, within, true),
             }))
         }
+        // A map whose keys have parts falls through, and is read as a list of pairs.
         (ConvertedType::MAP | ConvertedType::MAP_KEY_VALUE, [pairs])
             if repeats(pairs)
                 && matches!(&fields(pairs)[..], [key, _] if key.is_primitive() && !repeats(key)) =>
@@ -111,120 +113,73 @@ fn kind(leaf: &Node) -> Kind {
 }
 
 /// Where a leaf of the new schema comes from.
-#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Leaf {
     Old(usize),
-    /// An added column, and which of its leaves.
-    Added(usize, usize),
+    Added(AddedLeaf),
 }
 
-/// Returns the elements of a schema with more columns, and where each of its leaves comes from.
+/// Returns the elements of a file's schema with more columns, and where each leaf comes from.
 pub(super) fn extend(
-    elements: &[Thrift],
-    shape: &Shape,
+    file: &ParquetFile,
     added: &[Column],
-) -> (Vec<Thrift>, Vec<Leaf>) {
-    let old = columns(elements).unwrap_or_default().into_iter().zip(shape.members());
-    let mut all: Vec<(&str, Vec<Thrift>, Vec<Leaf>)> = old
-        .map(|(range, it)| {
-            (&it.name[..], elements[range].to_vec(), it.leaves.clone().map(Leaf::Old).collect())
-        })
-        .collect();
-    for (index, column) in added.iter().enumerate() {
-        let mut elements = Vec::new();
-        describe_new(&column.name, &column.kind, &mut elements);
-        let leaves = (0..leaf_count(&column.kind)).map(|leaf| Leaf::Added(index, leaf)).collect();
-        crate::format::table::replace(&mut all, (&column.name, elements, leaves), |old| {
-            old.0 == column.name
-        });
+) -> Result<(Vec<Thrift>, Vec<Leaf>), Error> {
+    let old = file.footer.list(footer::SCHEMA);
+    let ranges = columns(&old).unwrap_or_default();
+    let mut all =
+        Vec::from_iter(ranges.into_iter().zip(file.shape.members()).map(|(range, it)| {
+            (old[range].to_vec(), Vec::from_iter(it.leaves.clone().map(Leaf::Old)))
+        }));
+    for (column, Column { name, kind }) in added.iter().enumerate() {
+        let alone = guarded(|| pages::file_of(new_node(name, kind)?))?;
+        let leaves = alone.schema_descr().columns().iter().cloned().zip(member_paths(kind));
+        let leaves = leaves
+            .map(|(descriptor, members)| Leaf::Added(AddedLeaf { column, descriptor, members }))
+            .collect();
+        let (_, footer) = guarded(|| pages::serialise(ParquetMetaDataBuilder::new(alone)))?;
+        // The first element is the root.
+        let new = (footer.list(footer::SCHEMA).split_off(1), leaves);
+        match file.shape.members().iter().position(|it| it.name == *name) {
+            Some(replaced) => all[replaced] = new,
+            None => all.push(new),
+        }
     }
-    let mut elements = elements[..1].to_vec();
-    if let Thrift::Struct(root) = &mut elements[0] {
-        root.set(element::CHILDREN, Thrift::i32(all.len() as i64));
-    }
-    let leaves = all.iter().flat_map(|column| column.2.clone()).collect();
-    elements.extend(all.into_iter().flat_map(|column| column.1));
-    (elements, leaves)
+    let mut root = old[0].as_struct().unwrap_or_default();
+    root.set(element::CHILDREN, Thrift::i32(all.len() as i32));
+    let (elements, leaves): (Vec<_>, Vec<_>) = all.into_iter().unzip();
+    let elements = [root.into()].into_iter().chain(elements.into_iter().flatten());
+    Ok((elements.collect(), leaves.into_iter().flatten().collect()))
 }
 
-fn leaf_count(kind: &Type) -> usize {
+/// Returns the [`AddedLeaf::members`] of each leaf of a type.
+fn member_paths(kind: &Type) -> Vec<Vec<usize>> {
     match kind {
-        Type::List(element) => leaf_count(element),
-        Type::Struct(members) => members.iter().map(|member| leaf_count(&member.kind)).sum(),
-        _ => 1,
+        Type::List(element) => member_paths(element),
+        Type::Struct(members) => Vec::from_iter(members.iter().zip(0..).flat_map(|(it, index)| {
+            member_paths(&it.kind).into_iter().map(move |rest| [vec![index], rest].concat())
+        })),
+        _ => vec![Vec::new()],
     }
 }
 
-/// Appends the elements of a new column. All of it is optional, as readers' own columns are.
-fn describe_new(name: &str, kind: &Type, elements: &mut Vec<Thrift>) {
-    let node = |name: &str, repetition: Repetition, more: &[(i16, Thrift)]| {
-        let mut fields = Struct::from([
-            (element::NAME, Thrift::binary(name)),
-            (element::REPETITION, Thrift::i32(repetition as i32)),
-        ]);
-        more.iter().for_each(|(id, value)| fields.set(*id, value.clone()));
-        Thrift::from(fields)
-    };
-    let physical = |kind: Physical| (element::TYPE, Thrift::i32(kind as i32));
-    let children = |count: usize| (element::CHILDREN, Thrift::i32(count as i64));
-    // The numbers of UTF8 and LIST among the converted types, and among the logical ones.
-    let annotated = |first, converted: i32, logical: i16| {
-        let logical = Struct::from([(logical, Struct::default().into())]);
-        [
-            first,
-            (element::CONVERTED_TYPE, Thrift::i32(converted)),
-            (element::LOGICAL_TYPE, logical.into()),
-        ]
-    };
-    let optional = Repetition::OPTIONAL;
+/// Returns the schema of an added column. All of it is optional, as readers' own columns are.
+fn new_node(name: &str, kind: &Type) -> Result<Node, ParquetError> {
+    let leaf = |physical| Node::primitive_type_builder(name, physical);
+    let group = Node::group_type_builder(name).with_repetition(Repetition::OPTIONAL);
     match kind {
-        Type::Bool => elements.push(node(name, optional, &[physical(Physical::BOOLEAN)])),
-        Type::Float => elements.push(node(name, optional, &[physical(Physical::DOUBLE)])),
-        Type::Int => elements.push(node(name, optional, &[physical(Physical::INT64)])),
+        Type::Bool => leaf(Physical::BOOLEAN).build(),
+        Type::Float => leaf(Physical::DOUBLE).build(),
+        Type::Int => leaf(Physical::INT64).build(),
         Type::Text => {
-            elements.push(node(name, optional, &annotated(physical(Physical::BYTE_ARRAY), 0, 1)))
+            leaf(Physical::BYTE_ARRAY).with_logical_type(Some(LogicalType::String)).build()
         }
         Type::List(element) => {
-            elements.push(node(name, optional, &annotated(children(1), 3, 3)));
-            elements.push(node("list", Repetition::REPEATED, &[children(1)]));
-            describe_new("element", element, elements);
+            let list = Node::group_type_builder("list").with_repetition(Repetition::REPEATED);
+            let list = list.with_fields(vec![new_node("element", element)?.into()]).build()?;
+            group.with_logical_type(Some(LogicalType::List)).with_fields(vec![list.into()]).build()
         }
         Type::Struct(members) => {
-            elements.push(node(name, optional, &[children(members.len())]));
-            members.iter().for_each(|member| describe_new(&member.name, &member.kind, elements));
+            let members = members.iter().map(|it| new_node(&it.name, &it.kind).map(Into::into));
+            group.with_fields(members.collect::<Result<_, _>>()?).build()
         }
-    }
-}
-
-/// Hands `each` the cells that a new column's value has in one of its leaves: the definition level,
-/// the repetition level, and the value unless it stands for an empty list.
-///
-/// `above` are the levels of the value's parent, and `repetition` is that of its first cell.
-pub(super) fn shred<'v>(
-    (value, kind): (&'v Value, &Type),
-    mut leaf: usize,
-    (above, repetition): (Levels, i16),
-    each: &mut dyn FnMut(i16, i16, Option<&'v Value>),
-) {
-    let levels = Levels { definition: above.definition + 1, ..above };
-    match kind {
-        Type::List(_) if value.parts().is_empty() => each(levels.definition, repetition, None),
-        Type::List(element) => {
-            let within =
-                Levels { definition: levels.definition + 1, repetition: levels.repetition + 1 };
-            for (index, part) in value.parts().iter().enumerate() {
-                let repetition = if index == 0 { repetition } else { within.repetition };
-                shred((part, element), leaf, (within, repetition), each);
-            }
-        }
-        Type::Struct(members) => {
-            for (part, member) in value.parts().iter().zip(members) {
-                match leaf.checked_sub(leaf_count(&member.kind)) {
-                    Some(later) => leaf = later,
-                    None => return shred((part, &member.kind), leaf, (levels, repetition), each),
-                }
-            }
-        }
-        _ => each(levels.definition, repetition, Some(value)),
     }
 }

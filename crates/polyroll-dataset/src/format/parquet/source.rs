@@ -10,20 +10,21 @@ use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::serialized_reader::SerializedPageReader;
 
-use super::{Group, Table, guarded};
+use super::file::{Chunk, ParquetFile};
+use super::guarded;
 use crate::io::Seekable;
 use crate::runtime::{Error, lock};
 
 /// The first pages of a group's leaves, decompressed. Deciding on the rows reads them, and writing
 /// the rows needs them again.
 #[derive(Default)]
-pub(super) struct Kept {
+pub(super) struct PageCache {
     /// The bytes that more pages may take. Once one has not fitted, none does.
     room: u64,
     leaves: BTreeMap<usize, VecDeque<Page>>,
 }
 
-impl Kept {
+impl PageCache {
     pub(super) fn new(room: u64) -> Arc<Mutex<Self>> {
         Arc::new(Mutex::new(Self { room, leaves: BTreeMap::new() }))
     }
@@ -40,34 +41,34 @@ impl Kept {
 pub(super) struct Pages {
     reader: SerializedPageReader<Seekable>,
     leaf: usize,
-    /// Where the pages go that are read.
-    keep: Option<Arc<Mutex<Kept>>>,
+    /// Is offered each page that is read.
+    cache: Option<Arc<Mutex<PageCache>>>,
     /// The next pages, if they need not be read.
-    known: VecDeque<Page>,
+    cached: VecDeque<Page>,
 }
 
-impl Table<'_> {
-    pub(super) fn pages(&self, group: &Group, leaf: usize) -> Result<Pages, Error> {
-        let chunk = &group.chunks[leaf];
+impl ParquetFile<'_> {
+    pub(super) fn pages(&self, chunk: &Chunk) -> Result<Pages, Error> {
+        let leaf = chunk.leaf;
         let metadata = ColumnChunkMetaData::builder(self.schema.column(leaf))
             .set_compression(chunk.compression()?)
             .set_data_page_offset(chunk.bytes.start as i64)
             .set_total_compressed_size((chunk.bytes.end - chunk.bytes.start) as i64);
-        let rows = (group.rows.end - group.rows.start) as usize;
+        let rows = (chunk.rows.end - chunk.rows.start) as usize;
         guarded(|| {
-            SerializedPageReader::new(Arc::clone(&self.file), &metadata.build()?, rows, None)
+            SerializedPageReader::new(Arc::clone(&self.bytes), &metadata.build()?, rows, None)
         })
-        .map(|reader| Pages { reader, leaf, keep: None, known: VecDeque::new() })
+        .map(|reader| Pages { reader, leaf, cache: None, cached: VecDeque::new() })
     }
 }
 
 impl Pages {
-    pub(super) fn keeping(self, keep: Option<Arc<Mutex<Kept>>>) -> Self {
-        Self { keep, ..self }
+    pub(super) fn caching(self, cache: Option<Arc<Mutex<PageCache>>>) -> Self {
+        Self { cache, ..self }
     }
 
-    pub(super) fn reusing(self, kept: &Mutex<Kept>) -> Self {
-        Self { known: lock(kept).leaves.remove(&self.leaf).unwrap_or_default(), ..self }
+    pub(super) fn reusing(self, cache: &Mutex<PageCache>) -> Self {
+        Self { cached: lock(cache).leaves.remove(&self.leaf).unwrap_or_default(), ..self }
     }
 }
 
@@ -81,13 +82,14 @@ impl Iterator for Pages {
 
 impl PageReader for Pages {
     fn get_next_page(&mut self) -> Result<Option<Page>, ParquetError> {
+        // This passes over empty pages.
         self.peek_next_page()?;
-        if let Some(page) = self.known.pop_front() {
+        if let Some(page) = self.cached.pop_front() {
             return self.reader.skip_next_page().map(|()| Some(page));
         }
         let page = self.reader.get_next_page()?;
-        if let Some((kept, page)) = self.keep.as_ref().zip(page.as_ref()) {
-            lock(kept).offer(self.leaf, page);
+        if let Some((cache, page)) = self.cache.as_ref().zip(page.as_ref()) {
+            lock(cache).offer(self.leaf, page);
         }
         Ok(page)
     }
@@ -104,9 +106,9 @@ impl PageReader for Pages {
     }
 
     fn skip_next_page(&mut self) -> Result<(), ParquetError> {
-        // What is kept has no gaps.
-        self.keep = None;
-        self.known.pop_front();
+        // A cache holds the first pages without a gap, so it can take none after this.
+        self.cache = None;
+        self.cached.pop_front();
         self.peek_next_page().and_then(|_| self.reader.skip_next_page())
     }
 }

@@ -1,8 +1,13 @@
 //! Thrift's compact protocol, without a schema.
 //!
-//! The parquet crate reads a footer into its own types and writes it anew, which loses what it does
-//! not know and adds what older readers refuse. Here a footer stays a tree of numbered fields, of
-//! which just those change that must.
+//! A value stays in its encoded form, as a slice of the bytes that it was read from, and is decoded
+//! one level at a time on request. So a footer takes no more memory than in its file, and a field
+//! that is not changed is written again byte for byte, whether or not this program knows the field.
+//! The parquet crate's own Thrift is private.
+
+use std::collections::BTreeMap;
+
+use bytes::Bytes;
 
 /// Footers nest less than ten deep.
 const MAX_DEPTH: usize = 32;
@@ -21,192 +26,163 @@ const MAP: u8 = 11;
 const STRUCT: u8 = 12;
 const UUID: u8 = 13;
 
+/// A value of any type. Asking it for another type than its own gives nothing.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Thrift {
-    Bool(bool),
-    /// With its type, which is one of three widths.
-    Int(u8, i64),
-    Binary(Vec<u8>),
-    /// With the type of its elements.
-    List(u8, Vec<Thrift>),
-    Struct(Struct),
-    /// A value of another type, in its encoded form.
-    Opaque(u8, Vec<u8>),
+pub(super) struct Thrift {
+    kind: u8,
+    encoded: Bytes,
 }
 
-/// Fields by their numbers, in the order of those.
+/// Fields by their numbers.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(super) struct Struct(Vec<(i16, Thrift)>);
+pub(super) struct Struct(pub(super) BTreeMap<i16, Thrift>);
 
 impl Thrift {
-    pub(super) fn i16(value: i64) -> Self {
-        Self::Int(I16, value)
+    pub(super) fn i16(value: i16) -> Self {
+        Self { kind: I16, ..Self::i32(value.into()) }
     }
 
-    pub(super) fn i32(value: impl Into<i64>) -> Self {
-        Self::Int(I32, value.into())
+    pub(super) fn i32(value: i32) -> Self {
+        Self { kind: I32, encoded: signed(value.into()).into() }
     }
 
     pub(super) fn i64(value: u64) -> Self {
-        Self::Int(I64, value as i64)
+        Self { kind: I64, encoded: signed(value as i64).into() }
     }
 
-    pub(super) fn binary(bytes: impl Into<Vec<u8>>) -> Self {
-        Self::Binary(bytes.into())
+    pub(super) fn binary(bytes: &[u8]) -> Self {
+        Self { kind: BINARY, encoded: [&unsigned(bytes.len() as u64), bytes].concat().into() }
     }
 
     /// An empty list is one of structs.
-    pub(super) fn list(elements: impl IntoIterator<Item = impl Into<Self>>) -> Self {
-        let elements: Vec<Self> = elements.into_iter().map(Into::into).collect();
-        let kind = elements.first().map_or(STRUCT, |first| first.kind());
-        Self::List(if kind == FALSE { TRUE } else { kind }, elements)
+    pub(super) fn list(elements: &[Self]) -> Self {
+        let mut encoded =
+            list_header(elements.first().map_or(STRUCT, |it| it.kind), elements.len());
+        elements.iter().for_each(|element| encoded.extend_from_slice(&element.encoded));
+        Self { kind: LIST, encoded: encoded.into() }
     }
 
-    fn kind(&self) -> u8 {
-        match self {
-            Self::Bool(truth) => {
-                if *truth {
-                    TRUE
-                } else {
-                    FALSE
-                }
-            }
-            Self::Int(kind, _) | Self::Opaque(kind, _) => *kind,
-            Self::Binary(_) => BINARY,
-            Self::List(..) => LIST,
-            Self::Struct(_) => STRUCT,
-        }
+    pub(super) fn as_bytes(&self) -> Option<&[u8]> {
+        let mut decoder = Decoder(&self.encoded);
+        decoder.unsigned().filter(|_| self.kind == BINARY).map(|_| decoder.0)
     }
 
-    fn write(&self, out: &mut Vec<u8>) {
-        match self {
-            Self::Bool(_) => out.push(self.kind()),
-            Self::Int(_, value) => write_signed(*value, out),
-            Self::Binary(bytes) => {
-                write_unsigned(bytes.len() as u64, out);
-                out.extend_from_slice(bytes);
-            }
-            Self::List(kind, elements) => {
-                out.push((elements.len().min(15) as u8) << 4 | kind);
-                if elements.len() >= 15 {
-                    write_unsigned(elements.len() as u64, out);
-                }
-                elements.iter().for_each(|element| element.write(out));
-            }
-            Self::Struct(fields) => fields.write(out),
-            Self::Opaque(_, bytes) => out.extend_from_slice(bytes),
-        }
+    /// Returns an integer, unless it is negative.
+    pub(super) fn as_number(&self) -> Option<u64> {
+        let value = Decoder(&self.encoded).signed().filter(|_| matches!(self.kind, I16..=I64))?;
+        value.try_into().ok()
+    }
+
+    pub(super) fn as_struct(&self) -> Option<Struct> {
+        Struct::parse(&self.encoded).filter(|_| self.kind == STRUCT).map(|(fields, _)| fields)
     }
 }
 
 impl From<Struct> for Thrift {
     fn from(fields: Struct) -> Self {
-        Self::Struct(fields)
-    }
-}
-
-impl<const N: usize> From<[(i16, Thrift); N]> for Struct {
-    fn from(fields: [(i16, Thrift); N]) -> Self {
-        let mut new = Self::default();
-        fields.into_iter().for_each(|(id, value)| new.set(id, value));
-        new
+        Self { kind: STRUCT, encoded: fields.to_bytes().into() }
     }
 }
 
 impl Struct {
     /// Returns the struct that `bytes` start with, and its length.
-    pub(super) fn parse(bytes: &[u8]) -> Option<(Self, usize)> {
-        let mut decoder = Decoder(bytes);
-        let fields = decoder.fields(0)?;
+    pub(super) fn parse(bytes: &Bytes) -> Option<(Self, usize)> {
+        let (mut decoder, mut fields) = (Decoder(bytes), Self::default());
+        decoder.fields(0, |id, kind, encoded| {
+            fields.set(id, Thrift { kind, encoded: bytes.slice_ref(encoded) })
+        })?;
         Some((fields, bytes.len() - decoder.0.len()))
     }
 
-    pub(super) fn get(&self, id: i16) -> Option<&Thrift> {
-        self.0.iter().find(|field| field.0 == id).map(|field| &field.1)
-    }
-
     pub(super) fn has(&self, id: i16) -> bool {
-        self.get(id).is_some()
+        self.0.contains_key(&id)
     }
 
-    /// Returns an integer, unless it is negative.
     pub(super) fn number(&self, id: i16) -> Option<u64> {
-        if let Thrift::Int(_, value) = self.get(id)? { u64::try_from(*value).ok() } else { None }
+        self.0.get(&id)?.as_number()
     }
 
     pub(super) fn bytes(&self, id: i16) -> Option<&[u8]> {
-        if let Thrift::Binary(bytes) = self.get(id)? { Some(bytes) } else { None }
+        self.0.get(&id)?.as_bytes()
     }
 
-    pub(super) fn member(&self, id: i16) -> Option<&Self> {
-        if let Thrift::Struct(fields) = self.get(id)? { Some(fields) } else { None }
+    pub(super) fn member(&self, id: i16) -> Option<Self> {
+        self.0.get(&id)?.as_struct()
     }
 
-    pub(super) fn list(&self, id: i16) -> &[Thrift] {
-        if let Some(Thrift::List(_, elements)) = self.get(id) { elements } else { &[] }
+    pub(super) fn list(&self, id: i16) -> Vec<Thrift> {
+        let mut elements = Vec::new();
+        if let Some(Thrift { kind: LIST, encoded: all }) = self.0.get(&id) {
+            Decoder(all).elements(0, |kind, encoded| {
+                elements.push(Thrift { kind, encoded: all.slice_ref(encoded) })
+            });
+        }
+        elements
     }
 
-    pub(super) fn structs(&self, id: i16) -> impl Iterator<Item = &Self> {
-        self.list(id)
-            .iter()
-            .filter_map(|it| if let Thrift::Struct(it) = it { Some(it) } else { None })
+    pub(super) fn structs(&self, id: i16) -> impl Iterator<Item = Self> + use<> {
+        self.list(id).into_iter().filter_map(|element| element.as_struct())
     }
 
-    pub(super) fn set(&mut self, id: i16, value: impl Into<Thrift>) {
-        self.remove(id);
-        self.0.insert(self.0.partition_point(|field| field.0 < id), (id, value.into()));
-    }
-
-    pub(super) fn remove(&mut self, id: i16) -> Option<Thrift> {
-        self.0.iter().position(|field| field.0 == id).map(|index| self.0.remove(index).1)
+    /// Sets a field, or with `None` removes it.
+    pub(super) fn set(&mut self, id: i16, value: impl Into<Option<Thrift>>) {
+        match value.into() {
+            Some(value) => self.0.insert(id, value),
+            None => self.0.remove(&id),
+        };
     }
 
     pub(super) fn to_bytes(&self) -> Vec<u8> {
-        let mut bytes = Vec::new();
-        self.write(&mut bytes);
+        let (mut bytes, mut last) = (Vec::new(), 0);
+        for (&id, value) in &self.0 {
+            match i32::from(id) - i32::from(last) {
+                step @ 1..=15 => bytes.push((step as u8) << 4 | value.kind),
+                _ => bytes.extend([value.kind].into_iter().chain(signed(id.into()))),
+            }
+            bytes.extend_from_slice(&value.encoded);
+            last = id;
+        }
+        bytes.push(0);
         bytes
     }
 
-    fn write(&self, out: &mut Vec<u8>) {
-        let mut last = 0;
-        for (id, value) in &self.0 {
-            match i32::from(*id) - i32::from(last) {
-                step @ 1..=15 => out.push((step as u8) << 4 | value.kind()),
-                _ => {
-                    out.push(value.kind());
-                    write_signed((*id).into(), out);
-                }
-            }
-            // A field's truth is in its type.
-            if !matches!(value, Thrift::Bool(_)) {
-                value.write(out);
-            }
-            last = *id;
-        }
-        out.push(0);
+    /// Makes the field `id` a list of `len` structs, and returns the bytes before those structs and
+    /// the bytes after them. So the structs need not all be in memory.
+    pub(super) fn bytes_around_list(mut self, id: i16, len: usize) -> [Vec<u8>; 2] {
+        self.set(id, Thrift { kind: LIST, encoded: list_header(STRUCT, len).into() });
+        let mut before = self.to_bytes();
+        self.0.retain(|&other, _| other <= id);
+        // The last byte of a struct marks its end.
+        let after = before.split_off(self.to_bytes().len() - 1);
+        [before, after]
     }
 }
 
-fn write_unsigned(mut value: u64, out: &mut Vec<u8>) {
+fn list_header(kind: u8, len: usize) -> Vec<u8> {
+    match len {
+        ..15 => vec![(len as u8) << 4 | kind],
+        _ => [vec![15 << 4 | kind], unsigned(len as u64)].concat(),
+    }
+}
+
+fn unsigned(mut value: u64) -> Vec<u8> {
+    let mut bytes = Vec::new();
     while value > 0x7f {
-        out.push(value as u8 | 0x80);
+        bytes.push(value as u8 | 0x80);
         value >>= 7;
     }
-    out.push(value as u8);
+    bytes.push(value as u8);
+    bytes
 }
 
-fn write_signed(value: i64, out: &mut Vec<u8>) {
-    write_unsigned((value << 1 ^ value >> 63) as u64, out);
+fn signed(value: i64) -> Vec<u8> {
+    unsigned((value << 1 ^ value >> 63) as u64)
 }
 
-/// The bytes that are left. Every value takes at least one, so no count can outgrow them.
+/// The bytes that are left. Every element takes at least one, so no count can outgrow them.
 struct Decoder<'a>(&'a [u8]);
 
 impl<'a> Decoder<'a> {
-    fn take(&mut self, len: u64) -> Option<&'a [u8]> {
-        self.0.split_off(..usize::try_from(len).ok()?)
-    }
-
     fn byte(&mut self) -> Option<u8> {
         self.0.split_off_first().copied()
     }
@@ -227,50 +203,54 @@ impl<'a> Decoder<'a> {
         self.unsigned().map(|value| (value >> 1) as i64 ^ -((value & 1) as i64))
     }
 
-    fn fields(&mut self, depth: usize) -> Option<Struct> {
-        let (mut fields, mut id) = (Vec::new(), 0_i16);
+    /// Hands `each` the number, the type and the bytes of a struct's fields.
+    fn fields(&mut self, depth: usize, mut each: impl FnMut(i16, u8, &'a [u8])) -> Option<()> {
+        let mut id = 0_i16;
         while let header @ 1.. = self.byte()? {
             id = match header >> 4 {
                 0 => self.signed()?.try_into().ok()?,
                 step => id.checked_add(step.into())?,
             };
-            fields.push(match header & 15 {
-                kind @ (TRUE | FALSE) => (id, Thrift::Bool(kind == TRUE)),
-                kind => (id, self.value(kind, depth + 1)?),
-            });
+            // A field's truth is in its type, and takes no bytes.
+            let kind = header & 15;
+            each(
+                id,
+                kind,
+                if matches!(kind, TRUE | FALSE) { &[] } else { self.value(kind, depth)? },
+            );
         }
-        fields.sort_by_key(|field| field.0);
-        Some(Struct(fields))
+        Some(())
     }
 
-    fn value(&mut self, kind: u8, depth: usize) -> Option<Thrift> {
+    /// Hands `each` the type and the bytes of a list's elements.
+    fn elements(&mut self, depth: usize, mut each: impl FnMut(u8, &'a [u8])) -> Option<()> {
+        let header = self.byte()?;
+        let len = if header >> 4 == 15 { self.unsigned()? } else { (header >> 4).into() };
+        (0..len).try_for_each(|_| self.value(header & 15, depth).map(|it| each(header & 15, it)))
+    }
+
+    /// Takes the bytes of one value.
+    fn value(&mut self, kind: u8, depth: usize) -> Option<&'a [u8]> {
         let start = Some(self.0).filter(|_| depth < MAX_DEPTH)?;
-        match kind {
-            I16 | I32 | I64 => return Some(Thrift::Int(kind, self.signed()?)),
-            BINARY => return self.unsigned().and_then(|len| self.take(len)).map(Thrift::binary),
-            STRUCT => return self.fields(depth).map(Thrift::Struct),
-            LIST | SET => {
-                let header = self.byte()?;
-                let len = if header >> 4 == 15 { self.unsigned()? } else { (header >> 4).into() };
-                let elements =
-                    (0..len).map(|_| self.value(header & 15, depth + 1)).collect::<Option<_>>()?;
-                if kind == LIST {
-                    return Some(Thrift::List(header & 15, elements));
-                }
-            }
+        let to_skip = match kind {
+            TRUE | FALSE | BYTE => 1,
+            DOUBLE => 8,
+            UUID => 16,
+            BINARY => self.unsigned()?.try_into().ok()?,
+            I16 | I32 | I64 => self.unsigned().and(Some(0))?,
+            STRUCT => self.fields(depth + 1, |_, _, _| {}).and(Some(0))?,
+            LIST | SET => self.elements(depth + 1, |_, _| {}).and(Some(0))?,
             MAP => {
                 let len = self.unsigned()?;
                 let kinds = if len > 0 { self.byte()? } else { 0 };
-                for _ in 0..len {
-                    self.value(kinds >> 4, depth + 1)
-                        .and_then(|_| self.value(kinds & 15, depth + 1))?;
+                for kind in (0..len).flat_map(|_| [kinds >> 4, kinds & 15]) {
+                    self.value(kind, depth + 1)?;
                 }
+                0
             }
-            TRUE | FALSE | BYTE => _ = self.take(1)?,
-            DOUBLE => _ = self.take(8)?,
-            UUID => _ = self.take(16)?,
             _ => return None,
-        }
-        Some(Thrift::Opaque(kind, start[..start.len() - self.0.len()].to_vec()))
+        };
+        self.0 = self.0.get(to_skip..)?;
+        Some(&start[..start.len() - self.0.len()])
     }
 }

@@ -6,20 +6,16 @@ use std::sync::{Arc, Mutex};
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use parquet::basic::Type as Physical;
-use parquet::column::page::{Page, PageReader};
-use parquet::schema::types::SchemaDescriptor;
 
-use super::chunk::{self, NewChunk};
-use super::ids::{self, column, entry, file, group};
-use super::pages::Out;
+use super::file::{ParquetFile, RowGroup};
+use super::ids::{footer, group, key_value};
+use super::output::Output;
 use super::rows::GroupRows;
 use super::schema::{self, Leaf};
-use super::source::Kept;
+use super::source::PageCache;
 use super::thrift::{Struct, Thrift};
-use super::{Group, MAGIC, Table, guarded};
+use super::{categories, chunk};
 use crate::format::arrow::EmbeddedSchema;
-use crate::format::json::Json;
 use crate::format::table::{self, Additions, Categories, Changes};
 use crate::format::{Edits, Written};
 use crate::runtime::Error;
@@ -30,289 +26,167 @@ const ARROW_SCHEMA: &str = "ARROW:schema";
 
 /// The most bytes of a group's pages that are kept from deciding to writing, under any budget.
 /// Fresh memory for more would cost as much time as decompressing them again.
-const MAX_KEPT: u64 = 64 << 20;
+const MAX_CACHED: u64 = 64 << 20;
 
 pub(super) fn rewrite(
-    table: &Table,
+    file: &ParquetFile,
     edits: &mut dyn Edits<'_>,
     out: &mut (dyn Write + Send),
 ) -> Result<Written, Error> {
-    let mut additions =
-        Additions::new(edits, table::row_labels(|key| table.metadata(key)), &table.shape);
-    let (elements, leaves) =
-        schema::extend(table.footer.list(file::SCHEMA), &table.shape, &additions.columns);
-    let embedded = table
-        .metadata(ARROW_SCHEMA)
-        .and_then(|it| EmbeddedSchema::parse(BASE64_STANDARD.decode(it).ok()?));
+    let labels = table::row_labels(file.metadata(table::PANDAS).as_deref());
+    let mut additions = Additions::new(edits, labels, &file.shape);
+    let (elements, leaves) = schema::extend(file, &additions.columns)?;
+    let embedded = file.metadata(ARROW_SCHEMA);
+    let embedded = embedded.and_then(|it| EmbeddedSchema::parse(BASE64_STANDARD.decode(it).ok()?));
     additions.enums = embedded.as_ref().map(EmbeddedSchema::enums).unwrap_or_default();
-    let mut writer = Writer {
-        table,
-        schema: &schema::decode(&elements)?.0,
-        leaves: &leaves,
-        categorical: &categorical(table, embedded.as_ref()),
-        additions: &additions,
-        out: Out::new(out),
-        groups: Vec::new(),
-    };
-    writer.out.write(MAGIC)?;
-    let categorical = writer.categorical;
+    let categorical = categories::categorical(file, embedded.as_ref());
+    let plan = Rewrite { file, leaves, categorical, additions, embedded };
+
+    let mut out = Output::new(file, out)?;
     // One group's rows are decided on while the one before is written, if there is room for both.
-    let is_small = |group: &Group| {
+    let is_small = |group: &RowGroup| {
         let size = group.metadata.number(group::UNCOMPRESSED_SIZE);
-        size.is_some_and(|size| size <= table.request.context.lanes.allowance().bytes / 4)
+        size.is_some_and(|size| size <= file.request.context.lanes.allowance().bytes / 4)
     };
     let mut decided = None;
-    for group in table.groups.iter().map(Some).chain([None]) {
-        let earlier: Option<Decided> = decided.take();
+    for group in file.groups.iter().map(Some).chain([None]) {
+        let earlier: Option<DecidedGroup> = decided.take();
         let has_room = group.into_iter().chain(earlier.as_ref().map(|it| it.group)).all(is_small);
-        let write = || earlier.map_or(Ok(()), |it| writer.group(it));
-        let mut decide = || group.map(|it| Decided::new(table, it, categorical, &additions, edits));
+        let write = || earlier.map_or(Ok(()), |it| plan.write_group(it, &mut out));
+        let mut decide = || group.map(|it| plan.decide(it, edits));
         let (written, next) =
             if has_room { rayon::join(write, decide) } else { (write(), decide()) };
         decided = written.and(next.transpose())?;
     }
-    table.request.file.verify()?;
-
-    let mut footer = table.footer.clone();
-    footer.set(file::SCHEMA, Thrift::list(elements));
-    if footer.has(file::METADATA) {
-        let entries = footer
-            .structs(file::METADATA)
-            .filter_map(|it| revise(it, &additions, embedded.as_ref()));
-        footer.set(file::METADATA, Thrift::list(entries.collect::<Vec<_>>()));
-    }
-    if footer.has(file::COLUMN_ORDERS) {
-        // The order that a type defines is the first of the union, and the one that all readers know.
-        let by_type = || Struct::from([(1, Struct::default().into())]).into();
-        let order = |leaf: &Leaf| match leaf {
-            Leaf::Old(leaf) => {
-                footer.list(file::COLUMN_ORDERS).get(*leaf).cloned().unwrap_or_else(by_type)
-            }
-            Leaf::Added(..) => by_type(),
-        };
-        footer.set(file::COLUMN_ORDERS, Thrift::list(leaves.iter().map(order).collect::<Vec<_>>()));
-    }
-    writer.finish(footer)?;
-    Ok(Written { columns: additions.columns, void: false })
+    file.request.file.verify()?;
+    out.finish(plan.footer(&elements))?;
+    Ok(Written { columns: plan.additions.columns, ..Written::default() })
 }
 
-fn revise(
-    old: &Struct,
-    additions: &Additions,
-    embedded: Option<&EmbeddedSchema>,
-) -> Option<Struct> {
-    let key = String::from_utf8_lossy(old.bytes(entry::KEY).unwrap_or_default());
-    let revised = match embedded.filter(|_| key == ARROW_SCHEMA) {
-        Some(schema) => schema.revise(additions).map(|bytes| Some(BASE64_STANDARD.encode(bytes))),
-        None => additions.revise(&key, old.bytes(entry::VALUE).unwrap_or_default()),
-    };
-    let mut new = old.clone();
-    if let Some(value) = revised {
-        new.set(entry::VALUE, Thrift::binary(value?));
-    }
-    Some(new)
+/// What holds for all the row groups of a file.
+struct Rewrite<'r> {
+    file: &'r ParquetFile<'r>,
+    /// Those of the new schema.
+    leaves: Vec<Leaf>,
+    /// By old leaf.
+    categorical: Vec<bool>,
+    additions: Additions,
+    embedded: Option<EmbeddedSchema>,
 }
 
-/// Returns for each leaf whether a reader will take its dictionary for its categories.
-fn categorical(table: &Table, embedded: Option<&EmbeddedSchema>) -> Vec<bool> {
-    let count = table.schema.num_columns();
-    let mut leaves = embedded
-        .map(EmbeddedSchema::dictionaries)
-        .filter(|it| it.len() == count)
-        .unwrap_or_else(|| vec![false; count]);
-    let pandas = table.metadata("pandas").and_then(Json::parse);
-    if let Some(Json::List(described)) = pandas.as_ref().and_then(|pandas| pandas.get("columns")) {
-        for entry in
-            described.iter().filter(|it| it.get("pandas_type") == Some(&"categorical".into()))
-        {
-            let name = entry.get("field_name").or(entry.get("name"));
-            let column = table.shape.members().iter().find(|it| name == Some(&it.name[..].into()));
-            column.into_iter().for_each(|column| leaves[column.leaves.clone()].fill(true));
-        }
-    }
-    let is_text =
-        table.schema.columns().iter().map(|it| it.physical_type() == Physical::BYTE_ARRAY);
-    leaves
-        .into_iter()
-        .zip(is_text)
-        .map(|(is_categorical, is_text)| is_categorical && is_text)
-        .collect()
-}
-
-/// Returns the values of a categorical leaf's dictionary page.
-fn dictionary(table: &Table, group: &Group, leaf: usize) -> Result<Option<Categories>, Error> {
-    let mut pages = table.pages(group, leaf)?;
-    let Some(Page::DictionaryPage { buf, .. }) = guarded(|| pages.get_next_page())? else {
-        return Ok(None);
-    };
-    let (mut categories, mut rest) = (Categories::default(), &buf[..]);
-    while let Some((len, after)) = rest.split_first_chunk()
-        && let Some((value, after)) = after.split_at_checked(u32::from_le_bytes(*len) as usize)
-    {
-        categories.offer(value);
-        rest = after;
-    }
-    Ok(Some(categories))
-}
-
-/// What becomes of a group's rows. That comes first, since columns before the text lose rows too.
-struct Decided<'g> {
-    group: &'g Group,
+/// What becomes of a group's rows. That is settled before any of its chunks is written, since
+/// columns before the text lose rows too.
+struct DecidedGroup<'g> {
+    group: &'g RowGroup,
     changes: Changes,
+    /// By leaf, for those that are categorical and selected.
     categories: BTreeMap<usize, Categories>,
-    kept: Arc<Mutex<Kept>>,
+    cache: Arc<Mutex<PageCache>>,
 }
 
-impl<'g> Decided<'g> {
-    fn new(
-        table: &Table,
-        group: &'g Group,
-        categorical: &[bool],
-        additions: &Additions,
+impl Rewrite<'_> {
+    fn decide<'g>(
+        &self,
+        group: &'g RowGroup,
         edits: &mut dyn Edits<'_>,
-    ) -> Result<Self, Error> {
+    ) -> Result<DecidedGroup<'g>, Error> {
+        let Self { file, categorical, additions, .. } = self;
         let mut categories = BTreeMap::new();
-        for leaf in
-            (0..group.chunks.len()).filter(|&it| categorical[it] && table.needs.selected[it])
-        {
-            categories.extend(dictionary(table, group, leaf)?.map(|it| (leaf, it)));
+        for chunk in group.chunks(|leaf| categorical[leaf] && file.needs.selected[leaf]) {
+            categories.extend(categories::read(file, &chunk)?.map(|it| (chunk.leaf, it)));
         }
         // Two groups are under way, beside the pages that are being compressed.
-        let kept = Kept::new((table.request.context.lanes.allowance().bytes / 4).min(MAX_KEPT));
-        let rows =
-            (&mut GroupRows::new(table, group, Some(Arc::clone(&kept))) as _, group.rows.clone());
-        let (selection, mut editor) = (table.request.selection, edits.until(group.rows.end)?);
-        let changes = Changes::decide(rows, selection, &mut *editor, additions, &mut categories)?;
-        Ok(Self { group, changes, categories, kept })
+        let room = file.request.context.lanes.allowance().bytes / 4;
+        let cache = PageCache::new(room.min(MAX_CACHED));
+        let rows = &mut GroupRows::new(file, group, Some(Arc::clone(&cache)));
+        let changes =
+            Changes::decide(rows, file.request.selection, edits, additions, &mut categories)?;
+        Ok(DecidedGroup { group, changes, categories, cache })
     }
-}
 
-struct Writer<'w> {
-    table: &'w Table<'w>,
-    /// The new one, and where each of its leaves comes from.
-    schema: &'w SchemaDescriptor,
-    leaves: &'w [Leaf],
-    /// By old leaf.
-    categorical: &'w [bool],
-    additions: &'w Additions,
-    out: Out<'w>,
-    groups: Vec<(Struct, Vec<NewChunk>)>,
-}
-
-impl Writer<'_> {
-    fn group(&mut self, decided: Decided) -> Result<(), Error> {
-        let Decided { group, changes, mut categories, kept } = decided;
-        let table = self.table;
-        table.advance(1);
-        let count = group.rows.end - group.rows.start - changes.dropped.len() as u64;
-        if count == 0 {
+    fn write_group(&self, decided: DecidedGroup, out: &mut Output) -> Result<(), Error> {
+        let DecidedGroup { group, changes, mut categories, cache } = decided;
+        let file = self.file;
+        file.advance(1);
+        let rows = group.rows.end - group.rows.start - changes.dropped.len() as u64;
+        if rows == 0 {
             return Ok(());
         }
-
-        let mut chunks = Vec::new();
-        for (index, &leaf) in self.leaves.iter().enumerate() {
-            chunks.push(match leaf {
+        let (old, mut new) = (Vec::from_iter(group.chunks(|_| true)), Vec::new());
+        for leaf in &self.leaves {
+            new.push(match *leaf {
                 Leaf::Old(leaf)
-                    if changes.dropped.is_empty() && !changes.cuts.contains_key(&leaf) =>
+                    if changes.dropped.is_empty() && changes.cuts_of(leaf).is_empty() =>
                 {
-                    chunk::copy(table, &group.chunks[leaf], &mut self.out)?
+                    chunk::copy(file, &old[leaf], out)?
                 }
                 Leaf::Old(leaf) => {
+                    // A leaf that is not selected loses no text, and so keeps all its categories.
                     let mut known = categories.remove(&leaf);
                     if known.is_none() && self.categorical[leaf] {
-                        known = dictionary(table, group, leaf)?;
+                        known = categories::read(file, &old[leaf])?;
                     }
-                    let dictionary = known.map(Categories::finish);
-                    let pages = table.pages(group, leaf)?.reusing(&kept);
-                    chunk::filter(table, (group, leaf), pages, &changes, dictionary, &mut self.out)?
+                    let dictionary = known.map(Categories::finish).unwrap_or_default();
+                    let pages = file.pages(&old[leaf])?.reusing(&cache);
+                    chunk::filter(file, &old[leaf], pages, &changes, dictionary, out)?
                 }
-                Leaf::Added(added, part) => {
-                    let values =
-                        (&changes.added[added][..], &self.additions.columns[added].kind, part);
-                    let like = table.needs.selected.iter().position(|&it| it).unwrap_or(0);
-                    chunk::create(
-                        table,
-                        &group.chunks[like],
-                        self.schema.column(index),
-                        values,
-                        &mut self.out,
-                    )?
+                Leaf::Added(ref leaf) => {
+                    let text = file.needs.selected.iter().position(|&it| it).unwrap_or(0);
+                    chunk::create(file, &old[text], leaf, &changes.added[leaf.column], out)?
                 }
             });
         }
         let mut metadata = group.metadata.clone();
-        metadata.set(group::ROWS, Thrift::i64(count));
-        self.revise_sorting(&mut metadata, &changes);
-        self.groups.push((metadata, chunks));
-        Ok(())
+        let sorting = self.sorting_columns(&metadata, &changes);
+        metadata.set(group::SORTING_COLUMNS, (!sorting.is_empty()).then(|| Thrift::list(&sorting)));
+        out.end_group(metadata, new, rows)
     }
 
-    /// The rows are still sorted by the leaves before the first that has changed.
-    fn revise_sorting(&self, metadata: &mut Struct, changes: &Changes) {
-        let still = metadata.structs(group::SORTING_COLUMNS).map_while(|old| {
-            let leaf = old
-                .number(group::SORTED_LEAF)
-                .map(|it| it as usize)
-                .filter(|it| !changes.cuts.contains_key(it))?;
-            let mut new = old.clone();
-            new.set(
-                group::SORTED_LEAF,
-                Thrift::i32(self.leaves.iter().position(|&it| it == Leaf::Old(leaf))? as i64),
-            );
-            Some(new)
-        });
-        match Vec::from_iter(still) {
-            none if none.is_empty() => _ = metadata.remove(group::SORTING_COLUMNS),
-            some => metadata.set(group::SORTING_COLUMNS, Thrift::list(some)),
-        }
+    /// The rows are still sorted by the leaves before the first that is cut or replaced.
+    fn sorting_columns(&self, group: &Struct, changes: &Changes) -> Vec<Thrift> {
+        let renumber = |mut column: Struct| {
+            let old = column.number(group::SORTED_LEAF)? as usize;
+            let new =
+                self.leaves.iter().position(|it| matches!(*it, Leaf::Old(it) if it == old))?;
+            column.set(group::SORTED_LEAF, Thrift::i32(new as i32));
+            changes.cuts_of(old).is_empty().then(|| column.into())
+        };
+        group.structs(group::SORTING_COLUMNS).map_while(renumber).collect()
     }
 
-    /// Writes what follows the pages: the Bloom filters, the page indexes and the footer.
-    fn finish(mut self, mut footer: Struct) -> Result<(), Error> {
-        // Readers fetch all indexes of one kind as one range.
-        let kinds = [column::BLOOM_FILTER, ids::chunk::COLUMN_INDEX, ids::chunk::OFFSET_INDEX];
-        for (kind, id) in kinds.into_iter().enumerate() {
-            for chunk in self.groups.iter_mut().flat_map(|group| &mut group.1) {
-                let bytes = match kind {
-                    0 => chunk
-                        .bloom_filter
-                        .take()
-                        .map(|it| self.table.file.load(it.start, it.end - it.start))
-                        .transpose()?
-                        .flatten(),
-                    1 => chunk.column_index.take(),
-                    _ => chunk.offset_index.take(),
-                };
-                let holder = if kind == 0 { &mut chunk.metadata } else { &mut chunk.outer };
-                holder.remove(id);
-                holder.remove(id + 1);
-                if let Some(bytes) = bytes {
-                    holder.set(id, Thrift::i64(self.out.position()));
-                    holder.set(id + 1, Thrift::i32(bytes.len() as i64));
-                    self.out.write(&bytes)?;
-                }
-            }
+    /// Returns the input's footer, with the `elements` of the new schema and what follows from it.
+    fn footer(&self, elements: &[Thrift]) -> Struct {
+        let mut footer = self.file.footer.clone();
+        footer.set(footer::SCHEMA, Thrift::list(elements));
+        if footer.has(footer::METADATA) {
+            let pairs = footer.structs(footer::METADATA).filter_map(|pair| self.revise(pair));
+            footer.set(footer::METADATA, Thrift::list(&Vec::from_iter(pairs)));
         }
-        let rows = self.groups.iter().filter_map(|group| group.0.number(group::ROWS)).sum();
-        let groups = self.groups.into_iter().zip(0..).map(|((mut metadata, chunks), ordinal)| {
-            let total = |id| {
-                let sizes = chunks.iter().filter_map(|chunk| chunk.metadata.number(id));
-                Thrift::i64(sizes.fold(0, u64::wrapping_add))
-            };
-            metadata.set(group::UNCOMPRESSED_SIZE, total(column::UNCOMPRESSED_SIZE));
-            metadata.set(group::COMPRESSED_SIZE, total(column::COMPRESSED_SIZE));
-            metadata.set(group::OFFSET, Thrift::i64(chunks.first().map_or(0, |chunk| chunk.start)));
-            if metadata.remove(group::ORDINAL).is_some() && ordinal <= i16::MAX.into() {
-                metadata.set(group::ORDINAL, Thrift::i16(ordinal));
+        if footer.has(footer::COLUMN_ORDERS) {
+            // The order that a type defines is the first of a union, and the one all readers know.
+            let by_type = Thrift::from(Struct([(1, Struct::default().into())].into()));
+            let old = footer.list(footer::COLUMN_ORDERS);
+            let orders = self.leaves.iter().map(|leaf| match leaf {
+                Leaf::Old(leaf) => old.get(*leaf).unwrap_or(&by_type).clone(),
+                Leaf::Added(_) => by_type.clone(),
+            });
+            footer.set(footer::COLUMN_ORDERS, Thrift::list(&Vec::from_iter(orders)));
+        }
+        footer
+    }
+
+    /// Returns what becomes of a key and its value in the file's metadata, unless they go.
+    fn revise(&self, mut pair: Struct) -> Option<Thrift> {
+        let key = String::from_utf8_lossy(pair.bytes(key_value::KEY).unwrap_or_default());
+        let revised = match self.embedded.as_ref().filter(|_| key == ARROW_SCHEMA) {
+            Some(schema) => {
+                schema.revise(&self.additions).map(|it| Some(BASE64_STANDARD.encode(it)))
             }
-            metadata
-                .set(group::COLUMNS, Thrift::list(chunks.into_iter().map(NewChunk::into_struct)));
-            metadata
-        });
-        footer.set(file::GROUPS, Thrift::list(groups));
-        footer.set(file::ROWS, Thrift::i64(rows));
-        let footer = footer.to_bytes();
-        let len = u32::try_from(footer.len()).map_err(|_| Error::data("the footer is too long"))?;
-        self.out.write(&[&footer[..], &len.to_le_bytes(), MAGIC].concat())
+            None => self.additions.revise(&key, pair.bytes(key_value::VALUE).unwrap_or_default()),
+        };
+        if let Some(value) = revised {
+            pair.set(key_value::VALUE, Thrift::binary(value?.as_bytes()));
+        }
+        Some(pair.into())
     }
 }

@@ -7,17 +7,18 @@ use super::{Additions, Rows, parse};
 use crate::format::json::embedded;
 use crate::format::record::{Body, Parsed};
 use crate::format::tree::{Kind, ROOT};
-use crate::format::{Edit, Editor, Selection, Value, left};
+use crate::format::{Edit, Edits, Selection, Value, left};
 use crate::runtime::{Error, Flag, message};
 
-/// The ranges that go from a leaf's values, each with its value's place, in order.
+/// The ranges that go from a leaf's values, each with its value's index, in order.
 type Cuts = Vec<(usize, Range<usize>)>;
 
 #[derive(Default)]
 pub(in crate::format) struct Changes {
     /// The rows that are left out, in order.
     pub dropped: Vec<u64>,
-    pub cuts: BTreeMap<usize, Cuts>,
+    /// By leaf.
+    cuts: BTreeMap<usize, Cuts>,
     /// For each added column, its value in each row that stays.
     pub added: Vec<Vec<Value>>,
 }
@@ -25,19 +26,21 @@ pub(in crate::format) struct Changes {
 impl Changes {
     /// Asks the editor about each row. `categories` learn which of their leaves' values stay.
     pub fn decide(
-        (rows, numbers): (&mut dyn Rows, Range<u64>),
+        rows: &mut dyn Rows,
         selection: &Selection,
-        editor: &mut dyn Editor,
+        edits: &mut dyn Edits<'_>,
         additions: &Additions,
         categories: &mut BTreeMap<usize, Categories>,
     ) -> Result<Self, Error> {
         let mut changes =
             Self { added: vec![Vec::new(); additions.columns.len()], ..Self::default() };
         let (mut parsed, untouched) = (Parsed::default(), Edit::default());
-        for row in numbers {
+        let mut editor = edits.until(rows.numbers().end)?;
+        for row in rows.numbers() {
             let (is_wanted, mut annotation) = (editor.wants(row), None);
+            // A row that does not change still keeps its categories alive.
             if is_wanted || !categories.is_empty() {
-                parse((rows, row), selection, &mut parsed, |record| {
+                parse(rows, row, selection, &mut parsed, |record| {
                     let Ok(record) = record else {
                         changes.dropped.push(row);
                         return Ok(());
@@ -60,6 +63,7 @@ impl Changes {
         Ok(changes)
     }
 
+    /// Records the edit of one row.
     fn note(
         &mut self,
         row: u64,
@@ -75,7 +79,7 @@ impl Changes {
         }
         for (string, cuts) in edit.cut_strings().filter(|_| !edit.dropped) {
             let node = tree.node(strings[string]);
-            let (leaf, place) = node.origin.leaf_and_index();
+            let (leaf, index) = node.origin.leaf_and_index();
             let kind = if enums.get(leaf) == Some(&true) {
                 Some("Enum")
             } else {
@@ -90,9 +94,10 @@ impl Changes {
             all.try_reserve(cuts.len())?;
             let ranges =
                 embedded::in_value(tree, strings[string], cuts.iter().map(|it| it.1.clone()));
-            all.extend(ranges.map(|range| (place, range)));
+            all.extend(ranges.map(|range| (index, range)));
             cut_nodes.extend((!categories.is_empty()).then_some((strings[string], cuts)));
         }
+        // A category is lost unless some row that stays has it, after its cuts.
         for node in tree.under(ROOT).filter(|_| !categories.is_empty()).collect::<Vec<_>>() {
             let (kind, leaf) = (tree.node(node).kind, tree.node(node).origin.leaf_and_index().0);
             if let Some(categories) =
@@ -108,15 +113,21 @@ impl Changes {
         Ok(())
     }
 
-    /// Returns the cuts in the value at `place`.
-    pub fn of(cuts: &[(usize, Range<usize>)], place: usize) -> &[(usize, Range<usize>)] {
-        let rest = &cuts[cuts.partition_point(|cut| cut.0 < place)..];
-        &rest[..rest.iter().take_while(|cut| cut.0 == place).count()]
+    pub fn cuts_of(&self, leaf: usize) -> &[(usize, Range<usize>)] {
+        self.cuts.get(&leaf).map_or(&[], Vec::as_slice)
+    }
+
+    /// Returns those of a leaf's cuts that are in the value of this index.
+    pub fn in_value(cuts: &[(usize, Range<usize>)], index: usize) -> &[(usize, Range<usize>)] {
+        let rest = &cuts[cuts.partition_point(|cut| cut.0 < index)..];
+        &rest[..rest.iter().take_while(|cut| cut.0 == index).count()]
     }
 }
 
+/// What the rows have made of a category. Of several uses, the greatest counts.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Use {
+    /// No row has had it.
     Never,
     /// Each row that had it is cut or left out.
     Lost,
@@ -125,6 +136,8 @@ enum Use {
 
 /// The dictionary of a categorical column of text. Its order may have a meaning, and so stays. Text
 /// that is cut or dropped must not live on in it.
+///
+/// Each value has its position in the order, and its use.
 #[derive(Default)]
 pub(in crate::format) struct Categories(HashMap<Vec<u8>, (usize, Use)>);
 

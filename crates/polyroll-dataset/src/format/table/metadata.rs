@@ -4,7 +4,8 @@ use super::Shape;
 use crate::format::json::Json;
 use crate::format::{Column, Edits, Relabelling, RowLabels, Type, Value, schemas};
 
-const PANDAS: &str = "pandas";
+/// The key under which pandas describes a table.
+pub(in crate::format) const PANDAS: &str = "pandas";
 /// What pandas calls the column of an index that has no name of its own.
 const UNNAMED: &str = "__index_level_0__";
 
@@ -18,11 +19,9 @@ const FOREIGN_SCHEMAS: [&str; 6] = [
     "pig.schema",
 ];
 
-/// Returns the range index of pandas, given the table's metadata by key.
-pub(in crate::format) fn row_labels<'m>(
-    metadata: impl Fn(&str) -> Option<&'m [u8]>,
-) -> Option<RowLabels> {
-    let pandas = Json::parse(metadata(PANDAS)?)?;
+/// Returns the range index of pandas, given the table's metadata under [`PANDAS`].
+pub(in crate::format) fn row_labels(pandas: Option<&[u8]>) -> Option<RowLabels> {
+    let pandas = Json::parse(pandas?)?;
     let Json::List(indices) = pandas.get("index_columns")? else { return None };
     let [range] = &indices[..] else { return None };
     let number = |name| match range.get(name)? {
@@ -117,7 +116,7 @@ impl Additions {
         let Some(Json::List(described)) = pandas.get_mut("columns") else { return };
         for column in &self.columns {
             let field = Json::from(&column.name[..]);
-            let (name, kinds) = match stored.filter(|stored| stored.1 == column) {
+            let (name, kinds) = match stored.filter(|(_, stored)| *stored == column) {
                 Some((labels, _)) => {
                     (Json::parse(labels.name.as_bytes()).unwrap_or_else(Json::null), ["int64"; 2])
                 }
@@ -135,7 +134,7 @@ impl Additions {
     }
 
     fn revise_hugging_face(&self, metadata: &mut Json) {
-        // It stands for the old rows, and `datasets` would take cached work on those for these.
+        // With the old fingerprint, `datasets` would reuse what it has cached for the old rows.
         metadata.remove("fingerprint");
         if let Some(info) = metadata.get_mut("info") {
             schemas::set_features(info, &self.columns);

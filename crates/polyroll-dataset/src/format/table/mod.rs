@@ -11,27 +11,35 @@ mod shape;
 use std::ops::Range;
 
 pub(super) use changes::{Categories, Changes};
-pub(super) use metadata::{Additions, replace, row_labels};
+pub(super) use metadata::{Additions, PANDAS, replace, row_labels};
 pub(super) use scalar::Scalar;
 pub(super) use shape::{Form, Levels, Needs, Shape};
 
 use super::record::{Body, Parsed};
 use super::selection::Refusal;
-use super::tree::Tree;
+use super::tree::{Key, Kind, NodeOrigin, Tree};
 use super::{Record, Selection, Visitor};
 use crate::runtime::Error;
 
 /// Consecutive rows of a table.
 pub(super) trait Rows {
+    /// Returns their numbers in the file.
+    fn numbers(&self) -> Range<u64>;
+
     /// Replaces `tree` with the needed columns of a row. Rows are asked for in rising order.
     ///
-    /// The origin of a value is its leaf, and its place among that leaf's values in these rows.
+    /// The origin of a value is its leaf, and its index among that leaf's values in these rows.
     fn fill(&mut self, row: u64, tree: &mut Tree) -> Result<(), Error>;
 }
 
-/// Parses a row, and gives it to `each`; or else the error, if it is broken and is skipped.
+pub(super) fn push_null(key: Key, tree: &mut Tree) -> Result<(), Error> {
+    tree.push(key, Kind::Null, 0..0, NodeOrigin::NONE).map(drop)
+}
+
+/// Parses a row and gives `each` the record, or the error of a broken row that is to be skipped.
 fn parse(
-    (rows, row): (&mut dyn Rows, u64),
+    rows: &mut dyn Rows,
+    row: u64,
     selection: &Selection,
     parsed: &mut Parsed,
     each: impl FnOnce(Result<Record, Error>) -> Result<(), Error>,
@@ -49,14 +57,14 @@ fn parse(
 }
 
 pub(super) fn visit(
-    (rows, numbers): (&mut dyn Rows, Range<u64>),
+    rows: &mut dyn Rows,
     selection: &Selection,
     parsed: &mut Parsed,
     visitor: &mut dyn Visitor,
 ) -> Result<(), Error> {
-    for row in numbers {
+    for row in rows.numbers() {
         if visitor.wants(row) {
-            parse((rows, row), selection, parsed, |record| visitor.visit(record))?;
+            parse(rows, row, selection, parsed, |record| visitor.visit(record))?;
         }
     }
     Ok(())

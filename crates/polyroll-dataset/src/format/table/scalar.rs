@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use super::push_null;
 use crate::format::tree::{Key, Kind, NodeOrigin, Tree};
 use crate::runtime::Error;
 
@@ -19,15 +20,13 @@ pub(in crate::format) enum Scalar {
 }
 
 impl Scalar {
-    pub fn push(self, key: Key, origin: NodeOrigin, tree: &mut Tree) -> Result<(), Error> {
+    pub fn push(self, key: Key, tree: &mut Tree) -> Result<(), Error> {
         let json = match self {
             Self::Bool(truth) => truth.to_string(),
             Self::Int(number) => number.to_string(),
             Self::Float(number) if number.is_finite() => format!("{number:?}"),
             // This is how pandas writes a missing value.
-            Self::Float(number) if number.is_nan() => {
-                return tree.push(key, Kind::Null, 0..0, origin).map(drop);
-            }
+            Self::Float(number) if number.is_nan() => return push_null(key, tree),
             Self::Float(number) => if number > 0.0 { "Infinity" } else { "-Infinity" }.into(),
             Self::Decimal(digits, scale @ 1..=76) => {
                 let mut text = format!("{:01$}", digits.unsigned_abs(), scale as usize + 1);
@@ -49,6 +48,6 @@ impl Scalar {
             Self::Other => "null".into(),
         };
         let text = tree.store(json.as_bytes())?;
-        tree.push(key, Kind::Scalar, text, origin).map(drop)
+        tree.push(key, Kind::Scalar, text, NodeOrigin::NONE).map(drop)
     }
 }

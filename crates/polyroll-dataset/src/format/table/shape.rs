@@ -32,6 +32,13 @@ pub(in crate::format) struct Levels {
     pub repetition: i16,
 }
 
+impl Levels {
+    /// Returns the levels of the elements of a list that has these.
+    pub fn of_elements(self) -> Self {
+        Self { definition: self.definition + 1, repetition: self.repetition + 1 }
+    }
+}
+
 /// For each leaf, whether it must be read, and whether a field may select its values.
 pub(in crate::format) struct Needs {
     pub read: Vec<bool>,
@@ -39,6 +46,10 @@ pub(in crate::format) struct Needs {
 }
 
 impl Needs {
+    pub fn nothing(schema: &Shape) -> Self {
+        Self { read: vec![false; schema.leaves.end], selected: vec![false; schema.leaves.end] }
+    }
+
     pub fn any(&self, shape: &Shape) -> bool {
         self.read[shape.leaves.clone()].contains(&true)
     }
@@ -51,13 +62,13 @@ impl Shape {
 
     /// Returns what the fields need of this schema, or the error if it has none of them.
     pub fn needs(&self, selection: &Selection) -> Result<Result<Needs, Error>, Error> {
-        let mut needs =
-            Needs { read: vec![false; self.leaves.end], selected: vec![false; self.leaves.end] };
+        let mut needs = Needs::nothing(self);
         let mut found = false;
         for field in &selection.fields {
             if found && field.is_alternative {
                 break;
             }
+            // `None` while the field has led to no column.
             let mut has_text = None;
             self.find(field, &mut needs.read, &mut |end, read| {
                 let mut select = |leaf: usize| {
@@ -137,7 +148,7 @@ impl Shape {
         }
     }
 
-    /// The values of a map go by their keys.
+    /// Marks the keys of each map of which any value is read, since the keys are the values' names.
     fn read_keys(&self, read: &mut [bool]) {
         match &self.form {
             Form::Leaf(_) => {}
