@@ -13,22 +13,27 @@
 //! is [`Options::min_len`] consecutive bytes of a document, and counts if they also occur
 //! elsewhere. A *span* is a maximal run of bytes that counting windows cover.
 //!
-//! A first pass decodes each input and feeds its documents to the engine, which keeps within the
-//! memory budget and knows nothing of files. A second pass reads just the inputs whose text is
-//! needed again. All work runs on the current rayon pool.
+//! Each step of a job decodes the inputs once and decides on their records, within the memory
+//! budget. A last pass reads just the inputs that are written or quoted. All work runs on the current rayon pool.
 
+// Each of these imports only from those above it.
 mod flags;
-mod jobs;
-#[doc(hidden)]
-pub mod lines;
+
+mod cluster;
+
 mod steps;
 
-pub use jobs::options::{Options, parse_size};
-pub use jobs::repeats::clean::{Action, Cleaning};
-pub use jobs::repeats::dedup::dedup;
-pub use jobs::repeats::spans::{Labels, Record, Repeats, Span, repeats};
-pub use jobs::repeats::{Fold, documents, report};
-pub use jobs::{contamination, excerpt, similar};
+mod options;
+
+mod commands;
+
+#[doc(hidden)]
+pub mod lines;
+
+pub use commands::dedup::dedup;
+pub use commands::repeats::{Labels, Repeats, Span, repeats, report};
+pub use commands::{Record, contamination, documents, excerpt, similar};
+pub use options::{Options, parse_size};
 pub use polyroll::repeats::Copies;
 pub use polyroll_dataset::format::Format;
 /// ```
@@ -47,16 +52,27 @@ pub use polyroll_dataset::io::Compress;
 /// # Ok::<(), polyroll_corpus::Error>(())
 /// ```
 pub use polyroll_dataset::io::Encoding;
+pub use polyroll_dataset::io::fold::Fold;
 pub use polyroll_dataset::runtime::{Error, ErrorKind, Monitor, Spelling, Stage};
 pub use polyroll_dataset::{Amount, Output, Summary};
+pub use steps::Action;
+pub use steps::passages::Cleaning;
 
 // These serve the command and the Python package, which require this exact version. They are no
 // part of the public interface, and change without notice.
 #[cfg(feature = "parquet")]
 #[doc(hidden)]
-pub use jobs::tables;
+pub use commands::tables;
 #[doc(hidden)]
-pub use {jobs::cluster, polyroll_dataset::runtime::panics::silence_decoder_panics};
+pub use polyroll_dataset::runtime::panics::silence_decoder_panics;
+
+/// The commands on several machines that share a file system, for `polyroll.ray`. Every machine must
+/// run the same version.
+#[doc(hidden)]
+pub mod distributed {
+    pub use crate::cluster::{Block, Cluster, Input, Lent, MAX_PARTS, Order, Round, Run, Sent};
+    pub use crate::commands::jobs::{Conclusion, Job, drive, perform};
+}
 
 /// Files and standard input as text: walked, decompressed and decoded.
 ///

@@ -9,8 +9,9 @@
 //! | Layer | Has |
 //! | --- | --- |
 //! | [`runtime`] | Errors, progress, threads, the memory budget and scratch files |
-//! | [`io`] | Walking, decompressing and decoding; outputs that appear whole |
+//! | [`io`] | Storage; walking, decompressing and decoding; outputs that appear whole |
 //! | [`format`](mod@format) | Field paths, detection, and each format's reader and writer |
+//! | [`decisions`] | What becomes of records, as a value |
 //! | [`Dataset`] | Listing, side files and numbering; scanning, revisiting and rewriting |
 
 #![allow(missing_docs, reason = "what users see is documented, and the rest is internal")]
@@ -20,6 +21,8 @@ pub mod runtime;
 pub mod io;
 
 pub mod format;
+
+pub mod decisions;
 
 mod dataset;
 

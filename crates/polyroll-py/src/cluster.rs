@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 
-use polyroll_corpus::cluster::{self, Block, Cluster, Conclusion, Job, Lent, Round, Run};
+use polyroll_corpus::distributed::{self, Block, Cluster, Conclusion, Job, Lent, Round, Run};
 use polyroll_corpus::{Action, Error};
 use pyo3::buffer::PyBuffer;
 use pyo3::exceptions::PyRuntimeError;
@@ -21,8 +21,15 @@ use crate::options::{Call, Keywords, Messages, locked};
 use crate::records::{self, Item};
 use crate::{arrays, long_call};
 
-/// Takes a job's name, whether it writes, and its options.
-fn prepare((name, writes, keywords): (String, bool, Keywords)) -> PyResult<(Job, Call)> {
+/// A `Job` of `_cluster.py`.
+#[derive(FromPyObject)]
+pub(crate) struct Described {
+    name: String,
+    writes: bool,
+    options: Keywords,
+}
+
+fn prepare(Described { name, writes, options: keywords }: Described) -> PyResult<(Job, Call)> {
     let action = writes.then(|| keywords.action.unwrap_or(Action::Drop));
     let job = match name.as_str() {
         "repeats" => Job::Repeats,
@@ -87,8 +94,8 @@ type Blocks<'py> = Vec<Vec<Vec<Bound<'py, PyAny>>>>;
 #[pyfunction]
 pub(crate) fn perform<'py>(
     py: Python<'py>,
-    job: (String, bool, Keywords),
-    step: String,
+    job: Described,
+    round: String,
     argument: PyBackedBytes,
     inputs: Blocks<'py>,
 ) -> PyResult<(Bound<'py, PyBytes>, Blocks<'py>, Messages)> {
@@ -100,8 +107,8 @@ pub(crate) fn perform<'py>(
         inputs.iter().map(|it| it.iter().map(parcel).collect()).collect::<PyResult<Vec<_>>>()?;
     // Their last owner must hold the GIL to release them.
     let (_owned, argument) = (inputs.clone(), argument.to_vec());
-    let ((report, sent), messages) =
-        call.run(py, move |options| cluster::perform(&job, options, (&step, &argument), inputs))?;
+    let ((report, sent), messages) = call
+        .run(py, move |options| distributed::perform(&job, options, &round, &argument, inputs))?;
     let mut maps = HashMap::new();
     let mut parcel =
         |blocks: Vec<_>| blocks.into_iter().map(|it| as_array(py, it, &mut maps)).collect();
@@ -127,7 +134,7 @@ impl Cluster for Caller {
 
 /// An input's channel, its first sender, the end of its senders, and its column.
 type Input = (usize, usize, usize, usize);
-/// The step, each task's argument, inputs and extra memory, the outputs, and the open channels.
+/// The round's name, each task's argument, inputs and extra memory, the outputs, and the open channels.
 type Orders<'py> =
     (&'static str, Vec<(Bound<'py, PyBytes>, Vec<Input>, u64)>, Vec<(usize, usize)>, Vec<usize>);
 
@@ -159,30 +166,32 @@ pub(crate) struct Driver {
 #[pymethods]
 impl Driver {
     #[classattr]
-    const MAX_PARTS: usize = cluster::MAX_PARTS;
+    const MAX_PARTS: usize = distributed::MAX_PARTS;
 
     #[new]
     fn new(
-        job: (String, bool, Keywords),
+        job: Described,
         paths: Vec<PathBuf>,
         against: Option<Vec<PathBuf>>,
-        output: Option<(PathBuf, bool)>,
+        output: Option<PathBuf>,
+        force: bool,
         groups: Option<usize>,
         slots: usize,
     ) -> PyResult<Self> {
-        let (memory, (job, call)) = (job.2.options.memory, prepare(job)?);
+        let (memory, (job, call)) = (job.options.options.memory, prepare(job)?);
         let ((sender, events), (reports, receiver)) = (mpsc::channel(), mpsc::channel());
         let (mut caller, its_call) = (Caller(sender, receiver), call.clone());
         std::thread::Builder::new().spawn(move || {
-            let output = output.as_ref().map(|(path, force)| (path.as_path(), *force));
             let run = Run {
                 paths: &paths,
                 against: against.as_deref(),
-                output,
+                output: output.as_deref(),
+                force,
                 groups,
                 slots: slots.max(1),
             };
-            let end = its_call.install(|options| cluster::drive(&job, options, run, &mut caller));
+            let end =
+                its_call.install(|options| distributed::drive(&job, options, run, &mut caller));
             drop(caller.0.send(Event::End(Box::new(end))));
         })?;
         let events = Mutex::new(events);
@@ -199,7 +208,7 @@ impl Driver {
             // If the thread has ended, that shows below.
             drop(sender.send(reports.iter().map(|report| report.to_vec()).collect()));
         }
-        let Round { step, orders, outputs, open } = loop {
+        let Round { name, orders, outputs, open } = loop {
             match py.detach(|| locked(&self.events).recv_timeout(long_call::POLL)) {
                 Ok(Event::Round(round)) => break round,
                 Ok(Event::End(end)) => {
@@ -209,12 +218,13 @@ impl Driver {
                 Err(_) => return Err(PyRuntimeError::new_err("the driver's thread has ended")),
             }
         };
-        let input = |it: cluster::Input| (it.channel, it.senders.start, it.senders.end, it.column);
+        let input =
+            |it: distributed::Input| (it.channel, it.senders.start, it.senders.end, it.column);
         let orders = orders.into_iter().map(|order| {
             let inputs = order.inputs.into_iter().map(input).collect();
             (PyBytes::new(py, &order.argument), inputs, order.extra_memory)
         });
-        Ok(Some((step, orders.collect(), outputs, open)))
+        Ok(Some((name, orders.collect(), outputs, open)))
     }
 
     /// Returns the conclusion, once the run has ended.

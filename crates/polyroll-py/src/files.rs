@@ -129,7 +129,7 @@ pub(crate) fn repeats_in_table(
 /// The numbers of the rows that are left out, the rows that are left, and the messages.
 pub(crate) type Left<'py> = (Array<'py, u64>, Table, Messages);
 
-pub(crate) fn left(py: Python<'_>, (edited, messages): (Edited, Messages)) -> PyResult<Left<'_>> {
+pub(crate) fn left(py: Python<'_>, edited: Edited, messages: Messages) -> PyResult<Left<'_>> {
     Ok((arrays::from_vec(py, edited.dropped)?, Table(Arc::new(edited.rows)), messages))
 }
 
@@ -144,10 +144,9 @@ pub(crate) fn dedup_table(
     let (cleaning, _, against) =
         (keywords.cleaning, keywords.ours(table), keywords.theirs(against));
     let call = keywords.call(usize::MAX)?;
-    left(
-        py,
-        call.run(py, move |it| tables::dedup_table(against.as_deref(), it, cleaning, wants_rows))?,
-    )
+    let (edited, messages) =
+        call.run(py, move |it| tables::dedup_table(against.as_deref(), it, cleaning, wants_rows))?;
+    left(py, edited, messages)
 }
 
 /// Writes what is left of a table as an Arrow stream.

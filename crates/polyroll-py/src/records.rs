@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use polyroll_corpus::contamination::Findings;
-use polyroll_corpus::tables::Strings;
+use polyroll_corpus::tables::{self, Strings};
 use polyroll_corpus::{Action, Output, Record, contamination, similar};
 use pyo3::prelude::*;
 
@@ -184,8 +184,7 @@ pub(crate) fn decontaminate_table(
 ) -> PyResult<Left<'_>> {
     let (_, against) = (keywords.ours(table), keywords.theirs(against).unwrap_or_default());
     let (checking, call) = (keywords.words.checking()?, keywords.call(usize::MAX)?);
-    left(
-        py,
-        call.run(py, move |it| contamination::clean_table(&against, it, checking, wants_rows))?,
-    )
+    let (edited, messages) =
+        call.run(py, move |it| tables::decontaminate_table(&against, it, checking, wants_rows))?;
+    left(py, edited, messages)
 }

@@ -1,3 +1,100 @@
-//! The steps that commands are made of.
+//! The steps that commands are made of. None imports another.
+//!
+//! A [`Step`] reads the records that earlier decisions leave, and returns its own. It writes nothing
+//! and changes nothing.
 
+pub(crate) mod copies;
+pub(crate) mod leaks;
 pub(crate) mod passages;
+
+use std::str::FromStr;
+use std::sync::{Arc, LazyLock};
+
+use polyroll_dataset::decisions::Decisions;
+use polyroll_dataset::runtime::{Error, Flag, Side, choose, message};
+use polyroll_dataset::{Dataset, Manifest, Pass, Scanned, Scanner, Settings};
+
+use crate::cluster::{Driver, Task};
+
+pub(crate) trait Step {
+    /// Says how the files must be read for it, or refuses its options. Nothing has been listed yet.
+    fn prepare(&self, settings: &mut Settings, has_other_side: bool) -> Result<(), Error>;
+
+    /// Decides on this machine, and also returns what its pass has learnt of the files.
+    fn decide<'a>(&self, records: Records<'_, 'a>) -> Result<(Scanned<'a>, Decisions), Error>;
+
+    /// Orders the rounds that decide on a cluster, and leaves the decisions with the driver.
+    fn drive(&self, driver: &mut Driver) -> Result<(), Error>;
+
+    /// Does a task and returns its report, if the task belongs to one of this step's rounds.
+    fn perform(&self, task: &mut Task) -> Option<Result<Vec<u8>, Error>>;
+}
+
+/// What a step is given on one machine.
+#[derive(Clone, Copy)]
+pub(crate) struct Records<'r, 'a> {
+    pub(crate) dataset: &'r Arc<Dataset<'a>>,
+    pub(crate) earlier: &'r Decisions,
+    /// Whether no step follows. Only the last gives the warnings about reading, so each comes once.
+    pub(crate) is_last_step: bool,
+}
+
+impl<'r, 'a> Records<'r, 'a> {
+    /// Returns all records, for a step that runs alone.
+    pub(crate) fn all(dataset: &'r Arc<Dataset<'a>>) -> Self {
+        static NONE: LazyLock<Decisions> = LazyLock::new(Decisions::default);
+        Self { dataset, earlier: &NONE, is_last_step: true }
+    }
+
+    pub(crate) fn scan(
+        self,
+        side: Side,
+        pass: &Pass,
+        scanner: &dyn Scanner,
+    ) -> Result<Vec<Manifest>, Error> {
+        self.dataset.scan(side, pass, self.earlier, scanner)
+    }
+
+    /// Fails if the other side has no text. The last step first gives the warnings about that side.
+    pub(crate) fn check_other_side(self, manifests: &[Manifest]) -> Result<(), Error> {
+        self.dataset.check_other_side(manifests, self.is_last_step)
+    }
+
+    /// Ends a pass over both sides.
+    pub(crate) fn conclude(self, pass: Pass, mut manifests: Vec<Manifest>) -> Scanned<'a> {
+        if self.is_last_step {
+            self.dataset.conclude(pass.scope(), &mut manifests);
+        }
+        Scanned::new(Arc::clone(self.dataset), pass, manifests)
+    }
+}
+
+/// What `dedup` does to a record that has spans. `FromStr` takes the names in lower case.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Action {
+    /// Removes the spans, each shrunk to whole characters.
+    #[default]
+    Cut,
+    /// Leaves the record out.
+    Drop,
+    /// Keeps the text, and lists the spans in each record's field `repeats`.
+    Annotate,
+}
+
+impl Action {
+    /// For a job that decides on whole records: returns whether it annotates them, or drops them.
+    pub(crate) fn annotates_records(self) -> Result<bool, Error> {
+        let cause = message!["only `dedup` cuts: use ", Flag::Action, " drop or annotate"];
+        if self == Self::Cut { Err(Error::usage(cause)) } else { Ok(self == Self::Annotate) }
+    }
+}
+
+impl FromStr for Action {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        let choices = [("cut", Self::Cut), ("drop", Self::Drop), ("annotate", Self::Annotate)];
+        choose("action", name, &choices)
+    }
+}

@@ -5,6 +5,7 @@ mod files;
 mod input;
 mod oracle;
 mod records;
+mod words;
 
 use std::io::Write;
 

@@ -2,13 +2,13 @@
 
 use std::collections::HashMap;
 
-use super::{Dataset, Examples, Manifest, Scanned, counted};
+use super::{Dataset, Examples, Manifest, Scope, counted};
 use crate::format::Structure;
 use crate::io::Rereading;
 use crate::runtime::{Error, Flag, Message, Side, message};
 
-impl Dataset {
-    fn warn_about(&self, file: usize, message: impl Into<Message>) {
+impl Dataset<'_> {
+    pub(super) fn warn_about(&self, file: usize, message: impl Into<Message>) {
         self.context.meter.warn(Error::data(message).in_file(self.files[file].path()).message());
     }
 
@@ -19,15 +19,15 @@ impl Dataset {
         }
     }
 
-    /// Gives the warnings about our files, and makes the decisions that take all files.
-    pub fn conclude(self, mut manifests: Vec<Manifest>) -> Scanned {
-        self.warn_of_reading(Side::Ours, &manifests);
-        self.settle(&mut manifests);
-        Scanned::new(self, manifests)
+    /// Gives the warnings about our files, and works out what holds for each because of the others.
+    /// It follows the last pass of a job.
+    pub fn conclude(&self, scope: Scope, manifests: &mut [Manifest]) {
+        self.warn_of_reading(Side::Ours, scope == Scope::CuttableStrings, manifests);
+        self.settle(manifests);
     }
 
     /// Warns of a side's files that may not have been read as they were meant to be.
-    pub fn warn_of_reading(&self, side: Side, manifests: &[Manifest]) {
+    fn warn_of_reading(&self, side: Side, spares_uncuttable: bool, manifests: &[Manifest]) {
         for file in self.of(side) {
             manifests[file]
                 .remarks
@@ -59,9 +59,9 @@ impl Dataset {
                 .meter
                 .warn(message![format!("{count} skipped: {names}. The first is on "), first]);
         }
-        match self.settings.spares_uncuttable {
+        match spares_uncuttable {
             true => {
-                for file in self.of(side).filter(|&file| !manifests[file].remarks.is_left_out) {
+                for file in self.of(side).filter(|&file| !manifests[file].remarks.is_dropped) {
                     self.warn_of_copying(file, &manifests[file]);
                 }
             }
@@ -101,8 +101,11 @@ impl Dataset {
         }
     }
 
-    /// Fails if the other side has files but no text.
-    pub fn check_other_side(&self, manifests: &[Manifest]) -> Result<(), Error> {
+    /// Fails if the other side has files but no text. If it `warns` of those, that comes first.
+    pub fn check_other_side(&self, manifests: &[Manifest], warns: bool) -> Result<(), Error> {
+        if warns {
+            self.warn_of_reading(Side::Theirs, false, manifests);
+        }
         let theirs = &manifests[self.of(Side::Theirs)];
         let must_have_text = !theirs.is_empty() && !self.is_against_documents();
         if must_have_text && theirs.iter().all(|manifest| manifest.bytes == 0) {
@@ -114,13 +117,15 @@ impl Dataset {
         Ok(())
     }
 
-    /// Gives the verdicts and the warnings that take all files.
-    pub fn settle(&self, manifests: &mut [Manifest]) {
+    /// Sets the facts and gives the warnings that take all files of a side.
+    fn settle(&self, manifests: &mut [Manifest]) {
         for side in [Side::Theirs, Side::Ours] {
             let (selection, manifests) = (self.selection(side), &mut manifests[self.of(side)]);
             let names_fields =
                 selection.fields.len() > 1 || manifests.iter().any(|it| it.is_nested);
-            manifests.iter_mut().for_each(|manifest| manifest.verdict.names_fields = names_fields);
+            manifests
+                .iter_mut()
+                .for_each(|manifest| manifest.side_facts.names_fields = names_fields);
 
             let with_fields = || {
                 manifests
@@ -178,7 +183,7 @@ impl Dataset {
                 slices.iter().filter(|it| !it.1.are_row_numbers()).map(|it| it.1.start).max();
             slices.retain(|(_, labels)| !labels.are_row_numbers() || last >= Some(labels.stop));
             slices.iter().for_each(|(file, _)| {
-                manifests[*file].verdict.shares_row_labels = slices.len() > 1
+                manifests[*file].side_facts.shares_row_labels = slices.len() > 1
             });
         }
     }

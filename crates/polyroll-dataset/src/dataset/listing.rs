@@ -7,7 +7,8 @@ use std::sync::Arc;
 use super::side_files::{self, SideFile};
 use super::{Dataset, Examples, Output, Settings, counted};
 use crate::format::{self, Content, Format, Request, Selection};
-use crate::io::{Entry, Identity, InputFile, Rereading, Table, Walk};
+use crate::io::storage::Identity;
+use crate::io::{InputFile, ListedFile, Rereading, Table, Walk};
 use crate::runtime::{Context, Error, Flag, Message, Side, message};
 
 /// The paths of a job, and how directories are walked.
@@ -28,7 +29,7 @@ pub struct Paths<'a> {
 
 /// A file under one of our directories that is written but not searched.
 pub(super) struct Extra {
-    pub(super) file: InputFile,
+    pub(super) file: InputFile<'static>,
     pub(super) role: Role,
 }
 
@@ -40,8 +41,8 @@ pub(super) enum Role {
 
 /// One side's files.
 struct Listed {
-    data: Vec<Entry>,
-    side_files: Vec<(Entry, SideFile)>,
+    data: Vec<ListedFile>,
+    side_files: Vec<(ListedFile, SideFile)>,
     /// What globs hide, and the links that are skipped.
     omitted: Vec<PathBuf>,
 }
@@ -50,8 +51,34 @@ fn named(paths: &Examples<impl AsRef<Path>>) -> Option<String> {
     paths.list(|path| path.as_ref().display().to_string())
 }
 
-impl Dataset {
-    pub fn list(context: Context, mut settings: Settings, paths: &Paths) -> Result<Self, Error> {
+impl Dataset<'_> {
+    /// Lists the files of both sides, and checks that ours can be written to any `output`.
+    pub fn list(
+        context: Context,
+        settings: Settings,
+        paths: Paths,
+        output: Option<&Output>,
+    ) -> Result<Self, Error> {
+        let directory = output.and_then(Output::directory);
+        let is_output = |path: &PathBuf| {
+            path.is_dir() && Identity::at(path) == directory.and_then(Identity::at)
+        };
+        if let Some(directory) = directory
+            && paths.theirs.unwrap_or_default().iter().any(is_output)
+        {
+            let cause = message![
+                "the output directory is never read, so ",
+                Flag::Against,
+                " cannot name it"
+            ];
+            return Err(Error::usage(cause).in_file(directory));
+        }
+        let paths = Paths { ignore: directory.or(paths.ignore), ..paths };
+        let dataset = Self::of_paths(context, settings, &paths)?;
+        output.map_or(Ok(()), |output| dataset.check_output(output, None)).map(|()| dataset)
+    }
+
+    fn of_paths(context: Context, mut settings: Settings, paths: &Paths) -> Result<Self, Error> {
         let ours = list(&context, &settings.ours, paths, paths.ours)?;
         let theirs = list(&context, &settings.theirs, paths, paths.theirs.unwrap_or_default());
         let theirs = theirs.map_err(|error| error.on_side(Side::Theirs))?;
@@ -114,42 +141,6 @@ impl Dataset {
             ..Self::new(context, settings, files, first_of_ours)
         })
     }
-
-    /// Lists the files of a job that writes, and checks that they can be written.
-    pub fn list_for(
-        context: Context,
-        settings: Settings,
-        paths: Paths,
-        output: &Output,
-    ) -> Result<Self, Error> {
-        let identity = |path: &Path| std::fs::metadata(path).ok().map(|it| Identity::of(&it));
-        if let Some((directory, existing)) =
-            output.directory().and_then(|it| Some((it, identity(it)?)))
-            && paths
-                .theirs
-                .unwrap_or_default()
-                .iter()
-                .any(|path| identity(path) == Some(existing) && path.is_dir())
-        {
-            let cause = message![
-                "the output directory is never read, so ",
-                Flag::Against,
-                " cannot name it"
-            ];
-            return Err(Error::usage(cause).in_file(directory));
-        }
-        let dataset = Self::list(
-            context,
-            settings,
-            &Paths { ignore: output.directory().or(paths.ignore), ..paths },
-        )?;
-        dataset.check_output(output, None).map(|()| dataset)
-    }
-
-    /// Returns whether a file of the other side must have one of its fields.
-    pub fn requires_their_field(&self) -> bool {
-        self.settings.theirs.required
-    }
 }
 
 fn list(
@@ -159,7 +150,7 @@ fn list(
     roots: &[PathBuf],
 ) -> Result<Listed, Error> {
     if let Some(table) = paths.tables[usize::from(selection.side == Side::Theirs)].clone() {
-        let data = vec![Entry::of_table(table, selection.side)];
+        let data = vec![ListedFile::in_memory(Some(table), selection.side)];
         return Ok(Listed { data, side_files: Vec::new(), omitted: Vec::new() });
     }
     let has_own_globs = selection.side == Side::Theirs && !paths.against_globs.is_empty();
@@ -243,15 +234,15 @@ fn list(
 fn holds_records(
     context: &Context,
     selection: &Selection,
-    entries: &[&Entry],
+    entries: &[&ListedFile],
 ) -> Result<bool, Error> {
-    let by_name = |entry: &&Entry| format::by_name(entry.input.path());
+    let by_name = |entry: &&ListedFile| format::by_name(entry.input.path());
     if let Some(format) = selection.format {
         return Ok(format != Format::Plain && !entries.is_empty());
     } else if entries.iter().any(|it| matches!(by_name(it), Format::JsonLines | Format::Parquet)) {
         return Ok(true);
     }
-    let has_records = |entry: &&Entry| {
+    let has_records = |entry: &&ListedFile| {
         context.meter.check()?;
         let file = InputFile::new((*entry).clone(), Rereading::Never);
         // What cannot be read is reported when its turn comes.

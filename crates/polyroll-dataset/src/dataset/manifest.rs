@@ -30,13 +30,13 @@ pub struct Manifest {
     pub(super) fields_with_text: u64,
     pub(super) has_ids: bool,
     pub(super) row_labels: Option<RowLabels>,
-    pub verdict: Verdict,
+    pub side_facts: SideFacts,
     pub(super) remarks: Remarks,
 }
 
-/// What holds for a file because of the others.
+/// What holds for a file because of the others on its side.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Verdict {
+pub struct SideFacts {
     /// Whether its side selects more than one top-level string, so that each string is named.
     pub names_fields: bool,
     /// Whether it is one of several tables over which one range of row labels runs. They must keep
@@ -51,8 +51,8 @@ pub(super) struct Remarks {
     pub(super) lack: Option<Message>,
     pub(super) first_broken: Option<Fault>,
     pub(super) is_pointer: bool,
-    /// Whether an earlier job has left it out.
-    pub(super) is_left_out: bool,
+    /// Whether an earlier step has dropped it.
+    pub(super) is_dropped: bool,
     /// Whether it was scanned as text before it turned out to be binary.
     pub(super) is_late_binary: bool,
 }
@@ -73,7 +73,7 @@ impl Manifest {
             fields_with_text: 0,
             has_ids: false,
             row_labels: None,
-            verdict: Verdict::default(),
+            side_facts: SideFacts::default(),
             remarks: Remarks::default(),
         }
     }
@@ -97,8 +97,8 @@ impl Manifest {
         is_json && self.records == 1
     }
 
-    /// Returns a copy without its labels, which is all that a cluster's driver needs.
-    pub fn outline(&self) -> Self {
+    /// Returns a copy that is small enough for a cluster's driver to hold.
+    pub fn without_labels(&self) -> Self {
         let (parts, labels) = Default::default();
         Self {
             parts,
@@ -109,8 +109,8 @@ impl Manifest {
         }
     }
 
-    /// Joins the outlines of a file's slices.
-    pub fn join(slices: impl IntoIterator<Item = Self>) -> Option<Self> {
+    /// Joins the manifests of a file's slices.
+    pub(super) fn join(slices: impl IntoIterator<Item = Self>) -> Option<Self> {
         let mut whole = slices.into_iter().reduce(|mut whole, mut next| {
             next.remarks.first_broken.iter_mut().for_each(|fault| fault.line += whole.lines);
             whole.lines += next.lines;

@@ -1,69 +1,72 @@
 //! The files of a job as one collection of records, whatever their formats.
 //!
-//! A job *lists* a [`Dataset`], *scans* it, decides, and has it *rewritten*:
+//! A job *lists* a [`Dataset`]. Each of its steps *scans* it and decides. Then it is *rewritten*:
 //!
-//! | Step | The job gives | and gets |
+//! | Call | Is given | and gives |
 //! | --- | --- | --- |
 //! | [`Dataset::list`] | paths, and how to read them | the files of both sides, less the side files |
-//! | [`Dataset::scan`] | a [`Scanner`], which sees every record | a [`Manifest`] for each file |
-//! | [`Scanned::revisit`] | the records that it wants to see again | those records |
-//! | [`Scanned::rewrite`] | a [`Cleaner`], which says what becomes of each | the outputs, and a [`Summary`] |
+//! | [`Dataset::scan`] | a [`Pass`], earlier decisions, and a [`Scanner`] for the records that those leave | a [`Manifest`] for each file |
+//! | [`Scanned::revisit`] | the records that are to be seen again | those records |
+//! | [`Rewriter::write`] | all decisions | the outputs, and a [`Summary`] |
 //!
-//! While it scans, a job knows a document by its [`Unit`] and its place in that. [`Scanned`] turns
+//! While it scans, a step knows a document by its [`Unit`] and its place in that. [`Scanned`] turns
 //! this back into a file, a record and a field.
 
 mod checks;
 mod destination;
+mod edits;
 mod labels;
 mod listing;
 mod manifest;
-pub mod memory;
 mod numbering;
+mod pass;
+mod portable;
 mod revisit;
 mod rewrite;
 mod scan;
 mod side_files;
 mod summary;
-mod targets;
 
 use std::ops::Range;
-use std::sync::atomic::AtomicBool;
+use std::path::Path;
+use std::sync::Arc;
 
 pub use destination::Output;
 pub use labels::Label;
 pub use listing::Paths;
-pub use manifest::{Manifest, Verdict};
-pub use numbering::{Numbering, Unit};
+pub use manifest::{Manifest, SideFacts};
+pub use numbering::{DocumentId, Numbering, Unit};
+pub use pass::{Pass, Scope};
+pub use portable::{Learnt, Portion};
 pub use revisit::{Quotation, Revisited};
-pub use rewrite::{Cleaner, Outcome};
+pub use rewrite::{Outcome, Rewriter, Whole};
 pub use scan::{Receiver, Scanner, UNIT_BYTES};
-pub use summary::{Amount, Summary};
-pub use summary::{Examples, counted};
-pub use targets::{Target, Targets};
+pub use summary::{Amount, Examples, Summary, counted};
 
+use crate::decisions::RecordId;
 use crate::format::{Layout, Request, Selection};
-use crate::io::{Compress, InputFile, Rereading};
+use crate::io::{Compress, InputFile, ListedFile, Rereading};
 use crate::runtime::{Context, Error, Flag, Message, Side, Stage, Store, budget, message};
 
 /// What opening a file costs, in bytes of reading. It makes batches of tiny files even too.
 const FILE_COST: u64 = 2048;
 
-/// How a job wants its files read and written.
+/// How a job wants its files read and written, in all of its passes.
 #[derive(Clone)]
 pub struct Settings {
     pub ours: Selection,
     pub theirs: Selection,
     pub rereading: Rereading,
-    /// Whether the job labels and cuts single strings. If not, it only decides on whole records.
-    pub by_string: bool,
-    /// Whether plain files that a cut could break are left out of the scan.
-    pub spares_uncuttable: bool,
     /// The error for a file of ours whose records have no fields, if they must have.
     pub needs_fields: Option<Message>,
     pub compress: Option<Compress>,
 }
 
 impl Settings {
+    pub fn new(ours: Selection, theirs: Selection, rereading: Rereading) -> Self {
+        Self { ours, theirs, rereading, needs_fields: None, compress: None }
+    }
+
     /// Prepares for a field of this name on every record. `remedy` says what else a plain file can do.
     pub fn annotate(&mut self, name: &str, remedy: Message) -> Result<(), Error> {
         if let Some(field) = self.ours.fields.iter().find(|it| it.starts_at(name.as_bytes())) {
@@ -89,54 +92,72 @@ impl Settings {
     }
 }
 
-/// The files of both sides. A *file* is an index into `files`.
-pub struct Dataset {
+/// The files of both sides. A *file* is an index into them, and the other side's come first.
+pub struct Dataset<'a> {
     pub context: Context,
-    pub settings: Settings,
-    /// The other side's come first.
-    pub files: Vec<InputFile>,
-    /// The first file that is ours.
+    settings: Settings,
+    files: Vec<InputFile<'a>>,
     first_of_ours: usize,
     has_other_side: bool,
     /// Files under our directories that are written but not searched.
     extras: Vec<listing::Extra>,
     /// What our directories hold that is neither searched nor written.
     omitted: Vec<std::path::PathBuf>,
-    /// By file, whether an earlier scan has found a NUL too late to spare it.
-    late_binaries: Vec<AtomicBool>,
-    /// Each file and record that an earlier job has left out, in order. A scan finds its strings
-    /// empty, and it is not written.
-    pub left_out: Vec<(usize, u64)>,
-    /// Whether records are left out of files that other tasks of a cluster write.
-    pub others_leave_out: bool,
     /// The layout of a file of which only a slice is read.
-    pub known: Option<Layout>,
+    known: Option<Layout>,
     /// For the labels of the documents.
     store: Store,
 }
 
-impl Dataset {
+impl<'a> Dataset<'a> {
     /// `first_of_ours` is `None` if there is no other side.
-    pub fn new(
+    fn new(
         context: Context,
         settings: Settings,
-        files: Vec<InputFile>,
+        files: Vec<InputFile<'a>>,
         first_of_ours: Option<usize>,
     ) -> Self {
         Self {
             store: context.store(budget::LABELS),
-            late_binaries: files.iter().map(|_| AtomicBool::new(false)).collect(),
             first_of_ours: first_of_ours.unwrap_or(0),
             has_other_side: first_of_ours.is_some(),
             extras: Vec::new(),
             omitted: Vec::new(),
-            left_out: Vec::new(),
-            others_leave_out: false,
             known: None,
             context,
             settings,
             files,
         }
+    }
+
+    /// Returns a dataset in which each side is one list of documents. They are not copied.
+    pub fn of_lists(
+        context: Context,
+        settings: Settings,
+        ours: &'a [&'a [u8]],
+        theirs: Option<&'a [&'a [u8]]>,
+    ) -> Self {
+        let file = |side, list| {
+            let mut file = InputFile::new(ListedFile::in_memory(None, side), settings.rereading);
+            file.list = Some(list);
+            file
+        };
+        let files = theirs.map(|it| file(Side::Theirs, it)).into_iter();
+        let files = files.chain([file(Side::Ours, ours)]).collect();
+        Self::new(context, settings, files, theirs.map(|_| 1))
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    pub fn path(&self, file: usize) -> &Path {
+        self.files[file].path()
+    }
+
+    /// Returns the error for a file that is not what it was.
+    pub fn changed(&self, file: usize) -> Error {
+        self.files[file].changed()
     }
 
     pub fn of(&self, side: Side) -> Range<usize> {
@@ -152,7 +173,9 @@ impl Dataset {
 
     /// Returns whether the other side is a list of documents, which may be short or empty.
     pub fn is_against_documents(&self) -> bool {
-        self.files[self.of(Side::Theirs)].iter().any(|it| it.table().is_some_and(|it| it.is_column))
+        let is_list =
+            |it: &InputFile| it.list.is_some() || it.table().is_some_and(|it| it.is_column);
+        self.files[self.of(Side::Theirs)].iter().any(is_list)
     }
 
     pub fn side(&self, file: usize) -> Side {
@@ -163,24 +186,14 @@ impl Dataset {
         if side == Side::Ours { &self.settings.ours } else { &self.settings.theirs }
     }
 
-    /// Returns whether any record of a file is left out.
-    fn leaves_out(&self, file: usize) -> bool {
-        self.left_out.binary_search_by_key(&file, |it| it.0).is_ok()
-    }
-
-    fn is_left_out(&self, file: usize, record: u64) -> bool {
-        self.left_out.binary_search(&(file, record)).is_ok()
-    }
-
-    pub fn request(&self, file: usize, stage: Option<Stage>) -> Request<'_> {
-        let selection = self.selection(self.side(file));
+    fn request<'r>(&'r self, file: usize, pass: &'r Pass, stage: Option<Stage>) -> Request<'r> {
         Request {
             file: &self.files[file],
-            selection,
+            selection: pass.selection(self.side(file)),
             context: &self.context,
             stage,
             known: self.known,
-            by_string: self.settings.by_string,
+            by_string: pass.scope != Scope::Records,
         }
     }
 
@@ -190,7 +203,7 @@ impl Dataset {
     }
 
     /// Groups a side's files into batches: a large file or a pipe alone, and small files together.
-    pub fn batches(&self, side: Side) -> Vec<Range<usize>> {
+    fn batches(&self, side: Side) -> Vec<Range<usize>> {
         let mut batches: Vec<Range<usize>> = Vec::new();
         let mut room = 0_u64;
         for file in self.of(side) {
@@ -208,14 +221,15 @@ impl Dataset {
     }
 
     /// Returns the raw size of these files, or 0 if it is unknown.
-    fn size(&self, files: Range<usize>) -> u64 {
+    pub fn size(&self, files: Range<usize>) -> u64 {
         self.files[files].iter().map(InputFile::size).sum::<Option<u64>>().unwrap_or(0)
     }
 }
 
-/// A dataset after its first pass.
-pub struct Scanned {
-    pub dataset: Dataset,
+/// A dataset after one pass.
+pub struct Scanned<'a> {
+    pub dataset: Arc<Dataset<'a>>,
+    pass: Pass,
     /// By file.
     pub manifests: Vec<Manifest>,
     pub numbering: Numbering,
@@ -223,21 +237,18 @@ pub struct Scanned {
     pub batches: Vec<Range<usize>>,
 }
 
-impl Scanned {
-    pub fn new(dataset: Dataset, manifests: Vec<Manifest>) -> Self {
-        let files = manifests.iter().enumerate();
-        let numbering = Numbering::new(
-            files.map(|(file, it)| (dataset.side(file), &it.parts[..], it.documents)),
-        );
-        Self { batches: dataset.batches(Side::Ours), dataset, manifests, numbering }
+impl<'a> Scanned<'a> {
+    pub fn new(dataset: Arc<Dataset<'a>>, pass: Pass, manifests: Vec<Manifest>) -> Self {
+        let numbering = Numbering::new(&manifests, |file| dataset.side(file));
+        Self { batches: dataset.batches(Side::Ours), dataset, pass, manifests, numbering }
     }
 
     pub fn context(&self) -> &Context {
         &self.dataset.context
     }
 
-    pub fn path(&self, file: usize) -> &std::path::Path {
-        self.dataset.files[file].path()
+    pub fn path(&self, file: usize) -> &Path {
+        self.dataset.path(file)
     }
 
     /// Returns the batch of one of our files.
@@ -245,25 +256,37 @@ impl Scanned {
         &self.batches[self.batches.partition_point(|batch| batch.end <= file)]
     }
 
-    /// Returns the record of a file's document, and which of that record's strings it is.
-    pub fn locate(&self, file: usize, document: u64) -> Result<(u64, usize), Error> {
-        self.manifests[file].labels.locate(document)
+    /// Returns the documents of a file, and their bytes.
+    pub fn input(&self, file: usize) -> Amount {
+        Amount::new(self.manifests[file].documents, self.manifests[file].bytes)
     }
 
-    /// Replaces `label` with the field and the id of a file's document.
-    pub fn label(&self, file: usize, document: u64, label: &mut Label) -> Result<(), Error> {
-        let manifest = &self.manifests[file];
-        manifest.labels.read(document, label)?;
-        if !manifest.verdict.names_fields {
+    /// Returns whether more than one top-level string of ours is selected, so that each is named.
+    fn names_fields(&self) -> bool {
+        self.manifests.last().is_some_and(|ours| ours.side_facts.names_fields)
+    }
+
+    /// Returns the record of a document, and which of that record's strings it is.
+    pub fn locate(&self, id: DocumentId) -> Result<(RecordId, usize), Error> {
+        let (record, string) = self.manifests[id.file].labels.locate(id.document)?;
+        Ok((RecordId::new(id.file, record), string))
+    }
+
+    /// Replaces `label` with the field and the id of a document.
+    pub fn label(&self, id: DocumentId, label: &mut Label) -> Result<(), Error> {
+        let manifest = &self.manifests[id.file];
+        manifest.labels.read(id.document, label)?;
+        if !manifest.side_facts.names_fields {
             label.field.clear();
         }
-        if label.id.is_empty() && self.dataset.selection(self.dataset.side(file)).id.is_some() {
+        if label.id.is_empty() && self.dataset.selection(self.dataset.side(id.file)).id.is_some() {
             label.id.push_str("null");
         }
         Ok(())
     }
 
     fn request(&self, file: usize, stage: Option<Stage>) -> Request<'_> {
-        Request { known: Some(self.manifests[file].layout), ..self.dataset.request(file, stage) }
+        let known = Some(self.manifests[file].layout);
+        Request { known, ..self.dataset.request(file, &self.pass, stage) }
     }
 }

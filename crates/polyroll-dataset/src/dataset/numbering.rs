@@ -2,7 +2,16 @@
 
 use std::ops::Range;
 
+use super::Manifest;
 use crate::runtime::Side;
+
+/// A document of a dataset. Ids compare in corpus order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct DocumentId {
+    pub file: usize,
+    /// Within that file, from 0.
+    pub document: u64,
+}
 
 /// Consecutive documents that one thread scans: a part of a large file, or several small files.
 /// Units compare in corpus order.
@@ -16,40 +25,40 @@ pub struct Unit {
 
 /// Documents are counted through all files, the other side's first.
 pub struct Numbering {
-    /// Each unit with the number of its first document, in corpus order.
-    units: Vec<(Unit, u64)>,
+    /// In corpus order, and the number of the first document of each.
+    units: Vec<Unit>,
+    unit_firsts: Vec<u64>,
     /// The number of each file's first document.
     firsts: Vec<u64>,
 }
 
 impl Numbering {
-    /// Takes each file's side, the first document of each unit that starts in it, and its documents.
-    pub fn new<'a>(files: impl Iterator<Item = (Side, &'a [u64], u64)>) -> Self {
-        let (mut units, mut firsts, mut first) = (Vec::new(), Vec::new(), 0);
-        for ((side, parts, documents), file) in files.zip(0..) {
-            units.extend(
-                parts.iter().zip(0..).map(|(at, part)| (Unit { side, file, part }, first + at)),
-            );
+    pub(super) fn new(manifests: &[Manifest], side: impl Fn(usize) -> Side) -> Self {
+        let (mut units, mut unit_firsts, mut firsts, mut first) = (vec![], vec![], vec![], 0);
+        for (file, manifest) in manifests.iter().enumerate() {
+            let unit = |part| Unit { side: side(file), file: file as u32, part };
+            units.extend((0..manifest.parts.len() as u32).map(unit));
+            unit_firsts.extend(manifest.parts.iter().map(|at| first + at));
             firsts.push(first);
-            first += documents;
+            first += manifest.documents;
         }
-        Self { units, firsts }
+        Self { units, unit_firsts, firsts }
     }
 
-    /// Returns the units that start in these files, each with the number of its first document.
-    pub fn units(&self, files: &Range<usize>) -> &[(Unit, u64)] {
-        let index = |file| self.units.partition_point(|(unit, _)| (unit.file as usize) < file);
+    /// Returns the units that start in these files.
+    pub fn units(&self, files: &Range<usize>) -> &[Unit] {
+        let index = |file| self.units.partition_point(|unit| (unit.file as usize) < file);
         &self.units[index(files.start)..index(files.end)]
     }
 
     /// Returns the number of a unit's first document.
     pub fn first(&self, unit: Unit) -> u64 {
-        self.units[self.units.partition_point(|(other, _)| *other < unit)].1
+        self.unit_firsts[self.units.partition_point(|other| *other < unit)]
     }
 
-    /// Returns the file of a document, and the document's number within that.
-    pub fn split(&self, document: u64) -> (usize, u64) {
+    /// Returns the document with this number in the dataset.
+    pub fn split(&self, document: u64) -> DocumentId {
         let file = self.firsts.partition_point(|&first| first <= document) - 1;
-        (file, document - self.firsts[file])
+        DocumentId { file, document: document - self.firsts[file] }
     }
 }

@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::ops::Range;
 
 use super::Scanned;
+use crate::decisions::RecordId;
 use crate::format::{self, Buffers, Content, Record, Visitor};
 use crate::io::text::{Document, Text};
 use crate::io::{Form, Unpacked};
@@ -46,8 +47,7 @@ impl<'a> Revisited<'a> {
 
 /// Some text of a record that a report shows.
 pub struct Quotation {
-    /// The file and the record.
-    pub place: (usize, u64),
+    pub record: RecordId,
     /// These are joined by line feeds, as far as the record has them.
     pub strings: Range<usize>,
     /// Where to start in each, and so the most that is taken of all.
@@ -89,7 +89,7 @@ impl Visitor for Seeker<'_> {
     }
 }
 
-impl Scanned {
+impl Scanned<'_> {
     /// Visits the first sound record from `first` on, and then each that `visit` asks for.
     pub fn revisit(&self, file: usize, first: u64, visit: Visit) -> Result<(), Error> {
         let input = &self.dataset.files[file];
@@ -122,13 +122,13 @@ impl Scanned {
     /// Returns the text of each quotation.
     pub fn quote(&self, quotations: &[Quotation]) -> Result<Vec<Vec<u8>>, Error> {
         let mut order = Vec::from_iter(quotations.iter().enumerate());
-        order.sort_by_key(|(_, quotation)| quotation.place);
+        order.sort_by_key(|(_, quotation)| quotation.record);
         let of_file = |wanted: &&[(usize, &Quotation)]| {
-            let (mut texts, (file, first)) = (Vec::new(), wanted[0].1.place);
+            let (mut texts, RecordId { file, record: first }) = (Vec::new(), wanted[0].1.record);
             self.revisit(file, first, &mut |record| {
                 while let Some((index, quotation)) = wanted.get(texts.len()) {
-                    if quotation.place.1 > record.number() {
-                        return Ok(Some(quotation.place.1));
+                    if quotation.record.record > record.number() {
+                        return Ok(Some(quotation.record.record));
                     }
                     texts.push((*index, quotation.read(record)?));
                 }
@@ -136,7 +136,7 @@ impl Scanned {
             })?;
             Ok(texts)
         };
-        let files = Vec::from_iter(order.chunk_by(|a, b| a.1.place.0 == b.1.place.0));
+        let files = Vec::from_iter(order.chunk_by(|a, b| a.1.record.file == b.1.record.file));
         let mut texts = vec![Vec::new(); quotations.len()];
         for (index, text) in self.context().lanes.map(&files, of_file)?.into_iter().flatten() {
             texts[index] = text;

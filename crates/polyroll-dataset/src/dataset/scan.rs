@@ -1,11 +1,11 @@
-//! The first pass: every record goes to the job, and what is learnt on the way to a manifest.
+//! A pass: every record that is left goes to a step, and what is learnt on the way to a manifest.
 
 use std::io::{self, Read};
 use std::ops::Range;
-use std::sync::atomic::Ordering::Relaxed;
 
 use super::labels::Labeller;
-use super::{Dataset, Manifest, Settings, Unit};
+use super::{Dataset, Manifest, Pass, Scope, Settings, Unit};
+use crate::decisions::{DecisionReader, Decisions, RecordId};
 use crate::format::{self, Buffers, Content, Layout, Part, Plain, Reader, Record, Visitor};
 use crate::io::{Compress, Compression, InputFile, Rereading, without_compression};
 use crate::runtime::{Error, Flag, Side, Stage, message, pipeline};
@@ -13,7 +13,7 @@ use crate::runtime::{Error, Flag, Side, Stage, message, pipeline};
 /// About the bytes of a unit.
 pub const UNIT_BYTES: usize = 4 << 20;
 
-/// A job's first look at its records. Units come on any thread and in any order.
+/// A step's look at its records. Units come on any thread and in any order.
 pub trait Scanner: Sync {
     fn open(&self, unit: Unit) -> Box<dyn Receiver + '_>;
 }
@@ -24,6 +24,12 @@ pub trait Receiver {
 
     /// Takes a plain file, which is one record with one string of any size. It reads to the end.
     fn stream(&mut self, file: usize, text: &mut dyn Read) -> Result<(), Error>;
+
+    /// Hears of a record with so many strings that an earlier step has dropped. Those strings keep
+    /// their numbers as documents.
+    fn skip(&mut self, _strings: usize) -> Result<(), Error> {
+        Ok(())
+    }
 
     fn finish(self: Box<Self>) -> Result<(), Error>;
 }
@@ -41,12 +47,13 @@ enum Route<'r, 's> {
 struct Slot<'a> {
     buffers: Buffers,
     part: Option<(u32, Box<dyn Part + 'a>)>,
+    dropped: Vec<u64>,
     learnt: Option<Manifest>,
 }
 
-impl Dataset {
+impl Dataset<'_> {
     /// Fits the largest decoder, with its encoder, into the budget. It comes before any scan.
-    pub fn make_room(&mut self) -> Result<(), Error> {
+    pub fn make_room(mut self) -> Result<Self, Error> {
         // Waiting for one named pipe could keep another's writer waiting for ever.
         let pipes = self.files.iter().filter(|file| file.size().is_none()).count();
         let may_be_large = |file: &&InputFile| {
@@ -76,7 +83,7 @@ impl Dataset {
             let error = Error::usage(message![cause, Flag::Memory]);
             self.context.meter.warn(error.in_file(path.unwrap_or("the output".as_ref())).message());
         }
-        Ok(())
+        Ok(self)
     }
 
     /// Announces a pass over all files.
@@ -85,66 +92,55 @@ impl Dataset {
         self.context.meter.advance(Stage::Reading, 0);
     }
 
-    /// Hands `scanner` every record of one side, and returns the manifests of its files.
-    pub fn scan(&self, side: Side, scanner: &dyn Scanner) -> Result<Vec<Manifest>, Error> {
-        let manifests = self
-            .context
-            .lanes
-            .map(&self.batches(side), |batch| self.scan_batch(batch.clone(), scanner))?;
+    /// Hands `scanner` every record of one side that the `earlier` decisions leave, as it came.
+    /// Returns the manifests of that side's files, which count all records.
+    pub fn scan(
+        &self,
+        side: Side,
+        pass: &Pass,
+        earlier: &Decisions,
+        scanner: &dyn Scanner,
+    ) -> Result<Vec<Manifest>, Error> {
+        let manifests = self.context.lanes.map(&self.batches(side), |batch| {
+            let earlier = earlier.read_from(RecordId::new(batch.start, 0));
+            BatchScan { dataset: self, pass, earlier, buffers: Buffers::default() }
+                .run(batch.clone(), scanner)
+        })?;
         Ok(manifests.into_iter().flatten().collect())
-    }
-
-    /// Returns whether a scan has taken in a file that was to be spared, and must be done again.
-    /// A NUL can come after any amount of text, and looking ahead for one would double all reading.
-    pub fn must_scan_again(&self, manifests: &[Manifest]) -> bool {
-        let late =
-            manifests.iter().zip(&self.late_binaries).filter(|it| it.0.remarks.is_late_binary);
-        late.map(|(_, is_binary)| is_binary.store(true, Relaxed)).count() > 0
-    }
-
-    /// Has a scan spare the files that an earlier one, with these manifests, has spared.
-    pub fn recall(&self, manifests: &[Manifest]) {
-        for (manifest, is_binary) in manifests.iter().zip(&self.late_binaries) {
-            is_binary.store(manifest.structure.is_some(), Relaxed);
-        }
     }
 
     fn unit(&self, file: usize, part: u32) -> Unit {
         Unit { side: self.side(file), file: file as u32, part }
     }
+}
 
-    fn scan_batch(
-        &self,
-        batch: Range<usize>,
-        scanner: &dyn Scanner,
-    ) -> Result<Vec<Manifest>, Error> {
+/// One lane's pass over a batch of files.
+struct BatchScan<'a> {
+    dataset: &'a Dataset<'a>,
+    pass: &'a Pass,
+    earlier: DecisionReader<'a>,
+    buffers: Buffers,
+}
+
+impl<'a> BatchScan<'a> {
+    fn run(mut self, batch: Range<usize>, scanner: &dyn Scanner) -> Result<Vec<Manifest>, Error> {
         if batch.len() == 1 {
-            return Ok(vec![self.scan_file(
-                batch.start,
-                Route::Own(scanner),
-                &mut Buffers::default(),
-            )?]);
+            return Ok(vec![self.scan_file(batch.start, Route::Own(scanner))?]);
         }
-        let (mut receiver, mut buffers) =
-            (scanner.open(self.unit(batch.start, 0)), Buffers::default());
-        let manifests =
-            batch.map(|file| self.scan_file(file, Route::Shared(&mut *receiver), &mut buffers));
+        let mut receiver = scanner.open(self.dataset.unit(batch.start, 0));
+        let manifests = batch.map(|file| self.scan_file(file, Route::Shared(&mut *receiver)));
         let mut manifests = manifests.collect::<Result<Vec<_>, _>>()?;
         manifests[0].parts.push(0);
         receiver.finish().map(|()| manifests)
     }
 
-    fn scan_file(
-        &self,
-        file: usize,
-        route: Route,
-        buffers: &mut Buffers,
-    ) -> Result<Manifest, Error> {
+    fn scan_file(&mut self, file: usize, route: Route) -> Result<Manifest, Error> {
+        let dataset = self.dataset;
         let scan = || {
-            let opened = format::open(self.request(file, Some(Stage::Reading)))?;
-            self.files[file].format_is_known();
-            if let Some(refusal) = &self.settings.needs_fields
-                && self.side(file) == Side::Ours
+            let opened = format::open(dataset.request(file, self.pass, Some(Stage::Reading)))?;
+            dataset.files[file].format_is_known();
+            if let Some(refusal) = &dataset.settings.needs_fields
+                && dataset.side(file) == Side::Ours
                 && !opened.layout.format.has_fields()
             {
                 let lack =
@@ -154,41 +150,43 @@ impl Dataset {
             }
             match opened.content {
                 Content::Plain(plain) => self.scan_plain(file, opened.layout, plain, route),
-                Content::Records(reader) => {
-                    self.scan_records(file, opened.layout, reader, route, buffers)
-                }
+                Content::Records(reader) => self.scan_records(file, opened.layout, reader, route),
             }
         };
-        scan().map_err(|error| self.blame(file, error))
+        scan().map_err(|error| dataset.blame(file, error))
     }
 
     fn scan_plain(
-        &self,
+        &mut self,
         file: usize,
         layout: Layout,
         mut plain: Plain,
         route: Route,
     ) -> Result<Manifest, Error> {
+        let Self { dataset: dataset @ Dataset { settings, .. }, pass, .. } = *self;
         let mut manifest = Manifest { records: 1, documents: 1, ..Manifest::new(layout) };
         let is_rewritten =
-            self.settings.rereading == Rereading::ToRewrite && self.side(file) == Side::Ours;
+            settings.rereading == Rereading::ToRewrite && dataset.side(file) == Side::Ours;
         plain.watchful =
-            is_rewritten && self.settings.by_string && self.settings.ours.format.is_none();
-        let may_spare = plain.watchful && self.settings.spares_uncuttable;
-        let is_known = plain.structure.is_some() || self.late_binaries[file].load(Relaxed);
-        let is_spared = plain.is_pointer || may_spare && is_known || self.leaves_out(file);
+            is_rewritten && pass.scope != Scope::Records && settings.ours.format.is_none();
+        let may_spare = plain.watchful && pass.scope == Scope::CuttableStrings;
+        let is_known = plain.structure.is_some() || pass.knows_uncuttable(file);
+        let is_dropped = !self.earlier.drops_until(RecordId::new(file, 1))?.is_empty();
+        let is_spared = plain.is_pointer || may_spare && is_known || is_dropped;
         let mut give = |receiver: &mut dyn Receiver| match is_spared {
+            true if is_dropped => receiver.skip(1),
             true => receiver.stream(file, &mut io::empty()),
             false => receiver.stream(file, &mut plain),
         };
         match route {
             Route::Shared(receiver) => give(receiver)?,
             Route::Own(scanner) => {
-                let mut receiver = scanner.open(self.unit(file, 0));
+                let mut receiver = scanner.open(dataset.unit(file, 0));
                 give(&mut *receiver).and_then(|()| receiver.finish())?;
                 manifest.parts.push(0);
             }
         }
+        // The file is read all the same: for its size, and to know it again when it is written.
         if is_spared && !plain.is_pointer {
             io::copy(&mut io::BufReader::with_capacity(1 << 16, &mut plain), &mut io::sink())?;
         }
@@ -196,47 +194,56 @@ impl Dataset {
         let remarks = &mut manifest.remarks;
         remarks.misreading = plain.misreading.map(Into::into);
         remarks.lack = plain.lack.map(|it| it.message());
-        (remarks.is_pointer, remarks.is_left_out) = (plain.is_pointer, self.leaves_out(file));
+        (remarks.is_pointer, remarks.is_dropped) = (plain.is_pointer, is_dropped);
         remarks.is_late_binary = may_spare && !is_known && plain.structure.is_some();
         Ok(manifest)
     }
 
-    fn scan_records<'a>(
-        &'a self,
+    fn scan_records(
+        &mut self,
         file: usize,
         layout: Layout,
         mut reader: Box<dyn Reader<'a> + 'a>,
         route: Route,
-        buffers: &mut Buffers,
     ) -> Result<Manifest, Error> {
+        let (dataset, pass, earlier) = (self.dataset, self.pass, &mut self.earlier);
         let mut manifest = Manifest { row_labels: reader.row_labels(), ..Manifest::new(layout) };
-        let read = |part: &dyn Part, buffers: &mut Buffers, receiver: &mut dyn Receiver| {
-            let selection = self.selection(self.side(file));
-            let labeller =
-                Labeller::new(&self.store, selection.fields.len() > 1 || selection.id.is_some());
-            let mut reading =
-                Reading { dataset: self, file, receiver, labeller, learnt: Manifest::new(layout) };
-            part.read(buffers, &mut reading)?;
-            Ok::<_, Error>(Manifest { labels: reading.labeller.finish()?, ..reading.learnt })
-        };
+        let mut dropped =
+            |part: &dyn Part| earlier.drops_until(RecordId::new(file, part.records().end));
+        let read =
+            |part: &dyn Part, dropped: &[u64], buffers: &mut _, receiver: &mut dyn Receiver| {
+                let selection = pass.selection(dataset.side(file));
+                let varies = selection.fields.len() > 1 || selection.id.is_some();
+                let labeller =
+                    (pass.scope != Scope::Records).then(|| Labeller::new(&dataset.store, varies));
+                let mut reading =
+                    Reading { file, dropped, receiver, labeller, learnt: Manifest::new(layout) };
+                part.read(buffers, &mut reading)?;
+                let labels =
+                    reading.labeller.map(Labeller::finish).transpose()?.unwrap_or_default();
+                Ok::<_, Error>(Manifest { labels, ..reading.learnt })
+            };
         match route {
             Route::Shared(receiver) => {
-                while let Some(part) = reader.next(UNIT_BYTES, buffers)? {
-                    manifest.append(read(&*part, buffers, receiver)?);
+                while let Some(part) = reader.next(UNIT_BYTES, &mut self.buffers)? {
+                    manifest.append(read(&*part, &dropped(&*part)?, &mut self.buffers, receiver)?);
                 }
             }
             Route::Own(scanner) => {
                 let mut numbers = 0..;
                 pipeline::run(
-                    || self.context.lanes.allowance(),
+                    || dataset.context.lanes.allowance(),
                     &mut |slot: &mut Slot| {
                         slot.part = numbers.next().zip(reader.next(UNIT_BYTES, &mut slot.buffers)?);
-                        Ok(slot.part.as_ref().map(|(_, part)| part.weight()))
+                        let Some((_, part)) = &slot.part else { return Ok(None) };
+                        slot.dropped = dropped(&**part)?;
+                        Ok(Some(part.weight()))
                     },
                     |slot| {
                         let Some((number, part)) = slot.part.take() else { return Ok(()) };
-                        let mut receiver = scanner.open(self.unit(file, number));
-                        slot.learnt = Some(read(&*part, &mut slot.buffers, &mut *receiver)?);
+                        let mut receiver = scanner.open(dataset.unit(file, number));
+                        slot.learnt =
+                            Some(read(&*part, &slot.dropped, &mut slot.buffers, &mut *receiver)?);
                         receiver.finish()
                     },
                     [&mut |slot: &mut Slot| {
@@ -248,7 +255,7 @@ impl Dataset {
             }
         }
         manifest.lines = reader.lines().unwrap_or(manifest.records);
-        if self.files[file].slice.is_none() {
+        if dataset.files[file].slice.is_none() {
             manifest.forget_stale_row_labels();
         }
         Ok(manifest)
@@ -257,10 +264,11 @@ impl Dataset {
 
 /// Passes a part's records on, and notes what they are.
 struct Reading<'a, 'r> {
-    dataset: &'a Dataset,
     file: usize,
+    /// The part's records that earlier steps have dropped, in order.
+    dropped: &'a [u64],
     receiver: &'a mut (dyn Receiver + 'r),
-    labeller: Labeller<'a>,
+    labeller: Option<Labeller<'a>>,
     learnt: Manifest,
 }
 
@@ -273,12 +281,11 @@ impl Visitor for Reading<'_, '_> {
         learnt.is_nested |= record.is_nested();
         learnt.fields_with_text |= record.fields_with_text();
         learnt.has_ids |= record.has_id();
-        if self.dataset.settings.by_string {
-            self.labeller.add(record)?;
+        if let Some(labeller) = &mut self.labeller {
+            labeller.add(record)?;
         }
-        if self.dataset.is_left_out(self.file, record.number) {
-            let empty = Record::whole(record.number, &[]);
-            return (0..record.len()).try_for_each(|_| self.receiver.record(self.file, empty));
+        if self.dropped.binary_search(&record.number).is_ok() {
+            return self.receiver.skip(record.len());
         }
         self.receiver.record(self.file, record)
     }

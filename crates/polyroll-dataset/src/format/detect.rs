@@ -5,7 +5,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::plain::Plain;
-use super::{Format, Reader, Selection, csv, json_array, jsonl, lines};
+use super::{Format, Reader, Selection, csv, json_array, jsonl, lines, list};
 use crate::io::{
     Chunker, Decoded, Encoding, Form, InputFile, Slice, Unpacked, without_compression,
 };
@@ -48,7 +48,7 @@ impl From<Format> for Layout {
 /// A file to be opened.
 #[derive(Clone, Copy)]
 pub struct Request<'a> {
-    pub file: &'a InputFile,
+    pub file: &'a InputFile<'a>,
     pub selection: &'a Selection,
     pub context: &'a Context,
     /// What reading it counts as progress of.
@@ -170,6 +170,9 @@ fn dispatch<'a>(
 /// Opens a file, and reads as much of it as it takes to tell its format.
 pub fn open(request: Request<'_>) -> Result<Opened<'_>, Error> {
     let Request { file, selection, known, .. } = request;
+    if let Some(documents) = file.list {
+        return Ok(list::open(request, documents));
+    }
     let (mut bytes, named) = (request.unpacked()?, by_name(file.path()));
     let mut format = match known.map(|layout| layout.format).or(selection.format) {
         _ if file.table().is_some() => Format::Arrow,

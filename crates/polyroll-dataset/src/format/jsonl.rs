@@ -1,6 +1,6 @@
 //! JSON Lines: an object a line. A blank line is no record.
 
-use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
+use std::io::{BufRead, BufReader, Read};
 
 use super::detect::{Attempt, Request};
 use super::json::{self, Records};
@@ -34,10 +34,10 @@ pub(super) fn fits(text: &mut Chunker<Decoded>, selection: &Selection) -> Result
 /// that nothing there is taken for a byte-order mark or for a compression's magic.
 pub(super) fn slices(file: &InputFile, count: u64) -> Result<Vec<Slice>, Error> {
     let (size, mut starts) = (file.size().unwrap_or(0), vec![0]);
-    let (mut reader, share) = (BufReader::new(file.entry.input.file()?), size / count);
+    let share = size / count;
     for aim in (1..count).map(|number| number * share) {
-        reader.seek(SeekFrom::Start(aim))?;
-        let mut rest = reader.by_ref().take(share);
+        let Some(bytes) = file.range(aim..size)? else { break };
+        let mut rest = BufReader::new(bytes).take(share);
         while rest.skip_until(b'\n')? > 0 {
             if rest.fill_buf()?.starts_with(b"{") {
                 starts.push(aim + share - rest.limit());

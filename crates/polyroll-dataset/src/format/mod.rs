@@ -17,6 +17,7 @@ pub mod json;
 mod json_array;
 mod jsonl;
 mod lines;
+mod list;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod plain;

@@ -52,6 +52,13 @@ impl Refusal {
 }
 
 impl Selection {
+    /// Returns a selection of these fields, with nothing else asked for.
+    pub fn new(side: Side, fields: Vec<Field>) -> Self {
+        let (format, id, value, encoding) = Default::default();
+        let [named, required, skip_broken] = [false; 3];
+        Self { side, format, fields, id, value, named, required, encoding, skip_broken }
+    }
+
     /// Returns whether the top-level member of this name is needed.
     #[inline]
     pub fn needs(&self, name: &[u8]) -> bool {

@@ -1,17 +1,18 @@
 //! An input that a job may read more than once, and the watch that is kept on it.
 
-use std::fs::{self, File};
-use std::io::{self, BufRead, Read, Seek};
+use std::fs::File;
+use std::io::{self, BufRead, Read};
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 use std::path::Path;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Mutex, OnceLock};
 
 use polyroll::{Fingerprint, Stream};
 use serde::{Deserialize, Serialize};
 
 use super::reader::decoder_size;
-use super::{Compression, Entry, Stamp, Table, Unpacked};
+use super::storage::Seekable;
+use super::walk::Origin;
+use super::{Compression, ListedFile, Table, Unpacked};
 use crate::runtime::{Context, Error, ErrorKind, ScratchFile, Stage, lock};
 
 /// The most bytes read between two looks at the monitor.
@@ -39,15 +40,16 @@ pub enum Slice {
     RowGroups(Range<usize>, u64),
 }
 
-pub struct InputFile {
-    pub entry: Entry,
+pub struct InputFile<'a> {
+    pub(crate) entry: ListedFile,
     /// The part that is read, if it is not all.
-    pub slice: Option<Slice>,
+    pub(crate) slice: Option<Slice>,
+    /// The caller's documents, if they stand in the place of a file.
+    pub(crate) list: Option<&'a [&'a [u8]]>,
     rereading: Rereading,
-    /// `None` for a regular file.
     pipe: Option<Box<Mutex<Pipe>>>,
     /// Of the raw bytes as they were first read, if they are to be rewritten.
-    pub fingerprint: OnceLock<Fingerprint>,
+    pub(crate) fingerprint: OnceLock<Fingerprint>,
 }
 
 /// An input that gives its bytes once only, and those that it has given.
@@ -63,55 +65,53 @@ struct Pipe {
     last: bool,
 }
 
-impl InputFile {
-    pub fn new(entry: Entry, rereading: Rereading) -> Self {
-        let pipe = (entry.stamp.is_none() && entry.table.is_none()).then(Box::default);
-        Self { entry, slice: None, rereading, pipe, fingerprint: OnceLock::new() }
+impl InputFile<'_> {
+    pub(crate) fn new(entry: ListedFile, rereading: Rereading) -> Self {
+        let pipe = matches!(entry.origin, Origin::Pipe).then(Box::default);
+        Self { entry, slice: None, list: None, rereading, pipe, fingerprint: OnceLock::new() }
     }
 
-    pub fn path(&self) -> &Path {
+    pub(crate) fn path(&self) -> &Path {
         self.entry.input.path()
     }
 
     /// Returns the raw size, which a pipe does not have.
-    pub fn size(&self) -> Option<u64> {
-        self.entry.stamp.map(|stamp| stamp.size).or(self.table().map(Table::size))
+    pub(crate) fn size(&self) -> Option<u64> {
+        let of_list = || Some(self.list?.iter().map(|text| text.len() as u64).sum());
+        self.entry.version().map(|it| it.size).or(self.table().map(Table::size)).or_else(of_list)
     }
 
     /// Returns the table that stands in its place, and has no raw bytes.
-    pub fn table(&self) -> Option<&Table> {
-        self.entry.table.as_deref()
+    pub(crate) fn table(&self) -> Option<&Table> {
+        if let Origin::Memory(table) = &self.entry.origin { table.as_deref() } else { None }
+    }
+
+    /// Reads a range of the raw bytes with no watch kept on them, if it is a stored file.
+    pub(crate) fn range(&self, range: Range<u64>) -> Result<Option<Box<dyn Read + Send>>, Error> {
+        let Origin::Stored(storage, _) = &self.entry.origin else { return Ok(None) };
+        storage.read(self.path(), range).map(Some).map_err(|error| Error::io(self.path(), error))
     }
 
     /// Opens the raw bytes. Reading them counts as progress of `stage`.
-    pub fn raw<'a>(&'a self, context: &'a Context, stage: Option<Stage>) -> Result<Raw<'a>, Error> {
-        let mut file = self.entry.stamp.map(|_| self.entry.input.file()).transpose()?;
-        let mut range = 0..u64::MAX;
-        if let (Some(file), Some(Slice::Bytes(bytes))) = (&mut file, &self.slice) {
-            range = bytes.clone();
-            file.seek(io::SeekFrom::Start(range.start)).map_err(|it| Error::io(self.path(), it))?;
-        }
+    pub(crate) fn raw<'a>(
+        &'a self,
+        context: &'a Context,
+        stage: Option<Stage>,
+    ) -> Result<Raw<'a>, Error> {
+        let range = if let Some(Slice::Bytes(it)) = &self.slice { it.clone() } else { 0..u64::MAX };
+        let (offset, file) = (range.start, self.range(range)?);
         // Output that is streamed cannot be taken back, so this cannot wait for the end.
-        if let (Some(file), Some(Stage::Writing)) = (&file, stage) {
-            self.compare(|| file.metadata())?;
+        if stage == Some(Stage::Writing) {
+            self.verify()?;
         }
-        // A write through a mapping, or within one tick of the clock, leaves the stamp as it was.
+        // A write through a mapping, or within one tick of the clock, leaves the version as it was.
         let checked = file.is_some() && self.rereading == Rereading::ToRewrite;
         let stream = checked.then(|| context.scheme.stream());
-        Ok(Raw {
-            input: self,
-            context,
-            stage,
-            file,
-            offset: range.start,
-            end: range.end,
-            ended: false,
-            stream,
-        })
+        Ok(Raw { input: self, context, stage, file, offset, ended: false, stream })
     }
 
     /// Opens the decompressed bytes.
-    pub fn unpacked<'a>(
+    pub(crate) fn unpacked<'a>(
         &'a self,
         context: &'a Context,
         stage: Option<Stage>,
@@ -121,49 +121,44 @@ impl InputFile {
 
     /// Returns the decompressed bytes as a file that can be read by position: the input itself, or
     /// else a copy of `bytes`.
-    pub fn seekable(&self, context: &Context, bytes: Unpacked) -> Result<Seekable, Error> {
-        let file = if self.pipe.is_none() && bytes.compression.is_none() {
-            self.entry.input.file()?
-        } else {
-            let mut copy = context.scratch.file()?;
-            io::copy(&mut io::BufReader::with_capacity(1 << 18, bytes), &mut copy)?;
-            copy.into_file()
-        };
-        Ok(Seekable { len: file.metadata()?.len(), file: Arc::new(file), offset: 0 })
+    pub(crate) fn seekable(&self, context: &Context, bytes: Unpacked) -> Result<Seekable, Error> {
+        if let (Origin::Stored(storage, _), None) = (&self.entry.origin, bytes.compression)
+            && let Some(file) = storage.open(self.path())?
+        {
+            return Ok(file);
+        }
+        let mut copy = context.scratch.file()?;
+        io::copy(&mut io::BufReader::with_capacity(1 << 18, bytes), &mut copy)?;
+        Ok(Seekable::of_file(copy.into_file())?)
     }
 
     /// Returns the compression, and about the memory that decoding it takes.
-    pub fn decoder_size(&self, context: &Context) -> Option<(Compression, u64)> {
+    pub(crate) fn decoder_size(&self, context: &Context) -> Option<(Compression, u64)> {
         // What cannot be read is reported when its turn comes.
         decoder_size(self.raw(context, None).ok()?).ok()?
     }
 
     /// Says that the format is known, so that a pipe need not be kept for that any more.
-    pub fn format_is_known(&self) {
+    pub(crate) fn format_is_known(&self) {
         if let Some(pipe) = &self.pipe {
             lock(pipe).last = self.rereading == Rereading::Never;
         }
     }
 
     /// Fails if the file is no longer what the walk found.
-    pub fn verify(&self) -> Result<(), Error> {
-        self.compare(|| fs::metadata(self.path()))
+    pub(crate) fn verify(&self) -> Result<(), Error> {
+        let Origin::Stored(storage, then) = &self.entry.origin else { return Ok(()) };
+        let is_same = storage.version(self.path()).is_ok_and(|now| now == *then);
+        if is_same { Ok(()) } else { Err(self.changed()) }
     }
 
-    fn compare(&self, now: impl FnOnce() -> io::Result<fs::Metadata>) -> Result<(), Error> {
-        match self.entry.stamp {
-            Some(then) if !now().is_ok_and(|now| Stamp::of(&now) == then) => Err(self.changed()),
-            _ => Ok(()),
-        }
-    }
-
-    pub fn changed(&self) -> Error {
+    pub(crate) fn changed(&self) -> Error {
         let message = "the file changed while it was being read: run again when it is at rest";
         Error::new(ErrorKind::Io, message).in_file(self.path())
     }
 
     /// Names this input in an error, and tells a broken file from one that changed under us.
-    pub fn blame(&self, error: Error) -> Error {
+    pub(crate) fn blame(&self, error: Error) -> Error {
         let changed = (error.kind() == ErrorKind::Data).then(|| self.verify().err()).flatten();
         let error = changed.unwrap_or(error).in_file(self.path());
         match error.line().map(|_| self.lines_before()) {
@@ -180,8 +175,8 @@ impl InputFile {
             Some(Slice::RowGroups(_, rows)) => return Ok(*rows),
             Some(Slice::Bytes(bytes)) => bytes.start,
         };
-        let mut before =
-            io::BufReader::with_capacity(1 << 18, self.entry.input.file()?.take(start));
+        let Some(before) = self.range(0..start)? else { return Ok(0) };
+        let mut before = io::BufReader::with_capacity(1 << 18, before);
         let mut lines = 0;
         while let bytes @ [_, ..] = before.fill_buf()? {
             lines += memchr::memchr_iter(b'\n', bytes).count() as u64;
@@ -225,14 +220,13 @@ impl InputFile {
 
 /// The raw bytes of an input. It reports progress, heeds cancellation, and at its end fails unless
 /// the bytes were those of the first pass.
-pub struct Raw<'a> {
-    input: &'a InputFile,
+pub(crate) struct Raw<'a> {
+    input: &'a InputFile<'a>,
     context: &'a Context,
     stage: Option<Stage>,
     /// `None` for a pipe.
-    file: Option<File>,
+    file: Option<Box<dyn Read + Send>>,
     offset: u64,
-    end: u64,
     ended: bool,
     stream: Option<Stream>,
 }
@@ -242,7 +236,7 @@ impl Raw<'_> {
         let Self { input, context, .. } = *self;
         context.meter.check()?;
         let count = match &mut self.file {
-            Some(file) => file.take(self.end - self.offset).read(buffer)?,
+            Some(file) => file.read(buffer)?,
             None => input.read_pipe(context, buffer, self.offset)?,
         };
         self.offset += count as u64;
@@ -251,10 +245,8 @@ impl Raw<'_> {
             context.meter.advance(stage, count as u64);
         }
         // A file that keeps growing would never end.
-        if let Some(file) = &self.file
-            && (self.ended || input.size().is_some_and(|size| self.offset > size))
-        {
-            input.compare(|| file.metadata())?;
+        if self.ended || input.entry.version().is_some_and(|it| self.offset > it.size) {
+            input.verify()?;
         }
         if let Some(stream) = &mut self.stream {
             let now = stream.update(&buffer[..count]).fingerprint();
@@ -273,50 +265,5 @@ impl Read for Raw<'_> {
         }
         let len = buffer.len().min(MAX_READ);
         self.next(&mut buffer[..len]).map_err(|error| error.in_file(self.input.path()).into())
-    }
-}
-
-/// A file that is read by position, so that threads can share it. Each clone has its own cursor.
-#[derive(Clone)]
-pub struct Seekable {
-    file: Arc<File>,
-    len: u64,
-    offset: u64,
-}
-
-#[cfg(feature = "parquet")]
-impl Seekable {
-    pub fn len(&self) -> u64 {
-        self.len
-    }
-
-    /// Returns a reader from `offset` on.
-    pub fn at(&self, offset: u64) -> Self {
-        Self { offset, ..self.clone() }
-    }
-
-    /// Returns `len` bytes from `offset`, or `None` if they lie outside the file.
-    pub fn load(&self, offset: u64, len: u64) -> Result<Option<Vec<u8>>, Error> {
-        if offset.saturating_add(len) > self.len {
-            return Ok(None);
-        }
-        polyroll::memory::probe(len).map_err(|it| Error::new(ErrorKind::Memory, it.to_string()))?;
-        let mut bytes = vec![0; len as usize];
-        self.file.read_exact_at(&mut bytes, offset)?;
-        Ok(Some(bytes))
-    }
-
-    pub fn ends_with(&self, magic: &[u8]) -> Result<bool, Error> {
-        let len = magic.len() as u64;
-        Ok(self.len >= 2 * len && self.load(self.len - len, len)?.as_deref() == Some(magic))
-    }
-}
-
-impl Read for Seekable {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let len = self.len.saturating_sub(self.offset).min(buffer.len() as u64) as usize;
-        let count = self.file.read_at(&mut buffer[..len], self.offset)?;
-        self.offset += count as u64;
-        Ok(count)
     }
 }

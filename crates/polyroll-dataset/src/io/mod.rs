@@ -1,22 +1,23 @@
 //! Files and standard input as text, and outputs that appear whole.
 //!
-//! A [`Walk`] finds the inputs. An [`InputFile`] gives one's raw bytes as often as a job needs them,
+//! A `Walk` finds the inputs. An [`InputFile`] gives one's raw bytes as often as a job needs them,
 //! [`Unpacked`] takes off a compression, and [`Decoded`] an encoding. A [`Chunker`] cuts the text at
-//! the ends of lines or records. On the way out, a [`Sink`] encodes and compresses again, into a
-//! [`Pending`] file that a [`Publisher`] names once it is safe on the disk.
+//! the ends of lines or records. On the way out, a `Sink` encodes and compresses again, into a
+//! file that gets its name once it is whole. Both ends reach their files by way of `storage`.
 
 mod chunker;
 mod compression;
 mod compressor;
 mod encoding;
 mod file;
+pub mod fold;
 mod input;
-pub mod mask;
+pub(crate) mod mask;
 mod misreading;
 mod peek;
-mod pending;
 mod reader;
 mod sink;
+pub(crate) mod storage;
 #[cfg(feature = "parquet")]
 mod table;
 pub mod text;
@@ -34,13 +35,13 @@ pub use walk::{reached, walk};
 
 pub use chunker::{Chunker, Cut, space};
 pub use compression::{Compression, without_compression};
-#[cfg(feature = "parquet")]
-pub use file::Seekable;
-pub use file::{InputFile, Rereading, Slice};
-pub use pending::{Labelled, Pending, Publisher, exists};
+pub use file::Rereading;
+pub(crate) use file::{InputFile, Slice};
 pub use reader::{Decoded, Form, Unpacked};
-pub use sink::Sink;
-pub use walk::{Entry, Identity, Stamp, Walk};
+pub(crate) use sink::{Labelled, Sink};
+#[cfg(feature = "parquet")]
+pub(crate) use storage::Seekable;
+pub(crate) use walk::{ListedFile, Walk};
 
 /// Without Arrow, no table can be made.
 #[cfg(not(feature = "parquet"))]

@@ -90,3 +90,25 @@ impl Write for Sink<'_> {
         Ok(())
     }
 }
+
+/// A writer whose errors say what could not be written.
+pub(crate) struct Labelled<W> {
+    inner: W,
+    label: &'static str,
+}
+
+impl<W> Labelled<W> {
+    pub(crate) fn new(inner: W, label: &'static str) -> Self {
+        Self { inner, label }
+    }
+}
+
+impl<W: Write> Write for Labelled<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.inner.write(bytes).map_err(|error| Error::io(self.label, error).into())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.inner.flush().map_err(|error| Error::io(self.label, error).into())
+    }
+}

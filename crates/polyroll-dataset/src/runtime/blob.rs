@@ -100,12 +100,14 @@ pub fn huge_pages(len: usize) -> Result<MmapMut, Error> {
 }
 
 /// Makes blobs: in memory while its allowance lasts, and then in a file of its own.
+#[derive(Default)]
 pub struct Store {
     /// `None` if the allowance has no end.
     scratch: Option<Scratch>,
     state: Mutex<State>,
 }
 
+#[derive(Default)]
 struct State {
     allowance: usize,
     file: Option<Arc<ScratchFile>>,
@@ -119,7 +121,7 @@ impl Store {
     }
 
     pub fn in_memory() -> Self {
-        Self { scratch: None, state: Mutex::new(State { allowance: 0, file: None, end: 0 }) }
+        Self::default()
     }
 
     pub fn put(&self, bytes: &[u8]) -> Result<Blob, Error> {

@@ -41,6 +41,13 @@ impl Context {
         })
     }
 
+    /// Returns the same context with lanes of its own, for another dataset.
+    pub fn fork(&self) -> Self {
+        let Self { meter, scratch, scheme, budget, .. } = self;
+        let (meter, scratch, scheme) = (Arc::clone(meter), scratch.clone(), scheme.clone());
+        Self { lanes: Lanes::new(*budget), meter, scratch, scheme, budget: *budget }
+    }
+
     /// Returns a store that keeps a share of the budget in memory.
     pub fn store(&self, share: Share) -> Store {
         Store::new(&self.scratch, self.budget.of(share))

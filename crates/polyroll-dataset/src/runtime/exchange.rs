@@ -13,6 +13,8 @@ pub type Buckets = Vec<Vec<Blob>>;
 /// Longer blocks gain nothing on a disk, and lose the cache.
 const MAX_BLOCK_LEN: usize = 1 << 20;
 
+/// The default has no buckets.
+#[derive(Default)]
 pub struct Outbox {
     store: Store,
     block_len: usize,
@@ -40,6 +42,16 @@ impl Outbox {
         Ok(&mut self.buffers[bucket])
     }
 
+    /// Adds one record to a bucket.
+    pub fn push(&mut self, bucket: usize, record: &[u8]) -> Result<(), Error> {
+        self.record(bucket, record.len()).map(|buffer| buffer.extend_from_slice(record))
+    }
+
+    /// Adds a whole block to a bucket, after the records that it has.
+    pub fn block(&mut self, bucket: usize, block: Blob) -> Result<(), Error> {
+        self.flush(bucket).map(|()| self.blocks[bucket].push(block))
+    }
+
     #[cold]
     fn flush(&mut self, bucket: usize) -> Result<(), Error> {
         let buffer = &mut self.buffers[bucket];
@@ -53,10 +65,8 @@ impl Outbox {
     /// Returns all that it was given, and leaves it without buckets.
     pub fn finish(&mut self) -> Result<Buckets, Error> {
         (0..self.buckets()).try_for_each(|bucket| self.flush(bucket))?;
-        self.buffers = Vec::new();
-        // The file must go with its blocks.
-        self.store = Store::in_memory();
-        Ok(std::mem::take(&mut self.blocks))
+        // The store goes too, since its file must go with its blocks.
+        Ok(std::mem::take(self).blocks)
     }
 }
 

@@ -17,6 +17,7 @@ pub mod panics;
 pub mod pipeline;
 mod scratch;
 mod spares;
+pub mod wire;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 

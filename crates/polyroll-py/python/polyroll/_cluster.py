@@ -58,22 +58,28 @@ class Ending(TypedDict):
 
 @dataclass(frozen=True)
 class Job:
-    """What every task is given."""
+    """What every task is given.
+
+    Attributes:
+        arrays: The rounds whose first channel the caller is promised as a bare array of 64-bit
+            numbers, each with that array's columns.
+    """
 
     version: str
     name: str
     writes: bool
     options: dict[str, Any]
+    arrays: Mapping[str, int]
 
-    def native(self) -> tuple[str, bool, dict[str, Any]]:
+    def checked(self) -> Job:
         if self.version != _polyroll.VERSION:
             raise ValueError(f"a node has polyroll {_polyroll.VERSION}, the driver {self.version}")
-        return self.name, self.writes, self.options
+        return self
 
 
 def perform(
     job: Job,
-    step: str,
+    name: str,
     argument: bytes,
     counts: list[int],
     bundles: list[int],
@@ -83,7 +89,7 @@ def perform(
     rest = iter(objects)
     inputs = [[parcel for it in itertools.islice(rest, count) for parcel in it] for count in counts]
     try:
-        report, channels, messages = _polyroll.perform(job.native(), step, argument, inputs)
+        report, channels, messages = _polyroll.perform(job.checked(), name, argument, inputs)
     except OSError:
         time.sleep(BACKOFF)
         raise
@@ -91,9 +97,8 @@ def perform(
     results: list[Any] = [(report, messages, sizes)]
     for parcels, bundle in zip(channels, bundles, strict=True):
         results += [parcels[at : at + bundle] for at in range(0, len(parcels), bundle)]
-    if step == "spans":
-        # The caller is promised a bare array.
-        results[1] = channels[0][0][0].view("<u8").reshape(-1, 4)
+    if name in job.arrays:
+        results[1] = channels[0][0][0].view("<u8").reshape(-1, job.arrays[name])
     return tuple(results) if len(results) > 1 else results[0]
 
 
@@ -149,6 +154,7 @@ class Run:
         groups: int | None,
         remote_args: Mapping[str, Any] | None,
         options: Mapping[str, Any],
+        arrays: Mapping[str, int],
     ) -> None:
         paths = as_paths(sides[0], "the input")
         against = None if sides[1] is None else as_paths(sides[1], "`against`")
@@ -173,7 +179,7 @@ class Run:
         options.setdefault("memory", min([DEFAULT_MEMORY, *fitting]))
         slots = sum(int(it["CPU"]) // threads for it in self._nodes)
 
-        self._job = Job(_polyroll.VERSION, name, output is not None, options)
+        self._job = Job(_polyroll.VERSION, name, output is not None, options, arrays)
         self._remote_args: dict[str, Any] = {"num_cpus": threads, "retry_exceptions": [OSError]}
         self._remote_args |= remote_args or {}
         environment = dict(self._remote_args.get("runtime_env") or {})
@@ -184,7 +190,8 @@ class Run:
         self._sent: dict[int, int] = {}
         # What each task of the round at hand returns, its receipt first.
         self._running: list[list[Ref]] = []
-        self._drive(_polyroll.Driver(self._job.native(), paths, against, output, groups, slots))
+        directory, force = output or (None, False)
+        self._drive(_polyroll.Driver(self._job, paths, against, directory, force, groups, slots))
         results = self.ending["channels"]
         self.exchanged_bytes = sum(size for it, size in self._sent.items() if it not in results)
         self.messages = list(dict.fromkeys(self.ending["messages"] + self.messages))
@@ -216,7 +223,7 @@ class Run:
                 _has_failed(ref)
 
     def _round(self, orders: _Round, budget: int) -> list[bytes]:
-        step, tasks, outputs, still_open = orders
+        name, tasks, outputs, still_open = orders
         self.channels = {it: self.channels[it] for it in still_open}
         # With bundles and runs of the square root, a thousand by a thousand take 65,000 objects.
         fan = math.isqrt(max([len(tasks), *(columns for _, columns in outputs)]) or 1) + 1
@@ -233,11 +240,11 @@ class Run:
             ]
             lengths = [len(it) for it in objects]
             refs = remote.remote(
-                self._job, step, argument, lengths, bundles, *itertools.chain(*objects)
+                self._job, name, argument, lengths, bundles, *itertools.chain(*objects)
             )
             rows.append(refs if sum(counts) else [refs])
             self._running.append(rows[-1])
-        receipts = self._wait(step)
+        receipts = self._wait(name)
 
         ends = list(itertools.accumulate(counts, initial=1))
         for index, ((number, columns), bundle) in enumerate(zip(outputs, bundles, strict=True)):
@@ -274,16 +281,16 @@ class Run:
             )
         return REMOTE[task].options(**arguments, num_returns=returns)
 
-    def _wait(self, step: str) -> Sequence[Any]:
+    def _wait(self, name: str) -> Sequence[Any]:
         """Returns what the running tasks return first, or fails as soon as one of them does."""
         left = receipts = [refs[0] for refs in self._running]
         total = len(receipts)
         while left:
             if self._progress:
-                self._progress(step, total - len(left), total)
+                self._progress(name, total - len(left), total)
             done, left = ray.wait(left, num_returns=len(left), timeout=0.2)
             ray.get(done)
         results, self._running = ray.get(receipts), []
         if self._progress and total:
-            self._progress(step, total, total)
+            self._progress(name, total, total)
         return results

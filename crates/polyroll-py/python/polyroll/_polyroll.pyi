@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Final, Literal, Self, SupportsIndex, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from polyroll._cluster import Ending
+from polyroll._cluster import Ending, Job
 from polyroll._types import AnyPath, Encoded, Tabular, Text
 
 _Positions: TypeAlias = Sequence[int] | NDArray[np.integer]
@@ -247,13 +247,12 @@ class Documents:
     def repeats(self, against: Self | None, keywords: _Keywords) -> list[tuple[int, int, int]]: ...
     def dedup(self, against: Self | None, keywords: _Keywords) -> list[str | bytes | bool]: ...
 
-_Job: TypeAlias = tuple[str, bool, _Keywords]
 _Blocks: TypeAlias = list[list[list[NDArray[np.uint8]]]]
 _Order: TypeAlias = tuple[bytes, list[tuple[int, int, int, int]], int]
 _Round: TypeAlias = tuple[str, list[_Order], list[tuple[int, int]], list[int]]
 
 def perform(
-    job: _Job, step: str, argument: bytes, inputs: _Blocks
+    job: Job, round: str, argument: bytes, inputs: _Blocks
 ) -> tuple[bytes, _Blocks, _Messages]: ...
 
 @final
@@ -261,10 +260,11 @@ class Driver:
     MAX_PARTS: ClassVar[int]
     def __new__(
         cls,
-        job: _Job,
+        job: Job,
         paths: list[str],
         against: list[str] | None,
-        output: tuple[AnyPath, bool] | None,
+        output: AnyPath | None,
+        force: bool,
         groups: int | None,
         slots: int,
     ) -> Self: ...

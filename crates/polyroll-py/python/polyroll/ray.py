@@ -267,7 +267,7 @@ def _run(
     options: Mapping[str, Any],
 ) -> Run:
     with _progress.shown(options) as options:
-        run = Run(name, sides, output, groups, remote_args, options)
+        run = Run(name, sides, output, groups, remote_args, options, arrays={"spans": 4})
     warn(run.messages, depth=4)
     return run
 

@@ -3,7 +3,7 @@
 use std::path::{Component, Path};
 
 use crate::dataset::{Dataset, Examples, Manifest, Outcome, counted};
-use crate::io::Entry;
+use crate::io::ListedFile;
 use crate::runtime::{Flag, Side, message};
 
 /// A smaller file can lose most of its records by chance.
@@ -69,7 +69,7 @@ enum Split {
 
 /// Tells a file's split by the last word for one in its output's name, or else by the whole name of
 /// the directory above that.
-fn split(entry: &Entry) -> Option<Split> {
+fn split(entry: &ListedFile) -> Option<Split> {
     let of_word = |word: &str| match word.to_ascii_lowercase().as_str() {
         "train" | "training" => Some(Split::Training),
         "test" | "testing" | "validation" | "valid" | "val" | "dev" => Some(Split::Evaluation),

@@ -11,9 +11,11 @@ use std::path::Path;
 use super::listing::{Extra, Role};
 use super::rewrite::copy;
 use super::side_files::{Changes, Treatment};
-use super::{Cleaner, Dataset, Manifest, Outcome, Scanned, Summary};
+use super::{Dataset, Manifest, Outcome, Rewriter, Scanned, Summary};
+use crate::decisions::RecordId;
 use crate::format::Structure;
-use crate::io::{Compress, InputFile, Labelled, Pending, Publisher};
+use crate::io::storage::{Directory, Publisher};
+use crate::io::{Compress, InputFile, Labelled};
 use crate::runtime::{Error, Flag, Side, message};
 
 /// No true description of a dataset is longer, and one that is must not be read into memory.
@@ -53,10 +55,10 @@ impl Output<'_> {
 
 /// An output is as private as its input, and its owner can always replace it.
 fn mode(file: &InputFile) -> u32 {
-    file.entry.stamp.map_or(0o666, |stamp| stamp.mode & 0o777 | 0o600)
+    file.entry.version().map_or(0o666, |version| version.mode & 0o777 | 0o600)
 }
 
-impl Dataset {
+impl Dataset<'_> {
     /// Fails unless all can be written to `output` at no cost to another file. Before the scan
     /// there are no `manifests`, and names tell which files are text.
     pub fn check_output(
@@ -66,7 +68,9 @@ impl Dataset {
     ) -> Result<(), Error> {
         match (output, self.of(Side::Ours).len()) {
             _ if manifests.is_some() && self.settings.compress.is_none() => Ok(()),
-            (&Output::Directory { path, force }, _) => names::check(self, manifests, path, force),
+            (&Output::Directory { path, force }, _) => {
+                names::check(self, manifests, Directory { path, force })
+            }
             (Output::Stream(_), 1) => Ok(()),
             (Output::Stream(_), count) => Err(Error::usage(message![
                 Flag::Output,
@@ -93,17 +97,17 @@ impl Dataset {
         let mut total = Summary::default();
         outcomes.iter().for_each(|outcome| total += outcome.summary);
         if let &Output::Directory { path, force } = output {
-            std::fs::create_dir_all(path).map_err(|error| Error::io(path, error))?;
-            let changes = self.changes(manifests, outcomes);
-            let mut publisher = Publisher::new(force, 1);
+            let (directory, changes) =
+                (Directory { path, force }, self.changes(manifests, outcomes));
+            directory.create()?;
+            let mut publisher = directory.publisher(1);
             let written = self.extras.iter().try_for_each(|extra| {
                 let name = names::of(&extra.file, self.compress_extra(extra, Some(manifests)));
-                let mut pending = Pending::create(path.join(name), mode(&extra.file))?;
-                let stays = self
-                    .write_extra(extra, manifests, &changes, &mut pending)
-                    .map_err(|error| extra.file.blame(error))?;
-                total.files += u64::from(stays);
-                publisher.add(pending, stays)
+                publisher.add(&name, mode(&extra.file), &mut |out| {
+                    self.write_extra(extra, manifests, &changes, out)
+                        .inspect(|&stays| total.files += u64::from(stays))
+                        .map_err(|error| extra.file.blame(error))
+                })
             });
             written.and(publisher.flush())?;
         }
@@ -126,7 +130,7 @@ impl Dataset {
         extra: &Extra,
         manifests: &[Manifest],
         changes: &HashMap<&Path, Changes>,
-        out: &mut Pending,
+        out: &mut (dyn Write + Send),
     ) -> Result<bool, Error> {
         let (file, context) = (&extra.file, &self.context);
         if let (Role::Side(kind), Some(changes)) =
@@ -185,68 +189,62 @@ impl Dataset {
     }
 }
 
-impl Scanned {
-    /// Writes every file as `cleaner` has it.
-    pub fn rewrite(&self, cleaner: &dyn Cleaner, mut output: Output) -> Result<Summary, Error> {
-        self.dataset.check_output(&output, Some(&self.manifests))?;
-        self.check_cuts(cleaner)?;
+impl Rewriter<'_> {
+    /// Writes every file, and gives the warnings about what was lost.
+    pub fn write(&self, mut output: Output) -> Result<Summary, Error> {
+        let Scanned { dataset, manifests, .. } = self.scanned;
+        dataset.check_output(&output, Some(manifests))?;
         let outcomes = match &mut output {
-            Output::Directory { path, force } => self.write_files(cleaner, path, *force)?,
-            Output::Stream(stream) => vec![self.write_stream(cleaner, *stream)?],
+            Output::Directory { path, force } => self.write_files(path, *force)?,
+            Output::Stream(stream) => vec![self.write_stream(*stream)?],
         };
-        self.dataset.finish(&self.manifests, &outcomes, &output)
+        dataset.finish(manifests, &outcomes, &output)
     }
 
-    /// Writes our files, but not the side files.
-    pub fn write_files(
-        &self,
-        cleaner: &dyn Cleaner,
-        directory: &Path,
-        force: bool,
-    ) -> Result<Vec<Outcome>, Error> {
-        let (dataset, context) = (&self.dataset, self.context());
+    /// Writes our files into the directory at `path`, but not the side files.
+    pub fn write_files(&self, path: &Path, force: bool) -> Result<Vec<Outcome>, Error> {
+        let (Scanned { dataset, manifests, batches, .. }, context) =
+            (self.scanned, self.scanned.context());
         context.meter.start(dataset.size(dataset.of(Side::Ours)));
         let write = |batch: &Range<usize>| {
-            let (mut targets, mut publisher) =
-                (cleaner.targets(batch), Publisher::new(force, context.lanes.count()));
-            let outcomes = batch.clone().map(|file| {
+            let mut decisions = self.decisions.read_from(RecordId::new(batch.start, 0));
+            let mut publisher = Directory { path, force }.publisher(context.lanes.count());
+            let mut outcomes = Vec::new();
+            let written = batch.clone().try_for_each(|file| {
                 context.meter.check()?;
                 let input = &dataset.files[file];
-                let name = names::of(input, dataset.compress(&self.manifests[file]));
-                let mut pending = Pending::create(directory.join(name), mode(input))?;
-                let outcome = self.rewrite_file(file, cleaner, &mut targets, &mut pending)?;
-                publisher.add(pending, outcome.summary.files > 0).map(|()| outcome)
+                let name = names::of(input, dataset.compress(&manifests[file]));
+                publisher.add(&name, mode(input), &mut |out| {
+                    let outcome = self.write_file(file, &mut decisions, out)?;
+                    let stays = outcome.summary.files > 0;
+                    outcomes.push(outcome);
+                    Ok(stays)
+                })
             });
             // Those that are whole get their names, whatever became of the next.
-            let outcomes = outcomes.collect::<Result<Vec<_>, _>>();
-            let flushed = publisher.flush();
-            outcomes.and_then(|outcomes| flushed.map(|()| outcomes))
+            written.and(publisher.flush()).map(|()| outcomes)
         };
-        Ok(context.lanes.map(&self.batches, write)?.into_iter().flatten().collect())
+        Ok(context.lanes.map(batches, write)?.into_iter().flatten().collect())
     }
 
-    fn write_stream(
-        &self,
-        cleaner: &dyn Cleaner,
-        stream: &mut (dyn Write + Send),
-    ) -> Result<Outcome, Error> {
-        let (files, context) = (self.dataset.of(Side::Ours), self.context());
-        context.meter.start(self.dataset.size(files.clone()));
-        let (file, mut targets) = (files.start, cleaner.targets(&files));
+    fn write_stream(&self, stream: &mut (dyn Write + Send)) -> Result<Outcome, Error> {
+        let (dataset, context) = (&self.scanned.dataset, self.scanned.context());
+        let file = dataset.first_of_ours;
+        context.meter.start(dataset.size(file..file + 1));
+        let decisions = &mut self.decisions.read_from(RecordId::new(file, 0));
         let mut stream = Labelled::new(stream, "the output");
-        let outcome =
-            if self.manifests[file].is_plain() && cleaner.may_drop() && cleaner.edits_all() {
-                // Only at its end is it known whether the document stays.
-                let mut draft = context.scratch.file()?;
-                let outcome = self.rewrite_file(file, cleaner, &mut targets, &mut draft)?;
-                if outcome.summary.files > 0 {
-                    let mut draft = draft.into_file();
-                    draft.rewind().and_then(|()| io::copy(&mut draft, &mut stream))?;
-                }
-                outcome
-            } else {
-                self.rewrite_file(file, cleaner, &mut targets, &mut stream)?
-            };
+        let outcome = if self.scanned.manifests[file].is_plain() && self.min_remaining > 0 {
+            // Only at its end is it known whether the document stays.
+            let mut draft = context.scratch.file()?;
+            let outcome = self.write_file(file, decisions, &mut draft)?;
+            if outcome.summary.files > 0 {
+                let mut draft = draft.into_file();
+                draft.rewind().and_then(|()| io::copy(&mut draft, &mut stream))?;
+            }
+            outcome
+        } else {
+            self.write_file(file, decisions, &mut stream)?
+        };
         stream.flush()?;
         Ok(outcome)
     }

@@ -1,17 +1,14 @@
 //! The outputs' names, and the checks on them that come before anything is written.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::ffi::OsStr;
-use std::fs;
-use std::io::ErrorKind::NotFound;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Component, Path, PathBuf};
-
-use rustix::fs::Access;
+use std::path::{Path, PathBuf};
 
 use crate::dataset::{Dataset, Manifest};
 use crate::format::by_name;
-use crate::io::{Compress, Identity, InputFile, exists, without_compression};
+use crate::io::storage::Directory;
+use crate::io::{Compress, InputFile, without_compression};
 use crate::runtime::{Error, Flag, Side, message};
 
 /// Returns an output's path below the directory.
@@ -54,10 +51,9 @@ pub(super) fn compress(
 pub(super) fn check(
     dataset: &Dataset,
     manifests: Option<&[Manifest]>,
-    directory: &Path,
-    force: bool,
+    directory: Directory,
 ) -> Result<(), Error> {
-    let nearest = usable(directory)?;
+    directory.check()?;
     let ours = dataset
         .of(Side::Ours)
         .map(|file| (&dataset.files[file], compress(dataset, file, manifests)));
@@ -73,16 +69,17 @@ pub(super) fn check(
         ]));
     }
     let names: Vec<_> = outputs.iter().map(|output| output.1.clone()).collect();
-    if let Some((first, second, is_by_case)) = clash(&names, || ignores_case(nearest)) {
+    if let Some((first, second, is_by_case)) = clash(&names, || directory.ignores_case()) {
         let [a, b] = [first, second].map(|index| outputs[index].0.path().display());
         let advice = match is_by_case {
             true => "this file system does not tell upper from lower case",
             false => "name a directory above both",
         };
         let error = Error::usage(format!("both {a} and {b} would be written here")).advise(advice);
-        return Err(error.in_file(&directory.join(&names[first])));
+        return Err(error.in_file(&directory.path.join(&names[first])));
     }
-    if nearest == directory { check_existing(dataset, &names, directory, force) } else { Ok(()) }
+    let inputs = dataset.files.iter().chain(dataset.extras.iter().map(|extra| &extra.file));
+    directory.check_names(&names, inputs.map(|file| file.entry.identity))
 }
 
 /// Returns two names that would be one file, and whether that is by their case alone.
@@ -104,72 +101,6 @@ fn clash(names: &[PathBuf], ignores_case: impl FnOnce() -> bool) -> Option<(usiz
             .filter(|_| ignores_case())
             .map(|it| (it.0, it.1, true)),
     }
-}
-
-/// Tries a directory with a file of its own.
-fn ignores_case(directory: &Path) -> bool {
-    tempfile::Builder::new().prefix(".polyroll-").tempfile_in(directory).is_ok_and(|file| {
-        let name = file.path().file_name().unwrap_or_default().to_ascii_uppercase();
-        file.path().with_file_name(name).exists()
-    })
-}
-
-/// Holds the names against what the directory has already.
-fn check_existing(
-    dataset: &Dataset,
-    names: &[PathBuf],
-    directory: &Path,
-    force: bool,
-) -> Result<(), Error> {
-    let identity = |path: &Path| fs::metadata(path).ok().map(|metadata| Identity::of(&metadata));
-    let inputs = dataset.files.iter().chain(dataset.extras.iter().map(|extra| &extra.file));
-    let read: HashSet<_> = inputs.map(|file| file.entry.identity).collect();
-    let (mut taken, mut places) = (None, HashSet::new());
-    for path in names.iter().map(|name| directory.join(name)) {
-        let refuse = |cause| {
-            Err(Error::usage(cause)
-                .advise(message!["name another directory with ", Flag::Output])
-                .in_file(&path))
-        };
-        // Links within the directory can lead two names to one place.
-        let mut parents = path.ancestors().skip(1);
-        let place =
-            parents.find_map(|up| Some((identity(up)?, path.strip_prefix(up).ok()?.to_owned())));
-        if place.is_some_and(|place| !places.insert(place)) {
-            return refuse("a link leads two inputs to this output");
-        }
-        match fs::symlink_metadata(&path) {
-            Err(error) if error.kind() == NotFound => {}
-            Err(error) => return Err(Error::io(&path, error)),
-            Ok(_) if identity(&path).is_some_and(|identity| read.contains(&identity)) => {
-                return refuse("the output would overwrite an input");
-            }
-            Ok(metadata) if metadata.is_dir() => return refuse("the output's name is a directory"),
-            Ok(_) => taken = taken.or(Some(path)),
-        }
-    }
-    taken.filter(|_| !force).map_or(Ok(()), |path| Err(exists(&path)))
-}
-
-/// Fails unless the directory can be written or made. Returns it, or the nearest above that exists.
-fn usable(directory: &Path) -> Result<&Path, Error> {
-    if directory.as_os_str().is_empty() {
-        return Err(Error::usage(message![Flag::Output, " needs the name of a directory"]));
-    }
-    let nearest = directory.ancestors().find(|path| path.exists()).unwrap_or(Path::new("."));
-    if !nearest.is_dir() {
-        return Err(Error::usage(message!["not a directory, which ", Flag::Output, " needs"])
-            .in_file(nearest));
-    }
-    // Making the missing part would lead back into directories that were never checked.
-    let missing = directory.strip_prefix(nearest).unwrap_or(directory);
-    if missing.components().any(|part| part == Component::ParentDir) {
-        let cause = " has `..` after a directory that does not exist: name the place directly";
-        return Err(Error::usage(message![Flag::Output, cause]).in_file(directory));
-    }
-    rustix::fs::access(nearest, Access::WRITE_OK)
-        .map_err(|errno| Error::io(nearest, errno.into()))?;
-    Ok(nearest)
 }
 
 #[cfg(test)]

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use crate::format::json::Json;
 use crate::format::{Column, Format, by_name, schemas};
-use crate::io::Entry;
+use crate::io::ListedFile;
 use crate::runtime::Error;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,7 +49,7 @@ impl SideFile {
 
 /// The files that a side file may describe.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Scope<'a> {
+enum Described<'a> {
     /// All under a directory that was named.
     Under(Option<&'a Path>),
     /// Those directly in a directory.
@@ -58,19 +58,21 @@ enum Scope<'a> {
 
 /// Tells which entries are side files. `holds_records` says whether any of some files has records.
 pub(super) fn identify(
-    entries: &[Entry],
-    holds_records: &dyn Fn(&[&Entry]) -> Result<bool, Error>,
+    entries: &[ListedFile],
+    holds_records: &dyn Fn(&[&ListedFile]) -> Result<bool, Error>,
 ) -> Result<Vec<Option<SideFile>>, Error> {
-    let candidate = |entry: &Entry| SideFile::by_name(entry.input.path()).filter(|_| !entry.named);
+    let candidate =
+        |entry: &ListedFile| SideFile::by_name(entry.input.path()).filter(|_| !entry.named);
     let mut kinds: Vec<_> = entries.iter().map(candidate).collect();
     if kinds.iter().all(Option::is_none) {
         return Ok(kinds);
     }
-    let mut files_by_scope = HashMap::<_, Vec<&Entry>>::new();
+    let mut files_by_scope = HashMap::<_, Vec<&ListedFile>>::new();
     for entry in entries.iter().filter(|it| SideFile::by_name(it.input.path()).is_none()) {
-        for scope in
-            [Scope::Under(entry.root()), Scope::In(entry.root().and(entry.input.path().parent()))]
-        {
+        for scope in [
+            Described::Under(entry.root()),
+            Described::In(entry.root().and(entry.input.path().parent())),
+        ] {
             files_by_scope.entry(scope).or_default().push(entry);
         }
     }
@@ -82,8 +84,10 @@ pub(super) fn identify(
                 .inspect(|&it| _ = answers.insert(scope, it)),
         };
         let is_prose = matches!(kind, Some(SideFile::Card | SideFile::Licence));
-        let is_side = holds(Scope::Under(entry.root()))?
-            && (!is_prose || entry.depth == 1 || holds(Scope::In(entry.input.path().parent()))?);
+        let is_side = holds(Described::Under(entry.root()))?
+            && (!is_prose
+                || entry.depth == 1
+                || holds(Described::In(entry.input.path().parent()))?);
         *kind = kind.filter(|_| is_side);
     }
     Ok(kinds)

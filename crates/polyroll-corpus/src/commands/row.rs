@@ -1,0 +1,116 @@
+//! Runs steps one after another: on files, on lists of documents, or on a cluster.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use polyroll_dataset::decisions::Decisions;
+use polyroll_dataset::io::Rereading;
+use polyroll_dataset::runtime::Error;
+use polyroll_dataset::{Dataset, Output, Scanned, Settings};
+
+use crate::cluster::{Cluster, Driver, Lent, Run, Sent, Task};
+use crate::options::Options;
+use crate::steps::{Records, Step};
+
+/// Steps of which each reads the records that those before it leave. There is at least one.
+pub(crate) struct Row<'o> {
+    pub(crate) options: &'o Options,
+    pub(crate) steps: Vec<Box<dyn Step>>,
+    pub(crate) rereading: Rereading,
+}
+
+impl<'o> Row<'o> {
+    pub(crate) fn of(
+        options: &'o Options,
+        step: impl Step + 'static,
+        rereading: Rereading,
+    ) -> Self {
+        Self { options, steps: vec![Box::new(step)], rereading }
+    }
+
+    fn settings(&self, has_other_side: bool) -> Result<Settings, Error> {
+        let mut settings = self.options.settings(self.rereading);
+        self.steps.iter().try_for_each(|step| step.prepare(&mut settings, has_other_side))?;
+        Ok(settings)
+    }
+
+    /// Lists the files, and checks that they can be written to any `output`.
+    fn list(
+        &self,
+        paths: &[PathBuf],
+        against: Option<&[PathBuf]>,
+        output: Option<&Output>,
+    ) -> Result<Dataset<'static>, Error> {
+        let (settings, paths) =
+            (self.settings(against.is_some())?, self.options.paths(paths, against));
+        Dataset::list(self.options.context()?, settings, paths, output)
+    }
+
+    /// Returns the files, ready to be read on this machine.
+    pub(crate) fn open(
+        &self,
+        paths: &[PathBuf],
+        against: Option<&[PathBuf]>,
+        output: Option<&Output>,
+    ) -> Result<Arc<Dataset<'static>>, Error> {
+        self.list(paths, against, output)?.make_room().map(Arc::new)
+    }
+
+    /// The same for lists of documents.
+    pub(crate) fn open_lists<'a>(
+        &self,
+        ours: &'a [&'a [u8]],
+        theirs: Option<&'a [&'a [u8]]>,
+    ) -> Result<Arc<Dataset<'a>>, Error> {
+        let settings = self.settings(theirs.is_some())?;
+        Ok(Arc::new(Dataset::of_lists(self.options.context()?, settings, ours, theirs)))
+    }
+
+    /// Returns the decisions of all steps, with what the last has learnt of the files.
+    pub(crate) fn decide<'a>(
+        &self,
+        dataset: &Arc<Dataset<'a>>,
+    ) -> Result<(Scanned<'a>, Decisions), Error> {
+        let (mut all, mut last) = (Decisions::default(), None);
+        for (index, step) in self.steps.iter().enumerate() {
+            let is_last_step = index + 1 == self.steps.len();
+            let (scanned, own) = step.decide(Records { dataset, earlier: &all, is_last_step })?;
+            all.merge(own);
+            last = is_last_step.then_some(scanned);
+        }
+        Ok((last.expect("a row has a step"), all))
+    }
+
+    /// Lists the files of a run on a cluster.
+    pub(crate) fn driver<'a>(
+        &self,
+        run: Run<'a>,
+        cluster: &'a mut dyn Cluster,
+    ) -> Result<Driver<'a>, Error> {
+        Ok(Driver::new(cluster, self.list(run.paths, run.against, run.output().as_ref())?, run))
+    }
+
+    /// Has all steps decide on the cluster.
+    pub(crate) fn drive(&self, driver: &mut Driver) -> Result<(), Error> {
+        self.steps.iter().enumerate().try_for_each(|(index, step)| {
+            driver.is_last_step = index + 1 == self.steps.len();
+            step.drive(driver)
+        })
+    }
+
+    /// Does a task of the `round`, which is one of a step's or the one named `write_round`.
+    pub(crate) fn perform(
+        &self,
+        write_round: &'static str,
+        round: &str,
+        argument: &[u8],
+        inputs: Vec<Vec<Vec<Lent>>>,
+    ) -> Result<(Vec<u8>, Sent), Error> {
+        let settings = |has_other_side| self.settings(has_other_side);
+        let mut task = Task::new(self.options.context()?, settings, round, argument, inputs)?;
+        let report = self.steps.iter().find_map(|step| step.perform(&mut task));
+        let report = report.or_else(|| task.perform_write(write_round));
+        let report = report.ok_or_else(|| Error::usage(format!("there is no round {round:?}")))?;
+        Ok((report?, task.into_sent()?))
+    }
+}

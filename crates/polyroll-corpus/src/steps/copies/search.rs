@@ -1,0 +1,198 @@
+//! From the spellings to the copies: counting, sifting, and the visit of the survivors.
+
+use std::ops::Range;
+
+use polyroll::similar::stages::{Counter, Counts, Original, Sketcher, Survivors};
+use polyroll_dataset::decisions::RecordId;
+use polyroll_dataset::runtime::{Blob, Context, Error, Side, Spares, Stage, budget};
+
+use super::keep::{self, Keep, Rank};
+use super::large::LargeRecordLock;
+use super::spellings::{Spellings, spelt_records};
+use super::visit::Visit;
+
+/// A record that may be similar to another.
+pub(crate) struct Survivor {
+    pub(crate) file: u32,
+    pub(crate) record: u64,
+    /// Of its text.
+    pub(crate) bytes: u64,
+    block: u32,
+    /// Only a block's last record can reach beyond 32 bits.
+    spelling_start: u32,
+    spelling_len: u32,
+    id_len: u32,
+    sketch_start: u32,
+    sketch_len: usize,
+}
+
+impl Survivor {
+    pub(crate) fn record_id(&self) -> RecordId {
+        RecordId::new(self.file as usize, self.record)
+    }
+
+    pub(super) fn spelling(&self) -> Range<usize> {
+        self.spelling_start as usize..self.spelling_start as usize + self.spelling_len as usize
+    }
+}
+
+/// The survivors of both sides, in corpus order.
+pub(super) struct Sifted {
+    pub(super) survivors: Vec<Survivor>,
+    /// How many of them are the other side's.
+    theirs: usize,
+    /// By block.
+    spellings: Vec<Blob>,
+    sketches: Vec<Blob>,
+}
+
+impl Survivors for Sifted {
+    type Error = Error;
+
+    fn sketch<'a>(&'a self, number: usize, buffer: &'a mut Vec<u8>) -> Result<&'a [u8], Error> {
+        let Survivor { block, sketch_start, sketch_len, .. } = self.survivors[number];
+        let start = sketch_start as usize;
+        self.sketches[block as usize].part(start..start + sketch_len, buffer)
+    }
+
+    fn spelling<'a>(&'a self, number: usize, buffer: &'a mut Vec<u8>) -> Result<&'a [u8], Error> {
+        let survivor = &self.survivors[number];
+        self.spellings[survivor.block as usize].part(survivor.spelling(), buffer)
+    }
+}
+
+/// The result of a search.
+pub(crate) struct Found {
+    pub(super) sifted: Sifted,
+    /// By survivor.
+    pub(super) originals: Vec<Option<Original>>,
+    pub(crate) spellings: Spellings,
+}
+
+impl Found {
+    pub(super) fn new(
+        context: &Context,
+        mut spellings: Spellings,
+        keep: &Keep,
+        against: bool,
+    ) -> Result<Self, Error> {
+        let allowance = context.budget.of(budget::TABLES);
+        // The counters are gone before the index is made, so both can have the same share.
+        let counts = count(context, &spellings, allowance)?;
+        let (mut sifted, ranks) = sift(context, &mut spellings, counts, keep)?;
+        let theirs = sifted.theirs;
+        let mut order: Vec<usize> = (theirs..sifted.survivors.len()).collect();
+        if *keep != Keep::First {
+            order.sort_by(|&a, &b| keep::compare(keep, &ranks[a - theirs], &ranks[b - theirs]));
+        }
+        drop(ranks);
+        let visit = Visit::new(context, &spellings.plan, &sifted, allowance);
+        let originals =
+            if against { visit.against(0..theirs, order) } else { visit.within(order) }?;
+        sifted.sketches = Vec::new();
+        Ok(Self { sifted, originals, spellings })
+    }
+
+    /// Returns each copy with its kept record, in corpus order.
+    pub(crate) fn copies(&self) -> impl Iterator<Item = (&Survivor, &Survivor, Original)> {
+        let survivors = &self.sifted.survivors;
+        survivors.iter().zip(&self.originals).filter_map(|(copy, original)| {
+            original.map(|original| (copy, &survivors[original.number], original))
+        })
+    }
+
+    /// Returns a survivor's id as JSON, which is empty if it has none.
+    pub(crate) fn id<'a>(
+        &'a self,
+        of: &Survivor,
+        buffer: &'a mut Vec<u8>,
+    ) -> Result<&'a [u8], Error> {
+        let start = of.spelling().end;
+        self.sifted.spellings[of.block as usize].part(start..start + of.id_len as usize, buffer)
+    }
+}
+
+/// Maps the blocks in parallel, with the number and the bytes of each.
+fn map_blocks<S: Default + Send, T: Send>(
+    context: &Context,
+    spellings: &Spellings,
+    stage: Stage,
+    work: impl Fn(usize, &[u8], &mut S) -> Result<T, Error> + Sync,
+) -> Result<Vec<T>, Error> {
+    let (spares, blocks) = (Spares::<(Vec<u8>, S)>::default(), &spellings.blocks);
+    let large = LargeRecordLock::new(context);
+    context.meter.start(blocks.iter().map(|block| block.1.len() as u64).sum());
+    context.lanes.map(&Vec::from_iter(0..blocks.len()), |&number| {
+        context.meter.check()?;
+        let block = &blocks[number].1;
+        let run = |(buffer, state): &mut (Vec<u8>, S)| work(number, block.load(buffer)?, state);
+        let result = match large.wait(block.len()) {
+            Some(_lock) => run(&mut Default::default()),
+            None => spares.with(run),
+        };
+        context.meter.advance(stage, block.len() as u64);
+        result
+    })
+}
+
+fn count(context: &Context, spellings: &Spellings, allowance: usize) -> Result<Counts, Error> {
+    let counts = Counts::new(spellings.shingles, allowance, context.lanes.count() > 1)?;
+    map_blocks(context, spellings, Stage::Counting, |_, block, counter: &mut Counter| {
+        spelt_records(block)
+            .for_each(|it| counts.add(&spellings.plan, &block[it.spelling], counter));
+        Ok(())
+    })?;
+    Ok(counts)
+}
+
+/// Takes the blocks, and returns the survivors with the ranks of those that are ours.
+fn sift(
+    context: &Context,
+    spellings: &mut Spellings,
+    counts: Counts,
+    keep: &Keep,
+) -> Result<(Sifted, Vec<Option<Rank>>), Error> {
+    let store = context.store(budget::FURTHER_RESULTS);
+    let of_block = |number: usize, block: &[u8], (sketcher, sketches): &mut (Sketcher, Vec<u8>)| {
+        let (mut survivors, mut ranks) = (Vec::new(), Vec::new());
+        sketches.clear();
+        for entry in spelt_records(block) {
+            let (start, spelling) = (sketches.len(), &block[entry.spelling.clone()]);
+            if !sketcher.sketch(&spellings.plan, &counts, spelling, entry.shingles, sketches)? {
+                continue;
+            }
+            survivors.push(Survivor {
+                file: entry.file,
+                record: entry.record,
+                bytes: entry.bytes,
+                block: number as u32,
+                spelling_start: entry.spelling.start as u32,
+                spelling_len: spelling.len() as u32,
+                id_len: entry.id_len,
+                sketch_start: start as u32,
+                sketch_len: sketches.len() - start,
+            });
+            if *keep != Keep::First && spellings.blocks[number].0.side == Side::Ours {
+                ranks.push(entry.rank(keep, &spellings.keys));
+            }
+        }
+        Ok((survivors, ranks, store.put(sketches)?))
+    };
+    let results = map_blocks(context, spellings, Stage::Sifting, of_block)?;
+    drop(counts);
+
+    let (survivors, spelt, sketches) = Default::default();
+    let mut sifted = Sifted { survivors, theirs: 0, spellings: spelt, sketches };
+    let mut all_ranks = Vec::new();
+    sifted.survivors.try_reserve_exact(results.iter().map(|it| it.0.len()).sum())?;
+    for ((survivors, ranks, sketches), (unit, block)) in
+        results.into_iter().zip(spellings.blocks.drain(..))
+    {
+        sifted.theirs += if unit.side == Side::Theirs { survivors.len() } else { 0 };
+        sifted.spellings.push(if survivors.is_empty() { Blob::default() } else { block });
+        sifted.sketches.push(sketches);
+        sifted.survivors.extend(survivors);
+        all_ranks.extend(ranks);
+    }
+    Ok((sifted, all_ranks))
+}

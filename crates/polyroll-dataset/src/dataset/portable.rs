@@ -1,0 +1,139 @@
+//! Some files of a dataset, described so that another machine can read them.
+
+use std::ffi::OsString;
+use std::ops::Range;
+use std::path::Path;
+
+use polyroll::Fingerprint;
+use serde::{Deserialize, Serialize};
+
+use super::{Dataset, Manifest, Pass, Scope, Settings};
+use crate::format::{self, Layout};
+use crate::io::{InputFile, ListedFile, Slice, Walk};
+use crate::runtime::{Context, Error, Flag, Side};
+
+/// Consecutive files of one side, or a slice of one file.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Portion {
+    files: Vec<SharedFile>,
+    slice: Option<(Layout, Slice)>,
+    is_theirs: bool,
+    has_other_side: bool,
+    /// Listing decides this, and the other machine does not list.
+    requires_their_field: bool,
+}
+
+/// A file on a file system that all machines have. Device numbers are not the same on all of them.
+#[derive(Clone, Serialize, Deserialize)]
+struct SharedFile {
+    absolute_path: OsString,
+    /// How many of the path's last components name its output, or 0 if the path was given.
+    depth: usize,
+    size: u64,
+    modified: [i64; 2],
+}
+
+impl SharedFile {
+    /// Finds the file on this machine, and fails if it has changed since it was listed.
+    fn find(&self, settings: &Settings) -> Result<InputFile<'static>, Error> {
+        let path = Path::new(&self.absolute_path);
+        let found = Walk::new(&[], Flag::Glob)?.run(&[path.into()]).entries.into_iter().next();
+        let found = found.unwrap_or_else(|| Err(Error::data("it is gone").in_file(path)))?;
+        let ListedFile { input, identity, origin, .. } = found;
+        let entry = ListedFile::new(input, identity, origin, self.depth);
+        let now = entry.version().map(|it| (it.size, it.modified));
+        let file = InputFile::new(entry, settings.rereading);
+        if now == Some((self.size, self.modified)) { Ok(file) } else { Err(file.changed()) }
+    }
+}
+
+impl Portion {
+    pub fn side(&self) -> Side {
+        if self.is_theirs { Side::Theirs } else { Side::Ours }
+    }
+
+    pub fn file_count(&self) -> usize {
+        self.files.len()
+    }
+
+    /// Returns the portion of all the records of its files.
+    pub fn whole(&self) -> Self {
+        Self { slice: None, ..self.clone() }
+    }
+
+    /// Returns it as a dataset of its own, whose files and records are numbered from 0.
+    pub fn open(
+        &self,
+        context: Context,
+        mut settings: Settings,
+    ) -> Result<Dataset<'static>, Error> {
+        settings.theirs.required = self.requires_their_field;
+        let mut files =
+            self.files.iter().map(|it| it.find(&settings)).collect::<Result<Vec<_>, _>>()?;
+        let (layout, slice) = self.slice.clone().unzip();
+        files.iter_mut().for_each(|file| file.slice = slice.clone());
+        let theirs = if self.is_theirs { files.len() } else { 0 };
+        let dataset = Dataset::new(context, settings, files, self.has_other_side.then_some(theirs));
+        Dataset { known: layout, ..dataset }.make_room()
+    }
+}
+
+/// What a machine has learnt of a file or of a slice, without the labels of its documents.
+#[derive(Serialize, Deserialize)]
+pub struct Learnt {
+    pub manifest: Manifest,
+    /// Of the raw bytes, if they are to be written again.
+    fingerprint: Option<String>,
+}
+
+impl Dataset<'_> {
+    pub fn portion(&self, files: Range<usize>) -> Result<Portion, Error> {
+        let describe = |file: &InputFile| {
+            let version = file.entry.version().ok_or_else(|| {
+                Error::usage("a cluster reads regular files only").in_file(file.path())
+            })?;
+            Ok::<_, Error>(SharedFile {
+                absolute_path: std::path::absolute(file.path())?.into(),
+                depth: if file.entry.root().is_some() { file.entry.depth } else { 0 },
+                size: version.size,
+                modified: version.modified,
+            })
+        };
+        Ok(Portion {
+            is_theirs: files.start < self.first_of_ours,
+            has_other_side: self.has_other_side,
+            requires_their_field: self.settings.theirs.required,
+            files: self.files[files].iter().map(describe).collect::<Result<_, _>>()?,
+            slice: None,
+        })
+    }
+
+    /// Returns two to `count` slices of a file, or none if it cannot be read apart.
+    pub fn slices(&self, file: usize, count: u64) -> Result<Vec<Portion>, Error> {
+        let pass = Pass::new(&self.settings, Scope::Strings);
+        // What cannot be read is reported when its turn comes.
+        let Ok(Some((layout, slices))) = format::divide(self.request(file, &pass, None), count)
+        else {
+            return Ok(Vec::new());
+        };
+        let whole = self.portion(file..file + 1)?;
+        let portion = |slice| Portion { slice: Some((layout, slice)), ..whole.clone() };
+        Ok(slices.into_iter().map(portion).collect())
+    }
+
+    /// Returns what is known of a file with this manifest.
+    pub fn learnt(&self, file: usize, manifest: &Manifest) -> Learnt {
+        let fingerprint = self.files[file].fingerprint.get().map(ToString::to_string);
+        Learnt { manifest: manifest.without_labels(), fingerprint }
+    }
+
+    /// Takes what has been learnt of each slice of a file, in order, and returns the file's manifest.
+    /// From then on the file must give the same bytes as it gave there.
+    pub fn adopt(&self, file: usize, slices: Vec<Learnt>) -> Result<Manifest, Error> {
+        let parts = slices.iter().map(|it| it.fingerprint.as_ref()?.parse::<Fingerprint>().ok());
+        let whole = parts.reduce(|head, tail| Some(self.context.scheme.concat(head?, tail?)));
+        let is_same = |now| *self.files[file].fingerprint.get_or_init(|| now) == now;
+        let manifest = Manifest::join(slices.into_iter().map(|it| it.manifest));
+        manifest.filter(|_| whole.flatten().is_none_or(is_same)).ok_or_else(|| self.changed(file))
+    }
+}

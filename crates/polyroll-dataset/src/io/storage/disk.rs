@@ -1,0 +1,154 @@
+//! The files that the operating system has mounted.
+
+use std::fs::{self, File, Metadata};
+use std::io::{self, Read, Seek};
+use std::ops::Range;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+use std::sync::Arc;
+
+use walkdir::WalkDir;
+
+use super::{Identity, Seekable, Storage, Version};
+use crate::io::Input;
+use crate::io::walk::{Links, ListedFile, Origin, Walk, Walked, is_hidden};
+use crate::runtime::Error;
+
+pub(super) struct Disk;
+
+impl Storage for Disk {
+    fn list(&self, path: &Path, walk: &Walk, walked: &mut Walked) {
+        let input = Input::new(path);
+        // A named pipe must not be opened yet: that would wait for its writer, and then hang up.
+        let metadata = if input.is_stdin() {
+            input.file().and_then(|file| Ok(file.metadata()?))
+        } else {
+            fs::metadata(path).map_err(Error::from)
+        };
+        match metadata {
+            Ok(metadata) if metadata.is_dir() && !input.is_stdin() => {
+                let follow = walk.links == Links::Follow
+                    || walk.links == Links::FollowIfAll && has_only_links(walk, path);
+                list_directory(walk, path, follow, walked);
+            }
+            Ok(metadata) => walked.entries.push(Ok(listed(input, &metadata, 0))),
+            Err(error) => walked.entries.push(Err(error.in_file(path))),
+        }
+    }
+
+    fn read(&self, path: &Path, range: Range<u64>) -> io::Result<Box<dyn Read + Send>> {
+        let mut file = File::open(path)?;
+        if range.start > 0 {
+            file.seek(io::SeekFrom::Start(range.start))?;
+        }
+        Ok(Box::new(file.take(range.end - range.start)))
+    }
+
+    fn open(&self, path: &Path) -> io::Result<Option<Seekable>> {
+        File::open(path).and_then(Seekable::of_file).map(Some)
+    }
+
+    fn version(&self, path: &Path) -> io::Result<Version> {
+        fs::metadata(path).map(|metadata| version(&metadata))
+    }
+}
+
+impl Identity {
+    /// Returns that of the file or the directory at a path on the disk, if there is one.
+    pub(crate) fn at(path: &Path) -> Option<Self> {
+        Disk.version(path).ok().map(|version| version.identity)
+    }
+}
+
+fn version(file: &Metadata) -> Version {
+    Version {
+        size: file.len(),
+        mode: file.mode(),
+        identity: Identity(file.dev(), file.ino()),
+        modified: [file.mtime(), file.mtime_nsec()],
+        changed: [file.ctime(), file.ctime_nsec()],
+    }
+}
+
+fn listed(input: Input, metadata: &Metadata, depth: usize) -> ListedFile {
+    let (version, is_regular) = (version(metadata), metadata.is_file() && !input.is_stdin());
+    let origin = if is_regular { Origin::Stored(Arc::new(Disk), version) } else { Origin::Pipe };
+    ListedFile::new(input, version.identity, origin, depth)
+}
+
+fn has_only_links(walk: &Walk, root: &Path) -> bool {
+    let is_seen = |it: &walkdir::DirEntry| {
+        !is_hidden(it.path()) && (walk.avoid.is_none() || Identity::at(it.path()) != walk.avoid)
+    };
+    !WalkDir::new(root)
+        .min_depth(1)
+        .into_iter()
+        .filter_entry(is_seen)
+        .flatten()
+        .any(|it| it.file_type().is_file())
+}
+
+fn list_directory(walk: &Walk, root: &Path, follow: bool, walked: &mut Walked) {
+    let is_excluded = |path: &Path| walk.excludes(root, path);
+    let is_included = |path: &Path| walk.includes(root, path);
+    let is_within = |path: &Path| {
+        path.canonicalize().is_ok_and(|it| it.ancestors().any(|up| Identity::at(up) == walk.avoid))
+    };
+    // A link can lead into the middle of what is avoided. So can the named directory lie there.
+    let minds_links = walk.avoid.is_some() && !is_within(root);
+    let is_wanted = |entry: &walkdir::DirEntry| {
+        let is_avoided = walk.avoid.is_some()
+            && entry.file_type().is_dir()
+            && Identity::at(entry.path()) == walk.avoid;
+        !(is_excluded(entry.path())
+            || is_avoided
+            || minds_links && entry.path_is_symlink() && is_within(entry.path()))
+    };
+    let explain = |error: walkdir::Error| {
+        let path = error.path().unwrap_or(root).to_owned();
+        Error::io(path, error.into_io_error().unwrap_or_else(|| std::io::Error::other("a loop")))
+    };
+    let (mut found, mut skipped) = (Vec::new(), Vec::new());
+    // The depth of the outermost link that the walk is within.
+    let mut link = usize::MAX;
+    for entry in
+        WalkDir::new(root).min_depth(1).follow_links(follow).into_iter().filter_entry(is_wanted)
+    {
+        let entry = match entry {
+            Ok(entry) => entry,
+            Err(error) => {
+                // A loop leads to files that are read anyway, and a broken link may be unwanted.
+                let is_unwanted = |path: &Path| {
+                    path.is_symlink() && path != root && (is_excluded(path) || !is_included(path))
+                };
+                if error.loop_ancestor().is_none() && !error.path().is_some_and(is_unwanted) {
+                    found.push(Err(explain(error)));
+                }
+                continue;
+            }
+        };
+        if entry.depth() <= link {
+            link = if entry.path_is_symlink() { entry.depth() } else { usize::MAX };
+        }
+        if entry.file_type().is_symlink() && (is_included(entry.path()) || entry.path().is_dir()) {
+            skipped.push(entry.into_path());
+        } else if entry.file_type().is_file() && is_included(entry.path()) {
+            let (metadata, depth) = (entry.metadata().map_err(explain), entry.depth());
+            let input = Input::new(entry.into_path());
+            found.push(metadata.map(|it| {
+                let mut file = listed(input, &it, depth);
+                file.linked = link != usize::MAX;
+                file
+            }));
+        }
+    }
+    found.retain(|entry| !entry.as_ref().is_ok_and(|entry| Some(entry.identity) == walk.avoid));
+    fn bytes(entry: &Result<ListedFile, Error>) -> Option<&[u8]> {
+        let path = entry.as_ref().map_or_else(Error::path, |entry| Some(entry.input.path()));
+        path.map(|path| path.as_os_str().as_encoded_bytes())
+    }
+    found.sort_unstable_by(|a, b| bytes(a).cmp(&bytes(b)));
+    skipped.sort_unstable();
+    walked.entries.extend(found);
+    walked.skipped_links.extend(skipped);
+}

@@ -1,0 +1,128 @@
+//! Where files are kept. All above this module reaches them through a [`Storage`] to read, and
+//! through a [`Publisher`] to write.
+
+mod disk;
+mod outputs;
+mod pending;
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+use std::sync::Arc;
+
+pub(crate) use outputs::Directory;
+
+use super::walk::{Walk, Walked};
+use crate::runtime::Error;
+
+/// A place that keeps files under paths.
+pub(crate) trait Storage: Send + Sync {
+    /// Adds the file at `path`, or those under it that `walk` wants, in byte order of path.
+    fn list(&self, path: &Path, walk: &Walk, walked: &mut Walked);
+
+    /// Reads a range of a file from its start to its end, or to the file's.
+    fn read(&self, path: &Path, range: Range<u64>) -> io::Result<Box<dyn Read + Send>>;
+
+    /// Opens a file to be read by position, unless it can only be read in order.
+    fn open(&self, path: &Path) -> io::Result<Option<Seekable>>;
+
+    /// Returns the version that a file has now.
+    fn version(&self, path: &Path) -> io::Result<Version>;
+}
+
+/// Returns the storage of a path that a user has named.
+pub(crate) fn of(_path: &Path) -> &'static dyn Storage {
+    &disk::Disk
+}
+
+/// Writes an output's bytes, and returns whether the output stays.
+pub(crate) type Content<'a> = &'a mut dyn FnMut(&mut (dyn Write + Send)) -> Result<bool, Error>;
+
+/// Makes outputs that appear whole or not at all.
+pub(crate) trait Publisher {
+    /// Writes the output of this name, with the permissions in `mode`.
+    fn add(&mut self, name: &Path, mode: u32, content: Content) -> Result<(), Error>;
+
+    /// Returns once all that were added have their names.
+    fn flush(&mut self) -> Result<(), Error>;
+}
+
+/// What is the same for all names of one file: on a disk, the device and the inode.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Identity(pub(super) u64, pub(super) u64);
+
+/// What tells a file from a later state of it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Version {
+    pub(crate) size: u64,
+    pub(crate) mode: u32,
+    identity: Identity,
+    /// In seconds and nanoseconds. A program can set this time back, but not the next.
+    pub(crate) modified: [i64; 2],
+    changed: [i64; 2],
+}
+
+/// Bytes that several threads can read at once.
+pub(crate) trait ReadAt: Send + Sync {
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize>;
+}
+
+impl ReadAt for File {
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        FileExt::read_at(self, buffer, offset)
+    }
+}
+
+/// A file that is read by position, so that threads can share it. Each clone has its own cursor.
+#[derive(Clone)]
+pub struct Seekable {
+    file: Arc<dyn ReadAt>,
+    len: u64,
+    offset: u64,
+}
+
+impl Seekable {
+    pub(crate) fn of_file(file: File) -> io::Result<Self> {
+        Ok(Self { len: file.metadata()?.len(), file: Arc::new(file), offset: 0 })
+    }
+}
+
+#[cfg(feature = "parquet")]
+impl Seekable {
+    pub(crate) fn len(&self) -> u64 {
+        self.len
+    }
+
+    /// Returns a reader from `offset` on.
+    pub(crate) fn at(&self, offset: u64) -> Self {
+        Self { offset, ..self.clone() }
+    }
+
+    /// Returns `len` bytes from `offset`, or `None` if they lie outside the file.
+    pub(crate) fn load(&self, offset: u64, len: u64) -> Result<Option<Vec<u8>>, Error> {
+        if offset.saturating_add(len) > self.len {
+            return Ok(None);
+        }
+        polyroll::memory::probe(len)
+            .map_err(|it| Error::new(crate::runtime::ErrorKind::Memory, it.to_string()))?;
+        let mut bytes = vec![0; len as usize];
+        self.at(offset).read_exact(&mut bytes)?;
+        Ok(Some(bytes))
+    }
+
+    pub(crate) fn ends_with(&self, magic: &[u8]) -> Result<bool, Error> {
+        let len = magic.len() as u64;
+        Ok(self.len >= 2 * len && self.load(self.len - len, len)?.as_deref() == Some(magic))
+    }
+}
+
+impl Read for Seekable {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let len = self.len.saturating_sub(self.offset).min(buffer.len() as u64) as usize;
+        let count = self.file.read_at(&mut buffer[..len], self.offset)?;
+        self.offset += count as u64;
+        Ok(count)
+    }
+}

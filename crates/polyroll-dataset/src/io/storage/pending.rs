@@ -1,0 +1,214 @@
+//! Files that appear whole or not at all.
+
+use std::fs::{self, File, Permissions};
+use std::io::{self, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use tempfile::TempPath;
+
+use super::{Content, Directory, Publisher};
+use crate::runtime::{Error, Flag, message};
+
+/// The disk is asked to start on an output after each so many bytes, while the rest is made.
+const WRITE_BACK: u64 = 4 << 20;
+
+/// The outputs that all lanes together keep open until they are flushed.
+const MAX_OPEN: usize = 128;
+
+/// Gives outputs their names, each once all of it is on the disk.
+///
+/// A network file system or a quota may refuse bytes long after they were written, and says so only
+/// when the file is flushed. Flushing small files one by one would wait for the disk each time, so
+/// several are started and then waited for together.
+pub(super) struct Batch<'a> {
+    directory: Directory<'a>,
+    most: usize,
+    waiting: Vec<Pending>,
+}
+
+impl<'a> Batch<'a> {
+    /// So many `lanes` publish at once.
+    pub(super) fn new(directory: Directory<'a>, lanes: usize) -> Self {
+        Self { directory, most: (MAX_OPEN / lanes).max(1), waiting: Vec::new() }
+    }
+}
+
+impl Publisher for Batch<'_> {
+    fn add(&mut self, name: &Path, mode: u32, content: Content) -> Result<(), Error> {
+        let mut output = Pending::create(self.directory.path.join(name), mode)?;
+        if !content(&mut output)? {
+            return output.omit(self.directory.force);
+        }
+        output.write_back();
+        self.waiting.push(output);
+        if self.waiting.len() < self.most { Ok(()) } else { self.flush() }
+    }
+
+    fn flush(&mut self) -> Result<(), Error> {
+        let waiting = std::mem::take(&mut self.waiting);
+        waiting.iter().try_for_each(Pending::sync)?;
+        waiting.into_iter().try_for_each(|output| output.name(self.directory.force))
+    }
+}
+
+/// An output that does not have its name yet.
+///
+/// Where the system allows, it has no name at all, so that even `kill -9` leaves nothing behind.
+/// Elsewhere it has a hidden one, which no walk picks up.
+struct Pending {
+    file: File,
+    hidden: Option<TempPath>,
+    path: PathBuf,
+    /// The bytes that were written, and those of them that the disk has been asked to take.
+    written: u64,
+    started: u64,
+}
+
+impl Pending {
+    fn create(path: PathBuf, mode: u32) -> Result<Self, Error> {
+        let directory = parent(&path);
+        let create = || {
+            let mut file = unnamed::create(directory, mode);
+            if file.is_err() {
+                fs::create_dir_all(directory)?;
+                file = unnamed::create(directory, mode);
+            }
+            file.map(|file| (file, None)).or_else(|_| {
+                let file =
+                    hidden().permissions(Permissions::from_mode(mode)).tempfile_in(directory);
+                file.map(|file| file.into_parts()).map(|(file, name)| (file, Some(name)))
+            })
+        };
+        let (file, hidden) = create().map_err(|error| Error::io(&path, error))?;
+        Ok(Self { file, hidden, path, written: 0, started: 0 })
+    }
+
+    /// Has the disk start on the latest bytes, and does not wait for it.
+    fn write_back(&mut self) {
+        // This is what Linux does with changed pages that it is told are not needed. It drops none
+        // of them, and a refusal costs only speed.
+        #[cfg(target_os = "linux")]
+        if let len @ Some(_) = std::num::NonZero::new(self.written - self.started) {
+            let _ =
+                rustix::fs::fadvise(&self.file, self.started, len, rustix::fs::Advice::DontNeed);
+        }
+        self.started = self.written;
+    }
+
+    fn sync(&self) -> Result<(), Error> {
+        match self.file.sync_data() {
+            // Some file systems in user space have no way to flush.
+            Err(error)
+                if !matches!(
+                    error.kind(),
+                    io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported
+                ) =>
+            {
+                Err(Error::io(&self.path, error))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Gives the file its name in one step.
+    fn name(self, force: bool) -> Result<(), Error> {
+        let Self { file, hidden: name, path, .. } = self;
+        let taken = |error: &io::Error| error.kind() == io::ErrorKind::AlreadyExists;
+        let named = match name {
+            Some(name) if force => name.persist(&path).map_err(io::Error::from),
+            Some(name) => name.persist_noclobber(&path).map_err(io::Error::from),
+            None => match unnamed::link(&file, &path) {
+                // A link cannot replace a file, but a rename can.
+                Err(error) if force && taken(&error) => hidden()
+                    .make_in(parent(&path), |name| unnamed::link(&file, name))
+                    .and_then(|name| Ok(name.persist(&path)?)),
+                linked => linked,
+            },
+        };
+        named.map_err(|error| if taken(&error) { exists(&path) } else { Error::io(&path, error) })
+    }
+
+    /// Leaves the file out. With `force`, what an earlier run wrote under its name goes too.
+    fn omit(self, force: bool) -> Result<(), Error> {
+        match force.then(|| fs::remove_file(&self.path)) {
+            Some(Err(error)) if error.kind() != io::ErrorKind::NotFound => {
+                Err(Error::io(&self.path, error))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Write for Pending {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let count = self.file.write(bytes).map_err(|error| Error::io(&self.path, error))?;
+        self.written += count as u64;
+        if self.written - self.started >= WRITE_BACK {
+            self.write_back();
+        }
+        Ok(count)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+pub(super) fn exists(path: &Path) -> Error {
+    Error::io(path, rustix::io::Errno::EXIST.into()).reword(message![
+        "the output exists: use ",
+        Flag::Force,
+        " to replace it"
+    ])
+}
+
+fn parent(path: &Path) -> &Path {
+    path.parent().unwrap_or(Path::new("."))
+}
+
+fn hidden() -> tempfile::Builder<'static, 'static> {
+    let mut builder = tempfile::Builder::new();
+    builder.prefix(".polyroll-");
+    builder
+}
+
+#[cfg(target_os = "linux")]
+mod unnamed {
+    use std::fs::File;
+    use std::io;
+    use std::os::fd::AsRawFd;
+    use std::path::Path;
+    use std::sync::LazyLock;
+
+    use rustix::fs::{AtFlags, CWD, Mode, OFlags};
+
+    const DESCRIPTORS: &str = "/proc/self/fd";
+
+    pub(super) fn create(directory: &Path, mode: u32) -> io::Result<File> {
+        static CAN_LINK: LazyLock<bool> = LazyLock::new(|| Path::new(DESCRIPTORS).is_dir());
+        if !*CAN_LINK {
+            return Err(io::ErrorKind::Unsupported.into());
+        }
+        let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
+        Ok(rustix::fs::open(directory, flags, Mode::from_raw_mode(mode))?.into())
+    }
+
+    pub(super) fn link(file: &File, path: &Path) -> io::Result<()> {
+        let descriptor = format!("{DESCRIPTORS}/{}", file.as_raw_fd());
+        Ok(rustix::fs::linkat(CWD, descriptor, CWD, path, AtFlags::SYMLINK_FOLLOW)?)
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+mod unnamed {
+    use std::{fs::File, io, path::Path};
+
+    pub(super) fn create(_: &Path, _: u32) -> io::Result<File> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
+    pub(super) fn link(_: &File, _: &Path) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+}
