@@ -1,6 +1,6 @@
 //! What must be said after the first pass, so that nothing fails in silence.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use super::{Dataset, Examples, Manifest, Scope, counted};
 use crate::format::Structure;
@@ -10,6 +10,20 @@ use crate::runtime::{Error, Flag, Message, Side, message};
 impl Dataset<'_> {
     pub(super) fn warn_about(&self, file: usize, message: impl Into<Message>) {
         self.context.meter.warn(Error::data(message).in_file(self.files[file].path()).message());
+    }
+
+    /// Gives one warning for some files, if there are any: their count, the `start` for one or for
+    /// several, the `rest`, and the first few names.
+    pub(super) fn warn_of_files(
+        &self,
+        files: impl Iterator<Item = usize>,
+        [one, many]: [&str; 2],
+        rest: impl Into<Message>,
+    ) {
+        let files = Examples::from_iter(files);
+        if let Some(names) = files.list(|&file| self.name(file)) {
+            self.context.meter.warn(message![counted(files.count, one, many), rest, ": ", names]);
+        }
     }
 
     pub fn name(&self, file: usize) -> String {
@@ -35,13 +49,20 @@ impl Dataset<'_> {
                 .iter()
                 .for_each(|it| self.warn_about(file, it.clone()));
         }
-        let pointers =
-            Examples::from_iter(self.of(side).filter(|&it| manifests[it].remarks.is_pointer));
-        if let Some(names) = pointers.list(|&file| self.name(file)) {
-            let cause = counted(pointers.count, "Git LFS pointer", "Git LFS pointers");
-            let advice = format!(" cannot be searched until `git lfs pull` is run: {names}");
-            self.context.meter.warn(message![cause, " under ", Flag::Against, advice]);
+        let remarks = |file: usize| &manifests[file].remarks.counted;
+        for remark in BTreeSet::from_iter(self.of(side).flat_map(remarks)) {
+            let (start, rest) = remark.words();
+            self.warn_of_files(
+                self.of(side).filter(|&it| remarks(it).contains(remark)),
+                start,
+                rest,
+            );
         }
+        self.warn_of_files(
+            self.of(side).filter(|&it| manifests[it].remarks.is_pointer),
+            ["Git LFS pointer", "Git LFS pointers"],
+            message![" under ", Flag::Against, " cannot be searched until `git lfs pull` is run"],
+        );
         let broken = Examples::from_iter(self.of(side).filter(|&it| manifests[it].broken > 0));
         if let Some(names) =
             broken.list(|&file| format!("{} in {}", manifests[file].broken, self.name(file)))

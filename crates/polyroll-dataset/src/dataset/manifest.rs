@@ -1,11 +1,12 @@
 //! What the first pass learns of a file.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
 use super::labels::Labels;
-use crate::format::{Format, Layout, RowLabels, Structure, by_name};
+use crate::format::{Format, Layout, Remark, RowLabels, Structure, by_name};
 use crate::runtime::{Fault, Message};
 
 /// On a cluster, tasks hand it on.
@@ -46,6 +47,7 @@ pub struct SideFacts {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Remarks {
+    pub(super) counted: BTreeSet<Remark>,
     pub(super) misreading: Option<Message>,
     /// Why it is not read as the records that it seems to hold.
     pub(super) lack: Option<Message>,
@@ -136,6 +138,7 @@ impl Manifest {
         self.is_nested |= more.is_nested;
         self.fields_with_text |= more.fields_with_text;
         self.has_ids |= more.has_ids;
+        self.remarks.counted.extend(more.remarks.counted);
         self.remarks.first_broken = self.remarks.first_broken.take().or(more.remarks.first_broken);
     }
 }

@@ -15,7 +15,7 @@ use super::{Amount, Scanned, Scope, Summary, summary};
 use crate::decisions::{
     Annotation, Change, Decided, DecisionReader, Decisions, RecordId, cut_text,
 };
-use crate::format::{self, Column, Content, Edits, Record, Relabelling, Value};
+use crate::format::{self, Column, Content, Edits, Record, Relabelling, Value, Written};
 use crate::io::text::Ranges;
 use crate::io::{Compress, Encoding, Form, InputFile, Sink};
 use crate::runtime::{Context, Error, Flag, Stage, lock, message};
@@ -53,6 +53,8 @@ pub struct Outcome {
     /// Whether it is more than a copy.
     pub(super) is_changed: bool,
     pub(super) columns: Vec<Column>,
+    /// Whether the annotation has replaced a field of its name that had another shape.
+    pub(super) replaced_other: bool,
 }
 
 /// Copies a file, in another compression if there is one.
@@ -209,7 +211,8 @@ impl<'a> Rewriter<'a> {
         *unread = edits.decisions;
         let mut outcome: Outcome = std::mem::take(&mut lock(&tally));
         outcome.summary.files = (!written.void).into();
-        Ok(Outcome { columns: written.columns, is_changed: true, ..outcome })
+        let Written { columns, replaced_other, .. } = written;
+        Ok(Outcome { columns, replaced_other, is_changed: true, ..outcome })
     }
 
     fn write_plain(

@@ -254,6 +254,7 @@ impl<'a> BatchScan<'a> {
                 )?;
             }
         }
+        manifest.remarks.counted.extend(reader.remark());
         manifest.lines = reader.lines().unwrap_or(manifest.records);
         if dataset.files[file].slice.is_none() {
             manifest.forget_stale_row_labels();

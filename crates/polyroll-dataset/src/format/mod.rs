@@ -22,6 +22,7 @@ mod list;
 mod parquet;
 mod plain;
 mod record;
+mod remark;
 pub(crate) mod schemas;
 mod selection;
 #[cfg(feature = "parquet")]
@@ -41,6 +42,7 @@ pub use plain::{Plain, Structure};
 pub use record::{
     Column, Edit, Editor, Edits, FieldValue, Record, Relabelling, Type, Value, Visitor, left,
 };
+pub use remark::Remark;
 pub use selection::Selection;
 
 use crate::io::Slice;
@@ -161,6 +163,11 @@ pub trait Reader<'a>: Send {
         None
     }
 
+    /// Returns what the user must hear of the file. It is asked once all parts have been taken.
+    fn remark(&self) -> Option<Remark> {
+        None
+    }
+
     /// Returns the lines that it has read, unless its errors name rows.
     fn lines(&self) -> Option<u64> {
         None
@@ -200,4 +207,6 @@ pub struct Written {
     pub columns: Vec<Column>,
     /// Whether nothing is left that could be read, so that the file is to be left out.
     pub void: bool,
+    /// Whether the annotation has replaced a field of its name that had another shape.
+    pub replaced_other: bool,
 }

@@ -417,6 +417,10 @@ impl<'a, P: Splitter, S: Syntax + 'a> Reader<'a> for Textual<'a, P, S> {
                 Ok(out.write_all(rest)?)
             }],
         )?;
-        Ok(Written { columns, void: is_empty && !parser.syntax.may_be_empty() })
+        Ok(Written {
+            columns,
+            void: is_empty && !parser.syntax.may_be_empty(),
+            replaced_other: false,
+        })
     }
 }

@@ -26,6 +26,19 @@ pub(super) fn warn(dataset: &Dataset, manifests: &[Manifest], outcomes: &[Outcom
         meter.warn(message![format!("{count} cut, and may not parse now: {names}. "), advice]);
     }
 
+    if let Some(column) =
+        outcomes.iter().find(|it| it.replaced_other).and_then(|it| it.columns.first())
+    {
+        dataset.warn_of_files(
+            files().filter(|(_, outcome)| outcome.replaced_other).map(|(file, _)| file),
+            ["file has", "files have"],
+            format!(
+                " a field {:?} of another shape, which the annotation has replaced",
+                column.name
+            ),
+        );
+    }
+
     let lost = |(file, outcome): (usize, &Outcome)| {
         (file, outcome.dropped_records + manifests[file].broken, manifests[file].records)
     };
