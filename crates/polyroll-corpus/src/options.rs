@@ -53,6 +53,11 @@ pub struct Options {
     pub fields: Vec<String>,
     /// The path to a value by which each record of the corpus is known.
     pub id_field: Option<String>,
+    /// For a JSON file that is one object, the path to the lists whose elements are its records,
+    /// such as `data` or `data[].paragraphs`. Fields start at an element.
+    pub records: Option<String>,
+    /// The same for the other side, if it is not [`records`](Self::records).
+    pub against_records: Option<String>,
     /// The format of the other side's inputs, if it is not [`format`](Self::format).
     pub against_format: Option<Format>,
     /// The field of the other side's records, if it is not that of the corpus.
@@ -104,6 +109,8 @@ impl Default for Options {
             field: DEFAULT_FIELD.into(),
             fields: Vec::new(),
             id_field: None,
+            records: None,
+            against_records: None,
             against_format: None,
             against_field: None,
             against_fields: Vec::new(),
@@ -141,7 +148,13 @@ impl Options {
 
     pub(crate) fn leaks(&self, checking: Checking, action: Option<Action>) -> LeakStep {
         let has_named_fields = self.their_fields().is_some();
-        LeakStep { checking, action, format: self.against_format, has_named_fields }
+        LeakStep {
+            checking,
+            action,
+            format: self.against_format,
+            records: self.against_records.clone(),
+            has_named_fields,
+        }
     }
 
     /// Returns whether a job that writes nothing must be able to read its inputs again.
@@ -185,9 +198,20 @@ impl Options {
             {
                 fields.extend((!fields.contains(&field)).then_some(field));
             }
-            let (named, id) = (paths.is_some() || id.is_some(), id.map(Field::new));
+            let their_records = self.against_records.as_deref().filter(|_| side == Side::Theirs);
+            let records = their_records.or(self.records.as_deref()).map(Field::new);
+            let (named, id) =
+                (paths.is_some() || id.is_some() || records.is_some(), id.map(Field::new));
             let Self { encoding, skip_broken, .. } = *self;
-            Selection { format, id, named, encoding, skip_broken, ..Selection::new(side, fields) }
+            Selection {
+                format,
+                id,
+                records,
+                named,
+                encoding,
+                skip_broken,
+                ..Selection::new(side, fields)
+            }
         };
         let (format, fields) =
             (self.against_format.or(self.format), self.their_fields().or(self.our_fields()));

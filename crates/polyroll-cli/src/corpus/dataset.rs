@@ -32,6 +32,9 @@ pub(crate) struct Dataset {
     /// The field by which the JSON names each record of the corpus
     #[arg(long, value_name = "PATH")]
     id_field: Option<String>,
+    /// In a JSON file that is one object, the lists of records, such as data or data[].paragraphs
+    #[arg(long, value_name = "PATH")]
+    records: Option<String>,
     /// Read only matching files within directories, or with ! all others; may be repeated
     #[arg(long = "glob", value_name = "GLOB")]
     globs: Vec<String>,
@@ -41,6 +44,9 @@ pub(crate) struct Dataset {
     /// The field under --against, if it is another; may be repeated
     #[arg(long = "against-field", value_name = "PATH", requires = "against")]
     against_fields: Vec<String>,
+    /// The lists of records under --against, if they are others
+    #[arg(long, value_name = "PATH", requires = "against")]
+    against_records: Option<String>,
     /// The glob under --against, if it is another; may be repeated
     #[arg(long = "against-glob", value_name = "GLOB", requires = "against")]
     against_globs: Vec<String>,
@@ -81,6 +87,8 @@ impl Dataset {
         options.format = self.format;
         options.fields = self.fields.clone();
         options.id_field = self.id_field.clone();
+        options.records = self.records.clone();
+        options.against_records = self.against_records.clone();
         options.globs = self.globs.clone();
         options.against_format = self.against_format;
         options.against_fields = self.against_fields.clone();

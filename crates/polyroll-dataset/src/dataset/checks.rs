@@ -37,6 +37,8 @@ impl Dataset<'_> {
     /// It follows the last pass of a job.
     pub fn conclude(&self, scope: Scope, manifests: &mut [Manifest]) {
         self.warn_of_reading(Side::Ours, scope == Scope::CuttableStrings, manifests);
+        self.warn_of_wrapped_records(manifests);
+        self.warn_of_untyped_cells(manifests);
         self.settle(manifests);
     }
 
@@ -51,7 +53,7 @@ impl Dataset<'_> {
         }
         let remarks = |file: usize| &manifests[file].remarks.counted;
         for remark in BTreeSet::from_iter(self.of(side).flat_map(remarks)) {
-            let (start, rest) = remark.words();
+            let (start, rest) = remark.words(side);
             self.warn_of_files(
                 self.of(side).filter(|&it| remarks(it).contains(remark)),
                 start,
@@ -117,8 +119,8 @@ impl Dataset<'_> {
     /// Warns if a file is copied because a cut could break it.
     pub(super) fn warn_of_copying(&self, file: usize, manifest: &Manifest) {
         if let Some(reason) = why_uncuttable(manifest) {
-            let remedy = message![Flag::Format, " plain cuts it anyway"];
-            self.warn_about(file, message!["copied unchanged, as ", reason, ": ", remedy]);
+            let remedy = how_to_cut(manifest, ": ");
+            self.warn_about(file, message!["copied unchanged, as ", reason, remedy]);
         }
     }
 
@@ -129,7 +131,7 @@ impl Dataset<'_> {
         }
         let theirs = &manifests[self.of(Side::Theirs)];
         let must_have_text = !theirs.is_empty() && !self.is_against_documents();
-        if must_have_text && theirs.iter().all(|manifest| manifest.bytes == 0) {
+        if must_have_text && theirs.iter().all(|it| it.bytes == 0 && !it.remarks.has_scalars) {
             let cause =
                 message!["there is no text under ", Flag::Against, ", so nothing could match"];
             let advice = message!["check ", Flag::AgainstField, " and ", Flag::AgainstFormat];
@@ -225,6 +227,15 @@ fn advice(side: Side, manifest: &Manifest) -> Message {
     })
 }
 
+/// Says, after `joiner`, how an uncuttable file can be cut. For a binary one, which any cut would
+/// break, it says nothing.
+pub(super) fn how_to_cut(manifest: &Manifest, joiner: &str) -> Message {
+    match manifest.remarks.binary_kind {
+        Some(_) => Message::default(),
+        None => message![joiner, Flag::Format, " plain cuts it anyway"],
+    }
+}
+
 /// Says what a cut could break in a plain file, if anything.
 pub(super) fn why_uncuttable(manifest: &Manifest) -> Option<Message> {
     let with_advice = |name| {
@@ -232,9 +243,14 @@ pub(super) fn why_uncuttable(manifest: &Manifest) -> Option<Message> {
     };
     Some(match manifest.structure? {
         Structure::Binary if manifest.remarks.lack.is_some() => with_advice("table"),
-        Structure::Binary => {
-            message!["it has a NUL byte (UTF-16 without a mark needs ", Flag::Encoding, ")"]
-        }
+        Structure::Binary => match &manifest.remarks.binary_kind {
+            Some(kind) => message![format!(
+                "it has a NUL byte and seems to be {kind}, which a cut would break"
+            )],
+            None => {
+                message!["it has a NUL byte (UTF-16 without a mark needs ", Flag::Encoding, ")"]
+            }
+        },
         Structure::Json | Structure::Braces => with_advice("JSON"),
         Structure::Csv => with_advice("CSV"),
         Structure::Tsv => with_advice("TSV"),

@@ -175,8 +175,11 @@ fn list(
         ["symbolic link is", "symbolic links are"],
         message![" skipped without ", Flag::Follow],
     );
-    let kinds =
-        side_files::identify(&entries, &|entries| holds_records(context, selection, entries))?;
+    let kinds = side_files::identify(
+        &entries,
+        &|entry| side_files::is_data(context, selection, entry),
+        &|entries| holds_records(context, selection, entries),
+    )?;
     let mut listed =
         Listed { data: Vec::new(), side_files: Vec::new(), omitted: walked.skipped_links };
     for (entry, kind) in entries.into_iter().zip(kinds) {

@@ -53,6 +53,10 @@ pub(super) struct Remarks {
     pub(super) lack: Option<Message>,
     pub(super) first_broken: Option<Fault>,
     pub(super) is_pointer: bool,
+    /// What a file with a NUL seems to be, unless that is text.
+    pub(super) binary_kind: Option<String>,
+    /// Whether a record has a selected value that is no string.
+    pub(super) has_scalars: bool,
     /// Whether an earlier step has dropped it.
     pub(super) is_dropped: bool,
     /// Whether it was scanned as text before it turned out to be binary.
@@ -138,6 +142,7 @@ impl Manifest {
         self.is_nested |= more.is_nested;
         self.fields_with_text |= more.fields_with_text;
         self.has_ids |= more.has_ids;
+        self.remarks.has_scalars |= more.remarks.has_scalars;
         self.remarks.counted.extend(more.remarks.counted);
         self.remarks.first_broken = self.remarks.first_broken.take().or(more.remarks.first_broken);
     }

@@ -24,6 +24,7 @@ mod portable;
 mod revisit;
 mod rewrite;
 mod scan;
+mod selection_checks;
 mod side_files;
 mod summary;
 

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::checks::why_uncuttable;
+use super::checks::{how_to_cut, why_uncuttable};
 use super::edits::FileEdits;
 use super::revisit::Revisited;
 use super::{Amount, Scanned, Scope, Summary, summary};
@@ -114,9 +114,8 @@ impl<'a> Rewriter<'a> {
             {
                 let advice = message![
                     Flag::Action,
-                    " drop leaves it out, and ",
-                    Flag::Format,
-                    " plain cuts it anyway"
+                    " drop leaves it out",
+                    how_to_cut(&self.scanned.manifests[file], ", and ")
                 ];
                 let error = Error::usage(message!["it has text that is to be cut, but ", reason]);
                 return Err(error.advise(advice).in_file(self.scanned.path(file)));
@@ -298,8 +297,10 @@ impl<'a> Rewriter<'a> {
         form: Form,
         out: &'s mut (dyn Write + Send),
     ) -> Result<Sink<'s>, Error> {
-        let chosen = self.scanned.dataset.compress(&self.scanned.manifests[file]);
-        let compress = chosen.unwrap_or(Compress::like(form.compression));
+        let manifest = &self.scanned.manifests[file];
+        let own = Compress::like_file(form.compression, self.scanned.path(file))
+            .by_warc_record(manifest.layout.format == format::Format::Wet);
+        let compress = self.scanned.dataset.compress(manifest).unwrap_or(own);
         Sink::new(out, compress, form.charset, &self.scanned.context().lanes)
     }
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::labels::Labeller;
 use super::{Dataset, Manifest, Pass, Scope, Settings, Unit};
 use crate::decisions::{DecisionReader, Decisions, RecordId};
-use crate::format::{self, Buffers, Content, Layout, Part, Plain, Reader, Record, Visitor};
+use crate::format::{self, Buffers, Content, Layout, Part, Plain, Reader, Record, Remark, Visitor};
 use crate::io::{Compress, Compression, InputFile, Rereading, without_compression};
 use crate::runtime::{Error, Flag, Side, Stage, message, pipeline};
 
@@ -148,10 +148,15 @@ impl<'a> BatchScan<'a> {
                 let refusal = Error::usage(refusal.clone());
                 return Err(lack.into_iter().fold(refusal, |it, lack| it.advise(lack.message())));
             }
-            match opened.content {
+            let mut manifest = match opened.content {
                 Content::Plain(plain) => self.scan_plain(file, opened.layout, plain, route),
                 Content::Records(reader) => self.scan_records(file, opened.layout, reader, route),
-            }
+            }?;
+            manifest
+                .remarks
+                .counted
+                .extend(Remark::on_compression(&dataset.files[file], opened.form));
+            Ok(manifest)
         };
         scan().map_err(|error| dataset.blame(file, error))
     }
@@ -193,6 +198,8 @@ impl<'a> BatchScan<'a> {
         (manifest.bytes, manifest.structure) = (plain.len, plain.structure);
         let remarks = &mut manifest.remarks;
         remarks.misreading = plain.misreading.map(Into::into);
+        remarks.counted.extend(plain.remark);
+        remarks.binary_kind = plain.binary_kind.map(Into::into);
         remarks.lack = plain.lack.map(|it| it.message());
         (remarks.is_pointer, remarks.is_dropped) = (plain.is_pointer, is_dropped);
         remarks.is_late_binary = may_spare && !is_known && plain.structure.is_some();
@@ -281,6 +288,7 @@ impl Visitor for Reading<'_, '_> {
         learnt.bytes += record.strings().map(|text| text.len() as u64).sum::<u64>();
         learnt.is_nested |= record.is_nested();
         learnt.fields_with_text |= record.fields_with_text();
+        learnt.remarks.has_scalars |= record.has_scalars();
         learnt.has_ids |= record.has_id();
         if let Some(labeller) = &mut self.labeller {
             labeller.add(record)?;

@@ -4,8 +4,9 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::plain::Plain;
-use super::{Format, Reader, Selection, csv, json_array, jsonl, lines, list};
+use super::csv::Quoting;
+use super::plain::{self, Plain};
+use super::{Format, Reader, Selection, csv, json_array, json_lists, jsonl, lines, list, wet};
 use crate::io::{
     Chunker, Decoded, Encoding, Form, InputFile, Slice, Unpacked, without_compression,
 };
@@ -19,10 +20,11 @@ const LFS_POINTER: &[u8] = b"version https://git-lfs.github.com/spec/v1";
 pub struct Layout {
     #[serde(with = "FormatCode")]
     pub format: Format,
-    /// Whether quotation marks are just text, as in some TSV.
-    pub(super) unquoted: bool,
+    pub(super) quoting: Quoting,
     /// Whether the records are the elements of a JSON array.
     pub is_array: bool,
+    /// Whether those arrays lie in one object, at the path [`Selection::records`].
+    pub has_lists: bool,
 }
 
 /// Keeps serde out of the public type's interface.
@@ -37,11 +39,12 @@ enum FormatCode {
     Csv,
     Tsv,
     Arrow,
+    Wet,
 }
 
 impl From<Format> for Layout {
     fn from(format: Format) -> Self {
-        Self { format, unquoted: false, is_array: false }
+        Self { format, quoting: Quoting::Full, is_array: false, has_lists: false }
     }
 }
 
@@ -151,7 +154,11 @@ fn dispatch<'a>(
     bytes: Unpacked<'a>,
 ) -> Result<Attempt<'a>, Error> {
     match format {
-        Format::Plain => Plain::open(request, bytes, None).map(Attempt::Opened),
+        Format::Plain if request.selection.named && !request.is_certain() => {
+            open_by_content(request, request.text(bytes)?)
+        }
+        Format::Plain => Plain::open(request, request.text(bytes)?, None).map(Attempt::Opened),
+        Format::Wet => wet::open(request, request.text(bytes)?),
         Format::Lines => lines::open(request, bytes),
         Format::JsonLines => Ok(jsonl::open(request, request.text(bytes)?)),
         Format::Json => json_array::open(request, bytes),
@@ -165,6 +172,30 @@ fn dispatch<'a>(
             "this build reads neither Parquet nor Arrow: turn on the feature `parquet`",
         )),
     }
+}
+
+/// Opens a text whose name gives no format as the records that it starts with, or else as plain.
+fn open_by_content<'a>(
+    request: Request<'a>,
+    mut text: Chunker<Decoded<'a>>,
+) -> Result<Attempt<'a>, Error> {
+    let (selection, head) = (request.selection, text.peek(plain::HEAD)?.0);
+    // Where strings are cut, responses are plain text that is copied.
+    if wet::is_warc(head) && !(request.by_string && wet::holds_responses(head)) {
+        return wet::open(request, text);
+    }
+    if head.trim_ascii_start().starts_with(b"{")
+        && !plain::is_known(&extension(request.file.path()))
+    {
+        if let Some(path) = &selection.records
+            && json_lists::has_list(request, path)?
+        {
+            return json_lists::open(request, path, text);
+        } else if jsonl::fits(&mut text, selection)? {
+            return Ok(jsonl::open(request, text));
+        }
+    }
+    Plain::open(request, text, None).map(Attempt::Opened)
 }
 
 /// Opens a file, and reads as much of it as it takes to tell its format.
@@ -182,11 +213,12 @@ pub fn open(request: Request<'_>) -> Result<Opened<'_>, Error> {
     let is_pointer = selection.format != Some(Format::Plain) && bytes.starts_with(LFS_POINTER)?;
     if is_pointer && known.is_none() {
         let is_named_other_side = selection.side == Side::Theirs && file.entry.named;
-        if named != Format::Plain || is_named_other_side {
+        let is_wet = selection.named && extension(file.path()) == "wet";
+        if named != Format::Plain || is_wet || is_named_other_side {
             return Err(Error::data("this is a Git LFS pointer, not the file: run `git lfs pull`"));
         }
         if selection.side == Side::Theirs {
-            return Plain::pointer(request, bytes);
+            return Plain::pointer(request, request.text(bytes)?);
         }
     }
     if matches!(format, Format::Csv | Format::Tsv) && !selection.named && !request.is_certain() {
@@ -201,7 +233,7 @@ pub fn open(request: Request<'_>) -> Result<Opened<'_>, Error> {
         Some(error) if request.is_certain() || selection.required || named == Format::Parquet => {
             Err(error)
         }
-        _ => Plain::open(request, request.unpacked()?, lack),
+        _ => Plain::open(request, request.text(request.unpacked()?)?, lack),
     }
 }
 
@@ -210,7 +242,8 @@ pub fn divide(request: Request, count: u64) -> Result<Option<(Layout, Vec<Slice>
     let Request { file, selection, .. } = request;
     let mut bytes = request.unpacked()?;
     let format = selection.format.or(by_magic(&mut bytes)?).unwrap_or(by_name(file.path()));
-    let may_divide = matches!(format, Format::JsonLines | Format::Json | Format::Parquet);
+    let may_divide = matches!(format, Format::JsonLines | Format::Json | Format::Parquet)
+        || format == Format::Plain && selection.format.is_none() && selection.named;
     if !may_divide || bytes.compression.is_some() {
         return Ok(None);
     }

@@ -4,12 +4,19 @@ use super::detect::{Attempt, Layout, Request};
 use super::json::{self, Records, prefix_len};
 use super::textual::{Parts, Piece, Splitter, Textual, lines, look_ahead};
 use super::tree::Tree;
-use super::{Format, Selection, jsonl};
+use super::{Format, Selection, json_lists, jsonl};
 use crate::io::Unpacked;
-use crate::runtime::Error;
+use crate::runtime::{Error, Flag, Side, message};
 
 pub(super) fn open<'a>(request: Request<'a>, bytes: Unpacked<'a>) -> Result<Attempt<'a>, Error> {
     let (selection, mut text) = (request.selection, request.text(bytes)?);
+    if let Some(path) = &selection.records
+        && request
+            .known
+            .map_or_else(|| json_lists::has_list(request, path), |it| Ok(it.has_lists))?
+    {
+        return json_lists::open(request, path, text);
+    }
     if !request.is_certain() {
         if jsonl::fits(&mut text, selection)? {
             return Ok(jsonl::open(request, text));
@@ -21,7 +28,12 @@ pub(super) fn open<'a>(request: Request<'a>, bytes: Unpacked<'a>) -> Result<Atte
         if let Err(error) = look_ahead(&mut text, |it, ended| has_field(it, ended, selection))?
             .unwrap_or_else(too_long)
         {
-            return Ok(Attempt::Lacks(error));
+            let is_object = text.peek(1)?.0.trim_ascii_start().starts_with(b"{");
+            return if is_object {
+                object_lacks(request, error)
+            } else {
+                Ok(Attempt::Lacks(error))
+            };
         }
     }
     let opening = look_ahead(&mut text, |bytes, ended| {
@@ -34,6 +46,23 @@ pub(super) fn open<'a>(request: Request<'a>, bytes: Unpacked<'a>) -> Result<Atte
     let layout = Layout { is_array: values == Values::First, ..Format::Json.into() };
     let records = Records::file(selection, opening);
     Ok(Attempt::records(layout, form, Textual::new(request, parts, records)))
+}
+
+/// Adds to the `error` of a top object without the fields that its records may lie deeper.
+fn object_lacks(request: Request, error: Error) -> Result<Attempt, Error> {
+    let Selection { side, records, .. } = request.selection;
+    let flag = Flag::Records.on(*side);
+    let Some(path) = records else {
+        return Ok(Attempt::Lacks(error.advise(message![flag, " names a list of records in it"])));
+    };
+    let cause = message![flag, format!(" {:?} leads to no list, and there is ", path.path())];
+    let error = Error::data(cause.and(error.message()));
+    // A directory may hold other objects, such as settings.
+    if request.file.entry.named && *side == Side::Ours {
+        Err(error)
+    } else {
+        Ok(Attempt::Lacks(error))
+    }
 }
 
 /// Returns the length of an array's bracket with the white space around it, and what comes next.
@@ -126,7 +155,7 @@ impl Splitter for Values {
 }
 
 /// Returns the length of the first value by its brackets and quotes alone, if it is all there.
-fn value_len(bytes: &[u8]) -> Option<usize> {
+pub(super) fn value_len(bytes: &[u8]) -> Option<usize> {
     if !matches!(bytes.first()?, b'"' | b'{' | b'[') {
         return bytes.iter().position(|byte| b",]}".contains(byte) || byte.is_ascii_whitespace());
     }

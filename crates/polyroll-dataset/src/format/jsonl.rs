@@ -20,14 +20,16 @@ pub(super) fn open<'a>(request: Request<'a>, text: Chunker<Decoded<'a>>) -> Atte
 pub(super) fn fits(text: &mut Chunker<Decoded>, selection: &Selection) -> Result<bool, Error> {
     let fits = look_ahead(text, |bytes, ended| match bytes.trim_ascii_start() {
         [] => ended.then_some(true),
-        rest @ [b'{', ..] => first_line(rest, b'\n', ended).map(|line| {
-            let mut tree = Tree::default();
-            json::parse(line, |name| selection.needs(name), &mut tree).is_ok()
-                && selection.is_in(&tree)
-        }),
+        rest @ [b'{', ..] => first_line(rest, b'\n', ended).map(|line| is_record(line, selection)),
         _ => Some(false),
     });
     Ok(fits?.unwrap_or(false))
+}
+
+/// Returns whether a line is an object with one of the fields.
+pub(super) fn is_record(line: &[u8], selection: &Selection) -> bool {
+    let mut tree = Tree::default();
+    json::parse(line, |name| selection.needs(name), &mut tree).is_ok() && selection.is_in(&tree)
 }
 
 /// Returns at most `count` slices of about one size. Each but the first starts with a brace, so

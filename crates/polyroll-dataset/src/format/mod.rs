@@ -8,13 +8,16 @@
 //! A format whose records are stretches of text implements the two small traits of `textual`, and
 //! one with typed columns builds on `table`. Each is one line of `detect::dispatch`.
 
+mod annotation;
 #[cfg(feature = "parquet")]
 mod arrow;
+mod commas;
 mod csv;
 mod detect;
 mod field;
 pub mod json;
 mod json_array;
+mod json_lists;
 mod jsonl;
 mod lines;
 mod list;
@@ -29,6 +32,7 @@ mod selection;
 mod table;
 mod textual;
 mod tree;
+mod wet;
 
 use std::io::Write;
 use std::ops::Range;
@@ -36,7 +40,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-pub use detect::{Content, Layout, Request, by_name, divide, open};
+pub use detect::{Content, Layout, Opened, Request, by_name, divide, open};
 pub use field::Field;
 pub use plain::{Plain, Structure};
 pub use record::{
@@ -44,12 +48,13 @@ pub use record::{
 };
 pub use remark::Remark;
 pub use selection::Selection;
+pub use wet::holds_responses;
 
 use crate::io::Slice;
 use crate::runtime::{Error, choose};
 
 /// How a file holds records. `FromStr` takes `plain`, `lines`, `jsonl`, `json`, `csv`, `tsv`,
-/// `parquet` or `arrow`.
+/// `parquet`, `arrow` or `wet`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
@@ -69,10 +74,13 @@ pub enum Format {
     Tsv,
     /// Each row of an Arrow file or stream is a record.
     Arrow,
+    /// Each record of type `conversion` in a WARC is a record. Its block is the field `text`, and
+    /// each of its headers is a field.
+    Wet,
 }
 
 impl Format {
-    const NAMED: [(&str, Self); 8] = [
+    const NAMED: [(&str, Self); 9] = [
         ("plain", Self::Plain),
         ("lines", Self::Lines),
         ("jsonl", Self::JsonLines),
@@ -81,6 +89,7 @@ impl Format {
         ("tsv", Self::Tsv),
         ("parquet", Self::Parquet),
         ("arrow", Self::Arrow),
+        ("wet", Self::Wet),
     ];
 
     /// Returns the names that `FromStr` takes.

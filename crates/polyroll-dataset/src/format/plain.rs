@@ -5,12 +5,12 @@ use std::io::{self, Read};
 use serde::{Deserialize, Serialize};
 
 use super::detect::{Content, Opened, Request, extension};
-use super::{Format, Selection};
-use crate::io::{Chunker, Decoded, Encoding, Misreading, Unpacked};
+use super::{Format, Remark, Selection, jsonl};
+use crate::io::{Chunker, Decoded, Encoding, Misreading, binary_kind_of};
 use crate::runtime::Error;
 
 /// Bytes in which a structure is looked for. Binary files nearly all have a NUL among them.
-const HEAD: usize = 64 << 10;
+pub(super) const HEAD: usize = 64 << 10;
 
 /// What a plain file holds that a cut could break.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -38,31 +38,57 @@ pub struct Plain<'a> {
     pub lack: Option<Error>,
     /// Whether it is a Git LFS pointer, which has no text of its own.
     pub is_pointer: bool,
+    pub remark: Option<Remark>,
+    /// What it seems to be, if it starts as no text does.
+    pub binary_kind: Option<&'static str>,
 }
 
 impl<'a> Plain<'a> {
     pub(super) fn open(
         request: Request<'a>,
-        bytes: Unpacked<'a>,
+        mut text: Chunker<Decoded<'a>>,
         lack: Option<Error>,
     ) -> Result<Opened<'a>, Error> {
         let (path, Selection { format, encoding, .. }) = (request.file.path(), request.selection);
-        let mut text = request.text(bytes)?;
-        let (mut structure, mut misreading) = (None, None);
+        let (mut structure, mut misreading, mut remark, mut binary_kind) = (None, None, None, None);
         if request.known.is_none() {
             let (head, _) = text.peek(HEAD)?;
             misreading = Misreading::about(head).or_else(|| Misreading::about_name(path));
             structure = format.is_none().then(|| Structure::of(&extension(path), head)).flatten();
+            binary_kind = structure
+                .filter(|&it| it == Structure::Binary)
+                .and_then(|_| binary_kind_of(head, &extension(path)));
+            // Its extension, or a line such as a comment, may be all that kept it from being records.
+            let mut lines =
+                head.split(|&byte| byte == b'\n').filter(|it| !it.trim_ascii().is_empty()).take(3);
+            let is_unread = request.selection.named
+                && format.is_none()
+                && structure.is_none()
+                && lack.is_none()
+                && lines.any(|line| jsonl::is_record(line, request.selection));
+            remark = is_unread.then_some(Remark::UnreadJsonLines);
         }
         let misreading = misreading.filter(|_| *encoding != Encoding::NONE && lack.is_none());
         let form = text.get_ref().form;
-        let plain =
-            Self { text, len: 0, structure, watchful: false, misreading, lack, is_pointer: false };
+        let plain = Self {
+            text,
+            len: 0,
+            structure,
+            watchful: false,
+            misreading,
+            lack,
+            is_pointer: false,
+            remark,
+            binary_kind,
+        };
         Ok(Opened { layout: Format::Plain.into(), form, content: Content::Plain(plain) })
     }
 
-    pub(super) fn pointer(request: Request<'a>, bytes: Unpacked<'a>) -> Result<Opened<'a>, Error> {
-        let mut opened = Self::open(request, bytes, None)?;
+    pub(super) fn pointer(
+        request: Request<'a>,
+        text: Chunker<Decoded<'a>>,
+    ) -> Result<Opened<'a>, Error> {
+        let mut opened = Self::open(request, text, None)?;
         if let Content::Plain(plain) = &mut opened.content {
             plain.is_pointer = true;
         }
@@ -84,18 +110,29 @@ impl Read for Plain<'_> {
     }
 }
 
+/// Returns whether an extension says what a plain file holds, whatever the file starts with.
+pub(super) fn is_known(extension: &str) -> bool {
+    matches!(extension, "txt" | "html" | "htm") || Structure::by_name(extension).is_some()
+}
+
 impl Structure {
     fn of(extension: &str, head: &[u8]) -> Option<Self> {
-        let by_name = match extension {
+        let structure = match is_known(extension) {
+            true => Self::by_name(extension),
+            false => Self::by_start(head.trim_ascii_start()),
+        };
+        structure.or_else(|| memchr::memchr(0, head).map(|_| Self::Binary))
+    }
+
+    fn by_name(extension: &str) -> Option<Self> {
+        match extension {
             "json" | "geojson" | "ipynb" | "jsonld" => Some(Self::Json),
             "csv" => Some(Self::Csv),
             "tsv" => Some(Self::Tsv),
             "xml" | "xsd" | "xsl" | "xslt" | "svg" | "rss" => Some(Self::Xml),
             "warc" | "wet" | "wat" => Some(Self::Warc),
-            "txt" | "html" | "htm" => None,
-            _ => Self::by_start(head.trim_ascii_start()),
-        };
-        by_name.or_else(|| memchr::memchr(0, head).map(|_| Self::Binary))
+            _ => None,
+        }
     }
 
     fn by_start(start: &[u8]) -> Option<Self> {

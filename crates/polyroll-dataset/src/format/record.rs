@@ -16,6 +16,8 @@ pub(super) struct Parsed {
     pub(super) tree: Tree,
     /// Nodes of the tree, in the order of the fields and then of the record.
     pub(super) strings: Vec<usize>,
+    /// The same with the selected scalars among them. It is empty if there are no such scalars.
+    pub(super) with_scalars: Vec<usize>,
     pub(super) id: Option<usize>,
     pub(super) value: Option<usize>,
     /// Whether all its values are text, whatever they stand for.
@@ -33,6 +35,7 @@ impl Parsed {
     #[inline]
     pub(super) fn reset(&mut self) {
         self.strings.clear();
+        self.with_scalars.clear();
         (self.id, self.nested, self.fields_with_text) = (None, false, 0);
         (self.value, self.is_untyped) = (None, false);
     }
@@ -105,6 +108,24 @@ impl<'a> Record<'a> {
     #[inline]
     pub fn strings(self) -> impl Iterator<Item = &'a [u8]> {
         (0..self.len()).map(move |index| self.string(index))
+    }
+
+    /// Returns whether it has any of the values that
+    /// [`Selection::takes_scalars`](super::Selection::takes_scalars) adds to its strings.
+    #[inline]
+    pub fn has_scalars(&self) -> bool {
+        self.parsed().is_some_and(|parsed| !parsed.with_scalars.is_empty())
+    }
+
+    /// Returns its strings and its scalars in their order, if it [has any](Self::has_scalars). Each
+    /// is a [`FieldValue::Scalar`] or a [`FieldValue::Text`], as a binary value is too.
+    pub fn values(self) -> impl Iterator<Item = FieldValue<'a>> {
+        self.parsed().into_iter().flat_map(|Parsed { tree, with_scalars, .. }| {
+            with_scalars.iter().map(|&node| match tree.node(node).kind {
+                Kind::Scalar => FieldValue::Scalar(tree.text(node)),
+                _ => FieldValue::Text(tree.text(node)),
+            })
+        })
     }
 
     /// Returns whether a string is of bytes, and not of characters.

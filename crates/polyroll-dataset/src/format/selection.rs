@@ -17,7 +17,13 @@ pub struct Selection {
     pub id: Option<Field>,
     /// A further field, whose value each record gives whatever its type.
     pub value: Option<Field>,
-    /// Whether JSON arrays, CSV and TSV are taken for records without a `format` that says so.
+    /// The path to the lists whose elements are the records of a JSON file that is one object.
+    pub records: Option<Field>,
+    /// Whether the numbers, truth values and binary values under the fields are selected too, for
+    /// [`Record::values`](super::Record::values). A path may then end at one.
+    pub takes_scalars: bool,
+    /// Whether JSON arrays, CSV, TSV, WET, and JSON Lines under another name are taken for records
+    /// without a `format` that says so.
     pub named: bool,
     /// Whether a file that could hold records, but has none of the fields, is an error.
     pub required: bool,
@@ -54,15 +60,33 @@ impl Refusal {
 impl Selection {
     /// Returns a selection of these fields, with nothing else asked for.
     pub fn new(side: Side, fields: Vec<Field>) -> Self {
-        let (format, id, value, encoding) = Default::default();
-        let [named, required, skip_broken] = [false; 3];
-        Self { side, format, fields, id, value, named, required, encoding, skip_broken }
+        let (format, id, value, records, encoding) = Default::default();
+        let [takes_scalars, named, required, skip_broken] = [false; 4];
+        Self {
+            side,
+            format,
+            fields,
+            id,
+            value,
+            records,
+            takes_scalars,
+            named,
+            required,
+            encoding,
+            skip_broken,
+        }
     }
 
     /// Returns whether the top-level member of this name is needed.
     #[inline]
     pub fn needs(&self, name: &[u8]) -> bool {
-        self.fields.iter().chain(&self.id).chain(&self.value).any(|field| field.starts_at(name))
+        self.all_fields().any(|field| field.starts_at(name))
+    }
+
+    /// Returns the fields with the text, the id and the value.
+    #[inline]
+    pub(super) fn all_fields(&self) -> impl Iterator<Item = &Field> {
+        self.fields.iter().chain(&self.id).chain(&self.value)
     }
 
     /// Returns whether its fields are alternatives, of which each record gives one.
@@ -74,36 +98,60 @@ impl Selection {
         self.fields.iter().any(|field| field.find(tree, &mut |_| {}))
     }
 
-    /// Picks the strings, the id and the value from a record's tree. Returns whether it has any of the fields.
+    /// Picks the strings, the id and the value from a record's tree. Returns whether it has any of
+    /// the fields.
     pub(super) fn pick(&self, parsed: &mut Parsed) -> Result<bool, Refusal> {
         parsed.reset();
-        let Parsed { tree, strings, id, value, nested, fields_with_text, .. } = parsed;
-        let (mut found, mut scalar) = (false, None);
+        let Parsed { tree, strings, with_scalars, id, value, nested, fields_with_text, .. } =
+            parsed;
+        // The scalars, each with the number of strings before it.
+        let (mut found, mut scalars) = (false, Vec::new());
         for (number, field) in self.fields.iter().enumerate() {
             if found && field.is_alternative {
                 break;
             }
-            let before = strings.len();
+            let before = strings.len() + scalars.len();
             found |= field.find(tree, &mut |node| match tree.node(node).kind {
-                Kind::Scalar => scalar = scalar.or(Some(node)),
+                Kind::Scalar => scalars.push((strings.len(), node)),
                 Kind::List | Kind::Object => {
                     *nested = true;
-                    strings.extend(tree.under(node).filter(|&it| tree.node(it).kind.is_text()));
+                    for node in tree.under(node) {
+                        match tree.node(node).kind {
+                            kind if kind.is_text() => strings.push(node),
+                            Kind::Null | Kind::List | Kind::Object => {}
+                            _ if self.takes_scalars => scalars.push((strings.len(), node)),
+                            _ => {}
+                        }
+                    }
                 }
                 _ => strings.push(node),
             });
             *nested |=
                 !field.steps.is_empty() && tree.member(ROOT, field.path.as_bytes()).is_none();
-            *fields_with_text |= u64::from(strings.len() > before) << number.min(63);
+            *fields_with_text |=
+                u64::from(strings.len() + scalars.len() > before) << number.min(63);
         }
-        if let Some(node) = scalar {
-            let mut path = Vec::new();
-            tree.write_path(node, true, &mut path);
-            return Err(Refusal::Broken(self.not_text("field", &String::from_utf8_lossy(&path))));
+        if !self.takes_scalars && !scalars.is_empty() {
+            return Err(self.refuse_scalar(
+                tree,
+                scalars[0].1,
+                strings.is_empty() && scalars.len() > 1,
+            ));
         }
-        if self.fields.len() > 1 && !strings.is_sorted_by(|a, b| a < b) {
-            let mut seen = vec![false; tree.under(ROOT).end];
-            strings.retain(|&node| !std::mem::replace(&mut seen[node], true));
+        let mut taken = 0;
+        for &(position, node) in &scalars {
+            with_scalars.extend(strings[taken..position].iter().chain([&node]));
+            taken = position;
+        }
+        if !scalars.is_empty() {
+            with_scalars.extend(&strings[taken..]);
+        }
+        // Fields may overlap.
+        for nodes in [strings, with_scalars] {
+            if self.fields.len() > 1 && !nodes.is_sorted_by(|a, b| a < b) {
+                let mut seen = vec![false; tree.under(ROOT).end];
+                nodes.retain(|&node| !std::mem::replace(&mut seen[node], true));
+            }
         }
         for (field, first) in [(&self.id, id), (&self.value, value)] {
             if let Some(field) = field {
@@ -111,6 +159,21 @@ impl Selection {
             }
         }
         Ok(found)
+    }
+
+    /// Refuses a record in which a path ends at a scalar. If it ends at several and at no string,
+    /// `are_all_scalars`, the field is at fault, and skipping such records would leave none.
+    #[cold]
+    fn refuse_scalar(&self, tree: &Tree, node: usize, are_all_scalars: bool) -> Refusal {
+        let mut path = Vec::new();
+        tree.write_path(node, !are_all_scalars, &mut path);
+        let path = String::from_utf8_lossy(&path);
+        if !are_all_scalars || self.skip_broken {
+            return Refusal::Broken(self.not_text("field", &path));
+        }
+        let cause = format!("the field {path:?} is not a string, and only text is searched");
+        let error = Error::data(cause).advise("token ids must be decoded first");
+        Refusal::Fatal(error.advise(self.advice("field")))
     }
 
     fn advice(&self, noun: &str) -> Message {

@@ -8,11 +8,12 @@ use std::io::Write;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::commas::Commas;
 use super::detect::Request;
 use super::record::{Body, Parsed};
 use super::selection::Refusal;
 use super::{
-    Buffers, Column, Edit, Editor, Edits, Part, Reader, Record, Selection, Visitor, Written,
+    Buffers, Column, Edit, Editor, Edits, Part, Reader, Record, Remark, Selection, Visitor, Written,
 };
 use crate::io::{Chunker, Cut, Decoded, Encoding};
 use crate::runtime::{Error, Flag, Lanes, Message, message, pipeline};
@@ -40,6 +41,11 @@ pub(super) enum Piece {
 pub(super) trait Splitter: Send {
     /// Finds the next piece. If the text has `ended`, `bytes` are all that is left of it.
     fn next(&mut self, bytes: &[u8], ended: bool) -> Result<Piece, Error>;
+
+    /// Returns what must be said of the text that has been split.
+    fn remark(&self) -> Option<Remark> {
+        None
+    }
 
     /// Says what may be wrong if a record is longer than the limit.
     fn advice_if_too_long(&self) -> &'static str;
@@ -77,10 +83,15 @@ pub(super) trait Syntax: Send + Sync {
         annotation.cloned()
     }
 
-    /// Returns how many bytes to leave off the first record that is written, such as the comma
-    /// that joined it to a record that was dropped.
-    fn separator_len(&self, _first: &[u8]) -> usize {
+    /// Returns the length of what joins a record to the one before, such as a comma. A record
+    /// without it starts a list, and the first record that is left of a list loses it.
+    fn separator_len(&self, _record: &[u8]) -> usize {
         0
+    }
+
+    /// Returns whether a value that an annotation has replaced lacked the annotation's shape.
+    fn replaced_other(&self) -> bool {
+        false
     }
 
     /// Returns whether a file without records can be read.
@@ -121,6 +132,14 @@ impl<'a, P: Splitter> Parts<'a, P> {
                 result => return matches!(result, Ok(None)),
             }
         }
+    }
+
+    /// Reads on until `test` holds for the splitter, and returns whether it does. Errors are left
+    /// for whoever reads the file next.
+    pub(super) fn read_until(&mut self, test: impl Fn(&P) -> bool) -> bool {
+        let mut buffers = Buffers::default();
+        while !test(&self.splitter) && matches!(self.next(1 << 16, &mut buffers), Ok(Some(_))) {}
+        test(&self.splitter)
     }
 
     fn next(&mut self, size: usize, buffers: &mut Buffers) -> Result<Option<Extent>, Error> {
@@ -292,7 +311,7 @@ impl<S: Syntax> Parser<'_, S> {
     }
 
     fn edit(&self, slot: &mut Slot, annotation: Option<&Column>) -> Result<(), Error> {
-        let Slot { buffers: Buffers { bytes, records, parsed }, extent, out, first, .. } = slot;
+        let Slot { buffers: Buffers { bytes, records, parsed }, extent, out, commas, .. } = slot;
         let Some(mut editor) = slot.editor.take() else { return Ok(()) };
         // The first pass has checked the encoding, and has stopped unless records are skipped.
         let chunk = match self.selection.skip_broken {
@@ -304,16 +323,20 @@ impl<S: Syntax> Parser<'_, S> {
         };
         out.clear();
         out.try_reserve(extent.len)?;
-        *first = None;
+        *commas = Commas::default();
         let mut copied = 0;
         for (range, number) in records.iter().zip(extent.records.clone()) {
             let range = range.start as usize..range.end as usize;
+            let raw = &chunk.bytes[range.clone()];
+            let separator_len = self.syntax.separator_len(raw);
+            if separator_len == 0 {
+                commas.start_list();
+            }
             if !editor.wants(number) {
-                first.get_or_insert(out.len() + range.start - copied);
+                commas.keep(out.len() + range.start - copied, separator_len);
                 continue;
             }
             out.extend_from_slice(&chunk.bytes[copied..range.start]);
-            let raw = &chunk.bytes[range.clone()];
             copied = range.end;
             self.parse(&chunk, number, range, annotation, parsed, |record| {
                 let Ok(record) = record else { return Ok(()) };
@@ -321,7 +344,7 @@ impl<S: Syntax> Parser<'_, S> {
                 if edit.dropped {
                     return Ok(());
                 }
-                first.get_or_insert(out.len());
+                commas.keep(out.len(), separator_len);
                 if edit.cuts.is_empty() && annotation.is_none() {
                     out.extend_from_slice(raw);
                     return Ok(());
@@ -370,8 +393,7 @@ struct Slot<'e> {
     extent: Extent,
     editor: Option<Box<dyn Editor + 'e>>,
     out: Vec<u8>,
-    /// Where the first record that is left starts in `out`.
-    first: Option<usize>,
+    commas: Commas,
 }
 
 impl<'a, P: Splitter, S: Syntax + 'a> Reader<'a> for Textual<'a, P, S> {
@@ -382,6 +404,10 @@ impl<'a, P: Splitter, S: Syntax + 'a> Reader<'a> for Textual<'a, P, S> {
     ) -> Result<Option<Box<dyn Part + 'a>>, Error> {
         let part = |extent| Box::new(TextPart { parser: Arc::clone(&self.parser), extent }) as _;
         Ok(self.parts.next(size, buffers)?.map(part))
+    }
+
+    fn remark(&self) -> Option<Remark> {
+        self.parts.splitter.remark()
     }
 
     fn lines(&self) -> Option<u64> {
@@ -397,6 +423,7 @@ impl<'a, P: Splitter, S: Syntax + 'a> Reader<'a> for Textual<'a, P, S> {
         let (annotation, mut start, mut is_empty) = (edits.annotation(), Vec::new(), true);
         let columns = Vec::from_iter(parser.syntax.begin(annotation, &mut start));
         out.write_all(&start)?;
+        let mut is_list_empty = true;
         pipeline::run(
             || lanes.allowance(),
             &mut |slot: &mut Slot| {
@@ -408,19 +435,14 @@ impl<'a, P: Splitter, S: Syntax + 'a> Reader<'a> for Textual<'a, P, S> {
             },
             |slot| parser.edit(slot, annotation),
             [&mut |slot: &mut Slot| {
-                let mut rest = &slot.out[..];
-                if let Some(first) = slot.first.filter(|_| is_empty) {
-                    out.write_all(&rest[..first])?;
-                    rest = &rest[first + parser.syntax.separator_len(&rest[first..])..];
-                    is_empty = false;
-                }
-                Ok(out.write_all(rest)?)
+                is_empty &= !slot.commas.any_kept;
+                Ok(slot.commas.write(&slot.out, &mut is_list_empty, out)?)
             }],
         )?;
         Ok(Written {
             columns,
             void: is_empty && !parser.syntax.may_be_empty(),
-            replaced_other: false,
+            replaced_other: parser.syntax.replaced_other(),
         })
     }
 }

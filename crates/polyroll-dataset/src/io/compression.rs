@@ -78,7 +78,7 @@ impl Compression {
     pub(super) fn reader<'a>(self, raw: impl Read + Send + 'a) -> io::Result<impl Read + Send> {
         let raw = BufReader::with_capacity(1 << 16, raw);
         let inner: Box<dyn Read + Send + 'a> = match self {
-            Self::Gzip => Box::new(Members(Some(GzDecoder::new(raw)))),
+            Self::Gzip => Box::new(Members(Some(GzDecoder::new(Box::new(raw))))),
             Self::Zstd => {
                 let mut decoder = zstd::Decoder::with_buffer(raw)?;
                 // Large public corpora are made with `zstd --long=31`.
@@ -120,9 +120,9 @@ fn zstd_frame(head: &mut Peek<impl Read>) -> io::Result<Option<usize>> {
 }
 
 /// Reads gzip members one after another, and like `gzip` allows zeros after them.
-struct Members<R>(Option<GzDecoder<R>>);
+struct Members<'a>(Option<GzDecoder<Box<dyn BufRead + Send + 'a>>>);
 
-impl<R: BufRead> Read for Members<R> {
+impl Read for Members<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while let Some(member) = &mut self.0 {
             let count = member.read(buffer)?;
@@ -132,7 +132,11 @@ impl<R: BufRead> Read for Members<R> {
             let rest = member.get_mut().fill_buf()?;
             match rest.iter().take_while(|&&byte| byte == 0).count() {
                 _ if rest.is_empty() => self.0 = None,
-                0 => self.0 = self.0.take().map(|member| GzDecoder::new(member.into_inner())),
+                // WARC has a member for each record, and a new decoder costs more than a reset.
+                0 => {
+                    let raw = std::mem::replace(member.get_mut(), Box::new(io::empty()));
+                    member.reset(raw);
+                }
                 zeros => member.get_mut().consume(zeros),
             }
         }

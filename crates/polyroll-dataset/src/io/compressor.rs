@@ -1,13 +1,13 @@
 //! Compresses an output.
 
 use std::io::{self, Write};
+use std::path::Path;
 use std::str::FromStr;
 
-use flate2::{Crc, write::DeflateEncoder};
-use rayon::prelude::*;
 use zstd::stream::raw::CParameter;
 
 use super::Compression;
+use super::gzip::{Gzip, Members};
 use crate::runtime::{Error, Lanes};
 
 /// A compression for outputs. `FromStr` takes `none`, `gzip[:LEVEL]` or `zstd[:LEVEL]`.
@@ -15,6 +15,7 @@ use crate::runtime::{Error, Lanes};
 pub struct Compress {
     kind: Option<Compression>,
     level: u32,
+    members: Members,
 }
 
 impl Compress {
@@ -26,7 +27,19 @@ impl Compress {
             Some(Compression::Zstd) => 3,
             Some(Compression::Bzip2) => 9,
         };
-        Self { kind, level }
+        Self { kind, level, members: Members::One }
+    }
+
+    /// Returns the compression of a file with this name, at the default level.
+    pub(crate) fn like_file(kind: Option<Compression>, path: &Path) -> Self {
+        let is_bgzf = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("bgz"));
+        Self { members: if is_bgzf { Members::Bgzf } else { Members::One }, ..Self::like(kind) }
+    }
+
+    /// Has gzip make a member of each record, if the text `is_warc`.
+    pub(crate) fn by_warc_record(self, is_warc: bool) -> Self {
+        let applies = is_warc && self.members == Members::One;
+        Self { members: if applies { Members::WarcRecords } else { self.members }, ..self }
     }
 
     /// Returns the end of an output's name.
@@ -70,7 +83,9 @@ impl FromStr for Compress {
         };
         match level.map(str::parse) {
             None => Ok(Self::like(kind)),
-            Some(Ok(level)) if (1..=most).contains(&level) => Ok(Self { kind, level }),
+            Some(Ok(level)) if (1..=most).contains(&level) => {
+                Ok(Self { level, ..Self::like(kind) })
+            }
             Some(_) => Err(Error::usage(format!("the level of {name} is from 1 to {most}"))),
         }
     }
@@ -78,7 +93,8 @@ impl FromStr for Compress {
 
 type Out<'a> = &'a mut (dyn Write + Send);
 
-/// Each makes a single member, frame or stream, since some readers stop silently after the first.
+/// Each makes a single frame or stream, since some readers stop silently after the first. Gzip does
+/// as its [`Members`] say.
 pub(super) enum Compressor<'a> {
     None(Out<'a>),
     Gzip(Gzip<'a>),
@@ -92,7 +108,7 @@ impl<'a> Compressor<'a> {
         let level = compress.level;
         Ok(match compress.kind {
             None => Self::None(out),
-            Some(Compression::Gzip) => Self::Gzip(Gzip::new(out, level, lanes)?),
+            Some(Compression::Gzip) => Self::Gzip(Gzip::new(out, level, compress.members, lanes)?),
             Some(Compression::Zstd) => Self::Zstd(Zstd::new(out, level, lanes)?),
             Some(Compression::Xz) => {
                 let stream =
@@ -173,64 +189,5 @@ impl<'a> Zstd<'a> {
     fn finish(mut self) -> io::Result<()> {
         self.encoder.write_all(&self.waiting.unwrap_or_default())?;
         self.encoder.finish().map(drop)
-    }
-}
-
-/// Compresses blocks in parallel. Each ends on a byte boundary, so they join into one stream.
-pub(super) struct Gzip<'a> {
-    out: Out<'a>,
-    level: flate2::Compression,
-    lanes: &'a Lanes,
-    waiting: Vec<u8>,
-    crc: Crc,
-}
-
-impl<'a> Gzip<'a> {
-    /// Large enough that starting afresh costs well under 1% of the size.
-    const BLOCK: usize = 1 << 20;
-
-    fn new(out: Out<'a>, level: u32, lanes: &'a Lanes) -> io::Result<Self> {
-        // Deflate, with no name and no time.
-        out.write_all(b"\x1f\x8b\x08\0\0\0\0\0\0\xff")?;
-        Ok(Self {
-            out,
-            level: flate2::Compression::new(level),
-            lanes,
-            waiting: Vec::new(),
-            crc: Crc::new(),
-        })
-    }
-
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let count = bytes.len().min(Self::BLOCK - self.waiting.len() % Self::BLOCK);
-        self.waiting.extend_from_slice(&bytes[..count]);
-        let len = self.waiting.len();
-        if len.is_multiple_of(Self::BLOCK)
-            && len >= 4 * self.lanes.allowance().threads * Self::BLOCK
-        {
-            self.compress()?;
-        }
-        Ok(count)
-    }
-
-    fn compress(&mut self) -> io::Result<()> {
-        let blocks = self.waiting.par_chunks(Self::BLOCK).with_max_len(1).map(|block| {
-            let mut encoder = DeflateEncoder::new(Vec::new(), self.level);
-            encoder.write_all(block).and_then(|()| encoder.flush())?;
-            Ok(std::mem::take(encoder.get_mut()))
-        });
-        for block in blocks.collect::<io::Result<Vec<_>>>()? {
-            self.out.write_all(&block)?;
-        }
-        self.crc.update(&self.waiting);
-        self.waiting.clear();
-        Ok(())
-    }
-
-    fn finish(mut self) -> io::Result<()> {
-        self.compress()?;
-        let (sum, len) = (self.crc.sum().to_le_bytes(), self.crc.amount().to_le_bytes());
-        let empty_last_block = [3, 0];
-        self.out.write_all(&[&empty_last_block[..], &sum, &len].concat())
     }
 }

@@ -69,6 +69,35 @@ impl Misreading {
     }
 }
 
+/// Says what a file with a NUL seems to be, by its start and its extension in lower case. Returns
+/// `None` for text that has a few NULs, and for UTF-16.
+pub(crate) fn binary_kind_of(head: &[u8], extension: &str) -> Option<&'static str> {
+    const KINDS: [(&[u8], &str); 9] = [
+        (b"\x93NUMPY", "a NumPy array"),
+        (b"MMIDIDX", "the index of a file of token ids"),
+        (b"\x89PNG", "an image"),
+        (b"\xff\xd8\xff", "an image"),
+        (b"GIF8", "an image"),
+        (b"%PDF-", "a PDF"),
+        (b"\x7fELF", "a program"),
+        (b"SQLite format 3", "a database"),
+        (b"\x89HDF", "an HDF5 file"),
+    ];
+    if let Some((_, kind)) = KINDS.iter().find(|(start, _)| head.starts_with(start)) {
+        return Some(kind);
+    }
+    let is_control = |byte: &&u8| matches!(byte, 1..=8 | 14..=26 | 28..=31);
+    let nuls = memchr::memchr_iter(0, head).count();
+    let is_text =
+        head.iter().filter(is_control).count() <= head.len() / 100 && nuls <= head.len() / 4;
+    match Misreading::about(head) {
+        Some(Misreading::Packed(_)) => Some("an archive or a table"),
+        _ if extension == "bin" && !is_text => Some("token ids or other numbers"),
+        Some(_) => None,
+        None => (!is_text).then_some("binary data"),
+    }
+}
+
 /// Binary data has control characters or stray surrogates when it is read as UTF-16, and a list
 /// with NUL separators has its zeros in either half of a unit.
 fn is_utf16(sample: &[u8], unit: fn([u8; 2]) -> u16) -> bool {

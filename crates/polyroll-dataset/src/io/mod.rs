@@ -11,6 +11,7 @@ mod compressor;
 mod encoding;
 mod file;
 pub mod fold;
+mod gzip;
 mod input;
 pub(crate) mod mask;
 mod misreading;
@@ -22,12 +23,14 @@ pub(crate) mod storage;
 mod table;
 pub mod text;
 mod walk;
+pub(crate) mod warc;
 
 pub use chunker::content;
 pub use compressor::Compress;
 pub use encoding::Encoding;
 pub use input::Input;
 pub use misreading::Misreading;
+pub(crate) use misreading::binary_kind_of;
 pub use reader::Reader;
 #[cfg(feature = "parquet")]
 pub use table::Table;

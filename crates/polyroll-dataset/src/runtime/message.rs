@@ -14,6 +14,7 @@ pub enum Flag {
     AgainstField,
     AgainstFormat,
     AgainstGlob,
+    AgainstRecords,
     Compress,
     Encoding,
     Field,
@@ -24,6 +25,7 @@ pub enum Flag {
     IdField,
     Memory,
     Output,
+    Records,
     SkipBroken,
     TempDir,
     /// An option of a layer above, by its long flag less the dashes. A message that is stored or
@@ -39,6 +41,7 @@ impl Flag {
             (Self::Field, Side::Theirs) => Self::AgainstField,
             (Self::Format, Side::Theirs) => Self::AgainstFormat,
             (Self::Glob, Side::Theirs) => Self::AgainstGlob,
+            (Self::Records, Side::Theirs) => Self::AgainstRecords,
             _ => self,
         }
     }
@@ -50,6 +53,7 @@ impl Flag {
             Self::AgainstField => "against-field",
             Self::AgainstFormat => "against-format",
             Self::AgainstGlob => "against-glob",
+            Self::AgainstRecords => "against-records",
             Self::Compress => "compress",
             Self::Encoding => "encoding",
             Self::Field => "field",
@@ -60,6 +64,7 @@ impl Flag {
             Self::IdField => "id-field",
             Self::Memory => "memory",
             Self::Output => "output",
+            Self::Records => "records",
             Self::SkipBroken => "skip-broken",
             Self::TempDir => "temp-dir",
             Self::Other(name) => name,

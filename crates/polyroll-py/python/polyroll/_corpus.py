@@ -107,14 +107,17 @@ def repeats(source: Any, *, against: Any = None, **options: Any) -> list[Any]:
         seed: Fixes the scheme, on which the result does not depend.
         progress: `True` for a line on standard error, or a function that is given the stage, what
             is done of it and its total, which is 0 if it is unknown.
-        format: For files, "plain", "lines", "jsonl", "json", "csv", "tsv", "parquet" or "arrow":
-            by default, what each file's name and first bytes say.
+        format: For files, "plain", "lines", "jsonl", "json", "csv", "tsv", "parquet", "arrow" or
+            "wet": by default, what each file's name and first bytes say.
         field: One or more paths to a record's text, such as "body" or "messages[].content": "text"
-            by default. JSON arrays, CSV and TSV are read as records once a field is named.
+            by default. JSON arrays, CSV, TSV and WET are read as records once a field is named.
         id_field: The path to the value by which each record is known.
+        records: In a JSON file that is one object, the path to the lists whose elements are its
+            records, such as "data" or "data[].paragraphs".
         glob: One or more filters for what directories hold.
         against_format: The format of `against`, if it differs.
         against_field: The field or fields of `against`, if they differ.
+        against_records: The lists of records in `against`, if they differ.
         against_glob: The filters for `against`, if they differ.
         encoding: For files without a byte-order mark, a label or "none".
         follow: Whether symbolic links within directories are followed.

@@ -136,7 +136,7 @@ def similar(
         threshold: Above 0 and at most 1: 0.8 by default.
         ngram: The words of a shingle: 5 by default.
         punctuation: Whether each punctuation mark and symbol is a word.
-        identical: Whether to compare the bytes instead.
+        identical: Whether to compare the bytes instead, and the numbers and booleans under a field.
         keep: "first" (the default) or "longest"; for records also "max:FIELD" or "min:FIELD".
         action: With `output`, "drop" (the default), or "annotate" to set a field `similar`.
         force: Lets outputs be replaced. An input never is.

@@ -19,7 +19,16 @@ Messages: TypeAlias = list[tuple[bool, str]]
 Input: TypeAlias = list[str] | _polyroll.Table
 
 # The options that only files have, and those that tables have too.
-_FILES = ("format", "encoding", "glob", "follow", "against_format", "against_glob")
+_FILES = (
+    "format",
+    "encoding",
+    "glob",
+    "follow",
+    "records",
+    "against_format",
+    "against_glob",
+    "against_records",
+)
 _FIELDS = ("field", "id_field", "against_field", "skip_broken", "separate")
 
 
@@ -143,6 +152,13 @@ def _side(source: Any, name: str, strings_are_paths: bool) -> list[str] | Source
         raise TypeError(f"expected a list of documents or a pathlib.Path, not one {kind}")
     if isinstance(source, Mapping) or hasattr(source, "columns"):
         raise TypeError(f"expected a table or a list of documents, not a {type(source).__name__}")
+    is_numbers = _tables.is_of(source, "numpy", "ndarray") and source.dtype.kind in "biufc"
+    # The rows of a matrix of bytes are documents.
+    if is_numbers and source.size and (source.ndim, source.dtype.name) != (2, "uint8"):
+        raise TypeError(
+            f"expected a list of documents, not an array of {source.dtype}: only text is searched, "
+            "so decode token ids first, or put an array of uint8 in a list"
+        )
     texts = list(source)
     return (
         as_paths(texts, name) if texts and isinstance(texts[0], PathLike) else _tables.Listed(texts)

@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 Encoded: TypeAlias = "str | bytes | bytearray | memoryview | NDArray[np.uint8]"
 Text: TypeAlias = "Encoded | array[int] | NDArray[np.uint16] | NDArray[np.uint32]"
 AnyPath: TypeAlias = str | PathLike[str]
-Format: TypeAlias = Literal["plain", "lines", "jsonl", "json", "csv", "tsv", "parquet", "arrow"]
+Format: TypeAlias = Literal[
+    "plain", "lines", "jsonl", "json", "csv", "tsv", "parquet", "arrow", "wet"
+]
 
 
 class _Stream(Protocol):
@@ -46,6 +48,8 @@ class _Reading(TypedDict, total=False):
     format: Format | None
     field: str | Sequence[str] | None
     id_field: str | None
+    records: str | None
+    against_records: str | None
     against_format: Format | None
     against_field: str | Sequence[str] | None
     encoding: str | None

@@ -27,7 +27,7 @@ pub(crate) struct Args {
     /// The least share of all their shingles that two similar records both have
     #[arg(short, long, value_name = "T", default_value_t, allow_negative_numbers = true)]
     threshold: Threshold,
-    /// Compare the bytes of the strings, and not their words
+    /// Compare the bytes of the strings and not their words, and numbers and booleans too
     #[arg(long, conflicts_with_all = ["threshold", "ngram", "punctuation"])]
     identical: bool,
     #[command(flatten)]

@@ -54,10 +54,14 @@ fn an_annotation_fills_a_short_row_and_replaces_its_column() {
 }
 
 #[test]
-fn a_tsv_is_read_without_quoting_if_any_of_its_marks_does_not_parse() {
+fn a_tsv_with_uneven_tabs_is_read_without_quoting_if_any_of_its_marks_does_not_parse() {
     let filler = "1\tsome text\n".repeat(200_000);
     let table = |last: &str| format!("id\ttext\n0\t\"abcd\"\"efgh\"\n{filler}{last}");
-    for (last, flags, stays) in [("", "-l 9", false), ("2\t\"So\", she said\n", "-l 9", true)] {
+    for (last, flags, stays) in [
+        ("", "-l 9", false),
+        ("2\t\"So\", she said\n", "-l 9", false),
+        ("2\t\"So\", she said\t\n", "-l 9", true),
+    ] {
         let sandbox = Sandbox::new();
         sandbox.write("set.txt", "abcd\"efgh");
         let line = format!(

@@ -5,6 +5,7 @@
 mod cluster;
 mod keep;
 mod large;
+mod scalars;
 pub(crate) mod search;
 mod spellings;
 mod visit;
@@ -149,6 +150,9 @@ impl CopyStep {
 impl Step for CopyStep {
     fn prepare(&self, settings: &mut Settings, _: bool) -> Result<(), Error> {
         (settings.ours.named, settings.theirs.named) = (true, true);
+        // Later steps must take the same records for sound, though they see only the strings.
+        let is_identical = self.matching.rule.identical;
+        (settings.ours.takes_scalars, settings.theirs.takes_scalars) = (is_identical, is_identical);
         if self.action.map_or(Ok(false), Action::annotates_records)? {
             settings
                 .annotate(ANNOTATION, message!["`polyroll similar --json` gives its copies"])?;

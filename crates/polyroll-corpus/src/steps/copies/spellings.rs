@@ -137,7 +137,10 @@ impl Receiver for Spelling<'_> {
             .flatten();
         let (start, block) = (self.block.len(), &mut self.block);
         block.resize(start + HEADER, 0);
-        let shingles = self.speller.plan.spell(record.strings(), block)?;
+        let shingles = match record.has_scalars() {
+            true => super::scalars::spell(&self.speller.plan, record, block)?,
+            false => self.speller.plan.spell(record.strings(), block)?,
+        };
         if shingles == 0 {
             block.truncate(start);
             self.empty += u64::from(is_ours);

@@ -46,8 +46,10 @@ pub(crate) struct LeakStep {
     pub(crate) checking: Checking,
     /// `None` if the items are only to be reported on.
     pub(crate) action: Option<Action>,
-    /// The benchmarks take neither the corpus's format nor its fields: only what was named for them.
+    /// The benchmarks take none of the corpus's format, records and fields: only what was named for
+    /// them.
     pub(crate) format: Option<Format>,
+    pub(crate) records: Option<String>,
     pub(crate) has_named_fields: bool,
 }
 
@@ -62,7 +64,7 @@ impl LeakStep {
     pub(crate) fn select(&self, settings: &mut Settings) {
         let theirs = &mut settings.theirs;
         (settings.ours.named, theirs.named, theirs.required) = (true, true, true);
-        theirs.format = self.format;
+        (theirs.format, theirs.records) = (self.format, self.records.as_deref().map(Field::new));
         if !self.has_named_fields {
             theirs.fields = USUAL_FIELDS.map(Field::alternative).into();
         }

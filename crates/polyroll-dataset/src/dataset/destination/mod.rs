@@ -13,7 +13,7 @@ use super::rewrite::copy;
 use super::side_files::{Changes, Treatment};
 use super::{Dataset, Manifest, Outcome, Rewriter, Scanned, Summary};
 use crate::decisions::RecordId;
-use crate::format::Structure;
+use crate::format::{Format, Structure};
 use crate::io::storage::{Directory, Publisher};
 use crate::io::{Compress, InputFile, Labelled};
 use crate::runtime::{Error, Flag, Side, message};
@@ -83,7 +83,8 @@ impl Dataset<'_> {
     pub(super) fn compress(&self, manifest: &Manifest) -> Option<Compress> {
         let is_text =
             !manifest.layout.format.is_table() && manifest.structure != Some(Structure::Binary);
-        self.settings.compress.filter(|_| is_text)
+        let is_warc = manifest.layout.format == Format::Wet;
+        self.settings.compress.filter(|_| is_text).map(|it| it.by_warc_record(is_warc))
     }
 
     /// Writes the files that were not searched, once all the others are there, and gives the
@@ -145,7 +146,12 @@ impl Dataset<'_> {
                     file.raw(context, None)?.read_to_end(&mut old)?;
                     // The front matter is UTF-8, whatever a card's prose is.
                     let (text, rest) = old.split_at(encoding_rs::Encoding::utf8_valid_up_to(&old));
-                    if let Some(new) = revise(&String::from_utf8_lossy(text), changes) {
+                    if let Some(new) = revise(&String::from_utf8_lossy(text), changes)
+                        .unwrap_or_else(|error| {
+                            context.meter.warn(error.in_file(file.path()).message());
+                            None
+                        })
+                    {
                         out.write_all(&[new.as_bytes(), rest].concat())?;
                         return Ok(true);
                     }

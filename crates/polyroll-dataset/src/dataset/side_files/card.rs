@@ -3,27 +3,54 @@
 //! It edits lines, so that all else keeps its bytes. That takes the block style which Hugging Face
 //! writes; a `dataset_info` in any other is removed, and readers then infer what it said.
 
-use super::{Changes, SIZES};
-use crate::format::{Column, schemas};
+use std::ops::Range;
 
-/// Returns the card without what has become false, or `None` if nothing has.
-pub(super) fn revise(card: &str, changes: &Changes) -> Option<String> {
+use super::{Changes, SIZES, yaml};
+use crate::format::{Column, schemas};
+use crate::runtime::Error;
+
+/// Returns the card without what has become false, or `None` if nothing has. It fails if no front
+/// matter can be made that parses.
+pub(super) fn revise(card: &str, changes: &Changes) -> Result<Option<String>, Error> {
+    let Some(range) = front_matter(card) else { return Ok(None) };
+    let old = &card[range.clone()];
+    let mut new = revise_yaml(old, changes);
+    if new == old {
+        return Ok(None);
+    } else if !yaml::parses(&new) {
+        // An alias has lost its anchor, unless the YAML never parsed.
+        let retried = yaml::without_aliases(old).map(|it| revise_yaml(&it, changes));
+        new = retried.filter(|it| yaml::parses(it)).ok_or_else(|| {
+            Error::data("copied unchanged, as its front matter would not be valid YAML")
+                .advise("correct its sizes, columns and paths yourself")
+        })?;
+    }
+    // `datasets` would take empty front matter to run on to the next rule in the text.
+    if !new.lines().any(is_content) {
+        new += if old.ends_with("\r\n") { "{}\r\n" } else { "{}\n" };
+    }
+    Ok(Some([&card[..range.start], &new, &card[range.end..]].concat()))
+}
+
+/// Returns the range of the lines between the two rules that a card starts with.
+fn front_matter(card: &str) -> Option<Range<usize>> {
     let lines: Vec<_> = card.split_inclusive('\n').collect();
     let is_rule = |line: &&str| line.trim_start_matches('\u{feff}').trim_end() == "---";
-    let start =
-        lines.iter().position(|line| !line.trim().is_empty()).filter(|&at| is_rule(&lines[at]))?
-            + 1;
+    let first = lines.iter().position(|line| !line.trim().is_empty())?;
+    let start = is_rule(&lines[first]).then_some(first + 1)?;
     let end = start + lines[start..].iter().position(is_rule)?;
-    let mut revised = lines[..start].concat();
-    for entry in entries(&lines[start..end], 0) {
-        revised += &match key(entry[0], 0) {
-            "dataset_info" => revise_info(entry, changes).unwrap_or_default(),
-            "configs" => entry.iter().map(|line| rename(line, changes)).collect(),
-            _ => entry.concat(),
-        };
-    }
-    revised += &lines[end..].concat();
-    (revised != card).then_some(revised)
+    let offset = |line: usize| lines[..line].iter().map(|it| it.len()).sum::<usize>();
+    Some(offset(start)..offset(end))
+}
+
+fn revise_yaml(yaml: &str, changes: &Changes) -> String {
+    let lines: Vec<_> = yaml.split_inclusive('\n').collect();
+    let revised = entries(&lines, 0).map(|entry| match key(entry[0], 0) {
+        "dataset_info" => revise_info(entry, changes).unwrap_or_default(),
+        "configs" => entry.iter().map(|line| rename(line, changes)).collect(),
+        _ => entry.concat(),
+    });
+    revised.collect()
 }
 
 fn is_content(line: &str) -> bool {
@@ -68,7 +95,7 @@ fn revise_info(info: &[&str], changes: &Changes) -> Option<String> {
             continue;
         }
         // An element's dash passes to its first key that stays.
-        dash = Some(&entry[0][..column]).filter(|it| it.contains('-')).or(dash);
+        dash = Some(entry[0].get(..column)?).filter(|it| it.contains('-')).or(dash);
         let kept = match key(entry[0], column) {
             key if SIZES.contains(&key) => None,
             "features" => changes.columns().and_then(|columns| revise_features(entry, columns)),

@@ -1,14 +1,17 @@
 //! Files that describe a dataset and are no part of it: its card, licence, state and caches.
 
 mod card;
+mod yaml;
 
 use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 
 use crate::format::json::Json;
-use crate::format::{Column, Format, by_name, schemas};
-use crate::io::ListedFile;
-use crate::runtime::Error;
+use crate::format::{
+    self, Buffers, Column, Content, Field, Format, Opened, Request, Selection, by_name, schemas,
+};
+use crate::io::{InputFile, ListedFile, Rereading};
+use crate::runtime::{Context, Error};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum SideFile {
@@ -31,6 +34,7 @@ impl SideFile {
         let name = path.file_name()?.to_string_lossy();
         let is_plain = |stem: &str| {
             name.get(..stem.len()).is_some_and(|it| it.eq_ignore_ascii_case(stem))
+                && matches!(name.as_bytes().get(stem.len()), None | Some(b'.' | b'-' | b'_'))
                 && by_name(path) == Format::Plain
         };
         let between = |start, end| name.starts_with(start) && name.ends_with(end);
@@ -56,19 +60,53 @@ enum Described<'a> {
     In(Option<&'a Path>),
 }
 
-/// Tells which entries are side files. `holds_records` says whether any of some files has records.
+/// Returns whether a JSON file with the name of a side file has records with one of the fields.
+pub(super) fn is_data(context: &Context, selection: &Selection, entry: &ListedFile) -> bool {
+    let file = InputFile::new(entry.clone(), Rereading::Never);
+    // Returns whether it has several records, if it has any. What is broken has none.
+    let has_several = |selection: &Selection| {
+        let request =
+            Request { file: &file, selection, context, stage: None, known: None, by_string: false };
+        let Opened { layout, content, .. } = format::open(request).ok()?;
+        let Content::Records(mut reader) = content else { return None };
+        let (mut buffers, mut count) = (Buffers::default(), 0);
+        while count < 2
+            && let Some(part) = reader.next(1 << 16, &mut buffers).ok()?
+        {
+            count = part.records().end;
+        }
+        let is_list = layout.is_array || layout.format == Format::JsonLines;
+        (is_list && count > 0).then_some(layout.is_array || count > 1)
+    };
+    let selection = Selection { format: None, named: true, ..selection.clone() };
+    // A real side file may be on one line, and have a member such as `description`.
+    let fields = ["features", "splits", "_data_files"].map(Field::new).into();
+    has_several(&selection)
+        .is_some_and(|several| several || has_several(&Selection { fields, ..selection }).is_none())
+}
+
+/// Tells which entries are side files. `is_data` is asked about those that are JSON, and
+/// `holds_records` whether any of some files has records.
 pub(super) fn identify(
     entries: &[ListedFile],
+    is_data: &dyn Fn(&ListedFile) -> bool,
     holds_records: &dyn Fn(&[&ListedFile]) -> Result<bool, Error>,
 ) -> Result<Vec<Option<SideFile>>, Error> {
-    let candidate =
-        |entry: &ListedFile| SideFile::by_name(entry.input.path()).filter(|_| !entry.named);
+    let candidate = |entry: &ListedFile| {
+        SideFile::by_name(entry.input.path()).filter(|kind| {
+            let is_json = matches!(kind, SideFile::Info | SideFile::State);
+            !(entry.named || is_json && is_data(entry))
+        })
+    };
     let mut kinds: Vec<_> = entries.iter().map(candidate).collect();
     if kinds.iter().all(Option::is_none) {
         return Ok(kinds);
     }
     let mut files_by_scope = HashMap::<_, Vec<&ListedFile>>::new();
-    for entry in entries.iter().filter(|it| SideFile::by_name(it.input.path()).is_none()) {
+    let is_other = |(entry, kind): &(&ListedFile, &Option<_>)| {
+        kind.is_none() && !(entry.named && SideFile::by_name(entry.input.path()).is_some())
+    };
+    for (entry, _) in entries.iter().zip(&kinds).filter(is_other) {
         for scope in [
             Described::Under(entry.root()),
             Described::In(entry.root().and(entry.input.path().parent())),
@@ -122,8 +160,9 @@ impl Changes {
 pub(super) enum Treatment {
     Copy,
     Omit,
-    /// It is replaced by what this function makes of its text, or copied if that gives `None`.
-    Revise(fn(&str, &Changes) -> Option<String>),
+    /// It is replaced by what this function makes of its text, or copied if that gives `None`. An
+    /// error is a warning, and the file is copied too.
+    Revise(fn(&str, &Changes) -> Result<Option<String>, Error>),
 }
 
 impl SideFile {
@@ -131,8 +170,8 @@ impl SideFile {
         match self {
             _ if !changes.any => Treatment::Copy,
             Self::Card => Treatment::Revise(card::revise),
-            Self::Info => Treatment::Revise(revise_info),
-            Self::State => Treatment::Revise(revise_state),
+            Self::Info => Treatment::Revise(|text, it| Ok(revise_info(text, it))),
+            Self::State => Treatment::Revise(|text, _| Ok(revise_state(text))),
             Self::Derived => Treatment::Omit,
             Self::Schema if changes.columns() != Some(&[]) => Treatment::Omit,
             Self::Schema | Self::Licence | Self::Constant => Treatment::Copy,
@@ -176,7 +215,7 @@ fn revise_info(text: &str, changes: &Changes) -> Option<String> {
 }
 
 /// The fingerprint stands for the old rows. Without one, `datasets` makes a new one.
-fn revise_state(text: &str, _: &Changes) -> Option<String> {
+fn revise_state(text: &str) -> Option<String> {
     revise_json(text, |state| {
         state.get_mut("_fingerprint").into_iter().for_each(|old| *old = Json::null())
     })

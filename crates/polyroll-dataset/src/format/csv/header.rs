@@ -1,6 +1,7 @@
 //! Tells a table's separator, its header, and the columns that the fields name.
 
 use super::rows::{Dialect, Rows};
+use crate::format::annotation::Replacements;
 use crate::format::detect::Request;
 use crate::format::textual::{Piece, Splitter};
 use crate::format::{Field, Format, Layout, Selection};
@@ -26,6 +27,9 @@ pub(super) struct Header {
     /// The columns of the selection's `id` and `value`.
     pub(super) id: Option<usize>,
     pub(super) value: Option<usize>,
+    pub(super) replaced: Replacements,
+    /// Whether another row could as well be the header.
+    pub(super) is_doubtful: bool,
 }
 
 /// One of the first rows. A blank line has no cells, and so has one that does not parse.
@@ -109,6 +113,30 @@ fn fit(rows: &[Row], width: usize) -> (bool, usize) {
     (width > 1 && share >= 50, share)
 }
 
+/// The row that is taken for the header.
+struct Choice {
+    index: usize,
+    /// Whether it may be a title, or a row above it may be the header.
+    is_doubtful: bool,
+}
+
+/// Of the rows that could be the header, returns the first that no empty row follows. Later ones
+/// have a field's name as a value.
+fn choose_header(rows: &[Row], selection: &Selection) -> Option<Choice> {
+    let mut all = Vec::from_iter((0..rows.len()).filter(|&it| is_header(rows, it, selection)));
+    // A lone cell cannot head the wider rows of a table, so it is that table's title.
+    let heads_table = |&it: &usize| it + 1 < rows.len() && fit(&rows[it..], rows[it].cells.len()).0;
+    if all.iter().any(heads_table) {
+        all.retain(|&it| rows[it].cells.len() > 1);
+    }
+    let has_row_below = |&it: &usize| rows.get(it + 1).is_some_and(|next| next.filled() > 0);
+    let has_several_names = |&it: &usize| rows[it].filled() > 1;
+    let first = |test: &dyn Fn(&usize) -> bool| all.iter().copied().find(test);
+    let index = first(&has_row_below).or(first(&has_several_names)).or(all.first().copied())?;
+    let is_doubtful = first(&has_several_names).is_some_and(|other| other != index);
+    Some(Choice { index, is_doubtful })
+}
+
 impl Header {
     /// Judges the first `bytes` of a table. The error says that it has none of the fields.
     pub(super) fn find(
@@ -133,19 +161,20 @@ impl Header {
         let dialects = separators.iter().map(|&separator| Dialect {
             separator,
             newline,
-            quoting: !layout.unquoted,
+            quoting: layout.quoting,
         });
         // Of equally good separators `max_by_key` takes the last, so the usual one comes last.
         let samples: Vec<_> = dialects.rev().map(|it| (it, sample(bytes, ended, it))).collect();
 
-        let headers = samples.iter().flat_map(|(dialect, rows)| {
-            let indices = (0..rows.len()).rev().filter(|&index| is_header(rows, index, selection));
-            indices.map(move |index| (*dialect, &rows[index..]))
+        let headers = samples.iter().filter_map(|(dialect, rows)| {
+            let Choice { index, is_doubtful } = choose_header(rows, selection)?;
+            Some((*dialect, &rows[index..], is_doubtful))
         });
-        if let Some((dialect, [row, ..])) =
-            headers.max_by_key(|(_, rows)| (fit(rows, rows[0].cells.len()), rows[0].filled()))
+        if let Some((dialect, [row, ..], is_doubtful)) =
+            headers.max_by_key(|(_, rows, _)| (fit(rows, rows[0].cells.len()), rows[0].filled()))
         {
-            return Ok(Self::named(dialect, &bytes[..row.end], &row.cells, selection));
+            let header = Self::named(dialect, &bytes[..row.end], &row.cells, selection);
+            return Ok(Self { is_doubtful, ..header });
         }
 
         let width =
@@ -217,6 +246,8 @@ impl Header {
             fields_with_text,
             id,
             value,
+            replaced: Replacements::default(),
+            is_doubtful: false,
         }
     }
 

@@ -9,6 +9,7 @@ mod rows;
 use std::ops::Range;
 
 use header::Header;
+pub(super) use rows::Quoting;
 use rows::Rows;
 
 use super::detect::{Attempt, Request};
@@ -16,7 +17,7 @@ use super::record::{Body, Parsed, left};
 use super::selection::Refusal;
 use super::textual::{Parts, Syntax, Textual, lines};
 use super::tree::{Key, Kind, NodeOrigin};
-use super::{Column, Edit, Format, Layout, Type};
+use super::{Column, Edit, Format, Layout, Remark, Type};
 use crate::io::{Chunker, Decoded, Unpacked};
 use crate::runtime::Error;
 
@@ -29,48 +30,97 @@ pub(super) fn open<'a>(
     bytes: Unpacked<'a>,
 ) -> Result<Attempt<'a>, Error> {
     let mut text = request.text(bytes)?;
-    let find = |text: &mut Chunker<Decoded>, unquoted| {
+    let mut find = |quoting| {
         let (bytes, ended) = text.peek(SAMPLE)?;
-        Ok::<_, Error>(Header::find(bytes, ended, Layout { unquoted, ..format.into() }, request))
+        Ok::<_, Error>(Header::find(bytes, ended, Layout { quoting, ..format.into() }, request))
     };
-    let mut unquoted = request.known.is_some_and(|layout| layout.unquoted);
-    let mut header = find(&mut text, unquoted)?;
-    if format == Format::Tsv
-        && request.known.is_none()
-        && !header.as_ref().map_or(Ok(false), |header| quotes_parse(request, header))?
-        && let Ok(bare) = find(&mut text, true)?
-    {
-        (header, unquoted) = (Ok(bare), true);
+    let mut header = find(request.known.map_or(Quoting::Full, |layout| layout.quoting))?;
+    if format == Format::Tsv && request.known.is_none() {
+        let by_line = find(Quoting::WithinCells)?.ok();
+        match by_line.as_ref().map_or(Ok(Lines::Uneven), |it| survey_lines(request, it))? {
+            Lines::Even if header.is_ok() => {}
+            Lines::Even | Lines::EvenWithStrayQuotes => header = by_line.map_or(header, Ok),
+            Lines::Uneven => {
+                if !header.as_ref().map_or(Ok(false), |header| quotes_parse(request, header))? {
+                    header = find(Quoting::None)?.or(header);
+                }
+            }
+        }
     }
     let header = match header {
         Ok(header) => header,
         Err(error) => return Ok(Attempt::Lacks(error)),
     };
+    let layout = Layout { quoting: header.dialect.quoting, ..format.into() };
     let (form, parts) = (text.get_ref().form, parts(text, &header));
-    Ok(Attempt::records(
-        Layout { unquoted, ..format.into() },
-        form,
-        Textual::new(request, parts, header),
-    ))
+    Ok(Attempt::records(layout, form, Textual::new(request, parts, header)))
 }
 
 fn parts<'a>(mut text: Chunker<Decoded<'a>>, header: &Header) -> Parts<'a, Rows> {
     text.skip(header.preamble.len());
-    Parts::new(text, Rows::new(header.dialect), lines(&header.preamble))
+    let mut rows = Rows::new(header.dialect);
+    rows.remark = header.is_doubtful.then_some(Remark::DoubtfulHeader);
+    Parts::new(text, rows, lines(&header.preamble))
+}
+
+/// Opens a table once more, and returns whether `test` holds for each row below the header.
+fn all_rows(
+    request: Request,
+    header: &Header,
+    test: impl FnMut(&[u8]) -> bool,
+) -> Result<bool, Error> {
+    let mut text = request.text(Request { stage: None, ..request }.unpacked()?)?;
+    text.peek(header.preamble.len())?;
+    Ok(parts(text, header).all(test))
+}
+
+/// Whether a TSV has several columns, and as many tabs on each line as in its header.
+enum Lines {
+    Uneven,
+    /// It has, and reads the same as CSV would.
+    Even,
+    /// It has, and a cell starts with a quotation mark that does not enclose it.
+    EvenWithStrayQuotes,
+}
+
+fn survey_lines(request: Request, header: &Header) -> Result<Lines, Error> {
+    let dialect = header.dialect;
+    if dialect.separator != b'\t' || header.width < 2 {
+        return Ok(Lines::Uneven);
+    }
+    let mut has_stray = false;
+    let mut count_cells = |line: &[u8]| {
+        let (line, mut count) = (dialect.content(line), 0);
+        // Without quoting across cells, every line parses.
+        let _ = dialect.cells(line, |cell| {
+            has_stray |= line[cell.clone()].starts_with(b"\"") && !rows::is_quoted(&line[cell]);
+            count += 1;
+        });
+        count
+    };
+    // The names may have a stray mark too.
+    dialect
+        .content(&header.preamble)
+        .rsplit(|&it| it == dialect.newline)
+        .take(1)
+        .for_each(|names| _ = count_cells(names));
+    Ok(match all_rows(request, header, |line| count_cells(line) == header.width)? {
+        false => Lines::Uneven,
+        true if has_stray => Lines::EvenWithStrayQuotes,
+        true => Lines::Even,
+    })
 }
 
 /// Reads all of a TSV, and returns whether its quotation marks enclose cells as in CSV.
 fn quotes_parse(request: Request, header: &Header) -> Result<bool, Error> {
-    let mut text = request.text(Request { stage: None, ..request }.unpacked()?)?;
-    text.peek(header.preamble.len())?;
     let dialect = header.dialect;
-    Ok(parts(text, header).all(|row| {
+    all_rows(request, header, |row| {
         let (row, mut count) = (dialect.content(row), 0);
         // Two stray marks can pair up across rows, and then seldom leave the right number of cells.
         memchr::memchr(b'"', row).is_none()
             || dialect.cells(row, |_| count += 1).is_ok()
                 && (count == header.width || !row.contains(&dialect.newline))
-    }))
+    })
 }
 
 impl Syntax for Header {
@@ -139,7 +189,8 @@ impl Syntax for Header {
             let cell = tree.node(strings[string]).origin.range();
             let text = left(cuts, tree.text(strings[string]));
             // A row that is blank is no row.
-            let quoted = raw[cell.start] == b'"' || (cells.len() == 1 && rows::is_blank(&text));
+            let quoted = self.dialect.has_quotes(&raw[cell.clone()])
+                || (cells.len() == 1 && rows::is_blank(&text));
             changes.push((cell, self.dialect.cell(&text, quoted)));
         }
         if let Some((column, value)) = annotation.zip(edit.annotation.as_ref()) {
@@ -151,7 +202,12 @@ impl Syntax for Header {
             let position = self.position(&column.name).unwrap_or(last);
             let end = self.dialect.content(raw).len();
             changes.push(match cells.get(position) {
-                Some(old) => (old.clone(), cell),
+                Some(old) => {
+                    let mut text = vec![0; old.len()];
+                    let len = self.dialect.unquote(&raw[old.clone()], &mut text);
+                    self.replaced.note_text(&text[..len], &column.kind);
+                    (old.clone(), cell)
+                }
                 None => (
                     end..end,
                     [vec![self.dialect.separator; position + 1 - cells.len()], cell].concat(),
@@ -180,5 +236,9 @@ impl Syntax for Header {
         }
         out.extend_from_slice(&self.preamble[end..]);
         annotation.map(|column| Column::new(&column.name, Type::Text))
+    }
+
+    fn replaced_other(&self) -> bool {
+        self.replaced.any_other()
     }
 }

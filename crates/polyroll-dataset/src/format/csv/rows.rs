@@ -3,7 +3,9 @@
 use std::ops::Range;
 
 use memchr::{memchr, memchr_iter, memchr2};
+use serde::{Deserialize, Serialize};
 
+use crate::format::Remark;
 use crate::format::textual::{Piece, Splitter, first_line};
 use crate::runtime::Error;
 
@@ -12,8 +14,23 @@ pub(super) struct Dialect {
     pub(super) separator: u8,
     /// LF, with or without a CR before it; or CR alone, as Excel for the Mac writes.
     pub(super) newline: u8,
-    /// Whether a quotation mark at the start of a cell opens it. Elsewhere one is always text.
-    pub(super) quoting: bool,
+    pub(super) quoting: Quoting,
+}
+
+/// What a quotation mark at the start of a cell means. Elsewhere one is always text.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(in crate::format) enum Quoting {
+    /// It opens the cell, which may then hold separators and line ends.
+    Full,
+    /// Every separator and line end counts. A cell between them is quoted if it parses as such.
+    WithinCells,
+    /// It is text.
+    None,
+}
+
+/// Returns whether a cell is enclosed in quotation marks, and has no others but doubled ones.
+pub(super) fn is_quoted(cell: &[u8]) -> bool {
+    cell.starts_with(b"\"") && close(cell, 0) == Some(cell.len())
 }
 
 pub(super) fn is_blank(row: &[u8]) -> bool {
@@ -46,7 +63,7 @@ impl Dialect {
     pub(super) fn cells(self, row: &[u8], mut each: impl FnMut(Range<usize>)) -> Result<(), Error> {
         let mut start = 0;
         loop {
-            let end = if self.quoting && row.get(start) == Some(&b'"') {
+            let end = if self.quoting == Quoting::Full && row.get(start) == Some(&b'"') {
                 let closed = close(row, start)
                     .filter(|&end| row.get(end).is_none_or(|&it| it == self.separator));
                 closed.ok_or_else(|| {
@@ -63,11 +80,21 @@ impl Dialect {
         }
     }
 
+    /// Returns whether a sound cell is in quotation marks.
+    #[inline]
+    pub(super) fn has_quotes(self, cell: &[u8]) -> bool {
+        match self.quoting {
+            Quoting::Full => cell.starts_with(b"\""),
+            Quoting::WithinCells => is_quoted(cell),
+            Quoting::None => false,
+        }
+    }
+
     /// Copies a sound cell's text to `out`, which is as long as the cell, and returns its length.
     #[inline]
     pub(super) fn unquote(self, cell: &[u8], out: &mut [u8]) -> usize {
         let (inner, marks) = match cell {
-            [b'"', inner @ .., b'"'] if self.quoting => (inner, inner),
+            [b'"', inner @ .., b'"'] if self.has_quotes(cell) => (inner, inner),
             _ => (cell, &[][..]),
         };
         let (mut from, mut len) = (0, 0);
@@ -81,7 +108,9 @@ impl Dialect {
     /// Returns a text as a cell, in quotation marks if it is to be `quoted` or needs them.
     pub(super) fn cell(self, text: &[u8], quoted: bool) -> Vec<u8> {
         let is_special = |byte: &u8| [self.separator, b'\r', b'\n'].contains(byte);
-        if !self.quoting || !(quoted || text.starts_with(b"\"") || text.iter().any(is_special)) {
+        let needs_quotes =
+            self.has_quotes(text) || self.quoting == Quoting::Full && text.iter().any(is_special);
+        if self.quoting == Quoting::None || !(quoted || needs_quotes) {
             return text.to_vec();
         }
         let (mut cell, mut from) = (Vec::with_capacity(text.len() + text.len() / 16 + 2), 0);
@@ -103,6 +132,7 @@ pub(super) struct Rows {
     /// The bytes up to the latest flaw. A row that starts among them and leaves a cell open at the
     /// end of its line would meet the same flaw, and need not be followed there again.
     before_flaw: usize,
+    pub(super) remark: Option<Remark>,
 }
 
 /// Where a row ends, by its quotation marks.
@@ -114,7 +144,7 @@ enum End {
 
 impl Rows {
     pub(super) fn new(dialect: Dialect) -> Self {
-        Self { dialect, before_flaw: 0 }
+        Self { dialect, before_flaw: 0, remark: None }
     }
 
     #[inline]
@@ -147,7 +177,7 @@ impl Splitter for Rows {
             return Ok(Piece::Unfinished);
         };
         let mut len = line.len();
-        if self.dialect.quoting && len > self.before_flaw {
+        if self.dialect.quoting == Quoting::Full && len > self.before_flaw {
             match self.end(bytes, ended) {
                 End::At(end) => len = end,
                 End::Flaw(flaw) => self.before_flaw = flaw,
@@ -160,6 +190,10 @@ impl Splitter for Rows {
         } else {
             Piece::Record(len)
         })
+    }
+
+    fn remark(&self) -> Option<Remark> {
+        self.remark
     }
 
     fn advice_if_too_long(&self) -> &'static str {

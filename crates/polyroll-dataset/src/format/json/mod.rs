@@ -13,6 +13,7 @@ use quoted::Quoted;
 pub(super) use scan::{parse, without_mark};
 pub use value::Json;
 
+use super::annotation::Replacements;
 use super::record::{Body, Parsed, kept};
 use super::selection::Refusal;
 use super::textual::Syntax;
@@ -62,21 +63,31 @@ pub(super) fn why_no_record(value: &[u8], selection: &Selection) -> Error {
 /// Parses and edits records. All that is not cut keeps its bytes, escapes too.
 pub(super) struct Records<'a> {
     selection: &'a Selection,
-    /// What comes before the first record of a JSON file. It is empty unless that is an array.
-    opening: Option<Vec<u8>>,
+    container: Container,
+    replaced: Replacements,
+}
+
+/// What the records are in.
+#[derive(PartialEq, Eq)]
+enum Container {
+    Lines,
+    /// A JSON file, with what comes before its first record. That is empty unless it is an array.
+    File(Vec<u8>),
+    /// Lists within one object.
+    Lists,
 }
 
 impl<'a> Records<'a> {
     pub(super) fn lines(selection: &'a Selection) -> Self {
-        Self { selection, opening: None }
+        Self { selection, container: Container::Lines, replaced: Replacements::default() }
     }
 
     pub(super) fn file(selection: &'a Selection, opening: Vec<u8>) -> Self {
-        Self { selection, opening: Some(opening) }
+        Self { container: Container::File(opening), ..Self::lines(selection) }
     }
 
-    fn prefix_len(&self, raw: &[u8]) -> usize {
-        if self.opening.is_some() { prefix_len(raw) } else { 0 }
+    pub(super) fn lists(selection: &'a Selection) -> Self {
+        Self { container: Container::Lists, ..Self::lines(selection) }
     }
 
     #[cold]
@@ -98,26 +109,30 @@ impl Syntax for Records<'_> {
         annotation: Option<&Column>,
         parsed: &'r mut Parsed,
     ) -> Result<Body<'r>, Refusal> {
-        let (selection, value) = (self.selection, &raw[self.prefix_len(raw)..]);
+        let (selection, value) = (self.selection, &raw[self.separator_len(raw)..]);
         let is_needed = |name: &[u8]| {
             selection.needs(name) || annotation.is_some_and(|it| it.name.as_bytes() == name)
         };
-        match (parse(value, is_needed, &mut parsed.tree), &self.opening) {
+        match (parse(value, is_needed, &mut parsed.tree), &self.container) {
             (Ok(()), _) => {}
             (Err(scan::Flaw::Memory(error)), _) => return Err(Refusal::Fatal(error)),
-            (Err(flaw), None) => return Err(self.broken_line(value, flaw.explain(value, "line"))),
-            (Err(flaw), Some(_)) => return Err(Refusal::Broken(flaw.explain(value, "value"))),
+            (Err(flaw), Container::Lines) => {
+                return Err(self.broken_line(value, flaw.explain(value, "line")));
+            }
+            (Err(flaw), _) => return Err(Refusal::Broken(flaw.explain(value, "value"))),
         }
         let kind = parsed.tree.node(ROOT).kind;
         match kind {
             Kind::Object if selection.pick(parsed)? => {}
             Kind::Object => return Err(Refusal::Fatal(why_no_record(value, selection))),
-            Kind::Text | Kind::Null if selection.format == Some(Format::Json) => {
+            Kind::Text | Kind::Null
+                if selection.format == Some(Format::Json) || self.container == Container::Lists =>
+            {
                 parsed.reset();
                 parsed.strings.push(ROOT);
                 parsed.fields_with_text = u64::MAX;
             }
-            _ if self.opening.is_some() => {
+            _ if self.container != Container::Lines => {
                 return Err(Refusal::Broken(why_no_record(value, selection)));
             }
             _ => return Err(self.broken_line(value, Error::data("expected an object"))),
@@ -136,7 +151,7 @@ impl Syntax for Records<'_> {
         let Body::Fields(Parsed { tree, strings, .. }) = body else {
             unreachable!("it has fields")
         };
-        let (prefix, value) = raw.split_at(self.prefix_len(raw));
+        let (prefix, value) = raw.split_at(self.separator_len(raw));
         out.extend_from_slice(prefix);
 
         // Each change, with the range of the value that it replaces.
@@ -151,6 +166,7 @@ impl Syntax for Records<'_> {
             }
             let end = value[..tree.node(ROOT).origin.range().end - 1].trim_ascii_end().len();
             let old = tree.member(ROOT, column.name.as_bytes());
+            old.into_iter().for_each(|old| self.replaced.note(tree, old, &column.kind));
             changes.push((old.map_or(end..end, |node| tree.node(node).origin.range()), None));
         }
         changes.sort_unstable_by_key(|change| change.0.start);
@@ -182,15 +198,22 @@ impl Syntax for Records<'_> {
     }
 
     fn begin(&self, annotation: Option<&Column>, out: &mut Vec<u8>) -> Option<Column> {
-        out.extend(self.opening.iter().flatten());
+        if let Container::File(opening) = &self.container {
+            out.extend(opening);
+        }
         annotation.cloned()
     }
 
-    fn separator_len(&self, first: &[u8]) -> usize {
-        self.prefix_len(first)
+    #[inline]
+    fn separator_len(&self, record: &[u8]) -> usize {
+        if self.container == Container::Lines { 0 } else { prefix_len(record) }
     }
 
     fn may_be_empty(&self) -> bool {
-        self.opening.as_ref().is_none_or(|opening| !opening.is_empty())
+        self.container != Container::File(Vec::new())
+    }
+
+    fn replaced_other(&self) -> bool {
+        self.replaced.any_other()
     }
 }

@@ -1,0 +1,183 @@
+//! Writes gzip on several threads. The bytes do not depend on the number of threads.
+
+use std::io::{self, Write};
+use std::ops::Range;
+
+use flate2::write::DeflateEncoder;
+use flate2::{Compression, Crc};
+use rayon::prelude::*;
+
+use super::warc::{self, Frame};
+use crate::runtime::Lanes;
+
+/// What one thread takes at a time. Starting afresh after so much costs well under 1% of the size.
+const BLOCK: usize = 1 << 20;
+
+/// A member's header: deflate, with no name and no time.
+const HEADER: &[u8] = b"\x1f\x8b\x08\0\0\0\0\0\0\xff";
+
+/// BGZF's header has the extra field `BC`, whose two bytes follow: the member's size less one.
+const BGZF_HEADER: &[u8] = b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0";
+
+/// The text in a member of BGZF. Stored as it is, it still fits a member's 64 KiB.
+const BGZF_TEXT: usize = 0xff00;
+
+/// A last block of deflate that is empty.
+const END_OF_STREAM: [u8; 2] = [3, 0];
+
+/// How a text is divided among the members of gzip.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Members {
+    /// Some readers stop silently after the first.
+    One,
+    /// Small members that give their sizes, as the SAM specification has them.
+    Bgzf,
+    /// A member for each record of WARC, so that a reader can start at any.
+    WarcRecords,
+}
+
+pub(super) struct Gzip<'a> {
+    out: &'a mut (dyn Write + Send),
+    level: Compression,
+    members: Members,
+    lanes: &'a Lanes,
+    waiting: Vec<u8>,
+    /// Of all the text, if that is one member.
+    crc: Crc,
+}
+
+fn trailer(crc: &Crc) -> impl Iterator<Item = u8> + use<> {
+    [crc.sum(), crc.amount()].into_iter().flat_map(u32::to_le_bytes)
+}
+
+impl<'a> Gzip<'a> {
+    pub(super) fn new(
+        out: &'a mut (dyn Write + Send),
+        level: u32,
+        members: Members,
+        lanes: &'a Lanes,
+    ) -> io::Result<Self> {
+        if members == Members::One {
+            out.write_all(HEADER)?;
+        }
+        let level = Compression::new(level);
+        Ok(Self { out, level, members, lanes, waiting: Vec::new(), crc: Crc::new() })
+    }
+
+    pub(super) fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let count = bytes.len().min(BLOCK - self.waiting.len() % BLOCK);
+        self.waiting.extend_from_slice(&bytes[..count]);
+        let len = self.waiting.len();
+        if len.is_multiple_of(BLOCK) && len >= 4 * self.lanes.allowance().threads * BLOCK {
+            match self.members {
+                Members::One => self.write_blocks()?,
+                _ => self.write_members(false)?,
+            }
+        }
+        Ok(count)
+    }
+
+    pub(super) fn finish(mut self) -> io::Result<()> {
+        if self.members == Members::One {
+            self.write_blocks()?;
+            let end = Vec::from_iter(END_OF_STREAM.into_iter().chain(trailer(&self.crc)));
+            return self.out.write_all(&end);
+        }
+        // An empty member marks the end of BGZF. For WARC it keeps a file without records valid.
+        let needs_empty_member = self.members == Members::Bgzf || self.waiting.is_empty();
+        self.write_members(true)?;
+        let mut end = Vec::new();
+        if needs_empty_member {
+            append_member(&[], &END_OF_STREAM, self.members, &mut end);
+        }
+        self.out.write_all(&end)
+    }
+
+    /// Writes what is waiting as a part of the one member. Each block ends on a byte boundary, so
+    /// that they join into one stream.
+    fn write_blocks(&mut self) -> io::Result<()> {
+        let blocks = self.waiting.par_chunks(BLOCK).with_max_len(1).map(|block| {
+            let mut encoder = DeflateEncoder::new(Vec::new(), self.level);
+            encoder.write_all(block).and_then(|()| encoder.flush())?;
+            Ok(std::mem::take(encoder.get_mut()))
+        });
+        for block in blocks.collect::<io::Result<Vec<_>>>()? {
+            self.out.write_all(&block)?;
+        }
+        self.crc.update(&self.waiting);
+        self.waiting.clear();
+        Ok(())
+    }
+
+    /// Writes the members that are whole, which are all if the text has `ended`.
+    fn write_members(&mut self, ended: bool) -> io::Result<()> {
+        let (mut members, mut end) = (Vec::new(), 0);
+        while end < self.waiting.len()
+            && let Some(len) = self.member_len(&self.waiting[end..], ended)
+        {
+            members.push(end..end + len);
+            end += len;
+        }
+        let groups = members.par_chunk_by(|a, b| a.start / BLOCK == b.start / BLOCK);
+        let (text, level, kind) = (&self.waiting, self.level, self.members);
+        let groups = groups.map(|group| compress(text, group, level, kind));
+        for group in groups.collect::<io::Result<Vec<_>>>()? {
+            self.out.write_all(&group)?;
+        }
+        self.waiting.drain(..end);
+        Ok(())
+    }
+
+    /// Returns the length of the first member's text, unless it takes more text to tell.
+    fn member_len(&self, text: &[u8], ended: bool) -> Option<usize> {
+        let up_to = |len: usize| (text.len() >= len).then_some(len);
+        let start = warc::line_ends(text);
+        let len = match self.members {
+            Members::Bgzf => up_to(BGZF_TEXT),
+            _ => match Frame::read(&text[start..]) {
+                Ok(frame) => {
+                    frame.and_then(|it| Some(start + it.record_len(&text[start..], ended)?))
+                }
+                // In UTF-16 no record is found.
+                Err(_) => up_to(BLOCK),
+            },
+        };
+        len.or(ended.then_some(text.len()))
+    }
+}
+
+/// Returns these ranges of a text as a member each.
+fn compress(
+    text: &[u8],
+    ranges: &[Range<usize>],
+    level: Compression,
+    members: Members,
+) -> io::Result<Vec<u8>> {
+    // Making an encoder takes longer than compressing a short record.
+    let (mut encoder, mut out) = (DeflateEncoder::new(Vec::new(), level), Vec::new());
+    for text in ranges.iter().map(|range| &text[range.clone()]) {
+        encoder.write_all(text)?;
+        let mut deflated = encoder.reset(Vec::new())?;
+        if members == Members::Bgzf && deflated.len() > BGZF_TEXT {
+            let len = text.len() as u16;
+            let last_stored_block = [1];
+            deflated =
+                [&last_stored_block[..], &len.to_le_bytes(), &(!len).to_le_bytes(), text].concat();
+        }
+        append_member(text, &deflated, members, &mut out);
+    }
+    Ok(out)
+}
+
+fn append_member(text: &[u8], deflated: &[u8], members: Members, out: &mut Vec<u8>) {
+    if members == Members::Bgzf {
+        let size = BGZF_HEADER.len() + 2 + deflated.len() + 8;
+        out.extend(BGZF_HEADER.iter().chain(&((size - 1) as u16).to_le_bytes()));
+    } else {
+        out.extend_from_slice(HEADER);
+    }
+    out.extend_from_slice(deflated);
+    let mut crc = Crc::new();
+    crc.update(text);
+    out.extend(trailer(&crc));
+}
