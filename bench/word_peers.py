@@ -28,11 +28,12 @@ class Spacing(dict[int, str]):
         return self[code]
 
 
-SPACING = Spacing({ord("\u03c2"): "\u03c3"})
+SPACING = Spacing({ord("\u0131"): "i"} | dict.fromkeys([0x640, *range(0xFE00, 0xFE10)], ""))
 
 
 def words(text: str) -> list[str]:
-    return unicodedata.normalize("NFKC", text).lower().translate(SPACING).split()
+    folded = unicodedata.normalize("NFKC", text).casefold().replace("i\u0307", "i")
+    return folded.translate(SPACING).split()
 
 
 def ngrams(sequence: list[str], length: int) -> Iterator[tuple[str, ...]]:

@@ -19,15 +19,18 @@ impl Sets {
     pub fn read(path: &Path) -> Result<Self> {
         let unspaced =
             r"[\p{L}&&[\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}]]";
-        let word =
-            Regex::new(&format!(r"{unspaced}\p{{M}}*|[[\p{{L}}\p{{M}}\p{{N}}]--{unspaced}]+"))?;
-        let (format, hasher) = (Regex::new(r"\p{Cf}")?, RandomState::new());
+        let spaced = format!(r"[[\p{{L}}\p{{N}}]--{unspaced}]");
+        let word = Regex::new(&format!(r"{unspaced}\p{{M}}*|{spaced}[{spaced}\p{{M}}]*"))?;
+        let (format, hasher) =
+            (Regex::new(r"[\p{Cf}\p{Variation_Selector}\u{640}]")?, RandomState::new());
         let (mut all, mut sets) = (Vec::new(), Vec::new());
         for (record, number) in json_lines(path)?.zip(0_u32..) {
             let record = record?;
             let text = format.replace_all(record["text"].as_str().unwrap_or_default(), "");
             let text = if text.is_ascii() { text } else { String::from_iter(text.nfkc()).into() };
-            let text = text.to_lowercase().replace('ς', "σ");
+            // By way of upper case, `ß` becomes `ss` and `ı` becomes `i`.
+            let text = text.to_lowercase().to_uppercase().to_lowercase();
+            let text = text.replace('ς', "σ").replace("i\u{307}", "i");
             let words =
                 Vec::from_iter(word.find_iter(&text).map(|it| hasher.hash_one(it.as_str())));
             all.extend(

@@ -4,24 +4,25 @@ use alloc::collections::BTreeMap;
 use alloc::vec;
 use alloc::vec::Vec;
 use core::fmt;
-use core::ops::Range;
+
+use hashbrown::HashTable;
 
 use super::index::{Filter, GramTable, Items, NONE, Words, filled};
-use super::{Rule, Tuning};
+use super::labels::{Label, Labelled, MOST_LABELS};
+use super::{NGRAM_OF_LETTERS, Rule, Tuning};
 use crate::Scheme;
 use crate::memory::TooLarge;
-use crate::words::{Bases, Roll, Splitter};
-
-/// About the bytes of items whose memory is asked for at once.
-const STRETCH: usize = 1024;
+use crate::seed::mix;
+use crate::words::{Bases, Splitter, WordKind};
 
 /// Takes items one after another.
 pub struct Builder {
     rule: Rule,
     pub(super) tuning: Tuning,
     splitter: Splitter,
-    bases: Bases,
+    scheme: Scheme,
     words: Words,
+    labels: Vec<Label>,
 }
 
 impl Scheme {
@@ -30,199 +31,171 @@ impl Scheme {
         let splitter =
             Splitter::new().with_kernel(self.kernel()).with_punctuation(rule.punctuation);
         let words = Words { firsts: vec![0], ..Words::default() };
-        Builder { rule, tuning: Tuning::SHIPPED, splitter, bases: Bases::new(self), words }
+        let (tuning, scheme) = (Tuning::SHIPPED, self.clone());
+        Builder { rule, tuning, splitter, scheme, words, labels: Vec::new() }
     }
 }
 
 impl Builder {
     /// Adds an item: the words of these strings, one after another. Items are numbered from 0.
+    ///
+    /// Each string but the first is taken for a [choice](Self::push_with_choices).
     pub fn push<T: AsRef<[u8]>>(
         &mut self,
         strings: impl IntoIterator<Item = T>,
     ) -> Result<(), TooLarge> {
-        let Words { spelling, firsts, .. } = &mut self.words;
-        let start = spelling.len();
-        let spelt =
-            strings.into_iter().try_for_each(|it| self.splitter.spell(it.as_ref(), spelling));
-        let fits = spelt.and(firsts.try_reserve(1)).map_err(TooLarge::from).and_then(|()| {
-            if spelling.len().max(firsts.len()) < NONE as usize {
-                Ok(())
-            } else {
-                Err(TooLarge::Items)
+        self.add(strings, |string| string > 0)
+    }
+
+    /// Adds an item whose choices start at the strings with these indices.
+    ///
+    /// An item of several strings and up to 26 choices is also sought with a *label* before each
+    /// choice: once with `a`, `b`, `c`… and once with `1`, `2`, `3`…. A label counts in the length of
+    /// an n-gram, and is no own word. An n-gram with labels is sought only if it has
+    /// [`min_words`](Rule::min_words) other words.
+    ///
+    /// ```
+    /// let mut builder = polyroll::Scheme::random().items(Default::default());
+    /// builder.push_with_choices(["Geography", "Which is in Ghent?", "the Lys", "the Po"], &[2, 3])?;
+    /// let items = builder.build()?;
+    /// let mut search = items.search();
+    /// search.string(b"Which is in Ghent? (A) the Lys (B) the Po")?;
+    /// assert_eq!(search.end_record(|_| 0).count, 1);
+    /// # Ok::<(), polyroll::similar::TooLarge>(())
+    /// ```
+    pub fn push_with_choices<T: AsRef<[u8]>>(
+        &mut self,
+        strings: impl IntoIterator<Item = T>,
+        choices: &[usize],
+    ) -> Result<(), TooLarge> {
+        self.add(strings, |string| choices.len() <= MOST_LABELS && choices.contains(&string))
+    }
+
+    fn add<T: AsRef<[u8]>>(
+        &mut self,
+        strings: impl IntoIterator<Item = T>,
+        is_choice: impl Fn(usize) -> bool,
+    ) -> Result<(), TooLarge> {
+        let Self { words, labels, splitter, rule, .. } = self;
+        let (start, first_label) = (words.spelling.len(), labels.len());
+        let (item, mut len, mut count) = (words.phrases().end as u32, 0, 0);
+        let spelt = strings.into_iter().try_for_each(|string| {
+            let (from, number) = (words.spelling.len(), labels.len() - first_label);
+            if is_choice(count) && number <= MOST_LABELS {
+                labels.try_reserve(1)?;
+                labels.push(Label {
+                    item,
+                    word: (words.count() + len) as u32,
+                    number: number as u8,
+                });
             }
+            splitter.spell(string.as_ref(), &mut words.spelling)?;
+            len += memchr::memchr_iter(b' ', &words.spelling[from..]).count();
+            count += 1;
+            Ok(())
         });
-        fits.inspect_err(|_| spelling.truncate(start))?;
-        let words = memchr::memchr_iter(b' ', &spelling[start..]).count();
-        firsts.push(firsts[firsts.len() - 1] + words as u32);
-        Ok(())
+        let added = spelt.and_then(|()| words.end_phrase(len));
+        let is_labelled = count > 1 && labels.len() - first_label <= MOST_LABELS;
+        if added.is_err() || !is_labelled || len < rule.min_words.max(1) {
+            labels.truncate(first_label);
+        }
+        added.inspect_err(|_| words.spelling.truncate(start))
     }
 
     /// Returns the index. It takes linear time for each length that a short item has.
     pub fn build(self) -> Result<Items, TooLarge> {
-        let Self { rule, tuning, splitter, bases, mut words } = self;
-        let count = words.firsts[words.items().end] as usize;
-        words.spelling.shrink_to_fit();
-        words.offsets = filled(count + 17, 0)?;
-        bases.kernel.word_ends(&words.spelling, 0, &mut words.offsets[1..]);
-
-        // An item that is not sought still counts towards a template if it has a whole n-gram.
-        let least = rule.min_words.clamp(1, rule.ngram.get());
-        let mut positions = BTreeMap::new();
-        for len in words.items().map(|item| words.of(item).len()).filter(|&len| len >= least) {
-            let width = len.min(rule.ngram.get());
-            *positions.entry(width).or_insert(0) += len - width + 1;
+        let Self { rule, tuning, splitter, scheme, mut words, labels } = self;
+        let bases = Bases::new(&scheme);
+        let (count, min_words) = (words.phrases().end, rule.min_words.max(1));
+        words.find_offsets(bases.kernel)?;
+        let ngrams = Vec::from_iter(words.phrases().map(|item| ngram(&words, item, rule)));
+        let mut owners = owners(&scheme, &words, &ngrams);
+        let labelled = Labelled::new(&mut words, &labels, &ngrams, min_words)?;
+        if !labels.is_empty() {
+            words.find_offsets(bases.kernel)?;
         }
-        let tables =
-            positions.iter().map(|(&words, &count)| GramTable::new(bases.width(words), count));
+
+        let (mut widths, mut positions) = (Vec::new(), BTreeMap::new());
+        for (phrase, item) in (0..count as u32).chain(labelled.items()).enumerate() {
+            let all = words.of(phrase);
+            let width = all.len().min(ngrams[item as usize] as usize);
+            let sought = if phrase < count {
+                if all.len() < min_words { 0 } else { all.len() - width + 1 }
+            } else {
+                owners.push(owners[item as usize]);
+                all.filter(|&it| labelled.has_enough_words(it)).count()
+            };
+            widths.push(if sought > 0 { width as u32 } else { 0 });
+            if sought > 0 {
+                *positions.entry(width).or_insert(0) += sought;
+            }
+        }
+        let tables = positions.iter().map(|(&len, &count)| GramTable::new(bases.width(len), count));
+        let long =
+            positions.range(rule.ngram.get().saturating_add(1)..).filter(|_| !rule.has_one_ngram());
         let mut items = Items {
             tables: tables.collect::<Result<_, _>>()?,
-            filter: Filter::new(positions.values().sum())?,
-            grams: filled(count, NONE)?,
-            earlier: filled(count, NONE)?,
-            tiers: vec![0; count],
+            filter: Filter::new(positions.iter().chain(long.clone()).map(|it| it.1).sum())?,
+            filtered_again: long.map(|it| *it.0).next(),
+            grams: filled(words.count(), NONE)?,
+            earlier: filled(words.count(), NONE)?,
+            tiers: vec![0; words.count()],
             own_words: Vec::new(),
+            widths,
+            labelled,
             rule,
             tuning,
             splitter,
             bases,
             words,
         };
-        if !items.tables.is_empty() {
-            let holders = items.enter();
-            items.assign_grams(&holders);
-        }
-        let own = |item| match items.words.of(item) {
-            words if words.len() < rule.min_words.max(1) => 0,
-            words => items.covered(item, words, |_| true),
-        };
-        items.own_words = items.words.items().map(own).collect();
+        items.find_grams(count, &owners);
+        let own = |item| items.covered(item, items.words.of(item), |_| true);
+        items.own_words = (0..count).map(own).collect();
         Ok(items)
     }
+}
+
+/// Counts the words of an item that are letters and pass `test`.
+fn count_letters(words: &Words, item: usize, test: impl Fn(WordKind) -> bool) -> usize {
+    let all = words.of(item);
+    if words.phrase_bytes(item).is_ascii() {
+        return 0;
+    }
+    all.map(|it| WordKind::of(words.bytes(it, 1)))
+        .filter(|&it| it != WordKind::Whole && test(it))
+        .count()
+}
+
+/// Returns an item's N.
+fn ngram(words: &Words, item: usize, rule: Rule) -> u32 {
+    let letters = || count_letters(words, item, |it| it == WordKind::Letter);
+    let is_of_letters = !rule.has_one_ngram() && 2 * letters() > words.of(item).len();
+    // No phrase has that many words, so it is as good as any greater N.
+    (if is_of_letters { NGRAM_OF_LETTERS } else { rule.ngram.get() }).min(NONE as usize) as u32
+}
+
+/// Returns for each item the one that it counts as towards a template: itself, or if it is long the
+/// first with the same words. A short stem that many items are is a template; a long item that is
+/// listed many times is still a question.
+fn owners(scheme: &Scheme, words: &Words, ngrams: &[u32]) -> Vec<u32> {
+    let bytes = |item: u32| words.phrase_bytes(item as usize);
+    let hash = |&item: &u32| mix(scheme.hash(bytes(item)).value());
+    let mut firsts = HashTable::with_capacity(ngrams.len());
+    let owner = |(item, &ngram): (u32, &u32)| {
+        let (len, letters) =
+            (words.of(item as usize).len(), count_letters(words, item as usize, |_| true));
+        let thirds = 3 * len as u64 - 2 * letters as u64;
+        if thirds < 3 * 2 * u64::from(ngram) {
+            return item;
+        }
+        *firsts.entry(hash(&item), |&other| bytes(other) == bytes(item), hash).or_insert(item).get()
+    };
+    (0..).zip(ngrams).map(owner).collect()
 }
 
 impl fmt::Debug for Builder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Builder").field("rule", &self.rule).finish_non_exhaustive()
-    }
-}
-
-/// For the gram of each short item that longer ones have too: how many do, and the last of them.
-type Holders = BTreeMap<u32, (usize, usize)>;
-
-/// Where a gram ends.
-#[derive(Clone, Copy)]
-struct GramEnd {
-    item: usize,
-    /// As the roll counts.
-    bound: usize,
-    /// The word after the gram, counted through all items.
-    word: usize,
-}
-
-impl Items {
-    /// Enters all grams. Until [`assign_grams`](Self::assign_grams), each position is its own gram.
-    fn enter(&mut self) -> Holders {
-        let (ngram, mut holders) = (self.rule.ngram.get(), Holders::new());
-        let (short, full) = (self.tables[0].width.words..ngram, ngram..usize::MAX);
-        self.each_end(short.clone(), |items, roll, at| {
-            let words = items.words.of(at.item);
-            if at.word == words.end {
-                items.insert(roll, at, words.len());
-            }
-        });
-        // The filter has only the short items now, so it says where a longer one may hold one.
-        if self.rule.common.is_some() && !short.is_empty() {
-            self.each_end(short.start + 1..usize::MAX, |items, roll, at| {
-                if items.filter.may_have(roll.fingerprint(at.bound, items.tables[0].width)) {
-                    items.count_holder(roll, at, &mut holders);
-                }
-            });
-        }
-        self.each_end(full, |items, roll, at| {
-            if at.word - items.words.of(at.item).start >= ngram {
-                items.insert(roll, at, ngram);
-            }
-        });
-        holders
-    }
-
-    /// Rolls over the items of some lengths. `each` gets every place where the shortest gram can end.
-    #[inline(always)]
-    fn each_end(&mut self, lengths: Range<usize>, mut each: impl FnMut(&mut Self, &Roll, GramEnd)) {
-        let (mut roll, shortest) = (Roll::default(), self.tables[0].width);
-        let is_entering = lengths.start == self.rule.ngram.get();
-        for item in self.words.items() {
-            let words = self.words.of(item);
-            if !lengths.contains(&words.len()) {
-                continue;
-            }
-            let [start, end] = [words.start, words.end].map(|it| self.words.offsets[it] as usize);
-            let mut first = words.start;
-            roll.restart(start);
-            for at in (start..end).step_by(STRETCH) {
-                first += roll.forget(self.rule.ngram.get());
-                let (stretch, soon) = (at..end.min(at + STRETCH), self.filter.prefetcher());
-                let ends = roll.advance(self.bases, shortest, &self.words.spelling, stretch, soon);
-                if let Some(table) = self.tables.last().filter(|_| is_entering) {
-                    let ends = ends.start.max(table.width.words)..ends.end;
-                    ends.for_each(|end| table.prefetch(roll.fingerprint(end, table.width)));
-                }
-                ends.for_each(|bound| {
-                    each(self, &roll, GramEnd { item, bound, word: first + bound })
-                });
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn insert(&mut self, roll: &Roll, at: GramEnd, width: usize) {
-        let GramEnd { bound: end, word, .. } = at;
-        self.filter.insert(roll.fingerprint(end, self.tables[0].width));
-        let index = self.tables.iter().rposition(|it| it.width.words == width).unwrap_or_default();
-        let (table, position) = (&mut self.tables[index], word - width);
-        let fingerprint = roll.fingerprint(end, table.width);
-        let slot = table.slot(&self.words, fingerprint, || self.words.bytes(position, width));
-        (self.earlier[position], self.grams[position]) = (table.slots[slot].1, position as u32);
-        table.slots[slot] = (fingerprint as u32, position as u32);
-    }
-
-    fn count_holder(&self, roll: &Roll, at: GramEnd, holders: &mut Holders) {
-        let GramEnd { item, bound: end, word } = at;
-        let words = self.words.of(item);
-        let longest = (word - words.start).min(words.len() - 1).min(self.rule.ngram.get() - 1);
-        for table in self.tables.iter().take_while(|it| it.width.words <= longest) {
-            let bytes = || self.words.bytes(word - table.width.words, table.width.words);
-            if let Some(gram) = table.get(&self.words, roll.fingerprint(end, table.width), bytes) {
-                let (count, last) = holders.entry(gram).or_insert((0, usize::MAX));
-                (*count, *last) = (*count + usize::from(*last != item), item);
-            }
-        }
-    }
-
-    /// Gives each position its gram, or none if it is not sought.
-    fn assign_grams(&mut self, holders: &Holders) {
-        let most = self.rule.common.map_or(usize::MAX, |it| it.get());
-        let mut chain = Vec::new();
-        for position in (0..self.grams.len() as u32).rev() {
-            let at = position as usize;
-            if self.grams[at] != position || self.earlier[at] == NONE {
-                continue;
-            }
-            chain.clear();
-            chain.extend(self.positions(position));
-            let mut count = chain.len();
-            if count > most {
-                count = chain.chunk_by(|&a, &b| self.words.item(a) == self.words.item(b)).count();
-            }
-            count += holders.get(&position).map_or(0, |it| it.0);
-            let gram = if count > most { NONE } else { position };
-            chain.iter().for_each(|&it| self.grams[it as usize] = gram);
-            if let Some(quadruplings) = (chain.len() / self.tuning.tier_positions).checked_ilog(4) {
-                self.tiers[at] = 1 + quadruplings as u8;
-            }
-        }
-        for (&gram, _) in holders.iter().filter(|(_, (count, _))| *count >= most) {
-            self.grams[gram as usize] = NONE;
-        }
     }
 }

@@ -1,17 +1,21 @@
 //! The index of the items.
 //!
-//! Words are numbered through all items. A *position* is the first word of one occurrence of an
-//! n-gram in an item, and a *gram* is known by its last position.
+//! A *phrase* is a run of words that n-grams are taken from. The items are the first phrases, and
+//! their [labelled](super::labels) spellings follow. Words are numbered through all phrases. A
+//! *position* is the first word of one occurrence of an n-gram, and a *gram* is known by its last
+//! position.
 
 use alloc::vec::Vec;
 use core::ops::Range;
 use core::{fmt, iter};
 
+use super::labels::Labelled;
 use super::{Rule, Tuning};
+use crate::Kernel;
 use crate::field::place;
 use crate::kernel::{advise_huge_pages, prefetch};
 use crate::memory::TooLarge;
-use crate::words::{Bases, Splitter, Width};
+use crate::words::{Bases, Roll, Splitter, Width};
 
 /// No position, or no gram.
 pub(super) const NONE: u32 = u32::MAX;
@@ -27,6 +31,12 @@ pub struct Items {
     pub(super) tables: Vec<GramTable>,
     /// The last words of each gram, as many as the shortest has.
     pub(super) filter: Filter,
+    /// The shortest length above the usual N. The filter also has so many last words of each gram that
+    /// long, since a few letters of Thai would let too much through to the many tables beyond.
+    pub(super) filtered_again: Option<usize>,
+    /// By phrase: the length of its grams, or 0 if it seeks none.
+    pub(super) widths: Vec<u32>,
+    pub(super) labelled: Labelled,
     /// By position: its gram if that is sought, and the gram's position before it.
     pub(super) grams: Vec<u32>,
     pub(super) earlier: Vec<u32>,
@@ -36,32 +46,65 @@ pub struct Items {
     pub(super) own_words: Vec<u32>,
 }
 
-/// The words of all items.
+/// The words of all phrases.
 #[derive(Default)]
 pub(super) struct Words {
     pub(super) spelling: Vec<u8>,
     /// By word, and one more: where it starts in the spelling.
     pub(super) offsets: Vec<u32>,
-    /// By item, and one more: its first word.
+    /// By phrase, and one more: its first word.
     pub(super) firsts: Vec<u32>,
 }
 
 impl Words {
-    pub(super) fn items(&self) -> Range<usize> {
+    pub(super) fn phrases(&self) -> Range<usize> {
         0..self.firsts.len() - 1
     }
 
-    pub(super) fn of(&self, item: usize) -> Range<usize> {
-        self.firsts[item] as usize..self.firsts[item + 1] as usize
+    pub(super) fn of(&self, phrase: usize) -> Range<usize> {
+        self.firsts[phrase] as usize..self.firsts[phrase + 1] as usize
     }
 
-    pub(super) fn item(&self, word: u32) -> usize {
+    pub(super) fn phrase(&self, word: u32) -> usize {
         self.firsts.partition_point(|&first| first <= word) - 1
     }
 
     #[inline(always)]
     pub(super) fn bytes(&self, first: usize, words: usize) -> &[u8] {
-        &self.spelling[self.offsets[first] as usize..self.offsets[first + words] as usize]
+        &self.spelling[self.span(first, words)]
+    }
+
+    pub(super) fn phrase_bytes(&self, phrase: usize) -> &[u8] {
+        self.bytes(self.of(phrase).start, self.of(phrase).len())
+    }
+
+    /// Returns where some words lie in the spelling.
+    #[inline(always)]
+    pub(super) fn span(&self, first: usize, words: usize) -> Range<usize> {
+        self.offsets[first] as usize..self.offsets[first + words] as usize
+    }
+
+    /// Returns the number of words in the phrases that are ended.
+    pub(super) fn count(&self) -> usize {
+        self.firsts[self.firsts.len() - 1] as usize
+    }
+
+    /// Makes a phrase of the last `len` words of the spelling.
+    pub(super) fn end_phrase(&mut self, len: usize) -> Result<(), TooLarge> {
+        if self.spelling.len().max(self.firsts.len()) >= NONE as usize {
+            return Err(TooLarge::Items);
+        }
+        self.firsts.try_reserve(1)?;
+        self.firsts.push((self.count() + len) as u32);
+        Ok(())
+    }
+
+    pub(super) fn find_offsets(&mut self, kernel: Kernel) -> Result<(), TooLarge> {
+        self.spelling.shrink_to_fit();
+        // The kernel writes whole vectors, which may reach past the last word.
+        self.offsets = filled(self.count() + 17, 0)?;
+        kernel.word_ends(&self.spelling, 0, &mut self.offsets[1..]);
+        Ok(())
     }
 }
 
@@ -81,9 +124,47 @@ impl Items {
         self.own_words[item].into()
     }
 
-    /// Returns the length of an item's grams.
-    pub(super) fn width(&self, item: usize) -> usize {
-        self.words.of(item).len().min(self.rule.ngram.get())
+    /// Returns an item's n-grams, be they a template or not, and the labelled ones that have enough
+    /// words. Each is spelt with a space after every word, and comes with the numbers of the item's
+    /// words in it. It serves reports, and is no part of the public interface.
+    #[doc(hidden)]
+    pub fn ngrams(&self, item: usize) -> impl Iterator<Item = (&[u8], Range<usize>)> {
+        let (all, width) = (self.words.of(item), self.width(item));
+        let plain = all.clone().map(move |it| (it, it..it + width));
+        let plain = plain.take_while(move |it| width > 0 && it.1.end <= all.end);
+        plain.chain(self.labelled.starting_in(all.clone())).map(move |(position, words)| {
+            let width = self.width(self.words.phrase(position as u32));
+            (self.words.bytes(position, width), words.start - all.start..words.end - all.start)
+        })
+    }
+
+    /// Returns the length of a phrase's grams.
+    #[inline(always)]
+    pub(super) fn width(&self, phrase: usize) -> usize {
+        self.widths[phrase] as usize
+    }
+
+    /// Returns the length of the longest gram. It is no part of the public interface.
+    #[doc(hidden)]
+    pub fn longest(&self) -> usize {
+        self.tables.last().map_or(0, |table| table.width.words)
+    }
+
+    /// Returns the tables that may have a gram which ends at a bound that has passed the filter.
+    #[inline(always)]
+    pub(super) fn tables_at(&self, roll: &Roll, end: usize) -> impl Iterator<Item = &GramTable> {
+        self.tables.iter().take_while(move |table| {
+            let width = table.width;
+            width.words <= end
+                && (self.filtered_again != Some(width.words)
+                    || self.filter.may_have(roll.fingerprint(end, width)))
+        })
+    }
+
+    /// Returns the sought grams whose first word of an item is among these, with or without labels.
+    pub(super) fn grams_in(&self, words: Range<usize>) -> impl Iterator<Item = u32> {
+        let labelled = self.labelled.starting_in(words.clone()).map(|it| it.0);
+        words.chain(labelled).map(|position| self.grams[position]).filter(|&gram| gram != NONE)
     }
 
     pub(super) fn positions(&self, gram: u32) -> impl Iterator<Item = u32> {
@@ -98,11 +179,19 @@ impl Items {
         test: impl Fn(u32) -> bool,
     ) -> u32 {
         let width = self.width(item);
-        let first = (words.start + 1).saturating_sub(width).max(self.words.of(item).start);
+        let first = (words.start + 1).saturating_sub(width.max(1)).max(self.words.of(item).start);
         let (mut until, mut count) = (0, 0);
+        let passes = |gram: u32| gram != NONE && test(gram);
+        // A labelled gram has no more of the item's words than a plain one, so it too starts no earlier.
+        let mut labelled = self.labelled.starting_in(first..words.end).peekable();
         for (word, &gram) in (first..).zip(&self.grams[first..words.end]) {
-            if gram != NONE && test(gram) {
+            if passes(gram) {
                 until = word + width;
+            }
+            while let Some((position, covered)) = labelled.next_if(|it| it.1.start == word) {
+                if passes(self.grams[position]) {
+                    until = until.max(covered.end);
+                }
             }
             count += u32::from(word >= words.start && word < until);
         }

@@ -4,6 +4,7 @@
 //! *sought*; a shorter item is sought whole. Words that many items have in that order are a template,
 //! and are not sought. An item's *own words* are those in a sought n-gram, and a record *covers* the
 //! ones in a sought n-gram that one of its strings has too. It *leaks* the item if it covers enough.
+//! An item of several strings is also sought with [labels](Builder::push_with_choices) between them.
 //!
 //! ```
 //! use polyroll::Scheme;
@@ -29,7 +30,9 @@
 //! it is checked on the words, so the answer does not depend on the scheme.
 
 mod build;
+mod grams;
 mod index;
+mod labels;
 mod scan;
 mod search;
 mod tally;
@@ -45,18 +48,28 @@ pub use tally::{Best, Finding, Status, Tally};
 
 use crate::similar::Threshold;
 
+const NGRAM: NonZeroUsize = NonZeroUsize::new(8).unwrap();
+
+/// The default N for an item that is mostly letters which are words by themselves.
+const NGRAM_OF_LETTERS: usize = 24;
+
 /// What is sought, and what is a leak.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Rule {
-    /// The words of an n-gram: 8 by default.
+    /// The words of an n-gram: 8 by default. At that default it is 24 for an item of which over half
+    /// the words are letters of Thai, Lao, Khmer or Myanmar, where eight letters are about two words.
     pub ngram: NonZeroUsize,
+    /// Whether an `ngram` of 8 holds for those items too. Any other always does.
+    pub fixed_ngram: bool,
     /// The share of an item's own words that a leak covers: 0.5 by default. With `None`, one
     /// n-gram is enough.
     pub threshold: Option<Threshold>,
     /// An item with fewer words is not sought: 5 by default.
     pub min_words: usize,
     /// Words that more items have are a template: 10 by default. With `None`, nothing is.
+    /// Items of at least 2N words count as one if their words are the same. A letter that is a word by
+    /// itself counts a third towards that.
     pub common: Option<NonZeroUsize>,
     /// Whether each punctuation mark and symbol is a word.
     pub punctuation: bool,
@@ -65,12 +78,20 @@ pub struct Rule {
 impl Default for Rule {
     fn default() -> Self {
         Self {
-            ngram: const { NonZeroUsize::new(8).unwrap() },
+            ngram: NGRAM,
+            fixed_ngram: false,
             threshold: Some(Threshold::HALF),
             min_words: 5,
             common: NonZeroUsize::new(10),
             punctuation: false,
         }
+    }
+}
+
+impl Rule {
+    /// Returns whether [`ngram`](Self::ngram) holds for every item, whatever its script.
+    pub fn has_one_ngram(&self) -> bool {
+        self.fixed_ngram || self.ngram != NGRAM
     }
 }
 

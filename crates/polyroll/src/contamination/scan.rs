@@ -39,8 +39,8 @@ pub(super) struct Scanner {
     forgotten: u64,
     pieces: VecDeque<Piece>,
     spare: Piece,
-    /// The bounds that have passed the filter.
-    passed: Vec<usize>,
+    /// The bounds that have passed the filter, each with the number of tables to look in.
+    passed: Vec<(usize, usize)>,
 }
 
 impl Scanner {
@@ -75,7 +75,7 @@ impl Scanner {
         let Some(shortest) = items.tables.first().map(|table| table.width) else { return Ok(()) };
         let offset = self.offset;
         self.offset += text.len() as u64;
-        self.forgotten += self.roll.forget(items.rule.ngram.get()) as u64;
+        self.forgotten += self.roll.forget(items.longest()) as u64;
         self.roll.trim(&mut self.spelling);
         while self.pieces.get(1).is_some_and(|next| next.word <= self.forgotten) {
             self.spare = self.pieces.pop_front().unwrap_or_default();
@@ -104,19 +104,25 @@ impl Scanner {
             self.passed.clear();
             for (end, &fingerprint) in ends.clone().zip(self.roll.fingerprints(ends)) {
                 if items.filter.may_have(fingerprint) {
-                    self.passed.push(end);
-                    let tables = items.tables.iter().take_while(|it| it.width.words <= end);
-                    tables.for_each(|it| it.prefetch(self.roll.fingerprint(end, it.width)));
+                    let mut count = 0;
+                    for table in items.tables_at(&self.roll, end) {
+                        table.prefetch(self.roll.fingerprint(end, table.width));
+                        count += 1;
+                    }
+                    self.passed.push((end, count));
                 }
             }
-            (0..self.passed.len()).try_for_each(|index| self.look_up(items, self.passed[index]))?;
+            for index in 0..self.passed.len() {
+                let (end, tables) = self.passed[index];
+                self.look_up(items, end, tables)?;
+            }
         }
         Ok(())
     }
 
-    /// Notes the sought grams that end at a bound.
-    fn look_up(&mut self, items: &Items, end: usize) -> Result<(), TooLarge> {
-        for table in items.tables.iter().take_while(|it| it.width.words <= end) {
+    /// Notes the sought grams of the first few tables that end at a bound.
+    fn look_up(&mut self, items: &Items, end: usize, tables: usize) -> Result<(), TooLarge> {
+        for table in &items.tables[..tables] {
             let (first, offsets) = (end - table.width.words, self.roll.offsets());
             let bytes = || &self.spelling[offsets[first] as usize..offsets[end] as usize];
             if let Some(gram) =

@@ -10,7 +10,7 @@ use core::cmp::Reverse;
 use core::fmt;
 use core::ops::Range;
 
-use super::index::{Items, NONE};
+use super::index::Items;
 use super::scan::{Hit, Scanner};
 use super::tally::{Best, Tally};
 use crate::memory::TooLarge;
@@ -72,35 +72,53 @@ impl Items {
     }
 
     /// Hands `each` every item that has one of the grams, with the runs of words that they cover and
-    /// with their indices.
+    /// with their occurrences.
     fn touched(
         &self,
         grams: impl Iterator<Item = u32>,
-        mut each: impl FnMut(usize, &[Range<usize>], &[(u32, u32)]),
+        mut each: impl FnMut(usize, &[Range<usize>], &[Occurrence]),
     ) {
-        let positions = grams
-            .zip(0..)
-            .flat_map(|(gram, index)| self.positions(gram).map(move |it| (it, index)));
-        let mut positions = Vec::from_iter(positions);
-        positions.sort_unstable();
-        let (mut rest, mut runs) = (&positions[..], Vec::<Range<usize>>::new());
-        while let Some(&(first, _)) = rest.first() {
-            let item = self.words.item(first);
+        let occurrences = grams.zip(0..).flat_map(|(gram, index)| {
+            self.positions(gram).map(move |position| {
+                match self.labelled.covers(position as usize) {
+                    Some(words) => {
+                        Occurrence { word: words.start as u32, len: words.len() as u32, index }
+                    }
+                    None => Occurrence { word: position, len: 0, index },
+                }
+            })
+        });
+        let mut occurrences = Vec::from_iter(occurrences);
+        occurrences.sort_unstable_by_key(|it| it.word);
+        let (mut rest, mut runs) = (&occurrences[..], Vec::<Range<usize>>::new());
+        while let Some(first) = rest.first() {
+            let item = self.words.phrase(first.word);
             let (width, end) = (self.width(item), self.words.of(item).end);
             let own;
-            (own, rest) = rest.split_at(rest.iter().take_while(|it| (it.0 as usize) < end).count());
+            (own, rest) =
+                rest.split_at(rest.iter().take_while(|it| (it.word as usize) < end).count());
             runs.clear();
-            for start in own.iter().map(|it| it.0 as usize) {
+            for occurrence in own {
+                let start = occurrence.word as usize;
+                let end = start + if occurrence.len == 0 { width } else { occurrence.len as usize };
                 match runs.last_mut() {
-                    Some(run) if run.end >= start => run.end = start + width,
-                    _ => runs.push(start..start + width),
+                    Some(run) if run.end >= start => run.end = run.end.max(end),
+                    _ => runs.push(start..end),
                 }
             }
-            if self.own_words[item] > 0 {
-                each(item, &runs, own);
-            }
+            each(item, &runs, own);
         }
     }
+}
+
+/// One of a record's grams in an item.
+struct Occurrence {
+    /// The first of the item's words in it.
+    word: u32,
+    /// How many of those it has if it has labels too, and otherwise 0.
+    len: u32,
+    /// Which of the record's grams it is.
+    index: u32,
 }
 
 /// Returns the string that has most of some hits, and its bytes from the first of them to the last.
@@ -203,7 +221,7 @@ impl<R: Ord + Clone> Search<'_, R> {
             added: Vec::new(),
             long: Vec::new(),
         };
-        items.touched(own.iter().map(|hit| hit.gram), |item, runs, positions| {
+        items.touched(own.iter().map(|hit| hit.gram), |item, runs, occurrences| {
             let (all, mut so_far, mut both) = (items.words.of(item), 0, 0);
             if !earlier.is_empty() {
                 let remembered = |&index: &usize| {
@@ -227,15 +245,14 @@ impl<R: Ord + Clone> Search<'_, R> {
             }
             tally.offer(item, covered, record, || {
                 // In a long item, only the earlier tiers' grams near this one's are looked for.
-                let near =
-                    &items.grams[runs[0].start.saturating_sub(long_item).max(all.start)..all.end];
-                let near = near.iter().take(if so_far > 0 { 2 * long_item } else { 0 });
+                let from = runs[0].start.saturating_sub(long_item).max(all.start);
+                let near = from..if so_far > 0 { all.end.min(from + 2 * long_item) } else { from };
                 let others =
-                    near.filter(|&&gram| gram != NONE && is_earlier(gram)).filter_map(|&gram| {
+                    items.grams_in(near).filter(|&gram| is_earlier(gram)).filter_map(|gram| {
                         let key = |gram| (Reverse(tier(gram)), gram);
                         before.binary_search_by_key(&key(gram), |hit| key(hit.gram)).ok()
                     });
-                let own = positions.iter().map(|it| &own[it.1 as usize]);
+                let own = occurrences.iter().map(|it| &own[it.index as usize]);
                 let (string, bytes) = extent(own.chain(others.map(|it| &before[it])));
                 Best { record: name(string), string, bytes, covered: covered.into() }
             });

@@ -157,7 +157,7 @@ impl Items {
     ///
     /// It may, if the tally is of other items.
     pub fn findings<'a, R>(&'a self, tally: &'a Tally<R>) -> impl Iterator<Item = Finding<'a, R>> {
-        self.words.items().map(|item| {
+        (0..self.count()).map(|item| {
             let found = tally.items.get(&item);
             let covered =
                 found.map(|_| self.covered(item, self.words.of(item), |it| tally.seen.has(it)));

@@ -1,9 +1,11 @@
 //! What each character is to a word. The answers are worked out a page at a time, when first needed.
 
 use alloc::boxed::Box;
+use alloc::string::String;
 use core::{array, iter};
 
 use once_cell::race::OnceBox;
+use unicase::UniCase;
 use unicode_normalization::char::canonical_combining_class;
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfkc_quick};
 use unicode_properties::{GeneralCategory, GeneralCategoryGroup as Group, UnicodeGeneralCategory};
@@ -18,14 +20,15 @@ pub(super) enum Kind {
     Mark,
     /// A punctuation mark or a symbol.
     Punctuation,
-    /// A format character, which is read as if it were not there.
-    Format,
+    /// A format character, a variation selector or the tatweel: read as if it were not there.
+    Ignored,
     Gap,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Character {
-    /// The character as it is spelt in a word: UTF-8, and so many of its bytes.
+    /// The character as it is spelt in a word: UTF-8, and so many of its bytes. There are none if its
+    /// case folds to more than four.
     pub(super) bytes: [u8; 4],
     pub(super) len: u8,
     pub(super) kind: Kind,
@@ -51,16 +54,16 @@ impl Character {
         Self { bytes: [byte, 0, 0, 0], len: 1, kind: Kind::Letter, is_simple: true }
     }
 
-    /// A character that is normalised and in lower case already.
+    /// A character that is normalised and folded already.
     pub(super) fn verbatim(character: char) -> Self {
-        let known = Self::of(character.into());
-        Self::spelt(character, known.kind, false)
+        let mut bytes = [0; 4];
+        let len = character.encode_utf8(&mut bytes).len() as u8;
+        Self { bytes, len, kind: kind(character), is_simple: false }
     }
 
-    fn spelt(character: char, kind: Kind, is_simple: bool) -> Self {
-        let mut bytes = [0; 4];
-        let len = if character == 'ς' { 'σ' } else { character }.encode_utf8(&mut bytes).len();
-        Self { bytes, len: len as u8, kind, is_simple }
+    /// Returns whether it is spelt with an `i` at its end.
+    pub(super) fn ends_with_i(self) -> bool {
+        self.bytes[..self.len.into()].ends_with(b"i")
     }
 
     #[cold]
@@ -70,9 +73,44 @@ impl Character {
             canonical_combining_class(it) == 0 && is_nfkc_quick(iter::once(it)) == IsNormalized::Yes
         };
         let normal = only(iter::once(character).nfkc()).filter(is_stable);
-        match normal.and_then(|it| only(it.to_lowercase())) {
-            Some(lower) if kind(character) != Kind::Format => Self::spelt(lower, kind(lower), true),
-            _ => Self::spelt(character, kind(character), false),
+        // Only a letter folds to several characters, and then to letters and marks of one word.
+        let folded = fold(normal.unwrap_or(character));
+        let kind = folded.chars().next().map_or(Kind::Gap, kind);
+        let (mut bytes, len) = ([0; 4], if folded.len() <= 4 { folded.len() } else { 0 });
+        bytes[..len].copy_from_slice(&folded.as_bytes()[..len]);
+        let is_simple = normal.is_some() && len > 0 && kind != Kind::Ignored;
+        Self { bytes, len: len as u8, kind, is_simple }
+    }
+}
+
+/// Folds a character's case in full. Which `i` has a dot in which case depends on the language, so
+/// all of them are one.
+pub(super) fn fold(character: char) -> String {
+    match character {
+        'İ' | 'ı' => "i".into(),
+        _ => UniCase::unicode(character.encode_utf8(&mut [0; 4])).to_folded_case(),
+    }
+}
+
+/// Whether a word of a spelling is a whole word, or one letter of a script without spaces.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum WordKind {
+    Whole,
+    /// A letter of Han, Hiragana or Katakana.
+    Syllable,
+    /// A letter of Thai, Lao, Khmer or Myanmar.
+    Letter,
+}
+
+impl WordKind {
+    /// Takes a word as it is spelt.
+    pub(crate) fn of(word: &[u8]) -> Self {
+        let is_unspaced = |it: &char| Character::of((*it).into()).kind == Kind::Unspaced;
+        let letter = decode(word).and_then(|it| char::from_u32(it.0)).filter(is_unspaced);
+        match letter.map(|it| it.script()) {
+            None => Self::Whole,
+            Some(Script::Han | Script::Hiragana | Script::Katakana) => Self::Syllable,
+            Some(_) => Self::Letter,
         }
     }
 }
@@ -83,7 +121,13 @@ fn only(mut characters: impl Iterator<Item = char>) -> Option<char> {
 
 fn kind(character: char) -> Kind {
     use Script::{Han, Hiragana, Katakana, Khmer, Lao, Myanmar, Thai};
+    const TATWEEL: char = '\u{640}';
+    let is_variation_selector = matches!(
+        character,
+        '\u{180b}'..='\u{180d}' | '\u{180f}' | '\u{fe00}'..='\u{fe0f}' | '\u{e0100}'..='\u{e01ef}'
+    );
     match character.general_category_group() {
+        _ if is_variation_selector || character == TATWEEL => Kind::Ignored,
         Group::Letter => match character.script() {
             Han | Hiragana | Katakana | Thai | Lao | Khmer | Myanmar => Kind::Unspaced,
             _ => Kind::Letter,
@@ -91,7 +135,7 @@ fn kind(character: char) -> Kind {
         Group::Number => Kind::Letter,
         Group::Mark => Kind::Mark,
         Group::Punctuation | Group::Symbol => Kind::Punctuation,
-        _ if character.general_category() == GeneralCategory::Format => Kind::Format,
+        _ if character.general_category() == GeneralCategory::Format => Kind::Ignored,
         _ => Kind::Gap,
     }
 }

@@ -1,9 +1,10 @@
 //! The words of a text, as [`similar`](crate::similar) and [`contamination`](crate::contamination) see them.
 //!
-//! Format characters, such as the soft hyphen, are removed. The rest is brought to NFKC and
-//! lower-cased, with `ς` as `σ`. A *word* is then a maximal run of letters, marks and digits. In
-//! Han, Hiragana, Katakana, Thai, Lao, Khmer and Myanmar, which are written without spaces, each
-//! letter with its marks is a word.
+//! Format characters, such as the soft hyphen, variation selectors and the Arabic tatweel are
+//! removed. The rest is brought to NFKC and its case is folded in full, so `ß` is `ss`. `İ`, `ı`, `i`
+//! and `i` with U+0307 are one letter. A *word* is then a letter or digit, with all the letters,
+//! marks and digits that follow. In Han, Hiragana, Katakana, Thai, Lao, Khmer and Myanmar, which are
+//! written without spaces, each letter with its marks is a word.
 //!
 //! ```
 //! use polyroll::words::Splitter;
@@ -26,7 +27,8 @@ use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfkc_quick};
 
 use crate::Kernel;
 use crate::kernel::BLOCK;
-use characters::{Character, Kind, decode, first};
+pub(crate) use characters::WordKind;
+use characters::{Character, Kind, decode, first, fold};
 pub(crate) use places::next_break;
 pub(crate) use roll::{Bases, Roll, Width};
 
@@ -124,7 +126,7 @@ impl Writer<'_> {
     #[inline(always)]
     fn push(&mut self, character: Character) {
         let open = match (character.kind, self.open) {
-            (Kind::Letter, Some(Kind::Letter) | None) | (Kind::Mark, None) => Kind::Letter,
+            (Kind::Letter, Some(Kind::Letter) | None) => Kind::Letter,
             (Kind::Mark, Some(open)) => open,
             (kind @ (Kind::Letter | Kind::Unspaced), _) => {
                 self.close();
@@ -174,10 +176,20 @@ impl Writer<'_> {
             end += len;
         }
         let visible = str::from_utf8(&text[start..end]).unwrap_or_default().chars();
-        let visible = visible.filter(|&it| Character::of(it.into()).kind != Kind::Format);
+        let visible = visible.filter(|&it| Character::of(it.into()).kind != Kind::Ignored);
+        let mut follows_i = false;
         let mut push = |normal: char| {
             self.make_room(3 * Self::STEP)?;
-            normal.to_lowercase().for_each(|lower| self.push(Character::verbatim(lower)));
+            let folded = Character::of(normal.into());
+            // Some presentation forms of Arabic normalise to a tatweel.
+            if folded.kind == Kind::Ignored || follows_i && normal == '\u{307}' {
+                return Ok(());
+            }
+            match folded.len {
+                0 => fold(normal).chars().for_each(|it| self.push(Character::verbatim(it))),
+                _ => self.push(folded),
+            }
+            follows_i = folded.ends_with_i();
             Ok::<_, TryReserveError>(())
         };
         match is_nfkc_quick(visible.clone()) {

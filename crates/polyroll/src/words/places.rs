@@ -59,8 +59,8 @@ impl Splitter {
         let (mut at, mut spelling) = (0, Vec::new());
         while at < text.len() {
             // A piece is spelt alone as it is within the text.
-            let (start, (head, len)) = (at, first(&text[at..]));
-            let (mut last, mut is_plain) = (head, head.is_simple);
+            let (mut start, (head, len)) = (at, first(&text[at..]));
+            let (mut last, mut is_plain) = (head, head.is_simple && head.kind != Kind::Mark);
             at += len;
             while let (next, len @ 1..) = first(&text[at..])
                 && !is_break(next)
@@ -80,7 +80,13 @@ impl Splitter {
             };
             let is_silent =
                 head.kind == Kind::Gap || head.kind == Kind::Punctuation && !self.punctuation;
-            let start = if is_silent && head.is_simple { start + len } else { start };
+            start += if is_silent && head.is_simple { len } else { 0 };
+            // Marks that follow no letter are a gap too.
+            while let (Character { kind: Kind::Mark | Kind::Ignored, .. }, len) =
+                first(&text[start..at])
+            {
+                start += len;
+            }
             places.try_reserve(words)?;
             places.extend(iter::repeat_n(start..at, words));
         }

@@ -12,16 +12,33 @@ use unicode_script::UnicodeScript;
 use super::{Splitter, next_break};
 use crate::{Kernel, MODULUS, Scheme};
 
+/// Full case folding from the standard library's mappings. Cherokee alone folds to upper case.
+fn fold(character: char) -> String {
+    let upper = character.to_lowercase().flat_map(char::to_uppercase);
+    match character.script().full_name() {
+        "Cherokee" => upper.collect(),
+        _ => upper.flat_map(char::to_lowercase).collect(),
+    }
+}
+
 fn by_definition(text: &str, punctuation: bool) -> Vec<String> {
-    let visible = text.chars().filter(|it| it.general_category() != GeneralCategory::Format);
-    let lower = String::from_iter(visible.nfkc()).to_lowercase().replace('ς', "σ");
+    let is_kept = |it: &char| {
+        let is_selector =
+            matches!(*it as u32, 0x180b..=0x180f | 0xfe00..=0xfe0f | 0xe0100..=0xe01ef);
+        it.general_category() != GeneralCategory::Format && !is_selector && *it != 'ـ'
+    };
+    let mut lower =
+        String::from_iter(text.chars().filter(is_kept).nfkc().filter(is_kept).map(fold));
+    while lower.contains("i\u{307}") {
+        lower = lower.replace("i\u{307}", "i");
+    }
     let unspaced = ["Han", "Hiragana", "Katakana", "Thai", "Lao", "Khmer", "Myanmar"];
     let (mut words, mut state) = (Vec::<String>::new(), "gap");
     for character in lower.chars() {
         let (goes_on, next) = match character.general_category_group() {
             Group::Letter if unspaced.contains(&character.script().full_name()) => (false, "alone"),
             Group::Mark if state != "gap" => (true, state),
-            Group::Letter | Group::Mark | Group::Number => (state == "word", "word"),
+            Group::Letter | Group::Number => (state == "word", "word"),
             Group::Punctuation | Group::Symbol if punctuation => (false, "gap"),
             _ => {
                 state = "gap";
@@ -66,18 +83,22 @@ fn check(text: &str, punctuation: bool) {
 
 #[test]
 fn every_character_is_read_as_the_definition_says() {
-    let assigned = ('\0'..=char::MAX).filter(|it| {
-        !matches!(it.general_category(), GeneralCategory::Unassigned | GeneralCategory::PrivateUse)
+    let assigned = ('\0'..=char::MAX).filter(|it| match it.general_category() {
+        GeneralCategory::Unassigned | GeneralCategory::PrivateUse => false,
+        // The standard library may be of an earlier Unicode, and know no case of a new letter.
+        GeneralCategory::UppercaseLetter | GeneralCategory::LowercaseLetter => it.is_alphabetic(),
+        _ => true,
     });
     for (number, characters) in Vec::from_iter(assigned).chunks(50).enumerate() {
-        let text = String::from_iter(characters.iter().map(|it| format!("e{it}{it}\u{301}x {it}")));
+        let text =
+            String::from_iter(characters.iter().map(|it| format!("e{it}{it}\u{301}x {it}\u{307}")));
         check(&text, number % 2 == 0);
     }
 }
 
 #[test]
 fn mixed_text_is_split_alike_at_every_alignment() {
-    let odd = "é\u{301}\u{323}\u{338}\u{ad}\u{200d}İΣςßẞ½™ﬁ，東ーか\u{3099}ｶﾞกำ\u{e48}\u{1100}\u{1161}\u{11a8}가кЙ\u{93e}\u{a0}😀";
+    let odd = "é\u{301}\u{323}\u{338}\u{ad}\u{200d}İıiI\u{307}\u{307}\u{fe0f}ـ\u{345}ΐᾳΣςßẞ½™ﬁ，東ーか\u{3099}ｶﾞกำ\u{e48}\u{1100}\u{1161}\u{11a8}가кЙ\u{93e}\u{a0}😀";
     let (odd, mut rng) = (Vec::from_iter(odd.chars()), Rng::with_seed(1));
     for round in 0..3000 {
         let rarity = [2, 10, 80, 5000][round % 4];
@@ -99,4 +120,14 @@ fn stray_bytes_are_letters_and_a_lone_surrogate_is_a_gap() {
         .unwrap();
     let wanted = b"caf\xe9 \xe0\x80\x80\xcc\x81 a b \xf0\x9f ";
     assert_eq!(spelt.escape_ascii().to_string(), wanted.escape_ascii().to_string());
+}
+
+#[test]
+fn spellings_of_one_word_agree_and_pictographs_are_no_words() {
+    let split = |text| Splitter::new().split(text);
+    assert_eq!(split("Straße STRASSE STRAẞE"), ["strasse"; 3]);
+    assert_eq!(split("İZMİR ızmır i\u{307}zmir I\u{307}zmir"), ["izmir"; 4]);
+    assert_eq!(split("يغـــادر"), ["يغادر"]);
+    assert_eq!(split("葛\u{e0100}城"), ["葛", "城"]);
+    assert_eq!(split("❤\u{fe0f} ☠\u{fe0f}go #\u{fe0f}\u{20e3}"), ["go"]);
 }
