@@ -65,6 +65,8 @@ pub struct Options {
     /// Its fields, if there are several. They take the place of
     /// [`against_field`](Self::against_field).
     pub against_fields: Vec<String>,
+    /// The path to a value by which each record of the other side is known.
+    pub against_id_field: Option<String>,
     /// The encoding of inputs that have no byte-order mark.
     pub encoding: Encoding,
     /// Filters for what directories hold: a file is read if it matches one, and none that starts
@@ -114,6 +116,7 @@ impl Default for Options {
             against_format: None,
             against_field: None,
             against_fields: Vec::new(),
+            against_id_field: None,
             encoding: Encoding::default(),
             globs: Vec::new(),
             against_globs: Vec::new(),
@@ -216,7 +219,7 @@ impl Options {
         let (format, fields) =
             (self.against_format.or(self.format), self.their_fields().or(self.our_fields()));
         let ours = select(Side::Ours, self.format, self.our_fields(), self.id_field.as_deref());
-        let theirs = select(Side::Theirs, format, fields, None);
+        let theirs = select(Side::Theirs, format, fields, self.against_id_field.as_deref());
         Settings { compress: self.compress, ..Settings::new(ours, theirs, rereading) }
     }
 }

@@ -73,6 +73,7 @@ impl Keywords {
             "format" => options.format = Some(parse(value)?),
             "field" => options.fields = fields(value)?,
             "id_field" => options.id_field = Some(value.extract()?),
+            "against_id_field" => options.against_id_field = Some(value.extract()?),
             "records" => options.records = Some(value.extract()?),
             "against_records" => options.against_records = Some(value.extract()?),
             "against_format" => options.against_format = Some(parse(value)?),

@@ -17,13 +17,13 @@ use crate::table::Input;
 use crate::utf8::Slices;
 
 /// A record's path as an index of the job's paths, and its number.
-type Place = (Option<usize>, u64);
+type RecordNumber = (Option<usize>, u64);
 /// With its id as JSON.
-type Named = (Place, Option<String>);
+type Named = (RecordNumber, Option<String>);
 /// The record, the words that it covers, and the field and the offsets of the match.
 type Best = (Named, u64, Option<String>, u64, u64);
 /// The keys of `polyroll contamination --json`, in their order.
-pub(crate) type Item = (Place, Option<String>, u64, u64, Option<Best>, u64, String);
+pub(crate) type Item = (Named, Option<String>, u64, u64, Option<Best>, u64, String);
 type OfFiles<T> = PyResult<((Vec<OsString>, Vec<T>), Messages)>;
 
 /// Numbers the paths, so that the results of a file share one string.
@@ -34,7 +34,7 @@ struct Paths {
 }
 
 impl Paths {
-    fn place(&mut self, Record { path, record, .. }: Record) -> Place {
+    fn place(&mut self, Record { path, record, .. }: Record) -> RecordNumber {
         let number = self.numbers.get(path.as_os_str()).copied().unwrap_or_else(|| {
             self.all.push(path.into());
             *self.numbers.entry(path.into()).or_insert(self.all.len() - 1)
@@ -114,7 +114,7 @@ pub(crate) fn contamination_documents(
                     range.end as u64,
                 )
             });
-            let place = (None, numbers.next().unwrap_or_default());
+            let place = ((None, numbers.next().unwrap_or_default()), None);
             (place, None, item.words, item.covered, best, item.leaks, item.status().to_string())
         })
     })
@@ -167,7 +167,8 @@ pub(crate) fn items(findings: &Findings) -> (Vec<OsString>, Vec<Item>) {
             let record = (paths.place(it.record), it.id.map(Into::into));
             (record, it.covered, it.field.map(Into::into), it.start, it.end)
         });
-        let (place, field) = (paths.place(item.record), item.field.map(Into::into));
+        let place = (paths.place(item.record), item.id.map(Into::into));
+        let field = item.field.map(Into::into);
         (place, field, item.words, item.covered, best, item.leaks, item.status.to_string())
     });
     let rows = rows.collect();

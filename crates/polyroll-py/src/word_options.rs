@@ -82,7 +82,7 @@ impl WordOptions {
             rule.threshold =
                 (text.parse() != Ok(0.0)).then(|| text.parse().map_err(refusal)).transpose()?;
         }
-        rule.ngram = self.ngram.unwrap_or(rule.ngram);
+        (rule.ngram, rule.fixed_ngram) = (self.ngram.unwrap_or(rule.ngram), self.ngram.is_some());
         rule.min_words = self.min_words.unwrap_or(rule.min_words);
         rule.common = self.common.map_or(rule.common, NonZeroUsize::new);
         (rule.punctuation, checking.separate) = (self.punctuation, self.separate);

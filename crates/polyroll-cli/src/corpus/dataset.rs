@@ -29,7 +29,7 @@ pub(crate) struct Dataset {
     /// [default: text]
     #[arg(long = "field", value_name = "PATH")]
     fields: Vec<String>,
-    /// The field by which the JSON names each record of the corpus
+    /// The field by which the JSON and the reports name each record of the corpus
     #[arg(long, value_name = "PATH")]
     id_field: Option<String>,
     /// In a JSON file that is one object, the lists of records, such as data or data[].paragraphs
@@ -44,6 +44,9 @@ pub(crate) struct Dataset {
     /// The field under --against, if it is another; may be repeated
     #[arg(long = "against-field", value_name = "PATH", requires = "against")]
     against_fields: Vec<String>,
+    /// The field by which the JSON and the reports name each record under --against
+    #[arg(long, value_name = "PATH", requires = "against")]
+    against_id_field: Option<String>,
     /// The lists of records under --against, if they are others
     #[arg(long, value_name = "PATH", requires = "against")]
     against_records: Option<String>,
@@ -92,6 +95,7 @@ impl Dataset {
         options.globs = self.globs.clone();
         options.against_format = self.against_format;
         options.against_fields = self.against_fields.clone();
+        options.against_id_field = self.against_id_field.clone();
         options.against_globs = self.against_globs.clone();
         options.encoding = self.encoding.unwrap_or_default();
         options.follow = self.follow;

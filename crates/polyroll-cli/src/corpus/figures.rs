@@ -15,7 +15,18 @@ pub(super) fn name(path: &Path) -> String {
 }
 
 pub(super) fn place(place: &Place) -> String {
-    name(&place.path) + &place.record.map(|it| format!(", record {it}")).unwrap_or_default()
+    record(&place.path, place.record, place.id.as_deref())
+}
+
+/// Names a record as the JSON does: by its number from 0 unless it is a whole file, and by its id.
+pub(super) fn record(path: &Path, number: Option<u64>, id: Option<&str>) -> String {
+    const ID_CHARACTERS: usize = 100;
+    let id = id.filter(|&id| id != "null").map(|id| match id.char_indices().nth(ID_CHARACTERS) {
+        Some((end, _)) => format!(", id {}…", Escaped(&id[..end])),
+        None => format!(", id {}", Escaped(id)),
+    });
+    let number = number.map(|number| format!(", record {number}"));
+    name(path) + &number.unwrap_or_default() + &id.unwrap_or_default()
 }
 
 /// Returns `1,234,567`.

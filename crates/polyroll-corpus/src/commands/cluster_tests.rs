@@ -207,6 +207,7 @@ fn every_job_gives_the_results_outputs_and_warnings_of_one_machine() {
         corpus(seed, root.path());
         let mut options = Options::default();
         (options.min_len, options.skip_broken, options.id_field) = (30, true, Some("id".into()));
+        options.against_id_field = Some("id".into());
         options.memory = [None, Some(1 << 16)][rng.usize(..2)];
         // With the usual limits, so small a corpus seldom needs more than two turns.
         if seed % 4 > 0 {

@@ -20,12 +20,18 @@ pub struct Place {
     pub path: PathBuf,
     /// The record within the file, from 0, or `None` if the file is one record.
     pub record: Option<u64>,
+    /// Its id as JSON, if its side has a field for ids. That may be `null`.
+    pub id: Option<String>,
 }
 
 impl Place {
-    pub(crate) fn new(scanned: &Scanned, RecordId { file, record }: RecordId) -> Self {
+    pub(crate) fn new(
+        scanned: &Scanned,
+        RecordId { file, record }: RecordId,
+        id: Option<&str>,
+    ) -> Self {
         let record = (!scanned.manifests[file].is_plain()).then_some(record);
-        Self { path: scanned.path(file).into(), record }
+        Self { path: scanned.path(file).into(), record, id: id.map(Into::into) }
     }
 }
 

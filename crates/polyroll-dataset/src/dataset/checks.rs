@@ -171,9 +171,10 @@ impl Dataset<'_> {
                 && with_fields().next().is_some()
                 && !with_fields().any(|manifest| manifest.has_ids)
             {
-                self.context
-                    .meter
-                    .warn(message![Flag::IdField, format!(" {:?} is in no record", id.path())]);
+                self.context.meter.warn(message![
+                    Flag::IdField.on(side),
+                    format!(" {:?} is in no record", id.path())
+                ]);
             }
         }
         if self.settings.rereading == Rereading::ToRewrite {

@@ -14,6 +14,7 @@ pub enum Flag {
     AgainstField,
     AgainstFormat,
     AgainstGlob,
+    AgainstIdField,
     AgainstRecords,
     Compress,
     Encoding,
@@ -41,6 +42,7 @@ impl Flag {
             (Self::Field, Side::Theirs) => Self::AgainstField,
             (Self::Format, Side::Theirs) => Self::AgainstFormat,
             (Self::Glob, Side::Theirs) => Self::AgainstGlob,
+            (Self::IdField, Side::Theirs) => Self::AgainstIdField,
             (Self::Records, Side::Theirs) => Self::AgainstRecords,
             _ => self,
         }
@@ -53,6 +55,7 @@ impl Flag {
             Self::AgainstField => "against-field",
             Self::AgainstFormat => "against-format",
             Self::AgainstGlob => "against-glob",
+            Self::AgainstIdField => "against-id-field",
             Self::AgainstRecords => "against-records",
             Self::Compress => "compress",
             Self::Encoding => "encoding",

@@ -112,6 +112,7 @@ def repeats(source: Any, *, against: Any = None, **options: Any) -> list[Any]:
         field: One or more paths to a record's text, such as "body" or "messages[].content": "text"
             by default. JSON arrays, CSV, TSV and WET are read as records once a field is named.
         id_field: The path to the value by which each record is known.
+        against_id_field: The same for the records of `against`.
         records: In a JSON file that is one object, the path to the lists whose elements are its
             records, such as "data" or "data[].paragraphs".
         glob: One or more filters for what directories hold.

@@ -196,7 +196,7 @@ _Place: TypeAlias = tuple[int | None, int]
 _Named: TypeAlias = tuple[_Place, str | None]
 _Best: TypeAlias = tuple[_Named, int, str | None, int, int]
 _Status: TypeAlias = Literal["dirty", "partial", "clean", "unchecked"]
-_Item: TypeAlias = tuple[_Place, str | None, int, int, _Best | None, int, _Status]
+_Item: TypeAlias = tuple[_Named, str | None, int, int, _Best | None, int, _Status]
 
 def similar_documents(
     documents: Documents, against: Documents | None, keywords: _Keywords

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class Record(NamedTuple):
-    """A record, counted from 0. `id` is the value of its `id_field`, if there is one.
+    """A record, counted from 0. `id` is the value of its `id_field` or `against_id_field`.
 
     The `path` of a table's row is `None`.
     """
@@ -55,7 +55,18 @@ class Best(NamedTuple):
     id: Any = None
 
 
-class Item(NamedTuple):
+class _ItemTuple(NamedTuple):
+    path: str | None
+    record: int
+    field: str | None
+    words: int
+    covered: int
+    best: Best | None
+    leaks: int
+    status: Literal["dirty", "partial", "clean", "unchecked"]
+
+
+class Item(_ItemTuple):
     """What a corpus has of one item of a benchmark.
 
     Attributes:
@@ -68,16 +79,10 @@ class Item(NamedTuple):
         leaks: The records that leak it.
         status: "dirty" if there is one, else "partial" if a word is covered, else "clean"; or
             "unchecked" if nothing of it is sought.
+        id: The value of its `against_id_field`. It is no element of the tuple.
     """
 
-    path: str | None
-    record: int
-    field: str | None
-    words: int
-    covered: int
-    best: Best | None
-    leaks: int
-    status: Literal["dirty", "partial", "clean", "unchecked"]
+    id: Any = None
 
 
 @overload
@@ -142,8 +147,8 @@ def similar(
         force: Lets outputs be replaced. An input never is.
 
     Returns:
-        The copies in order. `copy` and `kept` are positions. One in a file, or with `id_field`, is
-        a `Record`.
+        The copies in order. `copy` and `kept` are positions. One in a file, or with `id_field` or
+        `against_id_field` for its side, is a `Record`.
     """
     check_options(options, FileSimilarOptions)
     check_writing(output, force, options)
@@ -195,7 +200,8 @@ def contamination(
 
     Each run of `ngram` words of an item is sought, whatever its case and punctuation. A record
     leaks the item if the runs that it has cover `threshold` of the item's words. The result is
-    exact, but paraphrases and translations are not seen.
+    exact, but paraphrases and translations are not seen. An item of several strings is also sought
+    with "a", "b", "c" or "1", "2", "3" before its choices.
 
     >>> contamination(["So: is the sky really blue?"], against=["Is the sky really blue"])[0].status
     'dirty'
@@ -206,7 +212,8 @@ def contamination(
         against: The items, of any of those kinds. Without `against_field`, a file or a table
             gives the first that it has of "question", "prompt", "problem", "instruction", "input",
             "query" and "text".
-        ngram: The words of a run: 8 by default. A shorter item is sought whole.
+        ngram: The words of a run: 8 by default, and 24 for an item that is mostly letters of Thai,
+            Lao, Khmer or Myanmar. A shorter item is sought whole.
         threshold: From 0 to 1: 0.5 by default.
         min_words: Items with fewer words are unchecked: 5 by default.
         common: Words that more items have are a template, and are not sought: 10 by default, and 0
@@ -292,4 +299,7 @@ def as_item(row: _Item, paths: list[str], ours: object = None, theirs: object = 
         path, record, record_id = _named(match[0], files)
         best = Best(path, record, match[1], its_field, match[3], match[4], record_id)
     files, field = names(theirs, field)
-    return Item(*_named((place, None), files)[:2], field, words, covered, best, leaks, status)
+    path, record, item_id = _named(place, files)
+    item = Item(path, record, field, words, covered, best, leaks, status)
+    item.id = item_id
+    return item

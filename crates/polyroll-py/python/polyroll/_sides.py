@@ -29,7 +29,7 @@ _FILES = (
     "against_glob",
     "against_records",
 )
-_FIELDS = ("field", "id_field", "against_field", "skip_broken", "separate")
+_FIELDS = ("field", "id_field", "against_field", "against_id_field", "skip_broken", "separate")
 
 
 class Sides:

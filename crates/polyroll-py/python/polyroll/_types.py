@@ -48,6 +48,7 @@ class _Reading(TypedDict, total=False):
     format: Format | None
     field: str | Sequence[str] | None
     id_field: str | None
+    against_id_field: str | None
     records: str | None
     against_records: str | None
     against_format: Format | None

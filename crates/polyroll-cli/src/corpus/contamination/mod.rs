@@ -31,9 +31,9 @@ use crate::{Global, Status, terminal};
     "An item's text; may be repeated [default: the first of question, prompt, problem, instruction, input, query and text]"
 )))]
 pub(crate) struct Args {
-    /// The words of a run that is sought
-    #[arg(long, value_name = "N", default_value = "8", value_parser = words, allow_negative_numbers = true)]
-    ngram: NonZeroUsize,
+    /// The words of a run that is sought [default: 8, and 24 for items in Thai, Lao, Khmer or Myanmar]
+    #[arg(long, value_name = "N", value_parser = words, allow_negative_numbers = true)]
+    ngram: Option<NonZeroUsize>,
     /// The share of an item's words that a leak covers, from 0 (any run) to 1
     #[arg(short, long, value_name = "T", default_value = "0.5", value_parser = share, allow_negative_numbers = true)]
     threshold: Share,
@@ -72,7 +72,8 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
         args;
     let mut checking = Checking::default();
     let rule = &mut checking.rule;
-    (rule.ngram, rule.threshold, rule.min_words) = (ngram, threshold.0, min_words);
+    (rule.ngram, rule.fixed_ngram) = (ngram.unwrap_or(rule.ngram), ngram.is_some());
+    (rule.threshold, rule.min_words) = (threshold.0, min_words);
     (rule.common, rule.punctuation, checking.separate) =
         (NonZeroUsize::new(common), punctuation, separate);
     let (paths, against) = (&dataset.paths, &dataset.against);
@@ -111,6 +112,7 @@ fn print_items(findings: &Findings, out: &mut impl Write) -> io::Result<()> {
     let (mut ours, mut theirs) = (Opening::default(), Opening::default());
     for item in findings.items() {
         theirs.write(item.record.path, item.record.record, out)?;
+        json::id(item.id, out)?;
         field(item.field, out)?;
         json::number(b",\"words\":", item.words, out)?;
         json::number(b",\"covered\":", item.covered, out)?;

@@ -90,10 +90,14 @@ impl View<'_> {
     /// Returns the flags that give this result.
     pub(super) fn settings(&self) -> String {
         let Checking { rule, separate, .. } = self.checking;
+        // The flag would hold for the items that had longer runs too.
+        let (ngram, longer) = match self.report.longest_ngram > rule.ngram.get() {
+            true => (String::new(), format!(" (runs of {} words, or 24 letters)", rule.ngram)),
+            false => (format!(" --ngram {}", rule.ngram), String::new()),
+        };
         format!(
-            "Settings: --ngram {} --threshold {} --min-words {} --common {}{}{}{}",
-            rule.ngram,
-            rule.threshold.map_or("0".into(), |it| it.to_string()),
+            "Settings:{ngram} --threshold {} --min-words {} --common {}{}{}{}{longer}",
+            self.threshold(),
             rule.min_words,
             rule.common.map_or(0, |it| it.get()),
             if rule.punctuation { " --punctuation" } else { "" },
@@ -102,8 +106,12 @@ impl View<'_> {
         )
     }
 
+    pub(super) fn threshold(&self) -> String {
+        self.checking.rule.threshold.map_or("0".into(), |it| it.to_string())
+    }
+
     /// Returns the label and the items of each bin of `step` percent, unless all are empty.
-    pub(super) fn bins(&self, step: usize) -> Vec<(String, u64)> {
+    fn bins(&self, step: usize) -> Vec<(String, u64)> {
         let bins = self.report.coverage.chunks(step).zip((0..).step_by(step));
         let bins =
             Vec::from_iter(bins.map(|(counts, from)| (format!("{from}%"), counts.iter().sum())));

@@ -80,6 +80,7 @@ fn print_spans(repeats: &Repeats, out: &mut impl Write) -> Result<(), polyroll_c
         if let Some(Record { path, record, .. }) = source {
             out.write_all(b",\"source\":")?;
             theirs.write(path, record, out)?;
+            json::id(labels.source_id, out)?;
             json::field(labels.source_field, out)?;
             out.write_all(b"}")?;
         }

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use polyroll_corpus::Copies;
 use polyroll_corpus::report::{Match, Passage, Quote, Report};
 
-use crate::corpus::figures::{count, grouped, name, share, size};
+use crate::corpus::figures::{count, grouped, name, record, share, size};
 use crate::corpus::search::Search;
 use crate::terminal::{self, Escaped};
 
@@ -111,12 +111,16 @@ pub(super) fn unlisted(passage: &Passage) -> Option<String> {
 }
 
 pub(super) fn place(quote: &Quote) -> String {
-    format!("{}:{}{}", name(&quote.path), quote.line, field(&quote.field))
+    match quote.is_plain {
+        true => format!("{}:{}", name(&quote.path), quote.line),
+        false => {
+            record(&quote.path, Some(quote.record), quote.id.as_deref()) + &field(&quote.field)
+        }
+    }
 }
 
 pub(super) fn document(found: &Match) -> String {
-    let record = found.record.map(|record| format!(", record {record}"));
-    name(&found.path) + &record.unwrap_or_default() + &field(&found.field)
+    record(&found.path, found.record, found.id.as_deref()) + &field(&found.field)
 }
 
 fn field(field: &Option<String>) -> String {

@@ -25,6 +25,9 @@ pub struct Findings {
 pub struct Item<'a> {
     /// The record of the benchmarks that it comes from.
     pub record: Record<'a>,
+    /// With [`Options::against_id_field`](crate::Options::against_id_field), that record's id as
+    /// JSON, which may be `null`.
+    pub id: Option<&'a str>,
     /// The field of its first string, if that has one.
     pub field: Option<&'a str>,
     /// Its own words: those in a sought n-gram.
@@ -68,18 +71,23 @@ impl Findings {
         self.found.benchmarks.items.findings(&self.found.searched.tally)
     }
 
+    /// Returns a stored id, or `null` for a record that lacks its side's field for ids.
+    pub(super) fn id<'a>(&self, side: Side, stored: &'a str) -> Option<&'a str> {
+        unless_empty(stored).or(self.scanned.dataset.selection(side).id.as_ref().map(|_| "null"))
+    }
+
     /// Returns every item in order.
     pub fn items(&self) -> impl Iterator<Item = Item<'_>> {
         let record = |id| Record::new(&self.scanned, id);
-        let null = self.scanned.dataset.selection(Side::Ours).id.as_ref().map(|_| "null");
         self.all().zip(&self.found.benchmarks.sources).map(move |(finding, source)| Item {
             record: record(source.record),
+            id: self.id(Side::Theirs, &source.id),
             field: unless_empty(&self.found.benchmarks.fields[source.field as usize]),
             words: finding.words,
             covered: finding.covered,
             best: finding.best.map(|Best { record: name, covered, bytes, string, .. }| Match {
                 record: record(name.record),
-                id: unless_empty(&name.id).or(null),
+                id: self.id(Side::Ours, &name.id),
                 covered: *covered,
                 field: unless_empty(&name.field),
                 string: *string,

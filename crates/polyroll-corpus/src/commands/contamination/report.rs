@@ -1,10 +1,10 @@
 //! What one would attach to a model's card: the verdicts by benchmark, and the evidence.
 
 use std::cmp::Reverse;
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::PathBuf;
 
-use polyroll::contamination::{Best, Finding, Status};
+use polyroll::contamination::{Best, Finding, Items, Status};
 use polyroll::words::Splitter;
 use polyroll_dataset::Quotation;
 use polyroll_dataset::runtime::{Error, Side};
@@ -31,6 +31,11 @@ pub struct Report {
     /// For each whole percent from 0 to 100, the dirty and partial items whose best record covers
     /// that much of them, rounded down.
     pub coverage: Vec<u64>,
+    /// The same for the dirty items alone.
+    pub dirty_coverage: Vec<u64>,
+    /// The words of the longest n-gram that is sought. It is above [`Rule::ngram`](super::Rule::ngram)
+    /// only for items of Thai, Lao, Khmer or Myanmar.
+    pub longest_ngram: usize,
     /// The items of which one record covers most, the dirty ones first.
     pub worst: Vec<Evidence>,
     /// The files of the corpus with most records that leak, most first.
@@ -120,14 +125,16 @@ pub struct Evidence {
 pub(super) fn build(findings: &Findings, most: usize) -> Result<Report, Error> {
     let Findings { scanned, found: Found { benchmarks, searched }, .. } = findings;
     let (mut total, mut coverage, mut touched) = (Counts::default(), vec![0; 101], Vec::new());
-    let (mut all, mut listed) = (findings.all(), Vec::new());
+    let (mut all, mut listed, mut dirty_coverage) = (findings.all(), Vec::new(), vec![0; 101]);
     for (file, items) in benchmarks.files() {
         let mut counts = Counts::default();
         for (item, finding) in items.clone().zip(&mut all) {
             total.add(finding.status());
             counts.add(finding.status());
             if let Some(best) = finding.best {
-                coverage[(100 * best.covered / finding.words) as usize] += 1;
+                let percent = (100 * best.covered / finding.words) as usize;
+                coverage[percent] += 1;
+                dirty_coverage[percent] += u64::from(finding.status() == Status::Dirty);
                 touched.push((item, best, finding));
             }
         }
@@ -154,6 +161,8 @@ pub(super) fn build(findings: &Findings, most: usize) -> Result<Report, Error> {
         total,
         benchmarks: listed,
         coverage,
+        dirty_coverage,
+        longest_ngram: benchmarks.items.longest(),
         worst: evidence(findings, &touched)?,
         files: files.into_iter().take(most).map(file).collect(),
         file_count: ours.len() as u64,
@@ -183,38 +192,59 @@ fn evidence(
     let (texts, splitter) =
         (scanned.quote(&quotations)?, Splitter::new().with_punctuation(rule.punctuation));
     let pairs = worst.iter().zip(quotations.chunks(2).zip(texts.chunks(2)));
-    let all = pairs.map(|((_, best, finding), (quotations, texts))| {
+    let all = pairs.map(|((number, best, finding), (quotations, texts))| {
         let [item, record] = [Words::new(splitter, &texts[0])?, Words::new(splitter, &texts[1])?];
-        let width = rule.ngram.get().min(item.places.len()).max(1);
-        let (quoted, marked) = shared(&item, &record, width, 4 * CONTEXT);
-        let mut excerpts = [quoted, shared(&record, &item, width, CONTEXT).0];
+        let [in_item, in_record] = shared(&benchmarks.items, *number, item.places.len(), &record);
+        let mut excerpts =
+            [around(&item, &in_item, 4 * CONTEXT), around(&record, &in_record, CONTEXT)];
         excerpts[1].has_before |= quotations[1].bytes.start > 0;
         excerpts[1].has_after |=
             quotations[1].bytes.start + texts[1].len() as u64 == quotations[1].bytes.end;
         Ok(Evidence {
-            item: Place::new(scanned, quotations[0].record),
-            record: Place::new(scanned, quotations[1].record),
+            item: Place::new(
+                scanned,
+                quotations[0].record,
+                findings.id(Side::Theirs, &benchmarks.sources[*number].id),
+            ),
+            record: Place::new(
+                scanned,
+                quotations[1].record,
+                findings.id(Side::Ours, &best.record.id),
+            ),
             words: finding.words,
             covered: best.covered,
             leaks: finding.leaks,
             excerpts,
-            is_whole: marked >= best.covered,
+            is_whole: in_item.iter().filter(|&&it| it).count() as u64 >= best.covered,
         })
     });
     all.collect()
 }
 
-/// Quotes a text around the n-grams that it shares with another, and marks and counts their words.
-fn shared(text: &Words, other: &Words, width: usize, context: usize) -> (Excerpt, u64) {
-    let (ours, theirs) = (text.list(), other.list());
-    let (grams, mut is_marked) =
-        (HashSet::<_>::from_iter(theirs.windows(width)), vec![false; ours.len()]);
-    for (start, _) in ours.windows(width).enumerate().filter(|(_, gram)| grams.contains(gram)) {
-        is_marked[start..start + width].fill(true);
+/// Returns which of an item's first `quoted` words, and which of a record's, lie in an n-gram that
+/// they share. The index says what the n-grams are, since their length and labels depend on the item.
+fn shared(items: &Items, item: usize, quoted: usize, record: &Words) -> [Vec<bool>; 2] {
+    let mut grams = HashMap::<Vec<&[u8]>, Vec<_>>::new();
+    for (gram, words) in items.ngrams(item).filter(|it| it.1.end <= quoted) {
+        grams.entry(gram.split_inclusive(|&byte| byte == b' ').collect()).or_default().push(words);
     }
+    let (words, mut found) = (record.list(), HashSet::new());
+    let [mut in_item, mut in_record] = [quoted, words.len()].map(|len| vec![false; len]);
+    for width in BTreeSet::from_iter(grams.keys().map(Vec::len)) {
+        for (start, gram) in words.windows(width).enumerate() {
+            let Some(occurrences) = grams.get(gram) else { continue };
+            in_record[start..start + width].fill(true);
+            if found.insert(gram) {
+                occurrences.iter().for_each(|words| in_item[words.clone()].fill(true));
+            }
+        }
+    }
+    [in_item, in_record]
+}
+
+/// Quotes a text from its first marked word to its last, with `context` words on each side.
+fn around(text: &Words, is_marked: &[bool], context: usize) -> Excerpt {
     let [first, last] = [is_marked.iter().position(|&it| it), is_marked.iter().rposition(|&it| it)]
         .map(|it| it.unwrap_or(0));
-    let excerpt =
-        text.excerpt(first.saturating_sub(context)..last + 1 + context, |word| is_marked[word]);
-    (excerpt, is_marked.iter().map(|&it| u64::from(it)).sum())
+    text.excerpt(first.saturating_sub(context)..last + 1 + context, |word| is_marked[word])
 }

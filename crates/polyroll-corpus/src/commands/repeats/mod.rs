@@ -85,6 +85,8 @@ pub struct Labels<'a> {
     pub id: Option<&'a str>,
     /// The `field` of the span's source.
     pub source_field: Option<&'a str>,
+    /// With [`Options::against_id_field`], the `id` of the span's source.
+    pub source_id: Option<&'a str>,
 }
 
 impl Repeats {
@@ -133,8 +135,12 @@ impl Repeats {
                     scanned.label(document, &mut theirs)?;
                     source = Some(Record::new(scanned, scanned.locate(document)?.0));
                 }
-                let labels =
-                    Labels { field: ours.field(), id: ours.id(), source_field: theirs.field() };
+                let labels = Labels {
+                    field: ours.field(),
+                    id: ours.id(),
+                    source_field: theirs.field(),
+                    source_id: theirs.id(),
+                };
                 let (Record { path, record }, string) =
                     (Record::new(scanned, span.record), span.string);
                 let span = Span {

@@ -54,7 +54,7 @@ impl Copies {
         Ok(())
     }
 
-    fn id<'a>(
+    pub(super) fn id<'a>(
         &'a self,
         of: &Survivor,
         buffer: &'a mut Vec<u8>,

@@ -127,12 +127,15 @@ pub(super) fn build(copies: &Copies, most: usize) -> Result<Report, Error> {
     };
     let texts = scanned.quote(&Vec::from_iter(places.map(quotation)))?;
     let group = |(tally, texts): (Tally, &[Vec<u8>])| {
-        let places = [tally.kept.record_id(), tally.example.0.record_id()];
+        let place = |record: &Survivor| {
+            let id = copies.id(record, &mut Vec::new())?.map(String::from);
+            Ok::<_, Error>(Place::new(scanned, record.record_id(), id.as_deref()))
+        };
         Ok(Group {
-            kept: Place::new(scanned, places[0]),
+            kept: place(tally.kept)?,
             copies: tally.copies,
             copied_bytes: tally.bytes,
-            example: Place::new(scanned, places[1]),
+            example: place(tally.example.0)?,
             similarity: tally.example.1.similarity(),
             excerpts: differences::between(
                 found.spellings.plan.splitter(),

@@ -12,7 +12,7 @@ use polyroll_dataset::io::Rereading;
 use polyroll_dataset::runtime::{Error, Flag, Message, Side, lock, message};
 use polyroll_dataset::{Dataset, Examples, Manifest, Receiver, Scanner, Unit};
 
-use super::{Checking, pass};
+use super::{Checking, choices, pass};
 use crate::flags;
 
 /// Where an item comes from.
@@ -22,6 +22,8 @@ pub(crate) struct Source {
     pub(crate) strings: Range<u32>,
     /// That of the first, as an index of [`Benchmarks::fields`].
     pub(crate) field: u32,
+    /// The record's id as JSON. It is empty if there is none.
+    pub(crate) id: Box<str>,
 }
 
 pub(crate) struct Benchmarks {
@@ -32,11 +34,18 @@ pub(crate) struct Benchmarks {
     pub(crate) fields: Vec<String>,
 }
 
+/// A record whose strings are among the [`Texts`].
+struct Collected {
+    record: RecordId,
+    /// The number of its strings.
+    count: u32,
+    id: Box<str>,
+}
+
 /// The records of one unit.
 #[derive(Default)]
 struct Texts {
-    /// Each with the count of its strings.
-    records: Vec<(RecordId, u32)>,
+    records: Vec<Collected>,
     /// Each string's field and then its text, and where each of those ends.
     bytes: Vec<u8>,
     ends: Vec<[usize; 2]>,
@@ -60,7 +69,10 @@ struct Collecting<'a> {
 impl Receiver for Collecting<'_> {
     fn record(&mut self, file: usize, record: Record) -> Result<(), Error> {
         let Texts { records, bytes, ends } = &mut self.texts;
-        records.push((RecordId::new(file, record.number), record.len() as u32));
+        let mut id = Vec::new();
+        record.write_id(&mut id);
+        let (count, id) = (record.len() as u32, String::from_utf8_lossy(&id).into());
+        records.push(Collected { record: RecordId::new(file, record.number), count, id });
         for (index, text) in record.strings().enumerate() {
             record.write_field(index, bytes);
             ends.push([bytes.len(), bytes.len() + text.len()]);
@@ -114,19 +126,23 @@ impl Benchmarks {
                 &bytes[string.checked_sub(1).map_or(0, |it| ends[it][1])..ends[string][0]]
             };
             let mut first = 0;
-            for (record, count) in records {
+            for Collected { record, count, id } in records {
                 let is_separate = (checking.separate || is_one_object[record.file]) && count > 0;
                 let (items, len) = if is_separate { (count, 1) } else { (1, count) };
                 for strings in (0..items).map(|start| start..start + len) {
                     let all = first + strings.start as usize..first + strings.end as usize;
-                    builder.push(ends[all.clone()].iter().map(|it| &bytes[it[0]..it[1]]))?;
+                    let texts = ends[all.clone()].iter().map(|it| &bytes[it[0]..it[1]]);
+                    match choices::starts(&Vec::from_iter(all.clone().map(field))) {
+                        Some(starts) => builder.push_with_choices(texts, &starts)?,
+                        None => builder.push(texts)?,
+                    }
                     let name = if all.is_empty() { &[][..] } else { field(all.start) };
                     let field = numbers.get(name).copied().unwrap_or_else(|| {
                         fields.push(String::from_utf8_lossy(name).into_owned());
                         *numbers.entry(name.into()).or_insert(fields.len() as u32 - 1)
                     });
                     sources.try_reserve(1)?;
-                    sources.push(Source { record, strings, field });
+                    sources.push(Source { record, strings, field, id: id.clone() });
                 }
                 first += count as usize;
             }

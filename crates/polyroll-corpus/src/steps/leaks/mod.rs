@@ -4,6 +4,7 @@
 //! past them.
 
 pub(crate) mod benchmarks;
+mod choices;
 mod cluster;
 pub(crate) mod search;
 

@@ -76,6 +76,8 @@ pub struct Match {
     pub record: Option<u64>,
     /// Its path in that record, unless its side has just one top-level string selected.
     pub field: Option<String>,
+    /// With [`Options::against_id_field`](crate::Options::against_id_field), its record's id as JSON.
+    pub id: Option<String>,
     /// The number of spans whose first window occurs first in it.
     pub spans: u64,
     /// The bytes in those spans.
@@ -104,6 +106,10 @@ pub struct Quote {
     pub against: bool,
     /// Its record, from 0.
     pub record: u64,
+    /// Whether the file is plain, and so all one record.
+    pub is_plain: bool,
+    /// Its record's id as JSON, if its side has a field for ids.
+    pub id: Option<String>,
     /// Its path in that record, unless its side has just one top-level string selected.
     pub field: Option<String>,
     /// The line of the file that its text or its record starts on, or the row of a table, from 1.
@@ -153,10 +159,10 @@ fn tally(searched: &Searched, batch: &std::ops::Range<usize>) -> Result<Tally, E
     Ok(tally)
 }
 
-/// Returns a document's field, if that is to be named.
-fn field(searched: &Searched, document: DocumentId) -> Result<Option<String>, Error> {
+/// Returns a document's field, if that is to be named, and its record's id.
+fn label(searched: &Searched, document: DocumentId) -> Result<Label, Error> {
     let mut label = Label::default();
-    searched.scanned.label(document, &mut label).map(|()| label.field().map(Into::into))
+    searched.scanned.label(document, &mut label).map(|()| label)
 }
 
 pub(super) fn build(searched: &Searched, detail: Detail) -> Result<Report, Error> {
@@ -193,8 +199,9 @@ pub(super) fn build(searched: &Searched, detail: Detail) -> Result<Report, Error
     {
         let record = Some(scanned.locate(document)?.0.record)
             .filter(|_| !scanned.manifests[file].is_plain());
-        let field = field(searched, document)?;
-        report.matches.push(Match { path: path(file), record, field, spans, bytes });
+        let label = label(searched, document)?;
+        let [field, id] = [label.field(), label.id()].map(|it| it.map(Into::into));
+        report.matches.push(Match { path: path(file), record, field, id, spans, bytes });
     }
     report.passages = quote::passages(searched, detail.passages)?;
     Ok(report)

@@ -7,7 +7,7 @@ use polyroll_dataset::io::text::{Document, boundaries};
 use polyroll_dataset::runtime::{Error, Side};
 use polyroll_dataset::{DocumentId, Revisited};
 
-use super::{Passage, Quote, field};
+use super::{Passage, Quote, label};
 use crate::steps::passages::search::Searched;
 
 /// The most bytes of a passage that are quoted.
@@ -59,12 +59,15 @@ fn quote_file(searched: &Searched, requests: &[Request]) -> Result<Vec<Quote>, E
             let document = record.string(own[0].string);
             let ranges =
                 original(document, searched.fold, own.iter().map(|it| it.range.clone()).collect())?;
+            let label = label(searched, own[0].document)?;
             for quote in quote_document(document, &ranges)? {
                 quotes.push(Quote {
                     path: scanned.path(file).into(),
                     against: scanned.dataset.side(file) == Side::Theirs,
                     record: record.number(),
-                    field: field(searched, own[0].document)?,
+                    is_plain: scanned.manifests[file].is_plain(),
+                    id: label.id().map(Into::into),
+                    field: label.field().map(Into::into),
                     // A record has one line, whatever its text holds.
                     line: if let Revisited::Record(record) = record {
                         record.line()
