@@ -19,7 +19,7 @@ fuzz_target!(init: use_one_thread(), |bytes: &[u8]| check(bytes));
 /// Values are decoded only on request, so each is asked for as every type.
 fn descend(fields: &Struct) {
     for (&id, value) in &fields.0 {
-        let _ = (value.as_number(), value.as_bytes());
+        let _ = (value.as_signed(), value.as_bytes());
         value.as_struct().into_iter().chain(fields.structs(id)).for_each(|it| descend(&it));
     }
 }

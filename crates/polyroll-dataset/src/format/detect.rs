@@ -148,6 +148,19 @@ fn by_magic(bytes: &mut Unpacked) -> Result<Option<Format>, Error> {
     })
 }
 
+/// Returns whether a file that cannot be read as Arrow is an error, and not plain text.
+pub(super) fn claims_to_be_arrow(request: Request, bytes: &mut Unpacked) -> Result<bool, Error> {
+    let path = request.file.path();
+    Ok(match by_name(path) {
+        Format::Plain if request.selection.named => {
+            extension(path) == "feather" || bytes.starts_with(b"ARROW1")?
+        }
+        named => {
+            named == Format::Arrow || request.selection.named && bytes.starts_with(b"ARROW1\0")?
+        }
+    })
+}
+
 fn dispatch<'a>(
     format: Format,
     request: Request<'a>,
@@ -204,7 +217,9 @@ pub fn open(request: Request<'_>) -> Result<Opened<'_>, Error> {
     if let Some(documents) = file.list {
         return Ok(list::open(request, documents));
     }
-    let (mut bytes, named) = (request.unpacked()?, by_name(file.path()));
+    let mut bytes = request.unpacked()?;
+    let is_arrow = claims_to_be_arrow(request, &mut bytes)?;
+    let named = if is_arrow { Format::Arrow } else { by_name(file.path()) };
     let mut format = match known.map(|layout| layout.format).or(selection.format) {
         _ if file.table().is_some() => Format::Arrow,
         Some(format) => format,

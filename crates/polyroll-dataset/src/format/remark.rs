@@ -19,6 +19,8 @@ pub enum Remark {
     DoubtfulHeader,
     /// A WARC has text in records that are only copied.
     UnsearchedWarcRecords,
+    /// The footer of a Parquet file, which is held whole, outgrows the buffers' share of the budget.
+    LargeFooter,
 }
 
 impl Remark {
@@ -58,6 +60,10 @@ impl Remark {
             Self::UnsearchedWarcRecords => (
                 ["WARC has", "WARCs have"],
                 " text that is not searched, as its records are not of type conversion".into(),
+            ),
+            Self::LargeFooter => (
+                ["Parquet file has", "Parquet files have"],
+                message![" a footer so large that the run may take more than ", Flag::Memory],
             ),
         }
     }

@@ -8,11 +8,10 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::types::ArrowDictionaryKeyType;
 use arrow_array::{
-    Array, ArrayRef, BinaryArray, BinaryViewArray, BooleanArray, DictionaryArray, Int64Array,
-    LargeBinaryArray, LargeStringArray, ListArray, PrimitiveArray, RecordBatch, RecordBatchOptions,
-    StringArray, StructArray, downcast_dictionary_array, make_array,
+    Array, ArrayRef, BooleanArray, DictionaryArray, PrimitiveArray, RecordBatch,
+    downcast_dictionary_array, make_array,
 };
-use arrow_buffer::{ArrowNativeType, OffsetBuffer};
+use arrow_buffer::ArrowNativeType;
 use arrow_schema::{DataType, SchemaRef};
 use arrow_select::filter::filter_record_batch;
 
@@ -20,10 +19,10 @@ use super::messages::Messages;
 use super::rows::{self, BatchRows};
 use super::schema;
 use super::write::Writer;
-use super::{Edited, Source, guarded};
+use super::{Edited, Source, build, guarded, sharing, with_columns};
 use crate::format::detect::Request;
-use crate::format::table::{Additions, Categories, Changes};
-use crate::format::{Edits, RowLabels, Type, Value, Written, left};
+use crate::format::table::{Additions, Categories, Changes, Enums};
+use crate::format::{Edits, RowLabels, Written, left};
 use crate::runtime::{Error, Flag, message};
 
 /// The batches of a file, on their way through its edits.
@@ -54,7 +53,7 @@ impl<'r, 'a, 'e> Editing<'r, 'a, 'e> {
         edits: &'r mut dyn Edits<'e>,
     ) -> Result<Self, Error> {
         let mut additions = Additions::new(edits, labels, &source.shape);
-        additions.enums = schema::enums(&messages.schema.decoded.fields);
+        additions.enums = Enums::Leaves(schema::enums(&messages.schema.decoded.fields));
         let schema = Arc::new(messages.schema.revise(&additions));
         let dictionaries = dictionaries(source, &messages.schema.decoded, &additions, edits)?;
         Ok(Self { source, messages, edits, additions, schema, dictionaries, rows: 0 })
@@ -62,6 +61,8 @@ impl<'r, 'a, 'e> Editing<'r, 'a, 'e> {
 
     fn next(&mut self) -> Result<Option<DecidedBatch>, Error> {
         let Some((batch, _)) = self.messages.next(None)? else { return Ok(None) };
+        // A cut goes by the index of its value, which must therefore be in no other row.
+        let batch = sharing::unshare(&batch)?;
         let (first_row, categories) = (self.rows, &mut BTreeMap::new());
         let changes =
             decide(self.source, &batch, first_row, &self.additions, self.edits, categories)?;
@@ -88,7 +89,7 @@ impl<'r, 'a, 'e> Editing<'r, 'a, 'e> {
             next = self.next()?;
         }
         writer.finish(&self.messages)?;
-        Ok(Written { columns: self.additions.columns, ..Written::default() })
+        Ok(self.additions.into_written())
     }
 
     /// Returns the numbers of the rows that go, and if they are wanted, the rows that are left.
@@ -169,7 +170,7 @@ fn dictionaries(
         let mut texts = categories.finish();
         // Rows are encoded before the dropped ones are filtered out, so there must be some key.
         texts.resize(texts.len().max(1), Vec::new());
-        let values = build(
+        let values = build::of_texts(
             value_type(leaf).expect("it has text"),
             texts.iter().map(|it| Some(Cow::from(it))),
         )?;
@@ -196,39 +197,14 @@ fn apply(
                 let array = &**array;
                 downcast_dictionary_array!(array => encode(array, texts, dictionary).map(Some), _ => Ok(None))
             }
-            None => (!cuts.is_empty()).then(|| build(array.data_type(), texts)).transpose(),
+            None => {
+                (!cuts.is_empty()).then(|| build::of_texts(array.data_type(), texts)).transpose()
+            }
         }
     })?;
     let mut stays = vec![true; batch.num_rows()];
     changes.dropped.iter().for_each(|row| stays[(row - first) as usize] = false);
-    // Batches of views share their buffers, which would keep the text of every row that goes.
-    map_leaves(
-        &guarded(|| filter_record_batch(&cut, &BooleanArray::from(stays)))?,
-        &mut |_, array| {
-            Ok(match array.data_type() {
-                DataType::Utf8View => Some(Arc::new(array.as_string_view().gc())),
-                DataType::BinaryView => Some(Arc::new(array.as_binary_view().gc())),
-                _ => None,
-            })
-        },
-    )
-}
-
-/// Returns an array of strings or of bytes.
-fn build<'t>(
-    kind: &DataType,
-    texts: impl Iterator<Item = Option<Cow<'t, [u8]>>>,
-) -> Result<ArrayRef, Error> {
-    guarded(|| {
-        Ok(match kind {
-            DataType::Utf8 => Arc::new(StringArray::try_from_binary(texts.collect())?) as ArrayRef,
-            DataType::LargeUtf8 => Arc::new(LargeStringArray::try_from_binary(texts.collect())?),
-            DataType::Utf8View => Arc::new(BinaryViewArray::from_iter(texts).to_string_view()?),
-            DataType::Binary => Arc::new(BinaryArray::from_iter(texts)),
-            DataType::LargeBinary => Arc::new(LargeBinaryArray::from_iter(texts)),
-            _ => Arc::new(BinaryViewArray::from_iter(texts)),
-        })
-    })
+    sharing::compact(&guarded(|| filter_record_batch(&cut, &BooleanArray::from(stays)))?)
 }
 
 /// Returns texts as an array of the type of `_like`.
@@ -280,17 +256,7 @@ fn map_leaves(batch: &RecordBatch, replace: Replace) -> Result<RecordBatch, Erro
         .columns()
         .iter()
         .map(|it| Ok(map(it, &mut next_leaf, replace)?.unwrap_or_else(|| Arc::clone(it))));
-    assemble(batch.schema(), columns.collect::<Result<_, Error>>()?, batch.num_rows())
-}
-
-fn assemble(schema: SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch, Error> {
-    guarded(|| {
-        RecordBatch::try_new_with_options(
-            schema,
-            columns,
-            &RecordBatchOptions::new().with_row_count(Some(rows)),
-        )
-    })
+    with_columns(batch.schema(), columns.collect::<Result<_, Error>>()?, batch.num_rows())
 }
 
 /// Returns a batch with the added columns.
@@ -302,39 +268,11 @@ fn extend(
 ) -> Result<RecordBatch, Error> {
     let mut columns = batch.columns().to_vec();
     for (column, values) in additions.columns.iter().zip(&changes.added) {
-        let array = guarded(|| Ok(array(&column.kind, values.iter().collect())))?;
+        let array = guarded(|| Ok(build::of_values(&column.kind, values.iter().collect())))?;
         match batch.schema().index_of(&column.name) {
             Ok(index) => columns[index] = array,
             Err(_) => columns.push(array),
         }
     }
-    assemble(Arc::clone(schema), columns, batch.num_rows())
-}
-
-fn array(kind: &Type, values: Vec<&Value>) -> ArrayRef {
-    macro_rules! collect {
-        ($Array:ty, $value:pat => $converted:expr) => {
-            Arc::new(<$Array>::from_iter(
-                values.into_iter().map(|it| if let $value = it { Some($converted) } else { None }),
-            ))
-        };
-    }
-    match kind {
-        Type::Bool => collect!(BooleanArray, Value::Bool(truth) => *truth),
-        Type::Float => collect!(arrow_array::Float64Array, Value::Float(number) => *number),
-        Type::Int => collect!(Int64Array, Value::Int(number) => *number),
-        Type::Text => collect!(StringArray, Value::Text(text) => text),
-        Type::List(element) => {
-            let offsets = OffsetBuffer::from_lengths(values.iter().map(|list| list.parts().len()));
-            let elements = array(element, values.into_iter().flat_map(Value::parts).collect());
-            Arc::new(ListArray::new(schema::field("item", element), offsets, elements, None))
-        }
-        Type::Struct(members) => {
-            let columns = members.iter().enumerate().map(|(index, member)| {
-                let parts = values.iter().map(|value| &value.parts()[index]).collect();
-                (schema::field(&member.name, &member.kind), array(&member.kind, parts))
-            });
-            Arc::new(StructArray::from(columns.collect::<Vec<_>>()))
-        }
-    }
+    with_columns(Arc::clone(schema), columns, batch.num_rows())
 }

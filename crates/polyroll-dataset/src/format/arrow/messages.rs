@@ -30,6 +30,9 @@ pub(super) struct Messages<'a> {
     pub(super) footer: Option<Vec<(String, String)>>,
     /// The compression of the latest batch.
     pub(super) compression: Option<CompressionType>,
+    /// Whether it is a stream that has been read to its end, and just stopped there.
+    pub(super) lacks_end_marker: bool,
+    has_ended: bool,
     origin: Origin<'a>,
     dictionaries: HashMap<i64, ArrayRef>,
 }
@@ -56,7 +59,7 @@ fn exactly(reader: &mut dyn Read, len: u64) -> Result<Vec<u8>, Error> {
     }
 }
 
-/// Reads a message's header, or `None` at the end.
+/// Reads a message's header. That of the end marker is empty, and after the last byte there is none.
 fn header(reader: &mut dyn Read) -> Result<Option<Vec<u8>>, Error> {
     let mut word = Vec::new();
     reader.take(4).read_to_end(&mut word)?;
@@ -65,7 +68,6 @@ fn header(reader: &mut dyn Read) -> Result<Option<Vec<u8>>, Error> {
         word = exactly(reader, 4)?;
     }
     match word.try_into().map(u32::from_le_bytes) {
-        Ok(0) => Ok(None),
         Ok(len) if u64::from(len) <= MAX_HEADER => exactly(reader, len.into()).map(Some),
         Err(word) if word.is_empty() => Ok(None),
         _ => Err(broken("a message's length is corrupt")),
@@ -98,8 +100,12 @@ impl<'a> Messages<'a> {
                 Some(metadata),
                 Origin::File(file, blocks.map(|block| block.offset() as u64).collect()),
             )
+        } else if bytes.starts_with(b"FEA1")? {
+            let advice = "save it again with pyarrow.feather.write_feather";
+            return Err(Error::data("Feather 1 is not read here").advise(advice));
         } else {
-            let mut first = header(&mut bytes)?.ok_or_else(|| broken("it has no schema"))?;
+            let first = header(&mut bytes)?.filter(|it| !it.is_empty());
+            let mut first = first.ok_or_else(|| broken("it has no schema"))?;
             (Schema::parse(&mut first, Container::Message)?, None, Origin::Stream(bytes))
         };
         Ok(Self {
@@ -107,6 +113,8 @@ impl<'a> Messages<'a> {
             schema,
             footer,
             compression: None,
+            lacks_end_marker: false,
+            has_ended: false,
             origin,
             dictionaries: HashMap::new(),
         })
@@ -128,7 +136,12 @@ impl<'a> Messages<'a> {
                 &mut block
             }
         };
-        let Some(header) = header(reader)? else {
+        let header = header(reader)?;
+        let is_past_last_byte = header.is_none();
+        let Some(header) = header.filter(|it| !it.is_empty()) else {
+            // The end can be reached again, and then the marker has been read before.
+            self.lacks_end_marker |= is_past_last_byte && !self.has_ended;
+            self.has_ended = true;
             // Reading to the very end also checks that the file has not changed.
             return match reader.read(&mut [0])? {
                 0 if self.footer.is_none() => Ok(None),

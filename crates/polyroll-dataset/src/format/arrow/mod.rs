@@ -1,39 +1,47 @@
 //! Arrow's files and streams, which Hugging Face's `datasets` saves, and of which Feather is one.
 
+mod build;
 mod edit;
+mod embedded;
 mod messages;
 mod rows;
 mod schema;
+mod sharing;
 mod write;
 
 use std::io::{self, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_array::RecordBatch;
-use arrow_schema::ArrowError;
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow_schema::{ArrowError, SchemaRef};
 
 use edit::Editing;
+pub(super) use embedded::EmbeddedSchema;
 use messages::Messages;
 use rows::BatchRows;
-pub(super) use schema::EmbeddedSchema;
 
-use super::detect::{Attempt, Request, by_name};
+use super::detect::{Attempt, Request, claims_to_be_arrow};
 use super::table::{self, Needs, Shape};
-use super::{Buffers, Edited, Edits, Format, Part, Reader, RowLabels, Visitor, Written};
+use super::{Buffers, Edited, Edits, Format, Part, Reader, Remark, RowLabels, Visitor, Written};
 use crate::io::{Form, Unpacked};
 use crate::runtime::{Error, ErrorKind, panics};
 
-pub(super) fn open<'a>(request: Request<'a>, bytes: Unpacked<'a>) -> Result<Attempt<'a>, Error> {
+pub(super) fn open<'a>(
+    request: Request<'a>,
+    mut bytes: Unpacked<'a>,
+) -> Result<Attempt<'a>, Error> {
     let form = Form { compression: bytes.compression, ..Form::default() };
-    let is_claimed = request.is_certain() || by_name(request.file.path()) == Format::Arrow;
+    let must_be_arrow = request.is_certain() || claims_to_be_arrow(request, &mut bytes)?;
     let mut messages = match Messages::open(request, bytes) {
         // Four bytes of 0xff are all the magic that a stream has.
-        Err(error) if error.kind() == ErrorKind::Data && !is_claimed => return Ok(Attempt::Other),
+        Err(error) if error.kind() == ErrorKind::Data && !must_be_arrow => {
+            return Ok(Attempt::Other);
+        }
         messages => messages?,
     };
     let shape = schema::describe(&messages.schema.decoded);
-    let needs = match shape.needs(request.selection) {
+    let needs = match Needs::of(&shape, request.selection) {
         Ok(Ok(needs)) => needs,
         Ok(Err(lack)) if messages.has_rows()? => return Ok(Attempt::Lacks(lack)),
         Err(error) if messages.has_rows()? => return Err(error),
@@ -105,6 +113,10 @@ impl<'a> Reader<'a> for Batches<'a> {
         Editing::new(&self.source, self.messages, labels, edits)?.collect(wants_rows)
     }
 
+    fn remark(&self) -> Option<Remark> {
+        self.messages.lacks_end_marker.then_some(Remark::UnendedStream)
+    }
+
     fn row_labels(&self) -> Option<RowLabels> {
         let pandas = self.messages.schema.decoded.metadata.get(table::PANDAS);
         table::row_labels(pandas.map(String::as_bytes))
@@ -137,6 +149,20 @@ impl Part for Slices<'_> {
         }
         Ok(())
     }
+}
+
+fn with_columns(
+    schema: SchemaRef,
+    columns: Vec<ArrayRef>,
+    rows: usize,
+) -> Result<RecordBatch, Error> {
+    guarded(|| {
+        RecordBatch::try_new_with_options(
+            schema,
+            columns,
+            &RecordBatchOptions::new().with_row_count(Some(rows)),
+        )
+    })
 }
 
 /// Runs some of the arrow crates, which may panic on corrupt data.

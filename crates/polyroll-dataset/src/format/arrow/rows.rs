@@ -7,7 +7,8 @@ use arrow_array::types::{
     Decimal32Type, Decimal64Type, Decimal128Type, Float16Type, Float32Type, Float64Type,
 };
 use arrow_array::{
-    Array, RecordBatch, downcast_dictionary_array, downcast_integer_array, downcast_temporal_array,
+    Array, RecordBatch, downcast_dictionary_array, downcast_integer_array, downcast_run_array,
+    downcast_temporal_array,
 };
 use arrow_buffer::ArrowNativeType;
 use arrow_schema::{DataType, TimeUnit};
@@ -60,8 +61,14 @@ impl<'b> BatchRows<'b> {
         let Some((array, position)) = resolve(array, index) else { return push_null(key, tree) };
         // Rows can share a dictionary's value, so a cut must go by the index of the row's own key.
         let origin = NodeOrigin::in_leaf(shape.leaves.start, index);
+        let needs = &self.source.needs;
         match &shape.form {
-            Form::Leaf(Kind::Scalar) => return scalar(array, position).push(key, tree),
+            Form::Leaf(_) if needs.is_undecoded_null(shape, bytes(array, position))? => {
+                return push_null(key, tree);
+            }
+            Form::Leaf(Kind::Scalar) => {
+                return scalar(array, position).push(key, needs.compares(shape.leaves.start), tree);
+            }
             Form::Leaf(Kind::JsonText)
                 if self.source.request.opens_json(&shape.name, tree.is_at_top()) =>
             {
@@ -74,7 +81,7 @@ impl<'b> BatchRows<'b> {
             Form::Struct(members) => {
                 tree.push(key, Kind::Object, 0..0, NodeOrigin::NONE)?;
                 for (member, column) in members.iter().zip(array.as_struct().columns()) {
-                    if self.source.needs.any(member) {
+                    if needs.any(member) {
                         let key = Key::Name(tree.store(member.name.as_bytes())?);
                         self.add(member, column, index, key, tree)?;
                     }
@@ -103,11 +110,15 @@ impl<'b> BatchRows<'b> {
     }
 }
 
-/// Returns the array and the index that hold a value, past any dictionary; or `None` for a null.
+/// Returns the array and the index that hold a value, past any dictionary or runs; or `None` for a null.
 pub(super) fn resolve(array: &dyn Array, index: usize) -> Option<(&dyn Array, usize)> {
     downcast_dictionary_array!(
         array => resolve(array.values(), array.key(index)?),
         DataType::Null => None,
+        DataType::RunEndEncoded(..) => downcast_run_array!(
+            array => resolve(array.values(), array.get_physical_index(index)),
+            _ => None
+        ),
         _ => array.is_valid(index).then_some((array, index))
     )
 }
@@ -192,10 +203,17 @@ fn scalar(array: &dyn Array, index: usize) -> Scalar {
                     DataType::Date32 => 86_400 * nanoseconds(TimeUnit::Second),
                     _ => nanoseconds(TimeUnit::Millisecond),
                 }),
-                _ => Scalar::Other
+                _ => Scalar::Other(fixed_width_bytes(array, index))
             )
         ),
     }
+}
+
+/// Returns the bytes of an interval or a long decimal. A value with parts has none.
+fn fixed_width_bytes(array: &dyn Array, index: usize) -> Vec<u8> {
+    let Some(width) = array.data_type().primitive_width() else { return Vec::new() };
+    let data = array.to_data();
+    data.buffers()[0][(data.offset() + index) * width..][..width].to_vec()
 }
 
 fn nanoseconds(unit: TimeUnit) -> i128 {

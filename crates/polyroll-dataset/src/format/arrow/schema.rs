@@ -5,17 +5,18 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_ipc::convert::try_fb_to_schema;
-use arrow_ipc::writer::{DictionaryTracker, IpcDataGenerator, IpcWriteOptions, write_message};
 use arrow_ipc::{root_as_footer, root_as_message};
-use arrow_schema::{ArrowError, DataType, Field, FieldRef, SchemaRef};
+use arrow_schema::{DataType, Field, FieldRef, SchemaRef};
 
-use super::messages::CONTINUATION;
 use super::{broken, guarded};
 use crate::format::Type;
-use crate::format::table::{Additions, Form, Levels, Shape, replace};
+use crate::format::table::{Additions, Detail, Form, Levels, Shape, replace};
 use crate::format::tree::Kind;
 use crate::io::Table;
 use crate::runtime::Error;
+
+/// How the keys start under which polars lists the values of an `Enum`.
+pub(super) const ENUM_KEY: &str = "_PL_ENUM";
 
 /// The FlatBuffer that holds a schema.
 #[derive(Clone, Copy)]
@@ -28,8 +29,11 @@ pub(super) enum Container {
 /// other string has a stand-in of its length for as long as the schema is decoded.
 pub(super) struct Schema {
     pub(super) decoded: SchemaRef,
-    originals: HashMap<Vec<u8>, Vec<u8>>,
+    originals: Originals,
 }
+
+/// The true strings, by their stand-ins.
+type Originals = HashMap<Vec<u8>, Vec<u8>>;
 
 impl Schema {
     pub(super) fn of(decoded: SchemaRef) -> Self {
@@ -38,6 +42,11 @@ impl Schema {
 
     /// Afterwards `bytes` have the stand-ins in them.
     pub(super) fn parse(bytes: &mut [u8], container: Container) -> Result<Self, Error> {
+        let originals = Self::put_stand_ins(bytes, container);
+        Self::decode(bytes, container, originals)
+    }
+
+    pub(super) fn put_stand_ins(bytes: &mut [u8], container: Container) -> Originals {
         let mut originals = HashMap::new();
         for range in Flat(bytes).metadata(container) {
             let string = &mut bytes[range];
@@ -50,6 +59,14 @@ impl Schema {
                 string.copy_from_slice(&stand_in);
             }
         }
+        originals
+    }
+
+    pub(super) fn decode(
+        bytes: &[u8],
+        container: Container,
+        originals: Originals,
+    ) -> Result<Self, Error> {
         let schema = match container {
             Container::Message => root_as_message(bytes).map(|message| message.header_as_schema()),
             Container::Footer => root_as_footer(bytes).map(|footer| footer.schema()),
@@ -122,6 +139,29 @@ pub(super) fn parts(kind: &DataType) -> &[FieldRef] {
     }
 }
 
+/// Returns whether a type, or any part of it however deep, is `wanted`.
+pub(super) fn contains(kind: &DataType, wanted: &dyn Fn(&DataType) -> bool) -> bool {
+    wanted(kind)
+        || match kind {
+            DataType::Union(cases, _) => {
+                cases.iter().any(|(_, it)| contains(it.data_type(), wanted))
+            }
+            _ => match encoded_values(kind) {
+                Some(values) => contains(values, wanted),
+                None => parts(kind).iter().any(|it| contains(it.data_type(), wanted)),
+            },
+        }
+}
+
+/// Returns the type of the values of a dictionary or of runs.
+fn encoded_values(kind: &DataType) -> Option<&DataType> {
+    match kind {
+        DataType::Dictionary(_, values) => Some(values),
+        DataType::RunEndEncoded(_, values) => Some(values.data_type()),
+        _ => None,
+    }
+}
+
 pub(super) fn is_leaf(kind: &DataType) -> bool {
     parts(kind).is_empty() && !matches!(kind, DataType::Struct(_))
 }
@@ -136,7 +176,7 @@ pub(super) fn leaves(fields: &[FieldRef]) -> Vec<&Field> {
 pub(super) fn enums(fields: &[FieldRef]) -> Vec<bool> {
     leaves(fields)
         .iter()
-        .map(|it| it.metadata().keys().any(|key| key.starts_with("_PL_ENUM")))
+        .map(|it| it.metadata().keys().any(|key| key.starts_with(ENUM_KEY)))
         .collect()
 }
 
@@ -148,6 +188,7 @@ fn shape(field: &Field, next_leaf: &mut usize) -> Shape {
     let first = *next_leaf;
     let mut parts: Vec<_> =
         parts(field.data_type()).iter().map(|it| shape(it, next_leaf)).collect();
+    let mut detail = Detail::None;
     let form = match (field.data_type(), parts.pop()) {
         (DataType::Struct(_), last) => Form::Struct(parts.into_iter().chain(last).collect()),
         (DataType::Map(..), Some(pairs))
@@ -158,6 +199,8 @@ fn shape(field: &Field, next_leaf: &mut usize) -> Shape {
         (_, Some(element)) => Form::List(Box::new(element)),
         (kind, None) => {
             *next_leaf += 1;
+            let kind = encoded_values(kind).unwrap_or(kind);
+            detail = leaf_detail(kind);
             Form::Leaf(match leaf_kind(kind) {
                 Kind::Text | Kind::Bytes if field.extension_type_name() == Some("arrow.json") => {
                     Kind::JsonText
@@ -167,7 +210,25 @@ fn shape(field: &Field, next_leaf: &mut usize) -> Shape {
             })
         }
     };
-    Shape { name: field.name().clone(), form, leaves: first..*next_leaf, levels: Levels::default() }
+    let (name, leaves) = (field.name().clone(), first..*next_leaf);
+    let mut shape = Shape { name, form, detail, leaves, levels: Levels::default() };
+    if field.extension_type_name().is_some_and(|it| it.ends_with("parquet.variant")) {
+        shape.mark_variant(field.name());
+    }
+    shape
+}
+
+/// Takes the type of a leaf's values, past one dictionary or encoding in runs.
+fn leaf_detail(kind: &DataType) -> Detail {
+    match kind {
+        DataType::Boolean => Detail::Bool,
+        _ if kind.is_integer() => Detail::Integer,
+        _ if kind.is_floating() => Detail::Float,
+        _ if kind.is_nested() || encoded_values(kind).is_some() => {
+            Detail::Undecoded { has_text: contains(kind, &DataType::is_string) }
+        }
+        _ => Detail::None,
+    }
 }
 
 fn leaf_kind(kind: &DataType) -> Kind {
@@ -175,47 +236,7 @@ fn leaf_kind(kind: &DataType) -> Kind {
         DataType::Null => Kind::Null,
         DataType::Utf8 | DataType::LargeUtf8 | DataType::Utf8View => Kind::Text,
         DataType::Binary | DataType::LargeBinary | DataType::BinaryView => Kind::Bytes,
-        DataType::Dictionary(_, values) if !matches!(**values, DataType::Dictionary(..)) => {
-            leaf_kind(values)
-        }
         _ => Kind::Scalar,
-    }
-}
-
-/// The schema that Arrow's writers keep in a Parquet file's metadata.
-pub(in crate::format) struct EmbeddedSchema(Schema);
-
-impl EmbeddedSchema {
-    pub fn parse(mut message: Vec<u8>) -> Option<Self> {
-        let start = if message.starts_with(&CONTINUATION) { 8 } else { 4 };
-        Schema::parse(message.get_mut(start..)?, Container::Message).ok().map(Self)
-    }
-
-    /// Returns for each leaf whether it is categorical.
-    pub fn dictionaries(&self) -> Vec<bool> {
-        leaves(&self.0.decoded.fields)
-            .iter()
-            .map(|it| matches!(it.data_type(), DataType::Dictionary(..)))
-            .collect()
-    }
-
-    pub fn enums(&self) -> Vec<bool> {
-        enums(&self.0.decoded.fields)
-    }
-
-    /// Returns the revised schema as a message, or `None` if it stays as it is.
-    pub fn revise(&self, additions: &Additions) -> Option<Vec<u8>> {
-        let revised = Some(self.0.revise(additions)).filter(|it| *it != *self.0.decoded)?;
-        let (options, mut message) = (IpcWriteOptions::default(), Vec::new());
-        let encode = || {
-            let tracker = &mut DictionaryTracker::new(false);
-            let encoded = IpcDataGenerator::default()
-                .schema_to_bytes_with_dictionary_tracker(&revised, tracker, &options);
-            write_message(&mut message, encoded, &options).map(drop) as Result<(), ArrowError>
-        };
-        guarded(encode).ok()?;
-        self.0.restore(&mut message[8..], Container::Message);
-        Some(message)
     }
 }
 

@@ -1,5 +1,8 @@
 //! Writes one leaf of one row group: copied, filtered and cut, or new.
 
+use std::ops::Range;
+
+use bytes::Bytes;
 use parquet::basic::Type as Physical;
 use parquet::data_type::{BoolType, ByteArray, ByteArrayType, DataType, DoubleType, Int64Type};
 use parquet::schema::types::ColumnDescPtr;
@@ -7,7 +10,7 @@ use parquet::schema::types::ColumnDescPtr;
 use super::broken;
 use super::encode::Encoder;
 use super::file::{Chunk, ParquetFile};
-use super::ids::{column, offsets};
+use super::ids::{column, offsets, page};
 use super::output::{INDEXES, NewChunk, Output};
 use super::rows::{BATCH_ROWS, Batch, Batches, with_type};
 use super::source::Pages;
@@ -19,7 +22,7 @@ use crate::runtime::Error;
 /// Copies a chunk's pages as bytes, and moves the offsets that point into them.
 pub(super) fn copy(file: &ParquetFile, old: &Chunk, out: &mut Output) -> Result<NewChunk, Error> {
     let start = out.position;
-    out.copy(old.bytes.clone())?;
+    copy_pages(file, old, out)?;
     let moved = |holder: &Struct, id| {
         let offset = holder.number(id).filter(|it| old.bytes.contains(it))?;
         Some(Thrift::i64(offset - old.bytes.start + start))
@@ -45,6 +48,29 @@ pub(super) fn copy(file: &ParquetFile, old: &Chunk, out: &mut Output) -> Result<
     Ok(NewChunk { start, outer, metadata, bloom_filter, column_index: column_index?, offset_index })
 }
 
+/// Copies a chunk's bytes. No decoder sees these pages, so their checksums are checked here.
+fn copy_pages(file: &ParquetFile, old: &Chunk, out: &mut Output) -> Result<(), Error> {
+    let Range { start: mut copied, end } = old.bytes;
+    while copied < end {
+        file.request.context.meter.check()?;
+        let (header, body) = file.page_at(copied)?;
+        // A writer gives a checksum to all of a chunk's pages, or to none.
+        let Some(checksum) = header.0.get(&page::CHECKSUM) else { break };
+        let page = file.load(copied, body.end - copied)?.filter(|_| body.end <= end);
+        let page = page.ok_or_else(|| broken("a page lies past the end of its column"))?;
+        let found = crc32fast::hash(&page[(body.start - copied) as usize..]);
+        if checksum.as_signed().map(|it| it as u32) != Some(found) {
+            let column = file.schema.column(old.leaf).path().string();
+            return Err(broken(format!(
+                "a page of the column {column:?} does not match its checksum"
+            )));
+        }
+        out.write(&page)?;
+        copied = body.end;
+    }
+    out.copy(copied..end)
+}
+
 /// Writes the rows of a chunk that stay, with their cuts, in the way that the old ones were written.
 /// The `categories` become its dictionary, in their order.
 pub(super) fn filter(
@@ -52,7 +78,7 @@ pub(super) fn filter(
     old: &Chunk,
     pages: Pages,
     changes: &Changes,
-    categories: Vec<Vec<u8>>,
+    categories: Vec<Bytes>,
     out: &mut Output,
 ) -> Result<NewChunk, Error> {
     let encoder = Encoder::like(file, old, None)?;

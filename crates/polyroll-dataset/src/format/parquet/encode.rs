@@ -17,6 +17,7 @@ use super::ids::{chunk, column, page};
 use super::output::{NewChunk, Output};
 use super::pages::ChunkWriter;
 use super::rows::Batch;
+use super::statistics::Allowed;
 use super::thrift::Thrift;
 use crate::runtime::{Error, Lanes, pipeline};
 
@@ -38,7 +39,7 @@ const CHOSEN_ENCODINGS: [Encoding; 5] = [
 pub(super) struct Encoder<'c> {
     column: ColumnDescPtr,
     properties: WriterProperties,
-    writer: ChunkWriter<'c>,
+    writer: ChunkWriter,
     codec: Option<Codec>,
     lanes: &'c Lanes,
 }
@@ -48,7 +49,7 @@ impl<'c> Encoder<'c> {
     /// takes just those that do not depend on the type.
     pub(super) fn like(
         file: &ParquetFile<'c>,
-        old: &'c Chunk,
+        old: &Chunk,
         added: Option<ColumnDescPtr>,
     ) -> Result<Self, Error> {
         let is_same_leaf = added.is_none();
@@ -91,8 +92,12 @@ impl<'c> Encoder<'c> {
             .set_column_index_truncate_length(Some(MAX_STATISTIC))
             .build();
         let writer = ChunkWriter {
-            old,
-            is_same_leaf,
+            compression,
+            statistics: if is_same_leaf {
+                Allowed::as_in(file, old)?
+            } else {
+                Allowed::beside(old)
+            },
             has_checksums: data.has(page::CHECKSUM),
             is_plain_dictionary: used == Some(Encoding::PLAIN_DICTIONARY as u64),
             written: Default::default(),

@@ -18,7 +18,9 @@ use crate::runtime::Error;
 pub(super) struct ParquetFile<'a> {
     pub(super) request: Request<'a>,
     pub(super) bytes: Arc<Seekable>,
+    /// It stays in memory, with the bytes that it has in the file.
     pub(super) footer: Struct,
+    pub(super) footer_len: usize,
     pub(super) groups: Vec<RowGroup>,
     pub(super) schema: SchemaDescPtr,
     pub(super) shape: Shape,
@@ -49,7 +51,7 @@ impl<'a> ParquetFile<'a> {
             bytes.load(end, 4)?.and_then(|len| Some(u32::from_le_bytes(len.try_into().ok()?)));
         let start = len.and_then(|len| end.checked_sub(len.into()));
         let footer = start.map(|start| bytes.load(start, end - start)).transpose()?.flatten();
-        let (footer, _) = footer
+        let (footer, footer_len) = footer
             .and_then(|it| Struct::parse(&it.into()))
             .filter(|(footer, _)| footer.has(footer::GROUPS))
             .ok_or_else(|| broken("its footer is corrupt"))?;
@@ -66,7 +68,16 @@ impl<'a> ParquetFile<'a> {
             );
         }
         let needs = Needs::nothing(&shape);
-        Ok(Self { request, bytes: Arc::new(bytes), footer, groups, schema, shape, needs })
+        Ok(Self {
+            request,
+            bytes: Arc::new(bytes),
+            footer,
+            footer_len,
+            groups,
+            schema,
+            shape,
+            needs,
+        })
     }
 
     /// Returns a value of the file's own metadata.
@@ -134,10 +145,10 @@ impl RowGroup {
     fn new(group: &Thrift, first_row: u64, leaves: usize, end: u64) -> Option<Self> {
         let metadata = group.as_struct()?;
         let rows = first_row..first_row.checked_add(metadata.number(group::ROWS)?)?;
-        let group = Self { rows, metadata };
-        let sound = group.chunks(|_| true).filter(|chunk| chunk.bytes.end <= end).count();
-        let is_whole = sound == leaves && group.metadata.list(group::COLUMNS).len() == leaves;
-        (group.rows.is_empty() || is_whole).then_some(group)
+        let chunks = metadata.list(group::COLUMNS);
+        let is_sound = |it| Chunk::new(it, 0, 0..0).is_some_and(|chunk| chunk.bytes.end <= end);
+        let is_whole = chunks.len() == leaves && chunks.iter().all(is_sound);
+        (rows.is_empty() || is_whole).then_some(Self { rows, metadata })
     }
 
     /// Returns the chunks of the leaves that are `wanted`. They are parsed anew each time, since all

@@ -72,6 +72,7 @@ pub(super) mod statistics {
     pub const MIN: i16 = 6;
     pub const MAX_IS_EXACT: i16 = 7;
     pub const MIN_IS_EXACT: i16 = 8;
+    pub const NANS: i16 = 9;
 }
 
 /// `PageHeader`.
@@ -98,4 +99,5 @@ pub(super) mod column_index {
     pub const MINS: i16 = 2;
     pub const MAXES: i16 = 3;
     pub const NULLS: i16 = 5;
+    pub const NANS: i16 = 8;
 }

@@ -20,7 +20,8 @@
 //!   leaves a file to one core. The codecs by themselves are public only with the feature
 //!   `experimental`, which builds most of Arrow.
 //! - **The order of categories** ([`encode`]). A column writer cannot be given a dictionary.
-//! - **Bounds** ([`statistics`]). The crate's are those of its own order for floats.
+//! - **Statistics** ([`statistics`]). The crate writes all that it knows, with the bounds of its own
+//!   order for floats.
 
 mod categories;
 mod chunk;
@@ -48,11 +49,15 @@ use ids::column;
 use rows::GroupRows;
 
 use super::detect::{Attempt, Request, by_name};
-use super::{Buffers, Edits, Format, Part, Reader, RowLabels, Visitor, Written, table};
+use super::table::{self, Needs};
+use super::{Buffers, Edits, Format, Part, Reader, Remark, RowLabels, Visitor, Written};
 use crate::io::{Form, Slice, Unpacked};
-use crate::runtime::{Error, panics};
+use crate::runtime::{Error, budget, panics};
 
 const MAGIC: &[u8] = b"PAR1";
+
+/// A footer up to this size is less than the program itself takes, and so not worth a warning.
+const SMALL_FOOTER: usize = 8 << 20;
 
 pub(super) fn open<'a>(request: Request<'a>, bytes: Unpacked<'a>) -> Result<Attempt<'a>, Error> {
     let form = Form { compression: bytes.compression, ..Form::default() };
@@ -67,7 +72,7 @@ pub(super) fn open<'a>(request: Request<'a>, bytes: Unpacked<'a>) -> Result<Atte
     let mut file = ParquetFile::new(request, bytes)?;
     // An empty shard may lack the fields, or have any type for them.
     if file.groups.iter().any(|group| !group.rows.is_empty()) {
-        file.needs = match file.shape.needs(request.selection)? {
+        file.needs = match Needs::of(&file.shape, request.selection)? {
             Ok(needs) => needs,
             Err(lack) => return Ok(Attempt::Lacks(lack)),
         };
@@ -112,6 +117,11 @@ impl<'a> Reader<'a> for GroupReader<'a> {
 
     fn row_labels(&self) -> Option<RowLabels> {
         table::row_labels(self.file.metadata(table::PANDAS).as_deref())
+    }
+
+    fn remark(&self) -> Option<Remark> {
+        let share = self.file.request.context.budget.of(budget::BUFFERS);
+        (self.file.footer_len > share.max(SMALL_FOOTER)).then_some(Remark::LargeFooter)
     }
 
     fn slices(&self, count: u64) -> Vec<Slice> {

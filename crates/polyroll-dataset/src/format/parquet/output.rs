@@ -1,6 +1,6 @@
 //! The file that is being written, and what follows its pages: the page indexes and the footer.
 
-use std::io::Write;
+use std::io::{Read, Write};
 use std::ops::Range;
 
 use bytes::Bytes;
@@ -9,6 +9,7 @@ use super::MAGIC;
 use super::file::ParquetFile;
 use super::ids::{chunk, column, footer, group};
 use super::thrift::{Struct, Thrift};
+use crate::io::space;
 use crate::runtime::{Blob, Error, Store};
 
 /// The two page indexes, in their order in a file, each as the field that holds its offset.
@@ -45,6 +46,8 @@ pub(super) struct Output<'a> {
     groups: Vec<NewGroup>,
     /// Holds the blobs of `groups`, which for a wide table can outgrow the budget.
     store: Store,
+    /// For copying.
+    buffer: Vec<u8>,
 }
 
 impl<'a> Output<'a> {
@@ -54,7 +57,15 @@ impl<'a> Output<'a> {
     ) -> Result<Self, Error> {
         let context = input.request.context;
         let store = Store::new(&context.scratch, context.lanes.allowance().bytes as usize / 4);
-        let mut output = Self { input, sink, position: 0, rows: 0, groups: Vec::new(), store };
+        let mut output = Self {
+            input,
+            sink,
+            position: 0,
+            rows: 0,
+            groups: Vec::new(),
+            store,
+            buffer: Vec::new(),
+        };
         output.write(MAGIC).map(|()| output)
     }
 
@@ -65,9 +76,13 @@ impl<'a> Output<'a> {
 
     /// Writes a range that lies within the input.
     pub(super) fn copy(&mut self, range: Range<u64>) -> Result<(), Error> {
-        for start in range.clone().step_by(COPY_STEP as usize) {
-            let bytes = self.input.load(start, COPY_STEP.min(range.end - start))?;
-            self.write(&bytes.unwrap_or_default())?;
+        let (mut input, mut left) = (self.input.bytes.at(range.start), range.end - range.start);
+        self.position += left;
+        while left > 0 {
+            let len = left.min(COPY_STEP) as usize;
+            let bytes = space(&mut self.buffer, 0, len)?;
+            input.read_exact(bytes).and_then(|()| self.sink.write_all(bytes))?;
+            left -= len as u64;
         }
         Ok(())
     }
@@ -130,6 +145,11 @@ impl<'a> Output<'a> {
         let [before, after] = footer.bytes_around_list(footer::GROUPS, groups.len());
         self.write(&before)?;
         for (group, starts) in groups.into_iter().zip(index_starts) {
+            // Without page indexes, there is no offset to move.
+            if group.indexes.iter().all(|it| it.len() == 0) {
+                self.write(&group.metadata.get()?)?;
+                continue;
+            }
             let stored = Bytes::from(group.metadata.get()?.into_owned());
             let (mut metadata, _) = Struct::parse(&stored).expect("it was written here");
             let columns = metadata.structs(group::COLUMNS).map(|mut outer| {

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use parquet::basic::{Encoding, PageType, Type as Physical};
+use parquet::basic::{Compression, Encoding, PageType, Type as Physical};
 use parquet::column::page::{CompressedPage, Page, PageWriter};
 use parquet::column::writer::ColumnCloseResult;
 use parquet::errors::ParquetError;
@@ -18,18 +18,17 @@ use parquet::file::metadata::{
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::{SchemaDescriptor, Type as Node};
 
-use super::file::Chunk;
-use super::ids::{chunk, column, footer, group, offsets, page};
+use super::guarded;
+use super::ids::{chunk, footer, group, page};
 use super::output::{INDEXES, NewChunk, Output};
+use super::statistics::Allowed;
 use super::thrift::{Struct, Thrift};
-use super::{guarded, statistics};
 use crate::runtime::Error;
 
 /// Writes the pages of one chunk in the manner of an old chunk.
-pub(super) struct ChunkWriter<'c> {
-    pub(super) old: &'c Chunk,
-    /// Whether the old chunk is of the same leaf. If not, the leaf is one of an added column.
-    pub(super) is_same_leaf: bool,
+pub(super) struct ChunkWriter {
+    pub(super) compression: Compression,
+    pub(super) statistics: Allowed,
     pub(super) has_checksums: bool,
     /// Whether dictionary encoding goes by the name that it had in the format's first version.
     pub(super) is_plain_dictionary: bool,
@@ -45,7 +44,7 @@ pub(super) struct WrittenPages {
     uncompressed_size: usize,
 }
 
-impl ChunkWriter<'_> {
+impl ChunkWriter {
     fn name_of(&self, encoding: Encoding, page: PageType) -> Encoding {
         let uses_dictionary =
             page == PageType::DICTIONARY_PAGE || encoding == Encoding::RLE_DICTIONARY;
@@ -103,11 +102,10 @@ impl ChunkWriter<'_> {
         // Levels are in RLE.
         let encodings = counts.iter().map(|it| it.encoding).chain([Encoding::RLE]).collect();
         let start = dictionary.unwrap_or(data[0].start);
-        let compression = self.old.compression()?;
         let leaf = closed.metadata.column_descr_ptr();
         let mut new = guarded(|| {
             closed.metadata = (closed.metadata.into_builder())
-                .set_compression(compression)
+                .set_compression(self.compression)
                 .set_encodings(encodings)
                 .set_page_encoding_stats(counts)
                 .set_dictionary_page_offset(dictionary.map(|it| it as i64))
@@ -117,10 +115,7 @@ impl ChunkWriter<'_> {
                 .build()?;
             serialise_chunk(closed, start)
         })?;
-        new.offset_index = new.offset_index.filter(|_| self.old.outer.has(chunk::OFFSET_INDEX));
-        new.offset_index.iter_mut().for_each(|index| index.0.retain(|&id, _| id == offsets::PAGES));
-        new.metadata.set(column::SIZE_STATISTICS, None);
-        statistics::restrict(&mut new, &leaf, self.old, self.is_same_leaf);
+        self.statistics.restrict(&mut new, &leaf);
         Ok(new)
     }
 }

@@ -203,8 +203,11 @@ impl<'t> GroupRows<'t> {
                 let cursor = self.cursors[leaf].as_ref().expect("it has a cell");
                 let bytes = cursor.batches.value(cursor.value);
                 let origin = NodeOrigin::in_leaf(leaf, cursor.earlier + cursor.value);
-                if *kind == Kind::Scalar {
-                    scalar(&file.schema.column(leaf), bytes).push(key, tree)?;
+                if file.needs.is_undecoded_null(shape, bytes)? {
+                    push_null(key, tree)?;
+                } else if *kind == Kind::Scalar {
+                    let value = scalar(&file.schema.column(leaf), bytes);
+                    value.push(key, file.needs.compares(leaf), tree)?;
                 } else if *kind == Kind::JsonText
                     && file.request.opens_json(&shape.name, tree.is_at_top())
                 {
@@ -317,7 +320,7 @@ fn scalar(column: &ColumnDescriptor, bytes: &[u8]) -> Scalar {
             bytes.iter().fold(sign, |number, &byte| number << 8 | i128::from(byte))
         }
         _ if converted == DECIMAL || column.logical_type_ref() == Some(&LogicalType::Float16) => {
-            return Scalar::Other;
+            return Scalar::Other(bytes.to_vec());
         }
         _ => return Scalar::Binary(bytes.to_vec()),
     };

@@ -12,7 +12,7 @@ use super::file::ParquetFile;
 use super::ids::{element, footer};
 use super::thrift::{Struct, Thrift};
 use super::{broken, guarded, pages};
-use crate::format::table::{Form, Levels, Shape};
+use crate::format::table::{Detail, Form, Levels, Shape};
 use crate::format::tree::Kind;
 use crate::format::{Column, Type};
 use crate::runtime::Error;
@@ -96,7 +96,29 @@ fn describe(node: &Node, above: Levels, is_element: bool, next_leaf: &mut usize)
         }
         (_, members) => Form::Struct(members.iter().map(|it| shape(it, levels, false)).collect()),
     };
-    Shape { name: node.name().into(), form, leaves: first..*next_leaf, levels }
+    let detail = if matches!(form, Form::Leaf(Kind::Scalar)) { detail(node) } else { Detail::None };
+    let mut shape =
+        Shape { name: node.name().into(), form, detail, leaves: first..*next_leaf, levels };
+    if matches!(info.logical_type_ref(), Some(LogicalType::Variant(_))) {
+        shape.mark_variant(node.name());
+    }
+    shape
+}
+
+fn detail(scalar: &Node) -> Detail {
+    use ConvertedType::*;
+
+    let info = scalar.get_basic_info();
+    let is_integer = match info.converted_type() {
+        INT_8 | INT_16 | INT_32 | INT_64 | UINT_8 | UINT_16 | UINT_32 | UINT_64 => true,
+        other => other == NONE && info.logical_type_ref().is_none(),
+    };
+    match scalar.get_physical_type() {
+        Physical::BOOLEAN => Detail::Bool,
+        Physical::INT32 | Physical::INT64 if is_integer => Detail::Integer,
+        Physical::FLOAT | Physical::DOUBLE => Detail::Float,
+        _ => Detail::None,
+    }
 }
 
 fn kind(leaf: &Node) -> Kind {

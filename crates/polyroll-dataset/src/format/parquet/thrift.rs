@@ -67,10 +67,12 @@ impl Thrift {
         decoder.unsigned().filter(|_| self.kind == BINARY).map(|_| decoder.0)
     }
 
-    /// Returns an integer, unless it is negative.
-    pub(super) fn as_number(&self) -> Option<u64> {
-        let value = Decoder(&self.encoded).signed().filter(|_| matches!(self.kind, I16..=I64))?;
-        value.try_into().ok()
+    pub(super) fn as_signed(&self) -> Option<i64> {
+        Decoder(&self.encoded).signed().filter(|_| matches!(self.kind, I16..=I64))
+    }
+
+    pub(super) fn is_false(&self) -> bool {
+        self.kind == FALSE
     }
 
     pub(super) fn as_struct(&self) -> Option<Struct> {
@@ -98,8 +100,9 @@ impl Struct {
         self.0.contains_key(&id)
     }
 
+    /// Returns an integer, unless it is negative.
     pub(super) fn number(&self, id: i16) -> Option<u64> {
-        self.0.get(&id)?.as_number()
+        self.0.get(&id)?.as_signed()?.try_into().ok()
     }
 
     pub(super) fn bytes(&self, id: i16) -> Option<&[u8]> {
@@ -229,28 +232,35 @@ impl<'a> Decoder<'a> {
         (0..len).try_for_each(|_| self.value(header & 15, depth).map(|it| each(header & 15, it)))
     }
 
-    /// Takes the bytes of one value.
+    /// Takes the bytes of one value. Each level of a footer is passed over once for every level
+    /// above it, so the values without parts, which are most, take no call.
+    #[inline(always)]
     fn value(&mut self, kind: u8, depth: usize) -> Option<&'a [u8]> {
-        let start = Some(self.0).filter(|_| depth < MAX_DEPTH)?;
+        let start = self.0;
         let to_skip = match kind {
+            I16 | I32 | I64 => self.0.iter().position(|&byte| byte < 0x80)? + 1,
+            BINARY => self.unsigned()?.try_into().ok()?,
             TRUE | FALSE | BYTE => 1,
             DOUBLE => 8,
             UUID => 16,
-            BINARY => self.unsigned()?.try_into().ok()?,
-            I16 | I32 | I64 => self.unsigned().and(Some(0))?,
-            STRUCT => self.fields(depth + 1, |_, _, _| {}).and(Some(0))?,
-            LIST | SET => self.elements(depth + 1, |_, _| {}).and(Some(0))?,
-            MAP => {
-                let len = self.unsigned()?;
-                let kinds = if len > 0 { self.byte()? } else { 0 };
-                for kind in (0..len).flat_map(|_| [kinds >> 4, kinds & 15]) {
-                    self.value(kind, depth + 1)?;
-                }
-                0
-            }
-            _ => return None,
+            _ => self.skip_parts(kind, depth + 1).and(Some(0))?,
         };
         self.0 = self.0.get(to_skip..)?;
         Some(&start[..start.len() - self.0.len()])
+    }
+
+    fn skip_parts(&mut self, kind: u8, depth: usize) -> Option<()> {
+        match kind {
+            _ if depth > MAX_DEPTH => None,
+            STRUCT => self.fields(depth, |_, _, _| {}),
+            LIST | SET => self.elements(depth, |_, _| {}),
+            MAP => {
+                let len = self.unsigned()?;
+                let kinds = if len > 0 { self.byte()? } else { 0 };
+                let mut kinds = (0..len).flat_map(|_| [kinds >> 4, kinds & 15]);
+                kinds.try_for_each(|kind| self.value(kind, depth).map(drop))
+            }
+            _ => None,
+        }
     }
 }

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 
+use super::categories::Dictionaries;
 use super::file::{ParquetFile, RowGroup};
 use super::ids::{footer, group, key_value};
 use super::output::Output;
@@ -14,9 +15,9 @@ use super::rows::GroupRows;
 use super::schema::{self, Leaf};
 use super::source::PageCache;
 use super::thrift::{Struct, Thrift};
-use super::{categories, chunk};
+use super::{chunk, statistics};
 use crate::format::arrow::EmbeddedSchema;
-use crate::format::table::{self, Additions, Categories, Changes};
+use crate::format::table::{self, Additions, Changes, Enums};
 use crate::format::{Edits, Written};
 use crate::runtime::Error;
 
@@ -36,11 +37,16 @@ pub(super) fn rewrite(
     let labels = table::row_labels(file.metadata(table::PANDAS).as_deref());
     let mut additions = Additions::new(edits, labels, &file.shape);
     let (elements, leaves) = schema::extend(file, &additions.columns)?;
-    let embedded = file.metadata(ARROW_SCHEMA);
-    let embedded = embedded.and_then(|it| EmbeddedSchema::parse(BASE64_STANDARD.decode(it).ok()?));
-    additions.enums = embedded.as_ref().map(EmbeddedSchema::enums).unwrap_or_default();
-    let categorical = categories::categorical(file, embedded.as_ref());
-    let plan = Rewrite { file, leaves, categorical, additions, embedded };
+    let message = file.metadata(ARROW_SCHEMA).and_then(|it| BASE64_STANDARD.decode(it).ok());
+    let embedded = message.clone().and_then(EmbeddedSchema::parse);
+    let count = file.schema.num_columns();
+    additions.enums = match embedded.as_ref().map(EmbeddedSchema::enums) {
+        Some(enums) if enums.len() == count => Enums::Leaves(enums),
+        _ if message.is_some_and(|it| EmbeddedSchema::may_have_enum(&it)) => Enums::Unknown,
+        _ => Enums::Leaves(Vec::new()),
+    };
+    let dictionaries = Dictionaries::new(file, embedded.as_ref(), &additions, edits)?;
+    let plan = Rewrite { file, leaves, dictionaries, additions, embedded };
 
     let mut out = Output::new(file, out)?;
     // One group's rows are decided on while the one before is written, if there is room for both.
@@ -60,7 +66,7 @@ pub(super) fn rewrite(
     }
     file.request.file.verify()?;
     out.finish(plan.footer(&elements))?;
-    Ok(Written { columns: plan.additions.columns, ..Written::default() })
+    Ok(plan.additions.into_written())
 }
 
 /// What holds for all the row groups of a file.
@@ -68,8 +74,7 @@ struct Rewrite<'r> {
     file: &'r ParquetFile<'r>,
     /// Those of the new schema.
     leaves: Vec<Leaf>,
-    /// By old leaf.
-    categorical: Vec<bool>,
+    dictionaries: Dictionaries,
     additions: Additions,
     embedded: Option<EmbeddedSchema>,
 }
@@ -79,8 +84,6 @@ struct Rewrite<'r> {
 struct DecidedGroup<'g> {
     group: &'g RowGroup,
     changes: Changes,
-    /// By leaf, for those that are categorical and selected.
-    categories: BTreeMap<usize, Categories>,
     cache: Arc<Mutex<PageCache>>,
 }
 
@@ -90,22 +93,18 @@ impl Rewrite<'_> {
         group: &'g RowGroup,
         edits: &mut dyn Edits<'_>,
     ) -> Result<DecidedGroup<'g>, Error> {
-        let Self { file, categorical, additions, .. } = self;
-        let mut categories = BTreeMap::new();
-        for chunk in group.chunks(|leaf| categorical[leaf] && file.needs.selected[leaf]) {
-            categories.extend(categories::read(file, &chunk)?.map(|it| (chunk.leaf, it)));
-        }
+        let Self { file, additions, .. } = self;
         // Two groups are under way, beside the pages that are being compressed.
         let room = file.request.context.lanes.allowance().bytes / 4;
         let cache = PageCache::new(room.min(MAX_CACHED));
         let rows = &mut GroupRows::new(file, group, Some(Arc::clone(&cache)));
         let changes =
-            Changes::decide(rows, file.request.selection, edits, additions, &mut categories)?;
-        Ok(DecidedGroup { group, changes, categories, cache })
+            Changes::decide(rows, file.request.selection, edits, additions, &mut BTreeMap::new())?;
+        Ok(DecidedGroup { group, changes, cache })
     }
 
     fn write_group(&self, decided: DecidedGroup, out: &mut Output) -> Result<(), Error> {
-        let DecidedGroup { group, changes, mut categories, cache } = decided;
+        let DecidedGroup { group, changes, cache } = decided;
         let file = self.file;
         file.advance(1);
         let rows = group.rows.end - group.rows.start - changes.dropped.len() as u64;
@@ -115,20 +114,22 @@ impl Rewrite<'_> {
         let (old, mut new) = (Vec::from_iter(group.chunks(|_| true)), Vec::new());
         for leaf in &self.leaves {
             new.push(match *leaf {
-                Leaf::Old(leaf)
-                    if changes.dropped.is_empty() && changes.cuts_of(leaf).is_empty() =>
-                {
-                    chunk::copy(file, &old[leaf], out)?
-                }
                 Leaf::Old(leaf) => {
-                    // A leaf that is not selected loses no text, and so keeps all its categories.
-                    let mut known = categories.remove(&leaf);
-                    if known.is_none() && self.categorical[leaf] {
-                        known = categories::read(file, &old[leaf])?;
+                    let (old, is_cut) = (&old[leaf], !changes.cuts_of(leaf).is_empty());
+                    if is_cut
+                        || !changes.dropped.is_empty()
+                        || self.dictionaries.is_stale(file, old)?
+                    {
+                        let categories = self.dictionaries.kept(file, old)?;
+                        let pages = file.pages(old)?.reusing(&cache);
+                        let mut new = chunk::filter(file, old, pages, &changes, categories, out)?;
+                        if self.embedded.as_ref().is_some_and(EmbeddedSchema::has_wide_integers) {
+                            statistics::unbound_wide_integers(&mut new, &file.schema.column(leaf));
+                        }
+                        new
+                    } else {
+                        chunk::copy(file, old, out)?
                     }
-                    let dictionary = known.map(Categories::finish).unwrap_or_default();
-                    let pages = file.pages(&old[leaf])?.reusing(&cache);
-                    chunk::filter(file, &old[leaf], pages, &changes, dictionary, out)?
                 }
                 Leaf::Added(ref leaf) => {
                     let text = file.needs.selected.iter().position(|&it| it).unwrap_or(0);
@@ -182,6 +183,8 @@ impl Rewrite<'_> {
             Some(schema) => {
                 schema.revise(&self.additions).map(|it| Some(BASE64_STANDARD.encode(it)))
             }
+            // A schema that cannot be parsed cannot learn of new columns, and would hide them.
+            None if key == ARROW_SCHEMA && !self.additions.columns.is_empty() => return None,
             None => self.additions.revise(&key, pair.bytes(key_value::VALUE).unwrap_or_default()),
         };
         if let Some(value) = revised {

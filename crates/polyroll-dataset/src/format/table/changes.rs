@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
-use super::{Additions, Rows, parse};
+use super::{Additions, Enums, Rows, parse};
 use crate::format::json::embedded;
 use crate::format::record::{Body, Parsed};
 use crate::format::tree::{Kind, ROOT};
@@ -69,7 +69,7 @@ impl Changes {
         row: u64,
         Parsed { tree, strings, .. }: &Parsed,
         edit: &Edit,
-        enums: &[bool],
+        enums: &Enums,
         categories: &mut BTreeMap<usize, Categories>,
     ) -> Result<(), Error> {
         let mut cut_nodes = HashMap::new();
@@ -80,15 +80,19 @@ impl Changes {
         for (string, cuts) in edit.cut_strings().filter(|_| !edit.dropped) {
             let node = tree.node(strings[string]);
             let (leaf, index) = node.origin.leaf_and_index();
-            let kind = if enums.get(leaf) == Some(&true) {
-                Some("Enum")
-            } else {
-                (node.kind == Kind::JsonText).then_some("JSON")
+            let refusal = match enums {
+                Enums::Leaves(enums) if enums.get(leaf) == Some(&true) => {
+                    Some("a cut would break a column of type Enum")
+                }
+                Enums::Unknown => Some(
+                    "a cut could break a column of type Enum, as the file's Arrow schema cannot be read",
+                ),
+                _ => (node.kind == Kind::JsonText)
+                    .then_some("a cut would break a column of type JSON"),
             };
-            if let Some(kind) = kind {
+            if let Some(cause) = refusal {
                 let advice = message!["use ", Flag::Action, " drop or annotate"];
-                return Err(Error::data(format!("a cut would break a column of type {kind}"))
-                    .advise(advice));
+                return Err(Error::data(cause).advise(advice));
             }
             let all = self.cuts.entry(leaf).or_default();
             all.try_reserve(cuts.len())?;
@@ -152,6 +156,11 @@ impl Categories {
             Some(known) => known.1 = known.1.max(how),
             None => drop(self.0.insert(value.to_vec(), (self.0.len(), how))),
         }
+    }
+
+    /// Returns whether rows had a value, and none of them keeps it.
+    pub fn is_lost(&self, value: &[u8]) -> bool {
+        self.0.get(value).is_some_and(|&(_, how)| how == Use::Lost)
     }
 
     /// Returns the new dictionary.

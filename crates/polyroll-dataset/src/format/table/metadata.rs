@@ -2,7 +2,7 @@
 
 use super::Shape;
 use crate::format::json::Json;
-use crate::format::{Column, Edits, Relabelling, RowLabels, Type, Value, schemas};
+use crate::format::{Column, Edits, Relabelling, RowLabels, Type, Value, Written, schemas};
 
 /// The key under which pandas describes a table.
 pub(in crate::format) const PANDAS: &str = "pandas";
@@ -38,8 +38,17 @@ pub(in crate::format) struct Additions {
     pub columns: Vec<Column>,
     labels: Option<RowLabels>,
     relabelling: Relabelling,
-    /// For each leaf, whether its type lists all its values, so that a cut would make a false one.
-    pub enums: Vec<bool>,
+    pub enums: Enums,
+    /// Whether the annotation replaces a column of another type.
+    replaces_other: bool,
+}
+
+/// Which leaves have a type that lists all its values, so that a cut would make a false one.
+pub(in crate::format) enum Enums {
+    /// By leaf. Those past the end have no such type.
+    Leaves(Vec<bool>),
+    /// Some do, but the schema that says which cannot be read.
+    Unknown,
 }
 
 impl Additions {
@@ -61,7 +70,14 @@ impl Additions {
             };
             columns.push(Column::new(&name, Type::Int));
         }
-        Self { columns, labels, relabelling, enums: Vec::new() }
+        let replaces_other = edits.annotation().is_some_and(|new| {
+            schema.members().iter().any(|old| old.name == new.name && !old.has_type(&new.kind))
+        });
+        Self { columns, labels, relabelling, enums: Enums::Leaves(Vec::new()), replaces_other }
+    }
+
+    pub fn into_written(self) -> Written {
+        Written { columns: self.columns, replaced_other: self.replaces_other, ..Written::default() }
     }
 
     /// Returns a row's values for the columns.

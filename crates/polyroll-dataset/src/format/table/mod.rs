@@ -5,15 +5,17 @@
 
 mod changes;
 mod metadata;
+mod needs;
 mod scalar;
 mod shape;
 
 use std::ops::Range;
 
 pub(super) use changes::{Categories, Changes};
-pub(super) use metadata::{Additions, PANDAS, replace, row_labels};
+pub(super) use metadata::{Additions, Enums, PANDAS, replace, row_labels};
+pub(super) use needs::Needs;
 pub(super) use scalar::Scalar;
-pub(super) use shape::{Form, Levels, Needs, Shape};
+pub(super) use shape::{Detail, Form, Levels, Shape};
 
 use super::record::{Body, Parsed};
 use super::selection::Refusal;

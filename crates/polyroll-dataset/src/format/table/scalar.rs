@@ -15,16 +15,18 @@ pub(in crate::format) enum Scalar {
     Decimal(i128, i32),
     /// Shown in hexadecimal, and with dashes if it has the length of a UUID.
     Binary(Vec<u8>),
-    /// It has no form in JSON, and is shown as null.
-    Other,
+    /// The bytes of a value that has no form in JSON. It is shown as null.
+    Other(Vec<u8>),
 }
 
 impl Scalar {
-    pub fn push(self, key: Key, tree: &mut Tree) -> Result<(), Error> {
+    /// A value that `is_compared` with those of other rows never becomes a null.
+    pub fn push(self, key: Key, is_compared: bool, tree: &mut Tree) -> Result<(), Error> {
         let json = match self {
             Self::Bool(truth) => truth.to_string(),
             Self::Int(number) => number.to_string(),
             Self::Float(number) if number.is_finite() => format!("{number:?}"),
+            Self::Float(number) if number.is_nan() && is_compared => "NaN".into(),
             // This is how pandas writes a missing value.
             Self::Float(number) if number.is_nan() => return push_null(key, tree),
             Self::Float(number) => if number > 0.0 { "Infinity" } else { "-Infinity" }.into(),
@@ -35,7 +37,8 @@ impl Scalar {
             }
             Self::Decimal(digits, 0) => digits.to_string(),
             Self::Decimal(digits, scale) => format!("{digits}e{}", -i64::from(scale)),
-            Self::Binary(bytes) => {
+            Self::Other(_) if !is_compared => "null".into(),
+            Self::Binary(bytes) | Self::Other(bytes) => {
                 let mut text = String::from('"');
                 for (index, byte) in bytes.iter().enumerate() {
                     let dash =
@@ -45,7 +48,6 @@ impl Scalar {
                 }
                 text + "\""
             }
-            Self::Other => "null".into(),
         };
         let text = tree.store(json.as_bytes())?;
         tree.push(key, Kind::Scalar, text, NodeOrigin::NONE).map(drop)
