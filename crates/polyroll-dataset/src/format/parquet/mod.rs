@@ -1,8 +1,8 @@
 //! Parquet.
 //!
 //! A file is *row groups*, and then a *footer* that describes them. A group has a *chunk* of pages
-//! for each *leaf*, which is a column without parts. [`file`] reads the footer, [`rows`] puts rows
-//! together from the leaves that the fields need, and [`write`] makes the file anew.
+//! for each *leaf*, which is a column without parts. [`mod@file`] reads the footer, [`rows`] puts rows
+//! together from the leaves that the fields need, and [`mod@write`] makes the file anew.
 //!
 //! # What the parquet crate does, and what it cannot
 //!
