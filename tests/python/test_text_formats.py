@@ -281,6 +281,12 @@ def test_a_header_is_found_where_every_other_line_is_empty(tmp_path):
     assert copies(tmp_path / "a.csv") == [(1, 0)]
 
 
+def test_a_row_longer_than_the_first_is_warned_of_where_there_is_no_header(tmp_path):
+    for last, count in [('"Well,no"', 0), ("Well,no", 1)]:
+        (tmp_path / "a.csv").write_text(f"7,Yes\n8,Maybe,\n9,{last}\n")
+        assert len(warnings("similar", tmp_path / "a.csv", "--field", 2)) == count
+
+
 def test_a_tsv_with_even_tabs_has_a_row_on_each_line(tmp_path):
     footer = "Subscribe to our letter today"
     cells = [f'"open {footer}', '"say ""hi"""', 'shut"', 'say "hi"', f'"a"{footer}']

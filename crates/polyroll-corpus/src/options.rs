@@ -39,7 +39,7 @@ pub struct Options {
     /// The differences that a comparison overlooks.
     pub fold: Fold,
     /// For `dedup`: the records that are copies by this are left out first, and take no part in
-    /// the search. JSON arrays, CSV and TSV are then read as records.
+    /// the search. JSON arrays, CSV, TSV and WET are then read as records.
     pub similar: Option<Matching>,
     /// The format of every input. By default each file's name and first bytes give it.
     pub format: Option<Format>,
@@ -48,7 +48,7 @@ pub struct Options {
     /// The paths to a record's strings, such as `body`, `meta.title`, `messages[].content` or
     /// `messages[role=user].content`.
     ///
-    /// JSON arrays, CSV and TSV are read as records only once a field or their format is named:
+    /// JSON arrays, CSV, TSV and WET are read as records only once a field or a format is named:
     /// here, or by a [`field`](Self::field) other than `text`.
     pub fields: Vec<String>,
     /// The path to a value by which each record of the corpus is known.

@@ -11,7 +11,6 @@
 mod annotation;
 #[cfg(feature = "parquet")]
 mod arrow;
-mod commas;
 mod csv;
 mod detect;
 mod field;

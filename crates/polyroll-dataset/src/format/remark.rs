@@ -17,6 +17,8 @@ pub enum Remark {
     UnreadJsonLines,
     /// Another row of a CSV or TSV could as well be the header.
     DoubtfulHeader,
+    /// A table without a header has rows with more cells than its first.
+    LongerRows,
     /// A WARC has text in records that are only copied.
     UnsearchedWarcRecords,
     /// The footer of a Parquet file, which is held whole, outgrows the buffers' share of the budget.
@@ -56,6 +58,11 @@ impl Remark {
             Self::DoubtfulHeader => (
                 ["table has", "tables have"],
                 " two rows that could be the header, and the first that no empty row follows is taken".into(),
+            ),
+            Self::LongerRows => (
+                ["table has", "tables have"],
+                " rows with more cells than the first, so a text may lack its quotation marks and \
+                 be searched only up to its first separator".into(),
             ),
             Self::UnsearchedWarcRecords => (
                 ["WARC has", "WARCs have"],

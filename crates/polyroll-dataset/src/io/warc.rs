@@ -19,7 +19,8 @@ pub(crate) fn has_version(text: &[u8]) -> bool {
     let text = text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text);
     let Some(rest) = text.strip_prefix(b"WARC/") else { return false };
     let number = rest.iter().take_while(|&&byte| byte.is_ascii_digit() || byte == b'.').count();
-    matches!(rest[number..].iter().find(|&&byte| byte != b' '), None | Some(b'\r' | b'\n'))
+    number > 0
+        && matches!(rest[number..].iter().find(|&&byte| byte != b' '), None | Some(b'\r' | b'\n'))
 }
 
 /// Returns the length of the line ends that a text starts with.

@@ -1,5 +1,7 @@
 //! Tells a table's separator, its header, and the columns that the fields name.
 
+use std::sync::atomic::AtomicBool;
+
 use super::rows::{Dialect, Rows};
 use crate::format::annotation::Replacements;
 use crate::format::detect::Request;
@@ -30,6 +32,8 @@ pub(super) struct Header {
     pub(super) replaced: Replacements,
     /// Whether another row could as well be the header.
     pub(super) is_doubtful: bool,
+    /// Whether a table without a header has had a row with more cells than its first.
+    pub(super) has_longer_rows: AtomicBool,
 }
 
 /// One of the first rows. A blank line has no cells, and so has one that does not parse.
@@ -248,6 +252,7 @@ impl Header {
             value,
             replaced: Replacements::default(),
             is_doubtful: false,
+            has_longer_rows: AtomicBool::new(false),
         }
     }
 

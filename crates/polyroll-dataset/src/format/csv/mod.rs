@@ -7,6 +7,7 @@ mod header;
 mod rows;
 
 use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
 
 use header::Header;
 pub(super) use rows::Quoting;
@@ -58,9 +59,7 @@ pub(super) fn open<'a>(
 
 fn parts<'a>(mut text: Chunker<Decoded<'a>>, header: &Header) -> Parts<'a, Rows> {
     text.skip(header.preamble.len());
-    let mut rows = Rows::new(header.dialect);
-    rows.remark = header.is_doubtful.then_some(Remark::DoubtfulHeader);
-    Parts::new(text, rows, lines(&header.preamble))
+    Parts::new(text, Rows::new(header.dialect), lines(&header.preamble))
 }
 
 /// Opens a table once more, and returns whether `test` holds for each row below the header.
@@ -136,12 +135,16 @@ impl Syntax for Header {
         cells.clear();
         self.dialect.cells(row, |cell| cells.push(cell)).map_err(Refusal::Broken)?;
         // Spreadsheets pad rows with empty cells.
-        if self.names.is_some() && cells.iter().skip(self.width).any(|cell| !cell.is_empty()) {
-            return Err(Refusal::Broken(Error::data(format!(
-                "the row has {} cells and the header {}, so a cell may lack its quotation marks",
-                cells.len(),
-                self.width
-            ))));
+        if cells.iter().skip(self.width).any(|cell| !cell.is_empty()) {
+            if self.names.is_some() {
+                return Err(Refusal::Broken(Error::data(format!(
+                    "the row has {} cells and the header {}, so a cell may lack its quotation marks",
+                    cells.len(),
+                    self.width
+                ))));
+            }
+            // Without a header, rows may differ in length by design.
+            self.has_longer_rows.store(true, Relaxed);
         }
         // A short row that lacks the text may be the rest of a cell, which would go unsearched.
         if self.selected.iter().all(|(column, _)| *column >= cells.len())
@@ -236,6 +239,11 @@ impl Syntax for Header {
         }
         out.extend_from_slice(&self.preamble[end..]);
         annotation.map(|column| Column::new(&column.name, Type::Text))
+    }
+
+    fn remark(&self) -> Option<Remark> {
+        let longer = self.has_longer_rows.load(Relaxed).then_some(Remark::LongerRows);
+        self.is_doubtful.then_some(Remark::DoubtfulHeader).or(longer)
     }
 
     fn replaced_other(&self) -> bool {

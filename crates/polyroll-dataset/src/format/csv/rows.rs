@@ -5,7 +5,6 @@ use std::ops::Range;
 use memchr::{memchr, memchr_iter, memchr2};
 use serde::{Deserialize, Serialize};
 
-use crate::format::Remark;
 use crate::format::textual::{Piece, Splitter, first_line};
 use crate::runtime::Error;
 
@@ -132,7 +131,6 @@ pub(super) struct Rows {
     /// The bytes up to the latest flaw. A row that starts among them and leaves a cell open at the
     /// end of its line would meet the same flaw, and need not be followed there again.
     before_flaw: usize,
-    pub(super) remark: Option<Remark>,
 }
 
 /// Where a row ends, by its quotation marks.
@@ -144,7 +142,7 @@ enum End {
 
 impl Rows {
     pub(super) fn new(dialect: Dialect) -> Self {
-        Self { dialect, before_flaw: 0, remark: None }
+        Self { dialect, before_flaw: 0 }
     }
 
     #[inline]
@@ -190,10 +188,6 @@ impl Splitter for Rows {
         } else {
             Piece::Record(len)
         })
-    }
-
-    fn remark(&self) -> Option<Remark> {
-        self.remark
     }
 
     fn advice_if_too_long(&self) -> &'static str {
