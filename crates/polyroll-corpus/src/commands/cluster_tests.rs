@@ -272,3 +272,32 @@ fn an_error_in_a_slice_names_its_line_in_the_file() {
     let error = drive(job, &options, run, &mut here).unwrap_err();
     assert_eq!((error.line(), here.channels[&0].len()), (Some(10_001), 6));
 }
+
+#[test]
+fn formats_that_are_told_by_their_content_are_read_alike_in_rounds() {
+    let root = tempfile::tempdir().unwrap();
+    let page = |text: &str| {
+        format!("WARC/1.0\r\nWARC-Type: conversion\r\nContent-Length: 4\r\n\r\n{text}\r\n\r\n")
+    };
+    let line = |text: &str| format!("{{\"text\": \"{text}\"}}\n");
+    let files = [
+        ("crawl", page("page").repeat(3), page("page")),
+        ("lines", line("line").repeat(3000), line("line")),
+        ("lists.json", r#"{"data": ["page", "a", "a"]}"#.into(), r#"{"data": ["a"]}"#.into()),
+        ("rows.tsv", "n\ttext\n1\t\"b\n2\tb\"\n".into(), "n\ttext\n1\t\"b\n".into()),
+    ];
+    files.iter().for_each(|(name, text, _)| fs::write(root.path().join(name), text).unwrap());
+    let (paths, output) = ([root.path().to_owned()], tempfile::tempdir().unwrap());
+    let options = Options { records: Some("data".into()), ..Options::default() };
+    let directory = Some(output.path());
+    let run = Run {
+        paths: &paths,
+        against: None,
+        output: directory,
+        force: false,
+        groups: Some(7),
+        slots: 1,
+    };
+    in_rounds(&Job::Similar(Matching::default(), Some(Action::Drop)), &options, run);
+    assert_eq!(tree(output.path()), files.map(|(name, _, left)| (name.into(), left)).into());
+}
