@@ -2,7 +2,11 @@
 
 from fractions import Fraction
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 from test_text_formats import copies, error, run, warnings
+
+import polyroll
 
 
 def write(path, values):
@@ -50,6 +54,14 @@ def test_only_strings_are_counted_and_a_side_may_have_none(tmp_path):
         "similar", ours, *flags, "--html", tmp_path / "r.html", "-o", tmp_path / "keys"
     )
     assert (tmp_path / "keys/a.jsonl").read_text() == write(tmp_path / "c", [1, 2]).read_text()
+
+
+def test_a_tables_numbers_match_those_of_json(tmp_path):
+    ours = write(tmp_path / "a.jsonl", ["[1, 1e-07]", "[1, 2]"])
+    pq.write_table(pa.table({"v": [[1.0, 1e-7]]}), tmp_path / "b.parquet")
+    assert copies(ours, "--identical", "--field=v", "--against", tmp_path / "b.parquet") == [(0, 0)]
+    table = pa.table({"call": [{"name": "a", "on": on} for on in [True, False, True]]})
+    assert [it[:2] for it in polyroll.similar(table, identical=True, field="call")] == [(2, 0)]
 
 
 def test_cells_are_never_numbers_and_a_warning_says_so(tmp_path):

@@ -58,7 +58,6 @@ pub struct Request<'a> {
     pub stage: Option<Stage>,
     pub known: Option<Layout>,
     /// Whether the caller uses offsets in strings, and not just their words.
-    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
     pub by_string: bool,
 }
 
