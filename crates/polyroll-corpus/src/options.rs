@@ -146,7 +146,12 @@ impl Options {
     }
 
     pub(crate) fn copies(&self, matching: &Matching, action: Option<Action>) -> CopyStep {
-        CopyStep { matching: matching.clone(), action, limits: self.candidate_limits }
+        CopyStep {
+            matching: matching.clone(),
+            action,
+            refuses_unread: true,
+            limits: self.candidate_limits,
+        }
     }
 
     pub(crate) fn leaks(&self, checking: Checking, action: Option<Action>) -> LeakStep {

@@ -17,11 +17,11 @@ use crate::table::{Input, Table};
 use crate::utf8::Slices;
 
 /// The files, then the documents and bytes that were read, cut, dropped and annotated.
-pub(crate) type Counts = (u64, [(u64, u64); 4]);
+pub(crate) type Counts = (u64, [(u64, u64, u64); 4]);
 
 pub(crate) fn counts(summary: Summary) -> Counts {
     let amounts = [summary.input, summary.cut, summary.dropped, summary.annotated];
-    (summary.files, amounts.map(|amount| (amount.documents, amount.bytes)))
+    (summary.files, amounts.map(|amount| (amount.records, amount.documents, amount.bytes)))
 }
 
 /// The number, the field and the id of each span that has either.

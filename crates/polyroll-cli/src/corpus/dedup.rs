@@ -16,10 +16,10 @@ use crate::{Global, Status, terminal};
 
 /// Write a corpus again without what repeats
 ///
-/// The first copy of each passage stays. Each input is written in the format, encoding and
+/// The first copy of each passage is not cut. Each input is written in the format, encoding and
 /// compression that it came in, and is never overwritten. A cut can join text into a new repeat.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  polyroll dedup shards/ -o clean/ --words --min-remaining 200")]
+#[command(after_help = "Example:\n  polyroll dedup shards/ -o clean/ --words --min-remaining 1")]
 #[command(mut_group("Likeness", |group| group.requires("similar")))]
 pub(crate) struct Args {
     /// The directory to write to, or - to write a single input to standard output
@@ -34,7 +34,8 @@ pub(crate) struct Args {
     /// First merge the spans of a document that are at most N bytes apart
     #[arg(long, value_name = "N", default_value = "0", allow_negative_numbers = true)]
     join: u64,
-    /// Leave out records with under N bytes left, white space at the ends aside
+    /// Leave out records with under N bytes left, white space at the ends aside. 1 takes only those
+    /// that have no text left; with more, a short record goes even if it has a passage's first copy
     #[arg(long, value_name = "N", default_value = "0", allow_negative_numbers = true)]
     min_remaining: u64,
     /// First leave out the records that `polyroll similar --threshold T` finds to be copies

@@ -6,7 +6,7 @@ use serde_json::json;
 use super::figures::{count, share, size};
 
 pub(super) fn as_json(summary: &Summary) -> String {
-    let amount = |amount: Amount| json!({"documents": amount.documents, "bytes": amount.bytes});
+    let amount = |amount: Amount| json!({"records": amount.records, "documents": amount.documents, "bytes": amount.bytes});
     let object = json!({
         "files": summary.files,
         "input": amount(summary.input),
@@ -21,7 +21,14 @@ pub(super) fn as_json(summary: &Summary) -> String {
 pub(super) fn as_text(summary: &Summary, action: Action, may_cut: bool) -> String {
     let row = |label: &str, amount: Amount| {
         let (bytes, part) = (size(amount.bytes), share(amount.bytes, summary.input.bytes));
-        format!("{label:<9} {bytes:>7} {part:>6}  in {}", count(amount.documents, "document"))
+        let documents = match summary.input.documents == summary.input.records {
+            true => String::new(),
+            false => format!(" ({})", count(amount.documents, "document")),
+        };
+        format!(
+            "{label:<9} {bytes:>7} {part:>6}  in {}{documents}",
+            count(amount.records, "record")
+        )
     };
     let change = match action {
         Action::Annotate => Some(row("annotated", summary.annotated)),

@@ -71,6 +71,11 @@ impl Driver<'_> {
             let count = (weight - FILE_COST + aim / 2) / aim;
             let slices = if count > 1 { self.dataset.slices(file, count)? } else { Vec::new() };
             let stretch = (weight_before + weight / 2) / aim;
+            // An archive is written by one task, and so is read by one.
+            if self.dataset.continues_archive(file) {
+                weight_before += weight;
+                continue;
+            }
             if file > start && (stretch != last_stretch || !slices.is_empty()) {
                 self.add_group(start, self.dataset.portion(start..file)?);
                 start = file;
@@ -138,7 +143,7 @@ impl Driver<'_> {
         if !self.is_last_step {
             return Ok(());
         }
-        self.dataset.conclude(self.scope, &mut self.manifests);
+        self.dataset.conclude(self.scope, &mut self.manifests)?;
         let Some(output) = self.run.output() else { return Ok(()) };
         self.dataset.check_output(&output, Some(&self.manifests))
     }

@@ -1,6 +1,8 @@
 //! The last round of every job that writes. A file is written by one task, whoever has read it.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
+use std::ops::Range;
 
 use polyroll_dataset::decisions::{Decisions, Overview};
 use polyroll_dataset::runtime::Error;
@@ -19,9 +21,23 @@ struct Files {
     scope: Scope,
     /// For each of the groups that have read them, the records that come before it in its file.
     records_before: Vec<u64>,
-    directory: OsString,
     whole: Whole,
 }
+
+#[derive(Serialize, Deserialize)]
+struct Writing {
+    files: Files,
+    directory: OsString,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Aligning {
+    files: Files,
+    /// Those whose dropped lines are to be reported, by their numbers in the task.
+    wanted: Vec<usize>,
+}
+
+const ALIGN: Work<(), Aligning, Vec<Vec<u64>>> = Work("align", align);
 
 impl Driver<'_> {
     /// If the run has an output, carries out all decisions in a round of this name, and then writes
@@ -29,55 +45,112 @@ impl Driver<'_> {
     pub(crate) fn write(&mut self, name: &'static str) -> Result<Option<Summary>, Error> {
         let run = self.run;
         let (Some(path), Some(output)) = (run.output, run.output()) else { return Ok(None) };
-        let (directory, ours) = (std::path::absolute(path)?.into_os_string(), self.ours());
+        let directory = std::path::absolute(path)?.into_os_string();
         // The slices of one file go to one task.
-        let tasks = self.groups[ours.clone()].chunk_by(|a, b| a.first.file == b.first.file);
+        let tasks = self.groups[self.ours()].chunk_by(|a, b| a.first.file == b.first.file);
         let tasks = Vec::from_iter(tasks.map(|it| it[0].number..it[0].number + it.len()));
-        let may_drop = self.decisions.iter().flat_map(|it| &it.overviews).any(|it| it.may_drop);
+        self.check_alignment(&tasks)?;
         let (outcomes, []) = self.round(&Work(name, write), tasks.len(), [], |driver, task| {
-            let Driver { dataset, manifests, .. } = driver;
-            let (groups, mut own) = (&driver.groups[tasks[task].clone()], Overview::default());
-            for step in &driver.decisions {
-                groups.iter().for_each(|it| own.merge(&step.overviews[it.number - ours.start]));
-            }
-            let named = own.named_files.into_iter().chain(groups[0].files());
-            let paths = named.map(|it| (it, dataset.path(it).to_string_lossy().into())).collect();
-            let files = Files {
-                portion: groups[0].portion.whole(),
-                learnt: groups[0].files().map(|it| dataset.learnt(it, &manifests[it])).collect(),
-                scope: driver.scope,
-                records_before: groups.iter().map(|group| group.first.record).collect(),
-                directory: directory.clone(),
-                whole: Whole { first_file: groups[0].first.file, paths, may_drop },
-            };
-            Assignment::new(files, driver.decisions_on(tasks[task].clone()))
+            let groups = tasks[task].clone();
+            Assignment::new(
+                Writing { files: driver.files(&groups), directory: directory.clone() },
+                driver.decisions_on(groups),
+            )
         })?;
         let outcomes = Vec::from_iter(outcomes.into_iter().flatten());
         self.dataset.finish(&self.manifests, &outcomes, &output).map(Some)
     }
-}
 
-impl Task<'_> {
-    /// Returns the report, if this task's round is the one that writes under this name.
-    pub(crate) fn perform_write(&mut self, name: &'static str) -> Option<Result<Vec<u8>, Error>> {
-        self.perform(&(), &[&Work(name, write)])
+    /// Files whose lines belong together may lie with different tasks, of which none may have written
+    /// when it turns out that they part.
+    fn check_alignment(&mut self, tasks: &[Range<usize>]) -> Result<(), Error> {
+        let sets = self.dataset.aligned_files(&self.manifests);
+        let all = BTreeSet::from_iter(sets.iter().flatten().copied());
+        let wanted =
+            |groups: &Range<usize>| Vec::from_iter(all.range(self.groups[groups.start].files()));
+        let tasks =
+            Vec::from_iter(tasks.iter().map(|it| (it, wanted(it))).filter(|it| !it.1.is_empty()));
+        if tasks.is_empty() {
+            return Ok(());
+        }
+        let (dropped, []) = self.round(&ALIGN, tasks.len(), [], |driver, task| {
+            let (groups, files) = &tasks[task];
+            let own = files.iter().map(|&file| file - driver.groups[groups.start].first.file);
+            Assignment::new(
+                Aligning { files: driver.files(groups), wanted: own.collect() },
+                driver.decisions_on((*groups).clone()),
+            )
+        })?;
+        let mut dropped = BTreeMap::from_iter(all.iter().zip(dropped.into_iter().flatten()));
+        self.dataset.check_alignment(&sets, |file| Ok(dropped.remove(&file).unwrap_or_default()))
+    }
+
+    /// Describes the files that these groups have read.
+    fn files(&self, groups: &Range<usize>) -> Files {
+        let (Self { dataset, manifests, .. }, ours) = (self, self.ours());
+        let (first, mut own) = (&self.groups[groups.start], Overview::default());
+        for step in &self.decisions {
+            groups.clone().for_each(|group| own.merge(&step.overviews[group - ours.start]));
+        }
+        let named = own.named_files.into_iter().chain(first.files());
+        let paths = named.map(|it| (it, dataset.path(it).to_string_lossy().into())).collect();
+        let may_drop = self.decisions.iter().flat_map(|it| &it.overviews).any(|it| it.may_drop);
+        Files {
+            portion: first.portion.whole(),
+            learnt: first.files().map(|it| dataset.learnt(it, &manifests[it])).collect(),
+            scope: self.scope,
+            records_before: self.groups[groups.clone()].iter().map(|it| it.first.record).collect(),
+            whole: Whole { first_file: first.first.file, paths, may_drop },
+        }
     }
 }
 
-fn write((): &(), task: &mut Task, files: Files) -> Result<Vec<Outcome>, Error> {
-    // Each step in turn has a parcel for each group.
-    let parcels = task.receive(DECISIONS)?.parcels.into_iter();
-    let decisions = parcels.zip(files.records_before.iter().cycle()).map(|(blocks, &before)| {
-        Decisions::from_blobs(blocks).map(|decisions| decisions.shifted(before))
-    });
-    let (decisions, dataset) = (decisions.collect::<Result<_, _>>()?, task.open(&files.portion)?);
-    let manifests =
-        files.learnt.into_iter().enumerate().map(|(at, it)| dataset.adopt(at, vec![it]));
-    let (manifests, pass) =
-        (manifests.collect::<Result<_, _>>()?, Pass::new(dataset.settings(), files.scope));
-    let scanned = Scanned::new(dataset, pass, manifests);
+impl Task<'_> {
+    /// Returns the report, if this task's round is the one that writes under this name, or its check.
+    pub(crate) fn perform_write(&mut self, name: &'static str) -> Option<Result<Vec<u8>, Error>> {
+        self.perform(&(), &[&ALIGN, &Work(name, write)])
+    }
+}
+
+impl Files {
+    /// Finds them on this machine, and gives `work` what carries out the decisions on them.
+    fn open<T>(
+        self,
+        task: &mut Task,
+        work: impl FnOnce(Rewriter) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        // Each step in turn has a parcel for each group.
+        let parcels = task.receive(DECISIONS)?.parcels.into_iter();
+        let decisions = parcels.zip(self.records_before.iter().cycle()).map(|(blocks, &before)| {
+            Decisions::from_blobs(blocks).map(|decisions| decisions.shifted(before))
+        });
+        let (decisions, dataset) =
+            (decisions.collect::<Result<_, _>>()?, task.open(&self.portion)?);
+        let manifests =
+            self.learnt.into_iter().enumerate().map(|(at, it)| dataset.adopt(at, vec![it]));
+        let (manifests, pass) =
+            (manifests.collect::<Result<_, _>>()?, Pass::new(dataset.settings(), self.scope));
+        work(
+            Rewriter::new(&Scanned::new(dataset, pass, manifests), &decisions)?.within(&self.whole),
+        )
+    }
+}
+
+fn align(
+    (): &(),
+    task: &mut Task,
+    Aligning { files, wanted }: Aligning,
+) -> Result<Vec<Vec<u64>>, Error> {
+    files.open(task, |rewriter| {
+        wanted.iter().map(|&file| rewriter.dropped(file, usize::MAX)).collect()
+    })
+}
+
+fn write(
+    (): &(),
+    task: &mut Task,
+    Writing { files, directory }: Writing,
+) -> Result<Vec<Outcome>, Error> {
     // Each output replaces what an earlier attempt at this task wrote, in one step.
-    Rewriter::new(&scanned, &decisions)?
-        .within(&files.whole)
-        .write_files(files.directory.as_ref(), true)
+    files.open(task, |rewriter| rewriter.write_files(directory.as_ref(), true))
 }

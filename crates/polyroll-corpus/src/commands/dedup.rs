@@ -9,6 +9,7 @@ use polyroll_dataset::{Output, Rewriter, Summary};
 use super::row::Row;
 use crate::flags;
 use crate::options::Options;
+use crate::steps::copies::CopyStep;
 use crate::steps::passages::Cleaning;
 use crate::steps::{Action, Step};
 
@@ -53,7 +54,8 @@ pub(super) fn row(options: &Options, cleaning: Cleaning) -> Result<Row<'_>, Erro
             let cause = message![flags::SIMILAR, " does not go with ", Flag::Action, " annotate"];
             return Err(Error::usage(cause).advise(message!["`similar` can annotate the copies"]));
         }
-        steps.push(Box::new(options.copies(matching, Some(Action::Drop))));
+        let copies = options.copies(matching, Some(Action::Drop));
+        steps.push(Box::new(CopyStep { refuses_unread: false, ..copies }));
     }
     steps.push(Box::new(options.passages(Some(cleaning))));
     Ok(Row { options, steps, rereading: Rereading::ToRewrite })

@@ -89,7 +89,7 @@ impl Step for ShoutStep {
             (Pass::new(records.dataset.settings(), Scope::Records), Shouts::default());
         let manifests = records.scan(Side::Ours, &pass, &shouts)?;
         let decisions = decisions(&records.dataset.context, lock(&shouts.0).clone())?;
-        Ok((records.conclude(pass, manifests), decisions))
+        Ok((records.conclude(pass, manifests)?, decisions))
     }
 
     fn drive(&self, driver: &mut Driver) -> Result<(), Error> {

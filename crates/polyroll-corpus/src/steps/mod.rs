@@ -61,11 +61,15 @@ impl<'r, 'a> Records<'r, 'a> {
     }
 
     /// Ends a pass over both sides.
-    pub(crate) fn conclude(self, pass: Pass, mut manifests: Vec<Manifest>) -> Scanned<'a> {
+    pub(crate) fn conclude(
+        self,
+        pass: Pass,
+        mut manifests: Vec<Manifest>,
+    ) -> Result<Scanned<'a>, Error> {
         if self.is_last_step {
-            self.dataset.conclude(pass.scope(), &mut manifests);
+            self.dataset.conclude(pass.scope(), &mut manifests)?;
         }
-        Scanned::new(Arc::clone(self.dataset), pass, manifests)
+        Ok(Scanned::new(Arc::clone(self.dataset), pass, manifests))
     }
 }
 

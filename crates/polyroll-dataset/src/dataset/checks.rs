@@ -35,11 +35,35 @@ impl Dataset<'_> {
 
     /// Gives the warnings about our files, and works out what holds for each because of the others.
     /// It follows the last pass of a job.
-    pub fn conclude(&self, scope: Scope, manifests: &mut [Manifest]) {
+    pub fn conclude(&self, scope: Scope, manifests: &mut [Manifest]) -> Result<(), Error> {
+        self.account_for_unsearched(Side::Ours, manifests)?;
+        self.check_fields(manifests)?;
         self.warn_of_reading(Side::Ours, scope == Scope::CuttableStrings, manifests);
         self.warn_of_wrapped_records(manifests);
         self.warn_of_untyped_cells(manifests);
         self.settle(manifests);
+        Ok(())
+    }
+
+    /// Fails if a job that writes could only drop whole tables, since none has the field.
+    fn check_fields(&self, manifests: &[Manifest]) -> Result<(), Error> {
+        let searched = || self.of(Side::Ours).filter(|&file| manifests[file].is_searched());
+        let lack = |file: usize| {
+            manifests[file].remarks.lack.as_ref().filter(|_| manifests[file].remarks.holds_records)
+        };
+        if self.settings.ours.refuses_unread
+            && self.settings.rereading == Rereading::ToRewrite
+            && searched().all(|file| lack(file).is_some())
+            && let Some((file, lack)) = searched().find_map(|file| Some((file, lack(file)?)))
+        {
+            let rest = message![
+                ". No file has the field, and ",
+                Flag::Format,
+                " plain takes each as one record"
+            ];
+            return Err(self.blame(file, Error::usage(message![lack.clone(), rest])));
+        }
+        Ok(())
     }
 
     /// Warns of a side's files that may not have been read as they were meant to be.
@@ -127,6 +151,7 @@ impl Dataset<'_> {
     /// Fails if the other side has files but no text. If it `warns` of those, that comes first.
     pub fn check_other_side(&self, manifests: &[Manifest], warns: bool) -> Result<(), Error> {
         if warns {
+            self.account_for_unsearched(Side::Theirs, manifests)?;
             self.warn_of_reading(Side::Theirs, false, manifests);
         }
         let theirs = &manifests[self.of(Side::Theirs)];
@@ -179,14 +204,15 @@ impl Dataset<'_> {
         }
         if self.settings.rereading == Rereading::ToRewrite {
             self.share_row_labels(manifests);
-            let ours = &manifests[self.of(Side::Ours)];
             if self.settings.compress.is_some()
-                && !ours.is_empty()
-                && ours.iter().all(|it| it.layout.format.is_table())
+                && !self.of(Side::Ours).is_empty()
+                && self.of(Side::Ours).all(|it| {
+                    manifests[it].layout.format.is_table() || self.files[it].entry.member.is_some()
+                })
             {
                 self.context.meter.warn(message![
                     Flag::Compress,
-                    " is for text: tables keep their own compression"
+                    " is for text: tables keep their own compression, and so do archives"
                 ]);
             }
         }
@@ -242,7 +268,7 @@ pub(super) fn why_uncuttable(manifest: &Manifest) -> Option<Message> {
     let with_advice = |name| {
         message![format!("a cut could break its {name} ("), advice(Side::Ours, manifest), ")"]
     };
-    Some(match manifest.structure? {
+    Some(match manifest.structure.filter(|_| manifest.is_searched())? {
         Structure::Binary if manifest.remarks.lack.is_some() => with_advice("table"),
         Structure::Binary => match &manifest.remarks.binary_kind {
             Some(kind) => message![format!(

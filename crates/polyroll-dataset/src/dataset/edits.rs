@@ -68,21 +68,24 @@ impl Editor for PartEditor<'_> {
     fn edit(&mut self, record: Record) -> Result<&Edit, Error> {
         let (rewriter, file, rest) = (self.rewriter, self.file, &self.decided[self.next..]);
         let own = &rest[..rest.iter().take_while(|it| it.record().record <= record.number).count()];
-        let (edit, Outcome { summary, dropped_records, cut_json, .. }) =
+        let (edit, Outcome { summary, emptied_records, cut_json, .. }) =
             (&mut self.edit, &mut self.outcome);
         self.next += own.len();
         edit.clear();
         edit.dropped = own.iter().any(Decided::is_drop);
-        if !edit.dropped {
-            cut_record(record, own, rewriter.min_remaining, edit)?;
-        }
+        // One byte is measured in any case, to tell whether the cuts leave anything.
+        let wanted = rewriter.min_remaining.max(own.len().min(1) as u64);
+        let left = if edit.dropped { 0 } else { wanted - cut_record(record, own, wanted, edit)? };
+        let is_blank = left == 0;
+        edit.dropped |= left < rewriter.min_remaining;
         if edit.dropped {
-            *dropped_records += 1;
             summary.dropped += Amount::of(record);
             return Ok(edit);
         }
+        summary.cut.records += u64::from(!edit.cuts.is_empty());
+        *emptied_records += u64::from(is_blank && !edit.cuts.is_empty());
         for (string, cuts) in edit.cut_strings() {
-            summary.cut += Amount::new(1, cuts.iter().map(|cut| cut.1.len() as u64).sum());
+            summary.cut += Amount::new(0, 1, cuts.iter().map(|cut| cut.1.len() as u64).sum());
             *cut_json += u64::from(json::is_json(record.string(string)));
         }
         if let Some((value, found)) = rewriter.annotate(file, record, own)? {
@@ -97,7 +100,7 @@ impl Drop for PartEditor<'_> {
     fn drop(&mut self) {
         if let Some(mut total) = self.tally.as_deref().map(lock) {
             total.summary += self.outcome.summary;
-            total.dropped_records += self.outcome.dropped_records;
+            total.emptied_records += self.outcome.emptied_records;
             total.cut_json += self.outcome.cut_json;
         }
     }

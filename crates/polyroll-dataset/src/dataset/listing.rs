@@ -5,11 +5,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::side_files::{self, SideFile};
+use super::sources::{self, warn_of_paths};
 use super::{Dataset, Examples, Output, Settings, counted};
 use crate::format::{self, Content, Format, Request, Selection};
+use crate::io::archive;
 use crate::io::storage::Identity;
 use crate::io::{InputFile, ListedFile, Rereading, Table, Walk};
-use crate::runtime::{Context, Error, Flag, Message, Side, message};
+use crate::runtime::{Context, Error, Flag, Side, message};
 
 /// The paths of a job, and how directories are walked.
 pub struct Paths<'a> {
@@ -37,12 +39,17 @@ pub(super) enum Role {
     Side(SideFile),
     /// It is also this file of the other side.
     Theirs(usize),
+    /// It is an archive with nothing to search in it.
+    Archive,
 }
 
 /// One side's files.
+#[derive(Default)]
 struct Listed {
     data: Vec<ListedFile>,
     side_files: Vec<(ListedFile, SideFile)>,
+    /// Those that were opened.
+    archives: Vec<ListedFile>,
     /// What globs hide, and the links that are skipped.
     omitted: Vec<PathBuf>,
 }
@@ -60,6 +67,8 @@ impl Dataset<'_> {
         output: Option<&Output>,
     ) -> Result<Self, Error> {
         let directory = output.and_then(Output::directory);
+        let named = paths.ours.iter().chain(paths.theirs.unwrap_or_default());
+        named.map(PathBuf::as_path).chain(directory).try_for_each(sources::refuse_url)?;
         let is_output = |path: &PathBuf| {
             path.is_dir() && Identity::at(path) == directory.and_then(Identity::at)
         };
@@ -79,8 +88,16 @@ impl Dataset<'_> {
     }
 
     fn of_paths(context: Context, mut settings: Settings, paths: &Paths) -> Result<Self, Error> {
-        let ours = list(&context, &settings.ours, paths, paths.ours)?;
-        let theirs = list(&context, &settings.theirs, paths, paths.theirs.unwrap_or_default());
+        let theirs = list(
+            &context,
+            &settings.theirs,
+            paths,
+            paths.theirs.unwrap_or_default(),
+            &HashSet::new(),
+        );
+        // An archive that belongs to the other side is one file to ours, which copies it.
+        let taken = theirs.iter().flat_map(|it| &it.data).map(|file| file.identity).collect();
+        let ours = list(&context, &settings.ours, paths, paths.ours, &taken)?;
         let theirs = theirs.map_err(|error| error.on_side(Side::Theirs))?;
         settings.theirs.required |= paths.has_against_field && theirs.data.len() == 1;
 
@@ -131,9 +148,15 @@ impl Dataset<'_> {
         let side_files = ours
             .side_files
             .into_iter()
+            .filter(|(entry, _)| entry.member.is_none())
             .map(|(entry, kind)| Extra { file: open(entry), role: Role::Side(kind) });
-        let (extras, first_of_ours) =
-            (shared.chain(side_files).collect(), paths.theirs.map(|_| theirs.data.len()));
+        let searched = HashSet::<_>::from_iter(own.iter().map(|file| file.identity));
+        let idle = ours.archives.into_iter().filter(|it| !searched.contains(&it.identity));
+        let idle = idle.map(|archive| Extra { file: open(archive), role: Role::Archive });
+        let (extras, first_of_ours) = (
+            shared.chain(side_files).chain(idle).collect(),
+            paths.theirs.map(|_| theirs.data.len()),
+        );
         let files = theirs.data.into_iter().chain(own).map(open).collect();
         Ok(Self {
             extras,
@@ -148,10 +171,11 @@ fn list(
     selection: &Selection,
     paths: &Paths,
     roots: &[PathBuf],
+    kept_whole: &HashSet<Identity>,
 ) -> Result<Listed, Error> {
     if let Some(table) = paths.tables[usize::from(selection.side == Side::Theirs)].clone() {
         let data = vec![ListedFile::in_memory(Some(table), selection.side)];
-        return Ok(Listed { data, side_files: Vec::new(), omitted: Vec::new() });
+        return Ok(Listed { data, ..Listed::default() });
     }
     let has_own_globs = selection.side == Side::Theirs && !paths.against_globs.is_empty();
     let (globs, flag) = if has_own_globs {
@@ -159,31 +183,37 @@ fn list(
     } else {
         (paths.globs, Flag::Glob)
     };
-    let walked = Walk::new(globs, flag)?.following(paths.follow).avoiding(paths.ignore).run(roots);
-    let entries = walked.entries.into_iter().collect::<Result<Vec<_>, _>>()?;
-    let warn = |paths: Examples<&PathBuf>, [one, many]: [&str; 2], advice: Message| {
-        if let Some(names) = named(&paths) {
-            context.meter.warn(message![
-                counted(paths.count, one, many),
-                advice,
-                format!(": {names}")
-            ]);
-        }
+    let walk = |globs| {
+        let walk = Walk::new(globs, flag)?.for_datasets(paths.follow, selection.reads_archives());
+        Ok::<_, Error>(walk.avoiding(paths.ignore))
     };
-    warn(
-        walked.skipped_links.iter().collect(),
-        ["symbolic link is", "symbolic links are"],
+    let walked = walk(globs)?.run(roots);
+    let entries = walked.entries.into_iter().collect::<Result<Vec<_>, _>>()?;
+    if globs.is_empty() {
+        sources::refuse_tables_with_logs(&entries, Flag::Glob.on(selection.side))?;
+    }
+    let links = ["symbolic link is", "symbolic links are"];
+    warn_of_paths(
+        context,
+        &walked.skipped_links,
+        links,
         message![" skipped without ", Flag::Follow],
     );
+    sources::warn_of_temporary(context, &walked.temporary);
+    let sources::Opened { files: entries, archives, omitted } =
+        sources::open_archives(context, selection, &walk(globs)?, entries, kept_whole)?;
     let kinds = side_files::identify(
         &entries,
         &|entry| side_files::is_data(context, selection, entry),
         &|entries| holds_records(context, selection, entries),
     )?;
     let mut listed =
-        Listed { data: Vec::new(), side_files: Vec::new(), omitted: walked.skipped_links };
+        Listed { archives, omitted: [walked.skipped_links, omitted].concat(), ..Listed::default() };
     for (entry, kind) in entries.into_iter().zip(kinds) {
-        match kind {
+        // A member that is not searched is counted as such, and a sample's text is no side file.
+        let is_plain_member =
+            entry.member.as_ref().is_none_or(|it| it.get().role == archive::Role::File);
+        match kind.filter(|_| is_plain_member) {
             Some(kind) => listed.side_files.push((entry, kind)),
             None => listed.data.push(entry),
         }
@@ -199,19 +229,13 @@ fn list(
         }
     }
     let cause = " to a file that another link has led to, which is read and written once";
-    warn(twins.iter().collect(), ["link leads", "links lead"], cause.into());
+    warn_of_paths(context, &twins, ["link leads", "links lead"], cause);
     listed.omitted.extend(twins);
 
     let borrows_globs = selection.side == Side::Theirs && !has_own_globs;
     if !globs.is_empty() && (borrows_globs || !listed.side_files.is_empty()) {
         let seen: HashSet<_> = listed.data.iter().map(|entry| entry.identity).collect();
-        let all = Walk::new(&[], flag)?
-            .following(paths.follow)
-            .avoiding(paths.ignore)
-            .run(roots)
-            .entries
-            .into_iter()
-            .flatten();
+        let all = walk(&[])?.run(roots).entries.into_iter().flatten();
         let hidden = all.filter(|it| {
             !seen.contains(&it.identity) && SideFile::by_name(it.input.path()).is_none()
         });
@@ -226,7 +250,7 @@ fn list(
                 Flag::AgainstGlob,
                 " would replace there"
             ];
-            warn(hidden.iter().collect(), ["file is", "files are"], advice);
+            warn_of_paths(context, &hidden, ["file is", "files are"], advice);
         }
         listed.omitted.extend(hidden);
     }

@@ -48,9 +48,13 @@ pub struct SideFacts {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Remarks {
     pub(super) counted: BTreeSet<Remark>,
+    /// Why it has not been searched.
+    pub(super) unsearched: Option<String>,
     pub(super) misreading: Option<Message>,
     /// Why it is not read as the records that it seems to hold.
     pub(super) lack: Option<Message>,
+    /// If so, whether it surely holds records: it is a table, a series of JSON objects, or a sample's.
+    pub(super) holds_records: bool,
     pub(super) first_broken: Option<Fault>,
     pub(super) is_pointer: bool,
     /// What a file with a NUL seems to be, unless that is text.
@@ -89,7 +93,11 @@ impl Manifest {
         self.records - self.broken
     }
 
-    /// Returns whether the file is one document.
+    pub fn is_searched(&self) -> bool {
+        self.remarks.unsearched.is_none()
+    }
+
+    /// Returns whether the file is one document, or is copied as if it were.
     pub fn is_plain(&self) -> bool {
         self.layout.format == Format::Plain
     }

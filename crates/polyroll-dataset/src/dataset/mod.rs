@@ -26,7 +26,9 @@ mod rewrite;
 mod scan;
 mod selection_checks;
 mod side_files;
+mod sources;
 mod summary;
+mod unsearched;
 
 use std::ops::Range;
 use std::path::Path;
@@ -204,13 +206,19 @@ impl<'a> Dataset<'a> {
     }
 
     /// Groups a side's files into batches: a large file or a pipe alone, and small files together.
+    /// The members of an archive share no batch with other files.
     fn batches(&self, side: Side) -> Vec<Range<usize>> {
         let mut batches: Vec<Range<usize>> = Vec::new();
         let mut room = 0_u64;
         for file in self.of(side) {
             let size = self.files[file].size().filter(|&size| size < UNIT_BYTES as u64);
+            let archive = |file: usize| self.files[file].entry.archive().map(Arc::as_ptr);
             match batches.last_mut() {
-                Some(batch) if room > 0 && size.is_some() => batch.end += 1,
+                Some(batch)
+                    if room > 0 && size.is_some() && archive(batch.start) == archive(file) =>
+                {
+                    batch.end += 1
+                }
                 _ => {
                     batches.push(file..file + 1);
                     room = UNIT_BYTES as u64;
@@ -219,6 +227,17 @@ impl<'a> Dataset<'a> {
             room = size.map_or(0, |size| room.saturating_sub(size + FILE_COST));
         }
         batches
+    }
+
+    /// Returns whether a file lies in the same archive as the file before it.
+    pub fn continues_archive(&self, file: usize) -> bool {
+        let archive = |file: usize| self.files[file].entry.archive().map(Arc::as_ptr);
+        file > 0 && archive(file).is_some() && archive(file) == archive(file - 1)
+    }
+
+    /// Returns the first of each run of these files that is written as one: a file, or an archive.
+    fn outputs(&self, files: Range<usize>) -> impl Iterator<Item = usize> {
+        files.filter(|&file| !self.continues_archive(file))
     }
 
     /// Returns the raw size of these files, or 0 if it is unknown.
@@ -257,9 +276,10 @@ impl<'a> Scanned<'a> {
         &self.batches[self.batches.partition_point(|batch| batch.end <= file)]
     }
 
-    /// Returns the documents of a file, and their bytes.
+    /// Returns the sound records of a file, their documents, and their bytes.
     pub fn input(&self, file: usize) -> Amount {
-        Amount::new(self.manifests[file].documents, self.manifests[file].bytes)
+        let manifest = &self.manifests[file];
+        Amount::new(manifest.sound_records(), manifest.documents, manifest.bytes)
     }
 
     /// Returns whether more than one top-level string of ours is selected, so that each is named.

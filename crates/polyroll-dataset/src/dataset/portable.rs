@@ -3,13 +3,15 @@
 use std::ffi::OsString;
 use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 
 use polyroll::Fingerprint;
 use serde::{Deserialize, Serialize};
 
 use super::{Dataset, Manifest, Pass, Scope, Settings};
 use crate::format::{self, Layout};
-use crate::io::{InputFile, ListedFile, Slice, Walk};
+use crate::io::archive::{Archive, Contents, Decoders};
+use crate::io::{InputFile, ListedFile, Rereading, Slice, Walk};
 use crate::runtime::{Context, Error, Flag, Side};
 
 /// Consecutive files of one side, or a slice of one file.
@@ -31,19 +33,26 @@ struct SharedFile {
     depth: usize,
     size: u64,
     modified: [i64; 2],
+    unsearched: Option<Box<str>>,
+    /// If it is an archive, what it holds, and the members that are files of the dataset.
+    archive: Option<(Contents, Vec<usize>)>,
 }
 
 impl SharedFile {
-    /// Finds the file on this machine, and fails if it has changed since it was listed.
-    fn find(&self, settings: &Settings) -> Result<InputFile<'static>, Error> {
+    /// Finds the file or its members on this machine, and fails if it has changed since it was listed.
+    fn find(&self, decoders: &Arc<Decoders>) -> Result<Vec<ListedFile>, Error> {
         let path = Path::new(&self.absolute_path);
         let found = Walk::new(&[], Flag::Glob)?.run(&[path.into()]).entries.into_iter().next();
         let found = found.unwrap_or_else(|| Err(Error::data("it is gone").in_file(path)))?;
         let ListedFile { input, identity, origin, .. } = found;
-        let entry = ListedFile::new(input, identity, origin, self.depth);
-        let now = entry.version().map(|it| (it.size, it.modified));
-        let file = InputFile::new(entry, settings.rereading);
-        if now == Some((self.size, self.modified)) { Ok(file) } else { Err(file.changed()) }
+        let mut entry = ListedFile::new(input, identity, origin, self.depth);
+        entry.unsearched = self.unsearched.clone();
+        if entry.version().map(|it| (it.size, it.modified)) != Some((self.size, self.modified)) {
+            return Err(InputFile::new(entry, Rereading::Never).changed());
+        }
+        let Some((contents, members)) = &self.archive else { return Ok(vec![entry]) };
+        let archive = Archive::new(entry, contents.clone(), decoders);
+        Ok(members.iter().map(|&index| archive.member(index)).collect())
     }
 }
 
@@ -53,7 +62,10 @@ impl Portion {
     }
 
     pub fn file_count(&self) -> usize {
-        self.files.len()
+        self.files
+            .iter()
+            .map(|it| it.archive.as_ref().map_or(1, |(_, members)| members.len()))
+            .sum()
     }
 
     /// Returns the portion of all the records of its files.
@@ -68,8 +80,15 @@ impl Portion {
         mut settings: Settings,
     ) -> Result<Dataset<'static>, Error> {
         settings.theirs.required = self.requires_their_field;
-        let mut files =
-            self.files.iter().map(|it| it.find(&settings)).collect::<Result<Vec<_>, _>>()?;
+        let (mut files, decoders) = (Vec::new(), Arc::default());
+        for shared in &self.files {
+            files.extend(
+                shared
+                    .find(&decoders)?
+                    .into_iter()
+                    .map(|it| InputFile::new(it, settings.rereading)),
+            );
+        }
         let (layout, slice) = self.slice.clone().unzip();
         files.iter_mut().for_each(|file| file.slice = slice.clone());
         let theirs = if self.is_theirs { files.len() } else { 0 };
@@ -87,30 +106,44 @@ pub struct Learnt {
 }
 
 impl Dataset<'_> {
+    /// `files` must not begin or end within an archive.
     pub fn portion(&self, files: Range<usize>) -> Result<Portion, Error> {
-        let describe = |file: &InputFile| {
-            let version = file.entry.version().ok_or_else(|| {
-                Error::usage("a cluster reads regular files only").in_file(file.path())
-            })?;
+        let describe = |first: usize| {
+            let (entry, file) = (&self.files[first].entry, self.files[first].entry.outermost());
+            let path = file.input.path();
+            let version = file
+                .version()
+                .ok_or_else(|| Error::usage("a cluster reads regular files only").in_file(path))?;
+            let members =
+                (first..files.end).take_while(|&it| it == first || self.continues_archive(it));
+            let members =
+                members.filter_map(|it| Some(self.files[it].entry.member.as_ref()?.index));
             Ok::<_, Error>(SharedFile {
-                absolute_path: std::path::absolute(file.path())?.into(),
-                depth: if file.entry.root().is_some() { file.entry.depth } else { 0 },
+                absolute_path: std::path::absolute(path)?.into(),
+                depth: if file.root().is_some() { file.depth } else { 0 },
                 size: version.size,
                 modified: version.modified,
+                unsearched: file.unsearched.clone(),
+                archive: entry
+                    .archive()
+                    .map(|archive| (archive.contents.clone(), members.collect())),
             })
         };
         Ok(Portion {
             is_theirs: files.start < self.first_of_ours,
             has_other_side: self.has_other_side,
             requires_their_field: self.settings.theirs.required,
-            files: self.files[files].iter().map(describe).collect::<Result<_, _>>()?,
+            files: self.outputs(files.clone()).map(describe).collect::<Result<_, _>>()?,
             slice: None,
         })
     }
 
     /// Returns two to `count` slices of a file, or none if it cannot be read apart.
     pub fn slices(&self, file: usize, count: u64) -> Result<Vec<Portion>, Error> {
-        let pass = Pass::new(&self.settings, Scope::Strings);
+        let (pass, entry) = (Pass::new(&self.settings, Scope::Strings), &self.files[file].entry);
+        if entry.member.is_some() || entry.unsearched.is_some() {
+            return Ok(Vec::new());
+        }
         // What cannot be read is reported when its turn comes.
         let Ok(Some((layout, slices))) = format::divide(self.request(file, &pass, None), count)
         else {

@@ -41,13 +41,23 @@ pub struct Whole {
     pub may_drop: bool,
 }
 
+/// What is done with one file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Handling {
+    Copy,
+    /// It is one record, which is dropped.
+    Drop,
+    Edit(Relabelling),
+}
+
 /// What has become of one file.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Outcome {
     /// If it counts no file, the file is left out, and what was written is to be thrown away.
     #[serde(with = "summary::as_numbers")]
     pub(super) summary: Summary,
-    pub(super) dropped_records: u64,
+    /// The records that stay, and of which the cuts have left only white space.
+    pub(super) emptied_records: u64,
     /// The strings that were sound JSON before they were cut.
     pub(super) cut_json: u64,
     /// Whether it is more than a copy.
@@ -145,6 +155,38 @@ impl<'a> Rewriter<'a> {
         annotation.value(file, record, decided, self.scanned.names_fields(), path).map(Some)
     }
 
+    /// Returns what a file needs. `decisions` have been read up to this file at most, and none on this
+    /// file is taken.
+    pub(super) fn handling(
+        &self,
+        file: usize,
+        decisions: &mut DecisionReader,
+    ) -> Result<Handling, Error> {
+        let (manifest, relabelling) = (&self.scanned.manifests[file], self.relabelling(file)?);
+        let may_change = decisions.any_next(file, |_| true)?
+            || self.scanned.dataset.files[file].table().is_some()
+            || self.edits_all()
+            || manifest.broken > 0
+            || relabelling == Relabelling::Store;
+        Ok(if manifest.is_plain() && decisions.any_next(file, |it| it.is_drop())? {
+            Handling::Drop
+        } else if may_change && manifest.structure.is_none() {
+            Handling::Edit(relabelling)
+        } else {
+            Handling::Copy
+        })
+    }
+
+    /// Returns the outcome of a file that is copied.
+    pub(super) fn copied(&self, file: usize) -> Outcome {
+        // A pass that spares the files which a cut could break has warned of them already.
+        if self.scanned.pass.scope == Scope::Strings {
+            self.scanned.dataset.warn_of_copying(file, &self.scanned.manifests[file]);
+        }
+        let summary = Summary { files: 1, input: self.scanned.input(file), ..Summary::default() };
+        Outcome { summary, ..Outcome::default() }
+    }
+
     /// Writes one file's new form. `decisions` have been read up to this file at most.
     pub(super) fn write_file<'e>(
         &'e self,
@@ -152,33 +194,29 @@ impl<'a> Rewriter<'a> {
         decisions: &mut DecisionReader<'e>,
         out: &mut (dyn Write + Send),
     ) -> Result<Outcome, Error> {
-        let Scanned { dataset, manifests, pass, .. } = self.scanned;
+        let Scanned { dataset, manifests, .. } = self.scanned;
         let (manifest, input) = (&manifests[file], self.scanned.input(file));
         let mut write = || {
-            let is_decided = decisions.any_next(file, |_| true)?;
-            let relabelling = self.relabelling(file)?;
-            let may_change = is_decided
-                || dataset.files[file].table().is_some()
-                || self.edits_all()
-                || manifest.broken > 0
-                || relabelling == Relabelling::Store;
-            let mut outcome = Outcome::default();
-            if manifest.is_plain() && decisions.any_next(file, |it| it.is_drop())? {
-                dataset.context.meter.advance(Stage::Writing, dataset.size(file..file + 1));
-                (outcome.dropped_records, outcome.summary.dropped) = (1, input);
-            } else if !may_change || manifest.structure.is_some() {
-                // A pass that spares such files has warned of them already.
-                if pass.scope == Scope::Strings {
-                    dataset.warn_of_copying(file, manifest);
+            let mut outcome = match self.handling(file, decisions)? {
+                Handling::Drop => {
+                    dataset.context.meter.advance(Stage::Writing, dataset.size(file..file + 1));
+                    let summary = Summary { dropped: input, ..Summary::default() };
+                    Outcome { summary, ..Outcome::default() }
                 }
-                copy(&dataset.files[file], &dataset.context, dataset.compress(manifest), out)?;
-                outcome.summary.files = 1;
-            } else if manifest.is_plain() {
-                outcome = self.write_plain(file, decisions, out)?;
-            } else {
-                outcome = self.write_records(file, decisions, relabelling, out)?;
-            }
-            outcome.is_changed |= outcome.dropped_records > 0 || outcome.summary.cut.bytes > 0;
+                Handling::Copy => {
+                    let compress = dataset.compress(file, manifest);
+                    copy(&dataset.files[file], &dataset.context, compress, out)
+                        .map(|()| self.copied(file))?
+                }
+                Handling::Edit(_) if manifest.is_plain() => {
+                    self.write_plain(file, decisions, out)?
+                }
+                Handling::Edit(relabelling) => {
+                    self.write_records(file, decisions, relabelling, out)?
+                }
+            };
+            outcome.is_changed |=
+                outcome.summary.dropped.records > 0 || outcome.summary.cut.bytes > 0;
             outcome.summary.input = input;
             Ok(outcome)
         };
@@ -231,9 +269,10 @@ impl<'a> Rewriter<'a> {
         }
         let (mut is_trusted, mut left) =
             (self.scanned.dataset.settings.ours.encoding != Encoding::NONE, 0);
+        let wanted = self.min_remaining.max(1);
         let missing = self.scanned.with_plain(file, Some(Stage::Writing), |form, document| {
             let mut sink = self.sink(file, form, out)?;
-            let missing = cut_text(document, steps.into_iter(), self.min_remaining, |_, piece| {
+            let missing = cut_text(document, steps.into_iter(), wanted, |_, piece| {
                 if is_trusted && encoding_rs::Encoding::utf8_valid_up_to(piece) < piece.len() {
                     is_trusted = false;
                     self.warn_of_splitting(file);
@@ -244,11 +283,15 @@ impl<'a> Rewriter<'a> {
             sink.finish().map(|()| missing)
         })?;
         let (mut outcome, input) = (Outcome::default(), self.scanned.input(file));
-        match input.bytes.saturating_sub(left) {
-            _ if missing > 0 => (outcome.dropped_records, outcome.summary.dropped) = (1, input),
-            bytes => outcome.summary.cut = Amount::new((bytes > 0).into(), bytes),
+        let (stays, bytes) =
+            (wanted - missing >= self.min_remaining, input.bytes.saturating_sub(left));
+        if !stays {
+            outcome.summary.dropped = input;
+        } else if bytes > 0 {
+            (outcome.summary.cut, outcome.emptied_records) =
+                (Amount::new(1, 1, bytes), (missing == wanted).into());
         }
-        outcome.summary.files = (missing == 0).into();
+        outcome.summary.files = stays.into();
         Ok(outcome)
     }
 
@@ -261,7 +304,7 @@ impl<'a> Rewriter<'a> {
         let mut edits = FileEdits { relabelling: self.relabelling(file)?, ..edits };
         match format::open(self.scanned.request(file, Some(Stage::Writing)))?.content {
             Content::Records(reader) => reader.edit(&mut edits, wants_rows),
-            Content::Plain(_) => Err(Error::usage("only a table is edited in memory")),
+            _ => Err(Error::usage("only a table is edited in memory")),
         }
     }
 
@@ -300,7 +343,7 @@ impl<'a> Rewriter<'a> {
         let manifest = &self.scanned.manifests[file];
         let own = Compress::like_file(form.compression, self.scanned.path(file))
             .by_warc_record(manifest.layout.format == format::Format::Wet);
-        let compress = self.scanned.dataset.compress(manifest).unwrap_or(own);
+        let compress = self.scanned.dataset.compress(file, manifest).unwrap_or(own);
         Sink::new(out, compress, form.charset, &self.scanned.context().lanes)
     }
 
@@ -320,25 +363,31 @@ impl<'a> Rewriter<'a> {
             || self.scanned.dataset.settings.ours.skip_broken;
         Ok(match labels.are_row_numbers() {
             _ if manifest.side_facts.shares_row_labels && may_drop => Relabelling::Store,
-            _ if !may_drop || !self.loses_rows(file)? => Relabelling::Keep,
+            _ if !may_drop || manifest.broken == 0 && self.dropped(file, 1)?.is_empty() => {
+                Relabelling::Keep
+            }
             true => Relabelling::Forget,
             false => Relabelling::Store,
         })
     }
 
-    fn loses_rows(&self, file: usize) -> Result<bool, Error> {
+    /// Returns the numbers of the records of a file that are dropped. It may stop after `most`.
+    pub fn dropped(&self, file: usize, most: usize) -> Result<Vec<u64>, Error> {
         let mut edits = FileEdits::new(self, RecordId::new(file, 0));
-        let drops = edits.decisions.drops_until(RecordId::new(file, u64::MAX))?;
-        let mut loses_rows = self.scanned.manifests[file].broken > 0 || !drops.is_empty();
-        // Only the text can tell whether enough is left of a row.
-        if !loses_rows && self.min_remaining > 0 {
-            let mut edits = edits.dry_run();
-            self.scanned.revisit(file, 0, &mut |record| {
-                let Revisited::Record(record) = record else { return Ok(None) };
-                loses_rows = edits.until(record.number + 1)?.edit(record)?.dropped;
-                Ok((!loses_rows).then_some(record.number + 1))
-            })?;
+        // Only the text can tell whether enough is left of a record.
+        if self.min_remaining == 0 {
+            let mut dropped = edits.decisions.drops_until(RecordId::new(file, u64::MAX))?;
+            dropped.dedup();
+            return Ok(dropped);
         }
-        Ok(loses_rows)
+        let mut dropped = Vec::new();
+        self.scanned.revisit(file, 0, &mut |record| {
+            let Revisited::Record(record) = record else { return Ok(None) };
+            dropped.extend(
+                edits.until(record.number + 1)?.edit(record)?.dropped.then_some(record.number),
+            );
+            Ok((dropped.len() < most).then_some(record.number + 1))
+        })?;
+        Ok(dropped)
     }
 }

@@ -7,6 +7,7 @@ use super::labels::Labeller;
 use super::{Dataset, Manifest, Pass, Scope, Settings, Unit};
 use crate::decisions::{DecisionReader, Decisions, RecordId};
 use crate::format::{self, Buffers, Content, Layout, Part, Plain, Reader, Record, Remark, Visitor};
+use crate::io::archive::Role;
 use crate::io::{Compress, Compression, InputFile, Rereading, without_compression};
 use crate::runtime::{Error, Flag, Side, Stage, message, pipeline};
 
@@ -67,7 +68,18 @@ impl Dataset<'_> {
             Rereading::ToRewrite => compress.unwrap_or(Compress::like(kind)).encoder_size(),
             _ => 0,
         };
-        let files: Vec<_> = self.files.iter().filter(may_be_large).collect();
+        // Looking into the members of a compressed tar would take a pass, so the tar stands for them.
+        let is_sequential =
+            |file: &InputFile| file.entry.archive().is_some_and(|it| it.is_sequential());
+        let tars = self
+            .outputs(0..self.files.len())
+            .map(|file| &self.files[file])
+            .filter(|it| is_sequential(it));
+        let tars = Vec::from_iter(
+            tars.map(|it| InputFile::new(it.entry.outermost().clone(), Rereading::Never)),
+        );
+        let others = self.files.iter().filter(|it| !is_sequential(it)).filter(may_be_large);
+        let files: Vec<_> = others.chain(&tars).collect();
         let sizes = context.lanes.map(&files, |file| {
             context.meter.check()?;
             Ok(file.decoder_size(context).map_or(0, |(kind, size)| size + encoder(Some(kind))))
@@ -101,10 +113,27 @@ impl Dataset<'_> {
         earlier: &Decisions,
         scanner: &dyn Scanner,
     ) -> Result<Vec<Manifest>, Error> {
-        let manifests = self.context.lanes.map(&self.batches(side), |batch| {
-            let earlier = earlier.read_from(RecordId::new(batch.start, 0));
-            BatchScan { dataset: self, pass, earlier, buffers: Buffers::default() }
-                .run(batch.clone(), scanner)
+        // Threads that share a compressed tar each decompress all of it. That pays only if there are
+        // too few such tars for each thread to have its own.
+        let (batches, lanes) = (self.batches(side), &self.context.lanes);
+        let sequential =
+            |file: usize| self.files[file].entry.archive().filter(|it| it.is_sequential());
+        let continues = |file| self.continues_archive(file) && sequential(file).is_some();
+        let mut runs = Vec::from_iter(batches.chunk_by(|_, next| continues(next.start)));
+        if runs.len() < lanes.count() {
+            runs = batches.chunks(1).collect();
+        }
+        let manifests = lanes.map(&runs, |run| {
+            let mut manifests = Vec::new();
+            for batch in *run {
+                let earlier = earlier.read_from(RecordId::new(batch.start, 0));
+                let scan = BatchScan { dataset: self, pass, earlier, buffers: Buffers::default() };
+                manifests.extend(scan.run(batch.clone(), scanner)?);
+                if batch.end == self.files.len() || !continues(batch.end) {
+                    sequential(batch.start).inspect(|archive| archive.release());
+                }
+            }
+            Ok(manifests)
         })?;
         Ok(manifests.into_iter().flatten().collect())
     }
@@ -137,8 +166,14 @@ impl<'a> BatchScan<'a> {
     fn scan_file(&mut self, file: usize, route: Route) -> Result<Manifest, Error> {
         let dataset = self.dataset;
         let scan = || {
+            if let Some(cause) = &dataset.files[file].entry.unsearched {
+                return dataset.leave_unsearched(file, cause);
+            }
             let opened = format::open(dataset.request(file, self.pass, Some(Stage::Reading)))?;
             dataset.files[file].format_is_known();
+            if let Content::Unreadable(cause) = &opened.content {
+                return dataset.leave_unsearched(file, cause);
+            }
             if let Some(refusal) = &dataset.settings.needs_fields
                 && dataset.side(file) == Side::Ours
                 && !opened.layout.format.has_fields()
@@ -151,6 +186,7 @@ impl<'a> BatchScan<'a> {
             let mut manifest = match opened.content {
                 Content::Plain(plain) => self.scan_plain(file, opened.layout, plain, route),
                 Content::Records(reader) => self.scan_records(file, opened.layout, reader, route),
+                Content::Unreadable(_) => unreachable!("it is left unsearched above"),
             }?;
             manifest
                 .remarks
@@ -177,6 +213,13 @@ impl<'a> BatchScan<'a> {
         let may_spare = plain.watchful && pass.scope == Scope::CuttableStrings;
         let is_known = plain.structure.is_some() || pass.knows_uncuttable(file);
         let is_dropped = !self.earlier.drops_until(RecordId::new(file, 1))?.is_empty();
+        let is_sample = dataset.files[file]
+            .entry
+            .member
+            .as_ref()
+            .is_some_and(|it| it.get().role == Role::SampleText);
+        manifest.remarks.holds_records =
+            plain.lack.is_some() && (is_sample || !plain.is_one_object()?);
         let is_spared = plain.is_pointer || may_spare && is_known || is_dropped;
         let mut give = |receiver: &mut dyn Receiver| match is_spared {
             true if is_dropped => receiver.skip(1),

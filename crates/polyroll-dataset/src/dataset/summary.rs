@@ -20,10 +20,12 @@ pub struct Summary {
     pub annotated: Amount,
 }
 
-/// A count of documents and of bytes.
+/// A count of records, of their documents and of bytes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Amount {
+    /// The records that those documents belong to, and any that have none.
+    pub records: u64,
     /// The documents.
     pub documents: u64,
     /// The bytes.
@@ -31,29 +33,31 @@ pub struct Amount {
 }
 
 impl Summary {
-    /// Returns the documents and bytes that were written.
+    /// Returns the records, documents and bytes that were written.
     pub fn output(&self) -> Amount {
         let documents = self.input.documents - self.dropped.documents;
-        Amount { documents, bytes: self.input.bytes - self.cut.bytes - self.dropped.bytes }
+        let records = self.input.records - self.dropped.records;
+        Amount { records, documents, bytes: self.input.bytes - self.cut.bytes - self.dropped.bytes }
     }
 }
 
 impl Amount {
     #[doc(hidden)]
-    pub fn new(documents: u64, bytes: u64) -> Self {
-        Self { documents, bytes }
+    pub fn new(records: u64, documents: u64, bytes: u64) -> Self {
+        Self { records, documents, bytes }
     }
 
     /// Returns all the documents of a record.
     #[doc(hidden)]
     pub fn of(record: Record) -> Self {
         let bytes = record.strings().map(|text| text.len() as u64).sum();
-        Self { documents: record.len() as u64, bytes }
+        Self { records: 1, documents: record.len() as u64, bytes }
     }
 }
 
 impl AddAssign for Amount {
     fn add_assign(&mut self, other: Self) {
+        self.records += other.records;
         self.documents += other.documents;
         self.bytes += other.bytes;
     }
@@ -77,13 +81,14 @@ pub(super) mod as_numbers {
 
     pub(crate) fn serialize<S: Serializer>(summary: &Summary, to: S) -> Result<S::Ok, S::Error> {
         let Summary { files, input, cut, dropped, annotated } = *summary;
-        (files, [input, cut, dropped, annotated].map(|it| (it.documents, it.bytes))).serialize(to)
+        (files, [input, cut, dropped, annotated].map(|it| [it.records, it.documents, it.bytes]))
+            .serialize(to)
     }
 
     pub(crate) fn deserialize<'d, D: Deserializer<'d>>(from: D) -> Result<Summary, D::Error> {
-        let (files, amounts) = <(u64, [(u64, u64); 4])>::deserialize(from)?;
+        let (files, amounts) = <(u64, [[u64; 3]; 4])>::deserialize(from)?;
         let [input, cut, dropped, annotated] =
-            amounts.map(|(documents, bytes)| Amount { documents, bytes });
+            amounts.map(|[records, documents, bytes]| Amount { records, documents, bytes });
         Ok(Summary { files, input, cut, dropped, annotated })
     }
 }

@@ -116,7 +116,7 @@ fn marks(record: Record, all: &[Decided], names_fields: bool) -> Result<(Value, 
         if names_fields {
             record.write_field(string, &mut field);
         }
-        marked.documents += 1;
+        (marked.records, marked.documents) = (1, marked.documents + 1);
         for range in own[0].terms.fitting.fit(document, ranges(own.iter().copied()))? {
             let range = range?;
             marked.bytes += range.end - range.start;

@@ -8,16 +8,16 @@ use crate::format::{Edit, Record};
 use crate::io::text::{Document, Ranges, Text, boundaries};
 use crate::runtime::Error;
 
-/// Adds the cuts among `decided`, which are on this record, to `edit`. It drops the record if under
-/// `min_remaining` bytes are left.
+/// Adds the cuts among `decided`, which are on this record, to `edit`. Returns by how many bytes
+/// what is left of all its strings falls short of `wanted`.
 pub(crate) fn cut_record(
     record: Record,
     decided: &[Decided],
-    min_remaining: u64,
+    wanted: u64,
     edit: &mut Edit,
-) -> Result<(), Error> {
+) -> Result<u64, Error> {
     let is_cut = |decided: &&Decided| matches!(decided.decision.change, Change::Cut(_));
-    let (mut cuts, mut missing) = (decided.iter().filter(is_cut).peekable(), min_remaining);
+    let (mut cuts, mut missing) = (decided.iter().filter(is_cut).peekable(), wanted);
     let mut own = Vec::new();
     for (string, text) in record.strings().enumerate() {
         let is_own = |cut: &&Decided| cut.stretch().is_some_and(|it| it.string == string);
@@ -41,8 +41,7 @@ pub(crate) fn cut_record(
         missing = cut_text(Document::InMemory(text), steps, missing, &mut keep)?;
         keep(text.len() as u64, &[])?;
     }
-    edit.dropped = missing > 0;
-    Ok(())
+    Ok(missing)
 }
 
 /// Hands `keep` each piece of a document that no step cuts, with its offset. Returns by how many

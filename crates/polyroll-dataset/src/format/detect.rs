@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::csv::Quoting;
 use super::plain::{self, Plain};
+use super::unreadable;
 use super::{Format, Reader, Selection, csv, json_array, json_lists, jsonl, lines, list, wet};
 use crate::io::{
     Chunker, Decoded, Encoding, Form, InputFile, Slice, Unpacked, without_compression,
@@ -93,6 +94,8 @@ pub struct Opened<'a> {
 pub enum Content<'a> {
     Plain(Plain<'a>),
     Records(Box<dyn Reader<'a> + 'a>),
+    /// No reader can get at its text, for this cause.
+    Unreadable(String),
 }
 
 /// What a format makes of a file.
@@ -219,6 +222,14 @@ pub fn open(request: Request<'_>) -> Result<Opened<'_>, Error> {
     let mut bytes = request.unpacked()?;
     let is_arrow = claims_to_be_arrow(request, &mut bytes)?;
     let named = if is_arrow { Format::Arrow } else { by_name(file.path()) };
+    if selection.refuses_unread
+        && selection.format != Some(Format::Plain)
+        && known.is_none()
+        && let Some(cause) = unreadable::why(&mut bytes, file.path())?
+    {
+        let content = Content::Unreadable(cause);
+        return Ok(Opened { layout: Format::Plain.into(), form: Form::default(), content });
+    }
     let mut format = match known.map(|layout| layout.format).or(selection.format) {
         _ if file.table().is_some() => Format::Arrow,
         Some(format) => format,
@@ -269,7 +280,7 @@ pub fn divide(request: Request, count: u64) -> Result<Option<(Layout, Vec<Slice>
             jsonl::slices(file, count)?
         }
         Content::Records(reader) => reader.slices(count),
-        Content::Plain(_) => Vec::new(),
+        Content::Plain(_) | Content::Unreadable(_) => Vec::new(),
     };
     Ok((slices.len() > 1).then_some((layout, slices)))
 }

@@ -31,6 +31,7 @@ mod selection;
 mod table;
 mod textual;
 mod tree;
+mod unreadable;
 mod wet;
 
 use std::io::Write;

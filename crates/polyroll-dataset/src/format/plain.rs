@@ -96,6 +96,19 @@ impl<'a> Plain<'a> {
     }
 }
 
+impl Plain<'_> {
+    /// Returns whether it starts as one JSON object does, and not as one on each line. It must not have
+    /// been read yet.
+    pub(crate) fn is_one_object(&mut self) -> Result<bool, Error> {
+        let head = self.text.peek(HEAD)?.0.trim_ascii_start();
+        let mut lines =
+            head.split(|&byte| byte == b'\n').filter(|line| !line.trim_ascii().is_empty());
+        let is_series = lines.next().is_some_and(|it| it.trim_ascii_end().ends_with(b"}"))
+            && lines.next().is_some();
+        Ok(head.starts_with(b"{") && !is_series)
+    }
+}
+
 impl Read for Plain<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.text.read(buffer)?;

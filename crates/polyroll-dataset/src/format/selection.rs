@@ -27,6 +27,8 @@ pub struct Selection {
     pub named: bool,
     /// Whether a file that could hold records, but has none of the fields, is an error.
     pub required: bool,
+    /// Whether a file is refused, or at least not searched, if no reader can get at its text.
+    pub refuses_unread: bool,
     pub encoding: Encoding,
     pub skip_broken: bool,
 }
@@ -61,7 +63,7 @@ impl Selection {
     /// Returns a selection of these fields, with nothing else asked for.
     pub fn new(side: Side, fields: Vec<Field>) -> Self {
         let (format, id, value, records, encoding) = Default::default();
-        let [takes_scalars, named, required, skip_broken] = [false; 4];
+        let [takes_scalars, named, required, refuses_unread, skip_broken] = [false; 5];
         Self {
             side,
             format,
@@ -72,9 +74,15 @@ impl Selection {
             takes_scalars,
             named,
             required,
+            refuses_unread,
             encoding,
             skip_broken,
         }
+    }
+
+    /// Returns whether tar and zip files are taken for directories.
+    pub(crate) fn reads_archives(&self) -> bool {
+        self.format.map_or(self.named, |format| format != Format::Plain)
     }
 
     /// Returns whether the top-level member of this name is needed.

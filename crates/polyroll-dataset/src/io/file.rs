@@ -88,8 +88,8 @@ impl InputFile<'_> {
 
     /// Reads a range of the raw bytes with no watch kept on them, if it is a stored file.
     pub(crate) fn range(&self, range: Range<u64>) -> Result<Option<Box<dyn Read + Send>>, Error> {
-        let Origin::Stored(storage, _) = &self.entry.origin else { return Ok(None) };
-        storage.read(self.path(), range).map(Some).map_err(|error| Error::io(self.path(), error))
+        let Origin::Stored(file, _) = &self.entry.origin else { return Ok(None) };
+        file.read(range).map(Some).map_err(|error| Error::io(self.path(), error))
     }
 
     /// Opens the raw bytes. Reading them counts as progress of `stage`.
@@ -122,8 +122,8 @@ impl InputFile<'_> {
     /// Returns the decompressed bytes as a file that can be read by position: the input itself, or
     /// else a copy of `bytes`.
     pub(crate) fn seekable(&self, context: &Context, bytes: Unpacked) -> Result<Seekable, Error> {
-        if let (Origin::Stored(storage, _), None) = (&self.entry.origin, bytes.compression)
-            && let Some(file) = storage.open(self.path())?
+        if let (Origin::Stored(stored, _), None) = (&self.entry.origin, bytes.compression)
+            && let Some(file) = stored.open()?
         {
             return Ok(file);
         }
@@ -147,8 +147,8 @@ impl InputFile<'_> {
 
     /// Fails if the file is no longer what the walk found.
     pub(crate) fn verify(&self) -> Result<(), Error> {
-        let Origin::Stored(storage, then) = &self.entry.origin else { return Ok(()) };
-        let is_same = storage.version(self.path()).is_ok_and(|now| now == *then);
+        let Origin::Stored(file, then) = &self.entry.origin else { return Ok(()) };
+        let is_same = file.version().is_ok_and(|now| now == *then);
         if is_same { Ok(()) } else { Err(self.changed()) }
     }
 

@@ -5,6 +5,7 @@
 //! the ends of lines or records. On the way out, a `Sink` encodes and compresses again, into a
 //! file that gets its name once it is whole. Both ends reach their files by way of `storage`.
 
+pub(crate) mod archive;
 mod chunker;
 mod compression;
 mod compressor;

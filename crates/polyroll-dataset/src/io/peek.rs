@@ -43,6 +43,11 @@ impl<R: Read> Peek<R> {
         Ok(true)
     }
 
+    /// Returns the first `len` bytes, or all if there are fewer.
+    pub(super) fn head(&mut self, len: usize) -> io::Result<&[u8]> {
+        self.byte(len - 1).map(|_| &self.head[..len.min(self.head.len())])
+    }
+
     /// Returns how many bytes have been read ahead.
     pub(super) fn seen(&self) -> usize {
         self.head.len()

@@ -99,6 +99,12 @@ impl<'a> Unpacked<'a> {
         self.bytes.has(0, magic).map_err(|error| self.at_start(error))
     }
 
+    /// Returns the first `len` bytes, or all if there are fewer, and uses none of them up.
+    pub(crate) fn head(&mut self, len: usize) -> Result<&[u8], Error> {
+        self.bytes.head(len).map(drop).map_err(|error| self.at_start(error))?;
+        Ok(self.bytes.head(len)?)
+    }
+
     fn at_start(&self, error: io::Error) -> Error {
         let error = Error::io(&self.path, error);
         if self.compression.is_some() { error.on_line(1) } else { error }

@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
 
-use super::storage::{self, Identity, Storage, Version};
+use super::archive::{Archive, MemberOf};
+use super::storage::{self, Identity, StoredFile, Version};
 use super::{Input, Table};
 use crate::runtime::{Error, Flag, Side, message};
 
@@ -28,7 +29,7 @@ pub fn walk(paths: &[PathBuf], globs: &[String]) -> Result<Vec<Result<Input, Err
 
 /// Lists the files under `paths` that a job on datasets would reach, side files too.
 pub fn reached(paths: &[PathBuf], globs: &[String], follow: bool) -> Result<Vec<Input>, Error> {
-    let entries = Walk::new(globs, Flag::Glob)?.following(follow).run(paths).entries;
+    let entries = Walk::new(globs, Flag::Glob)?.for_datasets(follow, true).run(paths).entries;
     Ok(entries.into_iter().flatten().map(|entry| entry.input).collect())
 }
 
@@ -45,13 +46,17 @@ pub(crate) struct ListedFile {
     /// Whether it was found in a directory, and whether by way of a symbolic link.
     walked: bool,
     pub(super) linked: bool,
+    /// Its archive, if it lies in one.
+    pub(crate) member: Option<Arc<MemberOf>>,
+    /// Why it is only copied, if listing has found that out already.
+    pub(crate) unsearched: Option<Box<str>>,
 }
 
 /// Where an input's records come from.
 #[derive(Clone)]
 pub(crate) enum Origin {
     /// A file that can be read any number of times, in the version that was listed.
-    Stored(Arc<dyn Storage>, Version),
+    Stored(Arc<dyn StoredFile>, Version),
     /// It gives its bytes once only.
     Pipe,
     /// The caller's table, or with `None` the caller's list of documents.
@@ -62,7 +67,8 @@ impl ListedFile {
     /// A `depth` of 0 is that of a path that was given.
     pub(crate) fn new(input: Input, identity: Identity, origin: Origin, depth: usize) -> Self {
         let walked = depth > 0;
-        Self { input, identity, origin, depth: depth.max(1), named: !walked, walked, linked: false }
+        let (depth, named, member, unsearched) = (depth.max(1), !walked, None, None);
+        Self { input, identity, origin, depth, named, walked, linked: false, member, unsearched }
     }
 
     /// Returns what stands for a side that the caller holds.
@@ -76,6 +82,15 @@ impl ListedFile {
         if let Origin::Stored(_, version) = self.origin { Some(version) } else { None }
     }
 
+    pub(crate) fn archive(&self) -> Option<&Arc<Archive>> {
+        self.member.as_ref().map(|member| &member.archive)
+    }
+
+    /// Returns the file that is written for it: its archive, or else itself.
+    pub(crate) fn outermost(&self) -> &Self {
+        self.archive().map_or(self, |archive| &archive.file)
+    }
+
     /// Returns the path below the directory that was named, or else the file's name.
     pub(crate) fn name(&self) -> PathBuf {
         let components = self.input.path().components();
@@ -86,6 +101,18 @@ impl ListedFile {
     pub(crate) fn root(&self) -> Option<&Path> {
         self.input.path().ancestors().nth(self.depth).filter(|_| self.walked)
     }
+}
+
+/// Where Spark and Hadoop put a job's files until it has succeeded.
+pub(super) const TEMPORARY: &str = "_temporary";
+
+/// What a walk makes of a member of an archive.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Choice {
+    Included,
+    Excluded,
+    Hidden,
+    Temporary,
 }
 
 /// What becomes of symbolic links within directories.
@@ -101,6 +128,10 @@ pub(crate) struct Walk {
     include: GlobSet,
     exclude: GlobSet,
     pub(super) links: Links,
+    /// If so, directories named [`TEMPORARY`] are passed over.
+    pub(super) is_for_datasets: bool,
+    /// If so, an archive is entered as a directory is, whatever the globs include.
+    pub(super) opens_archives: bool,
     /// A file or directory that is passed over within directories.
     pub(super) avoid: Option<Identity>,
 }
@@ -110,6 +141,8 @@ pub(crate) struct Walked {
     /// What cannot be reached is an error in its place.
     pub(crate) entries: Vec<Result<ListedFile, Error>>,
     pub(crate) skipped_links: Vec<PathBuf>,
+    /// The directories named [`TEMPORARY`].
+    pub(crate) temporary: Vec<PathBuf>,
     /// Links that were followed to a file which only another link had led to.
     pub(crate) twins: Vec<ListedFile>,
 }
@@ -128,12 +161,22 @@ impl Walk {
             set.add(GlobBuilder::new(glob).literal_separator(true).build().map_err(bad)?);
         }
         let (include, exclude) = (include.build().map_err(bad)?, exclude.build().map_err(bad)?);
-        Ok(Self { include, exclude, links: Links::Skip, avoid: None })
+        let (is_for_datasets, opens_archives) = (false, false);
+        Ok(Self {
+            include,
+            exclude,
+            links: Links::Skip,
+            is_for_datasets,
+            opens_archives,
+            avoid: None,
+        })
     }
 
-    /// Has it follow all links, or else those in a directory that has no other files.
-    pub(crate) fn following(self, all: bool) -> Self {
-        Self { links: if all { Links::Follow } else { Links::FollowIfAll }, ..self }
+    /// Has it walk as the jobs on datasets do. It follows `all_links`, or else those in a directory
+    /// that has no other files.
+    pub(crate) fn for_datasets(self, all_links: bool, opens_archives: bool) -> Self {
+        let links = if all_links { Links::Follow } else { Links::FollowIfAll };
+        Self { links, is_for_datasets: true, opens_archives, ..self }
     }
 
     pub(crate) fn avoiding(self, path: Option<&Path>) -> Self {
@@ -145,6 +188,32 @@ impl Walk {
         paths.iter().for_each(|path| storage::of(path).list(path, self, &mut walked));
         walked.keep_each_once();
         walked
+    }
+
+    pub(crate) fn has_globs(&self) -> bool {
+        !self.include.is_empty() || !self.exclude.is_empty()
+    }
+
+    /// Returns what becomes of each member of an archive, by its name.
+    pub(super) fn within<'a>(&'a self, archive: &'a ListedFile) -> impl Fn(&Path) -> Choice + 'a {
+        let (path, root) = (archive.input.path(), archive.root());
+        // A glob that selects the archive selects all in it.
+        let is_selected = self.includes(root.unwrap_or(path), path);
+        move |name| {
+            let (root, member) = (root.unwrap_or(path), path.join(name));
+            let mut inner = member.ancestors().take(name.components().count());
+            if inner.any(|it| matches(&self.exclude, root, it)) {
+                Choice::Excluded
+            } else if name.iter().any(|part| part == TEMPORARY) {
+                Choice::Temporary
+            } else if !is_selected && !self.includes(root, &member) {
+                Choice::Excluded
+            } else if name.iter().any(|part| is_hidden(part.as_ref())) {
+                Choice::Hidden
+            } else {
+                Choice::Included
+            }
+        }
     }
 
     /// Returns whether a directory or a file below `root` is hidden, or excluded by a glob.

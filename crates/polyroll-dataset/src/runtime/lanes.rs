@@ -1,28 +1,41 @@
 //! Shares the threads and some memory among the files that are being worked on.
 
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
 use super::pipeline::Allowance;
-use super::{Budget, Error, budget};
+use super::{Budget, Error, budget, limits};
 
 /// The buffers that it takes to work on one file.
 const LANE_BYTES: u64 = 16 << 20;
 /// A part of a file may be in memory as input, as text and as output.
 const COPIES: u64 = 3;
 
+/// A lane may have one input open several times, temporary files, and an output.
+const LANE_DESCRIPTORS: usize = 12;
+/// Flushing more outputs together than this gains nothing.
+const MOST_OUTPUTS: usize = 128;
+
 /// A *lane* works on one file at a time. With fewer files than threads, each lane gets several.
 pub struct Lanes {
     memory: u64,
     most_files: usize,
+    /// Those that were spare when they were first needed.
+    descriptors: OnceLock<usize>,
     active: AtomicUsize,
 }
 
 impl Lanes {
     pub fn new(budget: Budget) -> Self {
         let memory = budget.of(budget::BUFFERS) as u64;
-        Self { memory, most_files: usize::MAX, active: AtomicUsize::new(0) }
+        Self {
+            memory,
+            most_files: usize::MAX,
+            descriptors: OnceLock::new(),
+            active: AtomicUsize::new(0),
+        }
     }
 
     pub(super) fn with_most_files(self, most_files: usize) -> Self {
@@ -31,7 +44,17 @@ impl Lanes {
 
     /// Returns the most lanes that run at once.
     pub fn count(&self) -> usize {
-        self.threads().min(self.most_files)
+        let wanted = self.threads().min(self.most_files);
+        if wanted == 1 { 1 } else { wanted.min(self.descriptors() / LANE_DESCRIPTORS).max(1) }
+    }
+
+    /// Returns how many finished outputs each lane may keep open. They get half of the descriptors.
+    pub(crate) fn open_outputs(&self) -> usize {
+        ((self.descriptors() / 2).min(MOST_OUTPUTS) / self.count()).max(1)
+    }
+
+    fn descriptors(&self) -> usize {
+        *self.descriptors.get_or_init(limits::spare_descriptors)
     }
 
     fn threads(&self) -> usize {

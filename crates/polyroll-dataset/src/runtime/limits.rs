@@ -1,4 +1,4 @@
-//! How much memory the process may have.
+//! How much memory the process may have, and how many files.
 
 use std::fs;
 use std::path::Path;
@@ -7,6 +7,13 @@ use std::path::Path;
 /// on a system that tells none of them.
 pub(super) fn default_memory() -> u64 {
     limit(Path::new("/")).map_or(2 << 30, |bytes| bytes / 2)
+}
+
+/// Returns how many more files the process can open.
+pub(super) fn spare_descriptors() -> usize {
+    let limit = rustix::process::getrlimit(rustix::process::Resource::Nofile).current;
+    let open = fs::read_dir("/dev/fd").map_or(3, Iterator::count);
+    limit.map_or(usize::MAX, |limit| (limit as usize).saturating_sub(open))
 }
 
 fn limit(root: &Path) -> Option<u64> {

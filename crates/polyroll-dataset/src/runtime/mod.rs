@@ -33,6 +33,7 @@ pub use message::{Flag, Message, choose};
 pub use monitor::Meter;
 pub use monitor::{Monitor, Stage};
 pub use polyroll::Side;
+pub(crate) use scratch::Spool;
 pub use scratch::{Scratch, ScratchFile};
 pub use spares::Spares;
 

@@ -1,7 +1,7 @@
 //! Temporary files. They have no name, and so cannot outlive the process.
 
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, Read, Seek, Write};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -55,6 +55,50 @@ impl ScratchFile {
 impl Write for ScratchFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.file.write(bytes).map_err(|error| self.scratch.explain(error).into())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Takes bytes that are to be read back once. The first few megabytes stay in memory.
+pub(crate) struct Spool {
+    scratch: Scratch,
+    head: Vec<u8>,
+    rest: Option<ScratchFile>,
+    len: u64,
+}
+
+impl Spool {
+    const IN_MEMORY: usize = 4 << 20;
+
+    pub(crate) fn new(scratch: &Scratch) -> Self {
+        Self { scratch: scratch.clone(), head: Vec::new(), rest: None, len: 0 }
+    }
+
+    pub(crate) fn len(&self) -> u64 {
+        self.len
+    }
+
+    pub(crate) fn into_reader(self) -> io::Result<Box<dyn Read>> {
+        let head = io::Cursor::new(self.head);
+        let Some(mut rest) = self.rest.map(ScratchFile::into_file) else {
+            return Ok(Box::new(head));
+        };
+        rest.rewind().map(|()| Box::new(head.chain(rest)) as _)
+    }
+}
+
+impl Write for Spool {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let count = match &mut self.rest {
+            Some(rest) => rest.write(bytes)?,
+            None if self.head.len() + bytes.len() <= Self::IN_MEMORY => self.head.write(bytes)?,
+            None => self.rest.insert(self.scratch.file()?).write(bytes)?,
+        };
+        self.len += count as u64;
+        Ok(count)
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -7,6 +7,7 @@ parcels. The driver holds references to those, and the tasks' small reports.
 
 from __future__ import annotations
 
+import importlib
 import itertools
 import math
 import os
@@ -110,6 +111,20 @@ def relay(*bundles: list[Parcel]) -> tuple[object, ...]:
 REMOTE = {task: ray.remote(task) for task in list[Any]([perform, relay])}
 
 
+def _nodes_to_come() -> list[Mapping[str, float]]:
+    """Returns the resources of each kind of node that an autoscaler may add.
+
+    Ray has no public call for this. If its private one has gone, any node is thought possible.
+    """
+    try:
+        config = importlib.import_module("ray._private.state").state.get_cluster_config()
+        kinds = [it for it in config.node_group_configs if it.max_count != 0] if config else []
+    except (AttributeError, ImportError):
+        return [{"CPU": math.inf, "memory": math.inf}]
+    # A kind that states no memory has what its machine turns out to have.
+    return [{"memory": math.inf} | dict(kind.resources) for kind in kinds]
+
+
 def _has_failed(ref: Ref) -> bool:
     """Waits for a task to end."""
     try:
@@ -172,12 +187,13 @@ class Run:
         threads = max(1, options["threads"])
         nodes = ray.nodes()  # type: ignore[no-untyped-call]
         resources = [node["Resources"] for node in nodes if node["Alive"]]
-        self._nodes = [it for it in resources if it.get("CPU", 0) >= threads]
-        shares = (it.get("memory", 0) * threads // it["CPU"] for it in self._nodes)
+        usable = [it for it in resources if it.get("CPU", 0) >= threads]
+        self._nodes = usable + [it for it in _nodes_to_come() if it.get("CPU", 0) >= threads]
+        shares = (it.get("memory", 0) * threads // it["CPU"] for it in usable)
         # Half of a share, so that a task with tables besides still fits.
         fitting = (max(int(share) // 2, 32 << 20) for share in shares)
         options.setdefault("memory", min([DEFAULT_MEMORY, *fitting]))
-        slots = sum(int(it["CPU"]) // threads for it in self._nodes)
+        slots = sum(int(it["CPU"]) // threads for it in usable)
 
         self._job = Job(_polyroll.VERSION, name, output is not None, options, arrays)
         self._remote_args: dict[str, Any] = {"num_cpus": threads, "retry_exceptions": [OSError]}
@@ -273,7 +289,7 @@ class Run:
     def _remote(self, task: Callable[..., Any], returns: int, memory: int) -> Any:  # noqa: ANN401
         arguments = {"memory": memory} | self._remote_args
         most = max((node.get("memory", 0) for node in self._nodes), default=memory)
-        # Ray would wait for ever for a node that has enough.
+        # Ray would wait for ever for a node that has enough, if none can be added either.
         if "memory" not in self._remote_args and memory > most:
             raise MemoryError(
                 f"a task needs {memory >> 20} MiB, but no node offers over {int(most) >> 20} MiB: "

@@ -21,7 +21,7 @@ from polyroll._types import (
 
 Texts: TypeAlias = "Iterable[Encoded | None] | Tabular"
 Files: TypeAlias = PathLike[str] | Iterable[PathLike[str]]
-Counts: TypeAlias = tuple[int, list[tuple[int, int]]]
+Counts: TypeAlias = tuple[int, list[tuple[int, int, int]]]
 T = TypeVar("T", str, bytes, str | None, bytes | None)
 C = TypeVar("C", bound=Tabular)
 
@@ -49,11 +49,26 @@ class LabelledSpan(tuple[Any, ...]):
         return f"LabelledSpan({tuple(self)!r}, field={self.field!r}, id={self.id!r})"
 
 
-class Amount(NamedTuple):
-    """A count of documents, and of the bytes of their text."""
-
+class _Pair(NamedTuple):
     documents: int
     bytes: int
+
+
+class Amount(_Pair):
+    """A count of documents, and of the bytes of their text.
+
+    Attributes:
+        records: The records that those documents belong to. It is no part of the pair, and is
+            `None` unless a job has counted them.
+    """
+
+    records: int | None = None
+
+
+def _amount(records: int, documents: int, size: int) -> Amount:
+    amount = Amount(documents, size)
+    amount.records = records
+    return amount
 
 
 class Summary(NamedTuple):
@@ -268,4 +283,4 @@ def check_similar(options: dict[str, Any]) -> None:
 
 def summary(counts: Counts) -> Summary:
     files, amounts = counts
-    return Summary(files, *map(Amount._make, amounts))
+    return Summary(files, *(_amount(*amount) for amount in amounts))

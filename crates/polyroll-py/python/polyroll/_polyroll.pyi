@@ -144,7 +144,7 @@ def classes(texts: Iterable[Text | None] | Tabular) -> list[list[int]]: ...
 _Rect: TypeAlias = tuple[int, int, int, int]
 _Cells: TypeAlias = tuple[Text, tuple[int, int, int]]
 _Keywords: TypeAlias = Mapping[str, object]
-_Counts: TypeAlias = tuple[int, list[tuple[int, int]]]
+_Counts: TypeAlias = tuple[int, list[tuple[int, int, int]]]
 _Messages: TypeAlias = list[tuple[bool, str]]
 _Labels: TypeAlias = list[tuple[int, str | None, str | None]]
 

@@ -13,9 +13,9 @@ fn outputs_keep_their_place_and_are_not_read_again() {
     for _ in 0..2 {
         let summary =
             &sandbox.call("dedup . -o out -l 4 --min-remaining 1 --force --json").json()[0];
-        assert_eq!(summary["input"], json!({"documents": 4, "bytes": 18}));
-        assert_eq!(summary["cut"], json!({"documents": 2, "bytes": 8}));
-        assert_eq!(summary["dropped"], json!({"documents": 2, "bytes": 4}));
+        assert_eq!(summary["input"], json!({"records": 4, "documents": 4, "bytes": 18}));
+        assert_eq!(summary["cut"], json!({"records": 2, "documents": 2, "bytes": 8}));
+        assert_eq!(summary["dropped"], json!({"records": 2, "documents": 2, "bytes": 4}));
         assert_eq!(sandbox.names("out"), ["a", "d.jsonl"]);
         assert_eq!(sandbox.read("out/a/b/c.txt"), b"abcd1");
     }

@@ -48,6 +48,8 @@ pub(crate) struct CopyStep {
     pub(crate) matching: Matching,
     /// `None` if the copies are only to be listed.
     pub(crate) action: Option<Action>,
+    /// Whether a file that cannot be read is refused, and not taken as its bytes.
+    pub(crate) refuses_unread: bool,
     pub(crate) limits: CandidateLimits,
 }
 
@@ -84,7 +86,7 @@ impl CopyStep {
         let spellings = speller.finish();
         spellings.keys.check(keep, dataset)?;
         let found = Found::new(&dataset.context, spellings, keep, dataset.has_other_side())?;
-        Ok((records.conclude(pass, manifests), found))
+        Ok((records.conclude(pass, manifests)?, found))
     }
 
     pub(crate) fn decisions(&self, context: &Context, found: &Found) -> Result<Decisions, Error> {
@@ -149,7 +151,9 @@ impl CopyStep {
 
 impl Step for CopyStep {
     fn prepare(&self, settings: &mut Settings, _: bool) -> Result<(), Error> {
-        (settings.ours.named, settings.theirs.named) = (true, true);
+        for selection in [&mut settings.ours, &mut settings.theirs] {
+            (selection.named, selection.refuses_unread) = (true, self.refuses_unread);
+        }
         // Later steps must take the same records for sound, though they see only the strings.
         let is_identical = self.matching.rule.identical;
         (settings.ours.takes_scalars, settings.theirs.takes_scalars) = (is_identical, is_identical);

@@ -65,6 +65,7 @@ impl LeakStep {
     pub(crate) fn select(&self, settings: &mut Settings) {
         let theirs = &mut settings.theirs;
         (settings.ours.named, theirs.named, theirs.required) = (true, true, true);
+        (settings.ours.refuses_unread, theirs.refuses_unread) = (true, true);
         (theirs.format, theirs.records) = (self.format, self.records.as_deref().map(Field::new));
         if !self.has_named_fields {
             theirs.fields = USUAL_FIELDS.map(Field::alternative).into();
@@ -82,7 +83,7 @@ impl LeakStep {
         manifests.extend(records.scan(Side::Ours, &pass(dataset), &searcher)?);
         warn_of_no_text(dataset, &manifests);
         let found = Found { searched: searcher.finish(), benchmarks };
-        let scanned = records.conclude(pass(dataset), manifests);
+        let scanned = records.conclude(pass(dataset), manifests)?;
         self.warn_of_quotations(dataset, &found);
         Ok((scanned, found))
     }

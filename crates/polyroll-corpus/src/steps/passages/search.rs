@@ -182,7 +182,7 @@ impl PassageStep {
             let Some(again) = pass.to_repeat(&manifests) else { break (engine, manifests) };
             pass = again;
         };
-        let scanned = records.conclude(pass, manifests);
+        let scanned = records.conclude(pass, manifests)?;
         Ok(Searched { found: engine.finish()?, scanned, fold: self.fold })
     }
 }

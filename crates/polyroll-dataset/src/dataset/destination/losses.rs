@@ -39,8 +39,28 @@ pub(super) fn warn(dataset: &Dataset, manifests: &[Manifest], outcomes: &[Outcom
         );
     }
 
+    let emptied = Examples::from_iter(files().filter(|(_, outcome)| outcome.emptied_records > 0));
+    if let Some(names) =
+        emptied.list(|(file, it)| format!("{} in {}", it.emptied_records, dataset.name(*file)))
+    {
+        let count =
+            counted(outcomes.iter().map(|it| it.emptied_records).sum(), "record is", "records are");
+        let advice = message![Flag::MinRemaining, " 1 leaves such records out"];
+        meter.warn(message![format!("{count} cut down to nothing: {names}. "), advice]);
+    }
+
+    dataset.warn_of_files(
+        files()
+            .filter(|&(file, it)| {
+                manifests[file].remarks.holds_records && it.summary.dropped.records > 0
+            })
+            .map(|it| it.0),
+        ["file of records lacks the field, and is", "files of records lack the field, and are"],
+        " left out whole",
+    );
+
     let lost = |(file, outcome): (usize, &Outcome)| {
-        (file, outcome.dropped_records + manifests[file].broken, manifests[file].records)
+        (file, outcome.summary.dropped.records + manifests[file].broken, manifests[file].records)
     };
     let emptied = Examples::from_iter(
         files().map(lost).filter(|&(_, lost, all)| all >= MANY_RECORDS && 2 * lost > all),

@@ -1,12 +1,15 @@
 //! Writes a dataset to a directory or a stream, with its side files, and says what was lost.
 
+mod aligned;
+mod archive;
+mod indexes;
 mod losses;
 mod names;
 
 use std::collections::HashMap;
 use std::io::{self, Read, Seek, Write};
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::listing::{Extra, Role};
 use super::rewrite::copy;
@@ -55,7 +58,7 @@ impl Output<'_> {
 
 /// An output is as private as its input, and its owner can always replace it.
 fn mode(file: &InputFile) -> u32 {
-    file.entry.version().map_or(0o666, |version| version.mode & 0o777 | 0o600)
+    file.entry.outermost().version().map_or(0o666, |version| version.mode & 0o777 | 0o600)
 }
 
 impl Dataset<'_> {
@@ -66,7 +69,7 @@ impl Dataset<'_> {
         output: &Output,
         manifests: Option<&[Manifest]>,
     ) -> Result<(), Error> {
-        match (output, self.of(Side::Ours).len()) {
+        match (output, self.outputs(self.of(Side::Ours)).count()) {
             _ if manifests.is_some() && self.settings.compress.is_none() => Ok(()),
             (&Output::Directory { path, force }, _) => {
                 names::check(self, manifests, Directory { path, force })
@@ -79,10 +82,11 @@ impl Dataset<'_> {
         }
     }
 
-    /// Returns the compression that was chosen for a file, if it is text.
-    pub(super) fn compress(&self, manifest: &Manifest) -> Option<Compress> {
-        let is_text =
-            !manifest.layout.format.is_table() && manifest.structure != Some(Structure::Binary);
+    /// Returns the compression that was chosen for a file, if it is text outside an archive.
+    pub(super) fn compress(&self, file: usize, manifest: &Manifest) -> Option<Compress> {
+        let is_text = self.files[file].entry.member.is_none()
+            && !manifest.layout.format.is_table()
+            && manifest.structure != Some(Structure::Binary);
         let is_warc = manifest.layout.format == Format::Wet;
         self.settings.compress.filter(|_| is_text).map(|it| it.by_warc_record(is_warc))
     }
@@ -98,10 +102,12 @@ impl Dataset<'_> {
         let mut total = Summary::default();
         outcomes.iter().for_each(|outcome| total += outcome.summary);
         if let &Output::Directory { path, force } = output {
-            let (directory, changes) =
-                (Directory { path, force }, self.changes(manifests, outcomes));
+            let (directory, changes) = (
+                Directory { path, force },
+                self.changes(&self.extras, &self.omitted, self.of(Side::Ours), manifests, outcomes),
+            );
             directory.create()?;
-            let mut publisher = directory.publisher(1);
+            let mut publisher = directory.publisher(self.context.lanes.open_outputs());
             let written = self.extras.iter().try_for_each(|extra| {
                 let name = names::of(&extra.file, self.compress_extra(extra, Some(manifests)));
                 publisher.add(&name, mode(&extra.file), &mut |out| {
@@ -114,13 +120,14 @@ impl Dataset<'_> {
         }
         if self.files[self.of(Side::Ours)].iter().all(|file| file.table().is_none()) {
             losses::warn(self, manifests, outcomes);
+            indexes::warn(self, manifests, outcomes)?;
         }
         Ok(total)
     }
 
     fn compress_extra(&self, extra: &Extra, manifests: Option<&[Manifest]>) -> Option<Compress> {
         match extra.role {
-            Role::Side(_) => None,
+            Role::Side(_) | Role::Archive => None,
             Role::Theirs(file) => names::compress(self, file, manifests),
         }
     }
@@ -162,9 +169,17 @@ impl Dataset<'_> {
         copy(file, context, self.compress_extra(extra, Some(manifests)), out).map(|()| true)
     }
 
-    /// Returns how the files have changed under each directory that has a side file.
-    fn changes(&self, manifests: &[Manifest], outcomes: &[Outcome]) -> HashMap<&Path, Changes> {
-        let side_files = self.extras.iter().filter(|extra| matches!(extra.role, Role::Side(_)));
+    /// Returns how the files have changed under each directory that has a side file among `extras`.
+    /// `outcomes` are those of `files`.
+    fn changes<'e>(
+        &self,
+        extras: &'e [Extra],
+        omitted: &[PathBuf],
+        files: Range<usize>,
+        manifests: &[Manifest],
+        outcomes: &[Outcome],
+    ) -> HashMap<&'e Path, Changes> {
+        let side_files = extras.iter().filter(|extra| matches!(extra.role, Role::Side(_)));
         let mut all: HashMap<_, Changes> = side_files
             .filter_map(|it| Some((it.file.path().parent()?, Default::default())))
             .collect();
@@ -172,17 +187,14 @@ impl Dataset<'_> {
             path.ancestors()
                 .for_each(|directory| all.get_mut(directory).into_iter().for_each(note));
         };
-        self.omitted.iter().for_each(|path| note(path, &|changes| changes.any = true));
+        omitted.iter().for_each(|path| note(path, &|changes| changes.any = true));
         let copied = Outcome::default();
-        let ours = self
-            .of(Side::Ours)
-            .zip(outcomes)
-            .map(|(file, outcome)| (&self.files[file], file, outcome));
-        let theirs = self.extras.iter().filter_map(|it| {
+        let ours = files.zip(outcomes).map(|(file, outcome)| (&self.files[file], file, outcome));
+        let theirs = extras.iter().filter_map(|it| {
             if let Role::Theirs(file) = it.role { Some((&it.file, file, &copied)) } else { None }
         });
         for (input, file, outcome) in ours.chain(theirs) {
-            let compress = self.compress(&manifests[file]);
+            let compress = self.compress(file, &manifests[file]);
             note(input.path(), &|changes| {
                 changes.any |= outcome.is_changed || compress.is_some();
                 changes.renamed.extend(compress.and_then(|it| names::ends(input.path(), it)));
@@ -200,9 +212,12 @@ impl Rewriter<'_> {
     pub fn write(&self, mut output: Output) -> Result<Summary, Error> {
         let Scanned { dataset, manifests, .. } = self.scanned;
         dataset.check_output(&output, Some(manifests))?;
+        dataset.check_alignment(&dataset.aligned_files(manifests), |it| {
+            self.dropped(it, usize::MAX)
+        })?;
         let outcomes = match &mut output {
             Output::Directory { path, force } => self.write_files(path, *force)?,
-            Output::Stream(stream) => vec![self.write_stream(*stream)?],
+            Output::Stream(stream) => self.write_stream(*stream)?,
         };
         dataset.finish(manifests, &outcomes, &output)
     }
@@ -212,34 +227,43 @@ impl Rewriter<'_> {
         let (Scanned { dataset, manifests, batches, .. }, context) =
             (self.scanned, self.scanned.context());
         context.meter.start(dataset.size(dataset.of(Side::Ours)));
-        let write = |batch: &Range<usize>| {
-            let mut decisions = self.decisions.read_from(RecordId::new(batch.start, 0));
-            let mut publisher = Directory { path, force }.publisher(context.lanes.count());
+        let write = |batches: &&[Range<usize>]| {
+            let files = batches[0].start..batches[batches.len() - 1].end;
+            let mut decisions = self.decisions.read_from(RecordId::new(files.start, 0));
+            let mut publisher = Directory { path, force }.publisher(context.lanes.open_outputs());
             let mut outcomes = Vec::new();
-            let written = batch.clone().try_for_each(|file| {
+            let written = dataset.outputs(files.clone()).try_for_each(|file| {
                 context.meter.check()?;
-                let input = &dataset.files[file];
-                let name = names::of(input, dataset.compress(&manifests[file]));
+                let (input, first) = (&dataset.files[file], outcomes.len());
+                let name = names::of(input, dataset.compress(file, &manifests[file]));
                 publisher.add(&name, mode(input), &mut |out| {
-                    let outcome = self.write_file(file, &mut decisions, out)?;
-                    let stays = outcome.summary.files > 0;
-                    outcomes.push(outcome);
-                    Ok(stays)
+                    match input.entry.archive() {
+                        Some(archive) => {
+                            outcomes = self.write_archive(archive, files.clone(), out)?
+                        }
+                        None => outcomes.push(self.write_file(file, &mut decisions, out)?),
+                    }
+                    Ok(outcomes[first].summary.files > 0)
                 })
             });
             // Those that are whole get their names, whatever became of the next.
             written.and(publisher.flush()).map(|()| outcomes)
         };
-        Ok(context.lanes.map(batches, write)?.into_iter().flatten().collect())
+        // A lane takes one batch, or all the batches of one archive.
+        let runs =
+            Vec::from_iter(batches.chunk_by(|_, next| dataset.continues_archive(next.start)));
+        Ok(context.lanes.map(&runs, write)?.into_iter().flatten().collect())
     }
 
-    fn write_stream(&self, stream: &mut (dyn Write + Send)) -> Result<Outcome, Error> {
+    fn write_stream(&self, stream: &mut (dyn Write + Send)) -> Result<Vec<Outcome>, Error> {
         let (dataset, context) = (&self.scanned.dataset, self.scanned.context());
         let file = dataset.first_of_ours;
-        context.meter.start(dataset.size(file..file + 1));
+        context.meter.start(dataset.size(dataset.of(Side::Ours)));
         let decisions = &mut self.decisions.read_from(RecordId::new(file, 0));
         let mut stream = Labelled::new(stream, "the output");
-        let outcome = if self.scanned.manifests[file].is_plain() && self.min_remaining > 0 {
+        let outcomes = if let Some(archive) = dataset.files[file].entry.archive() {
+            self.write_archive(archive, dataset.of(Side::Ours), &mut stream)?
+        } else if self.scanned.manifests[file].is_plain() && self.min_remaining > 0 {
             // Only at its end is it known whether the document stays.
             let mut draft = context.scratch.file()?;
             let outcome = self.write_file(file, decisions, &mut draft)?;
@@ -247,11 +271,11 @@ impl Rewriter<'_> {
                 let mut draft = draft.into_file();
                 draft.rewind().and_then(|()| io::copy(&mut draft, &mut stream))?;
             }
-            outcome
+            vec![outcome]
         } else {
-            self.write_file(file, decisions, &mut stream)?
+            vec![self.write_file(file, decisions, &mut stream)?]
         };
         stream.flush()?;
-        Ok(outcome)
+        Ok(outcomes)
     }
 }

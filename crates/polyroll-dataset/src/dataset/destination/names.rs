@@ -13,7 +13,7 @@ use crate::runtime::{Error, Flag, Side, message};
 
 /// Returns an output's path below the directory.
 pub(super) fn of(file: &InputFile, compress: Option<Compress>) -> PathBuf {
-    let name = file.entry.name();
+    let name = file.entry.outermost().name();
     let Some(compress) = compress else { return name };
     let old = name.file_name().unwrap_or_default().as_bytes();
     let stem = Some(without_compression(old)).filter(|stem| !stem.is_empty()).unwrap_or(old);
@@ -42,8 +42,11 @@ pub(super) fn compress(
             .unwrap_or_else(|| by_name(dataset.files[file].path()))
     };
     match manifests {
-        Some(manifests) => dataset.compress(&manifests[file]),
-        None => dataset.settings.compress.filter(|_| !guess().is_table()),
+        Some(manifests) => dataset.compress(file, &manifests[file]),
+        None => dataset
+            .settings
+            .compress
+            .filter(|_| !guess().is_table() && dataset.files[file].entry.member.is_none()),
     }
 }
 
@@ -55,7 +58,7 @@ pub(super) fn check(
 ) -> Result<(), Error> {
     directory.check()?;
     let ours = dataset
-        .of(Side::Ours)
+        .outputs(dataset.of(Side::Ours))
         .map(|file| (&dataset.files[file], compress(dataset, file, manifests)));
     let extras =
         dataset.extras.iter().map(|extra| (&extra.file, dataset.compress_extra(extra, manifests)));
@@ -70,7 +73,8 @@ pub(super) fn check(
     }
     let names: Vec<_> = outputs.iter().map(|output| output.1.clone()).collect();
     if let Some((first, second, is_by_case)) = clash(&names, || directory.ignores_case()) {
-        let [a, b] = [first, second].map(|index| outputs[index].0.path().display());
+        let [a, b] =
+            [first, second].map(|index| outputs[index].0.entry.outermost().input.path().display());
         let advice = match is_by_case {
             true => "this file system does not tell upper from lower case",
             false => "name a directory above both",

@@ -4,14 +4,14 @@ use std::fs::{self, File, Metadata};
 use std::io::{self, Read, Seek};
 use std::ops::Range;
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use walkdir::WalkDir;
 
-use super::{Identity, Seekable, Storage, Version};
-use crate::io::Input;
-use crate::io::walk::{Links, ListedFile, Origin, Walk, Walked, is_hidden};
+use super::{Identity, Seekable, Storage, StoredFile, Version};
+use crate::io::walk::{Links, ListedFile, Origin, TEMPORARY, Walk, Walked, is_hidden};
+use crate::io::{Input, archive};
 use crate::runtime::Error;
 
 pub(super) struct Disk;
@@ -35,29 +35,44 @@ impl Storage for Disk {
             Err(error) => walked.entries.push(Err(error.in_file(path))),
         }
     }
+}
 
-    fn read(&self, path: &Path, range: Range<u64>) -> io::Result<Box<dyn Read + Send>> {
-        let mut file = File::open(path)?;
+struct DiskFile(PathBuf);
+
+impl StoredFile for DiskFile {
+    fn read(&self, range: Range<u64>) -> io::Result<Box<dyn Read + Send>> {
+        let mut file = File::open(&self.0)?;
         if range.start > 0 {
             file.seek(io::SeekFrom::Start(range.start))?;
         }
         Ok(Box::new(file.take(range.end - range.start)))
     }
 
-    fn open(&self, path: &Path) -> io::Result<Option<Seekable>> {
-        File::open(path).and_then(Seekable::of_file).map(Some)
+    fn open(&self) -> io::Result<Option<Seekable>> {
+        File::open(&self.0).and_then(Seekable::of_file).map(Some)
     }
 
-    fn version(&self, path: &Path) -> io::Result<Version> {
-        fs::metadata(path).map(|metadata| version(&metadata))
+    fn version(&self) -> io::Result<Version> {
+        fs::metadata(&self.0).map(|metadata| version(&metadata))
     }
 }
 
 impl Identity {
     /// Returns that of the file or the directory at a path on the disk, if there is one.
     pub(crate) fn at(path: &Path) -> Option<Self> {
-        Disk.version(path).ok().map(|version| version.identity)
+        fs::metadata(path).ok().map(|metadata| version(&metadata).identity)
     }
+}
+
+/// Returns the kind of table, if a directory is one whose log says which of its files count.
+pub(crate) fn table_with_log(directory: &Path) -> Option<&'static str> {
+    let is_iceberg = || {
+        let mut metadata = fs::read_dir(directory.join("metadata")).into_iter().flatten().flatten();
+        metadata.any(|it| it.file_name().to_string_lossy().ends_with(".metadata.json"))
+    };
+    let logs = [("_delta_log", "Delta Lake"), (".hoodie", "Hudi")];
+    let by_log = logs.into_iter().find(|(log, _)| directory.join(log).is_dir());
+    by_log.map(|(_, kind)| kind).or_else(|| is_iceberg().then_some("Iceberg"))
 }
 
 fn version(file: &Metadata) -> Version {
@@ -72,7 +87,8 @@ fn version(file: &Metadata) -> Version {
 
 fn listed(input: Input, metadata: &Metadata, depth: usize) -> ListedFile {
     let (version, is_regular) = (version(metadata), metadata.is_file() && !input.is_stdin());
-    let origin = if is_regular { Origin::Stored(Arc::new(Disk), version) } else { Origin::Pipe };
+    let stored = || Arc::new(DiskFile(input.path().into()));
+    let origin = if is_regular { Origin::Stored(stored(), version) } else { Origin::Pipe };
     ListedFile::new(input, version.identity, origin, depth)
 }
 
@@ -90,13 +106,20 @@ fn has_only_links(walk: &Walk, root: &Path) -> bool {
 
 fn list_directory(walk: &Walk, root: &Path, follow: bool, walked: &mut Walked) {
     let is_excluded = |path: &Path| walk.excludes(root, path);
-    let is_included = |path: &Path| walk.includes(root, path);
+    let is_included = |path: &Path| {
+        walk.includes(root, path) || walk.opens_archives && archive::is_named_so(path)
+    };
     let is_within = |path: &Path| {
         path.canonicalize().is_ok_and(|it| it.ancestors().any(|up| Identity::at(up) == walk.avoid))
     };
     // A link can lead into the middle of what is avoided. So can the named directory lie there.
     let minds_links = walk.avoid.is_some() && !is_within(root);
+    let mut temporary = Vec::new();
     let is_wanted = |entry: &walkdir::DirEntry| {
+        if walk.is_for_datasets && entry.file_type().is_dir() && entry.file_name() == TEMPORARY {
+            temporary.extend((!is_excluded(entry.path())).then(|| entry.path().to_owned()));
+            return false;
+        }
         let is_avoided = walk.avoid.is_some()
             && entry.file_type().is_dir()
             && Identity::at(entry.path()) == walk.avoid;
@@ -151,4 +174,6 @@ fn list_directory(walk: &Walk, root: &Path, follow: bool, walked: &mut Walked) {
     skipped.sort_unstable();
     walked.entries.extend(found);
     walked.skipped_links.extend(skipped);
+    temporary.sort_unstable();
+    walked.temporary.extend(temporary);
 }

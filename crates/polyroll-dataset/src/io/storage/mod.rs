@@ -1,17 +1,18 @@
-//! Where files are kept. All above this module reaches them through a [`Storage`] to read, and
-//! through a [`Publisher`] to write.
+//! Where files are kept. All above this module reaches them through a [`Storage`] to list them,
+//! a [`StoredFile`] to read one, and a [`Publisher`] to write.
 
 mod disk;
 mod outputs;
 mod pending;
 
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Arc;
 
+pub(crate) use disk::table_with_log;
 pub(crate) use outputs::Directory;
 
 use super::walk::{Walk, Walked};
@@ -21,15 +22,18 @@ use crate::runtime::Error;
 pub(crate) trait Storage: Send + Sync {
     /// Adds the file at `path`, or those under it that `walk` wants, in byte order of path.
     fn list(&self, path: &Path, walk: &Walk, walked: &mut Walked);
+}
 
-    /// Reads a range of a file from its start to its end, or to the file's.
-    fn read(&self, path: &Path, range: Range<u64>) -> io::Result<Box<dyn Read + Send>>;
+/// A file that a storage has listed, or a member of an archive.
+pub(crate) trait StoredFile: Send + Sync {
+    /// Reads a range from its start to its end, or to the file's.
+    fn read(&self, range: Range<u64>) -> io::Result<Box<dyn Read + Send>>;
 
-    /// Opens a file to be read by position, unless it can only be read in order.
-    fn open(&self, path: &Path) -> io::Result<Option<Seekable>>;
+    /// Opens the file to be read by position, unless it can only be read in order.
+    fn open(&self) -> io::Result<Option<Seekable>>;
 
-    /// Returns the version that a file has now.
-    fn version(&self, path: &Path) -> io::Result<Version>;
+    /// Returns the version that the file has now.
+    fn version(&self) -> io::Result<Version>;
 }
 
 /// Returns the storage of a path that a user has named.
@@ -64,6 +68,13 @@ pub(crate) struct Version {
     changed: [i64; 2],
 }
 
+impl Version {
+    /// Returns that of a member of this size, which changes with its archive.
+    pub(super) fn with_size(self, size: u64) -> Self {
+        Self { size, ..self }
+    }
+}
+
 /// Bytes that several threads can read at once.
 pub(crate) trait ReadAt: Send + Sync {
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize>;
@@ -79,13 +90,20 @@ impl ReadAt for File {
 #[derive(Clone)]
 pub struct Seekable {
     file: Arc<dyn ReadAt>,
+    /// Where in `file` it starts.
+    start: u64,
     len: u64,
     offset: u64,
 }
 
 impl Seekable {
     pub(crate) fn of_file(file: File) -> io::Result<Self> {
-        Ok(Self { len: file.metadata()?.len(), file: Arc::new(file), offset: 0 })
+        Ok(Self { len: file.metadata()?.len(), file: Arc::new(file), start: 0, offset: 0 })
+    }
+
+    /// Returns a range of it as a file of its own.
+    pub(super) fn window(self, range: Range<u64>) -> Self {
+        Self { start: self.start + range.start, len: range.end - range.start, offset: 0, ..self }
     }
 }
 
@@ -121,8 +139,23 @@ impl Seekable {
 impl Read for Seekable {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let len = self.len.saturating_sub(self.offset).min(buffer.len() as u64) as usize;
-        let count = self.file.read_at(&mut buffer[..len], self.offset)?;
+        if len == 0 {
+            return Ok(0);
+        }
+        let count = self.file.read_at(&mut buffer[..len], self.start + self.offset)?;
         self.offset += count as u64;
         Ok(count)
+    }
+}
+
+impl Seek for Seekable {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let offset = match to {
+            SeekFrom::Start(offset) => Some(offset),
+            SeekFrom::Current(ahead) => self.offset.checked_add_signed(ahead),
+            SeekFrom::End(ahead) => self.len.checked_add_signed(ahead),
+        };
+        self.offset = offset.ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.offset)
     }
 }

@@ -19,9 +19,9 @@ pub(crate) struct Directory<'a> {
 }
 
 impl<'a> Directory<'a> {
-    /// Returns a publisher for one of so many `lanes`.
-    pub(crate) fn publisher(self, lanes: usize) -> impl Publisher + 'a {
-        Batch::new(self, lanes)
+    /// Returns a publisher that keeps at `most` so many outputs open.
+    pub(crate) fn publisher(self, most: usize) -> impl Publisher + 'a {
+        Batch::new(self, most)
     }
 
     /// Makes the directory, so that it is there even if no output is.

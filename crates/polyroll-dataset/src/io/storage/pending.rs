@@ -1,7 +1,7 @@
 //! Files that appear whole or not at all.
 
 use std::fs::{self, File, Permissions};
-use std::io::{self, Write};
+use std::io::{self, Seek, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
@@ -12,9 +12,6 @@ use crate::runtime::{Error, Flag, message};
 
 /// The disk is asked to start on an output after each so many bytes, while the rest is made.
 const WRITE_BACK: u64 = 4 << 20;
-
-/// The outputs that all lanes together keep open until they are flushed.
-const MAX_OPEN: usize = 128;
 
 /// Gives outputs their names, each once all of it is on the disk.
 ///
@@ -28,9 +25,9 @@ pub(super) struct Batch<'a> {
 }
 
 impl<'a> Batch<'a> {
-    /// So many `lanes` publish at once.
-    pub(super) fn new(directory: Directory<'a>, lanes: usize) -> Self {
-        Self { directory, most: (MAX_OPEN / lanes).max(1), waiting: Vec::new() }
+    /// It keeps at `most` so many outputs open.
+    pub(super) fn new(directory: Directory<'a>, most: usize) -> Self {
+        Self { directory, most, waiting: Vec::new() }
     }
 }
 
@@ -47,7 +44,9 @@ impl Publisher for Batch<'_> {
 
     fn flush(&mut self) -> Result<(), Error> {
         let waiting = std::mem::take(&mut self.waiting);
-        waiting.iter().try_for_each(Pending::sync)?;
+        waiting
+            .iter()
+            .try_for_each(|it| sync(&it.file).map_err(|error| Error::io(&it.path, error)))?;
         waiting.into_iter().try_for_each(|output| output.name(self.directory.force))
     }
 }
@@ -96,33 +95,21 @@ impl Pending {
         self.started = self.written;
     }
 
-    fn sync(&self) -> Result<(), Error> {
-        match self.file.sync_data() {
-            // Some file systems in user space have no way to flush.
-            Err(error)
-                if !matches!(
-                    error.kind(),
-                    io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported
-                ) =>
-            {
-                Err(Error::io(&self.path, error))
-            }
-            _ => Ok(()),
-        }
-    }
-
     /// Gives the file its name in one step.
     fn name(self, force: bool) -> Result<(), Error> {
-        let Self { file, hidden: name, path, .. } = self;
+        let Self { mut file, hidden: name, path, .. } = self;
         let taken = |error: &io::Error| error.kind() == io::ErrorKind::AlreadyExists;
         let named = match name {
-            Some(name) if force => name.persist(&path).map_err(io::Error::from),
-            Some(name) => name.persist_noclobber(&path).map_err(io::Error::from),
+            Some(name) => rename(name, &path, force),
             None => match unnamed::link(&file, &path) {
                 // A link cannot replace a file, but a rename can.
                 Err(error) if force && taken(&error) => hidden()
                     .make_in(parent(&path), |name| unnamed::link(&file, name))
                     .and_then(|name| Ok(name.persist(&path)?)),
+                // The file system has made a file without a name, and cannot link it.
+                Err(error) if is_unsupported(&error) => {
+                    copy_to_hidden(&mut file, parent(&path)).and_then(|it| rename(it, &path, force))
+                }
                 linked => linked,
             },
         };
@@ -152,6 +139,47 @@ impl Write for Pending {
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
+    }
+}
+
+fn is_unsupported(error: &io::Error) -> bool {
+    use rustix::io::Errno;
+    let refusals =
+        [Errno::PERM, Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOSYS, Errno::INVAL, Errno::MLINK];
+    Errno::from_io_error(error).is_some_and(|errno| refusals.contains(&errno))
+}
+
+/// Gives a hidden file its name, which it takes from another file only with `force`.
+fn rename(hidden: TempPath, path: &Path, force: bool) -> io::Result<()> {
+    if force {
+        return Ok(hidden.persist(path)?);
+    }
+    match hidden.persist_noclobber(path) {
+        // A mounted bucket has neither hard links nor a rename that refuses to replace. Looking first
+        // is the best that it allows.
+        Err(refused) if is_unsupported(&refused.error) => match fs::symlink_metadata(path) {
+            Ok(_) => Err(io::ErrorKind::AlreadyExists.into()),
+            Err(_) => Ok(refused.path.persist(path)?),
+        },
+        named => Ok(named?),
+    }
+}
+
+fn copy_to_hidden(file: &mut File, directory: &Path) -> io::Result<TempPath> {
+    let mut copy = hidden().permissions(file.metadata()?.permissions()).tempfile_in(directory)?;
+    file.rewind().and_then(|()| io::copy(file, copy.as_file_mut()))?;
+    sync(copy.as_file()).map(|()| copy.into_temp_path())
+}
+
+fn sync(file: &File) -> io::Result<()> {
+    match file.sync_data() {
+        // Some file systems in user space have no way to flush.
+        Err(error)
+            if matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported) =>
+        {
+            Ok(())
+        }
+        flushed => flushed,
     }
 }
 
@@ -190,7 +218,7 @@ mod unnamed {
         if !*CAN_LINK {
             return Err(io::ErrorKind::Unsupported.into());
         }
-        let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
+        let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
         Ok(rustix::fs::open(directory, flags, Mode::from_raw_mode(mode))?.into())
     }
 

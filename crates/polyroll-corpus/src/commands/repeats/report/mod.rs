@@ -141,10 +141,14 @@ struct Tally {
 
 fn tally(searched: &Searched, batch: &std::ops::Range<usize>) -> Result<Tally, Error> {
     let mut tally = Tally { files: Vec::new(), lengths: [0; _], sources: BTreeMap::new() };
-    let mut last = None;
+    let (mut last_record, mut last) = (None, None);
     searched.for_each_span(batch, &mut |span| {
         let (bytes, document) = (span.range.end - span.range.start, span.document);
-        let amount = Amount::new((last.replace(document) != Some(document)).into(), bytes);
+        let is_new = [
+            last_record.replace(span.record) != Some(span.record),
+            last.replace(document) != Some(document),
+        ];
+        let amount = Amount::new(is_new[0].into(), is_new[1].into(), bytes);
         match tally.files.last_mut() {
             Some((file, repeated)) if *file == span.record.file => *repeated += amount,
             _ => tally.files.push((span.record.file, amount)),
