@@ -3,6 +3,7 @@
 import csv
 import json
 import sys
+import tarfile
 from pathlib import Path
 
 import pyarrow as pa
@@ -24,6 +25,17 @@ def save(source: Path, directory: Path) -> None:
                 {"role": "bot", "content": it["text"]},
             ]
             print(json.dumps({"messages": turns}, ensure_ascii=False), file=out)
+    with tarfile.open(directory / "a.tar", "w") as archive:
+        archive.add(source, "files.jsonl")
+    with (directory / "a.wet").open("wb") as crawl:
+        for it in records:
+            block = it["text"].encode()
+            headers = (
+                f"WARC/1.0\r\nWARC-Type: conversion\r\nWARC-Target-URI: file:///{it['path']}\r\n"
+            )
+            crawl.write(
+                f"{headers}Content-Length: {len(block)}\r\n\r\n".encode() + block + b"\r\n\r\n"
+            )
     # `datasets` saves 1,000 rows at a time.
     table = pa.Table.from_pylist(records)
     with pa.ipc.new_stream(directory / "a.arrow", table.schema) as stream:

@@ -8,7 +8,7 @@ use std::process::Command;
 use anyhow::{Result, ensure};
 
 use crate::corpus::spans;
-use crate::harness::{Bench, Target, cost_row, duration, megabytes, row, speed_row};
+use crate::harness::{Bench, Target, answer, cost_row, duration, megabytes, row, speed_row};
 
 type Work = fn(&Bench) -> Result<()>;
 
@@ -19,8 +19,13 @@ pub fn run(bench: &Bench) -> Result<()> {
         1,
     )?;
     Command::new("sync").status()?;
-    let works: [(&str, Work); 4] =
-        [("release", release), ("packed", packed), ("formats", formats), ("stream", stream)];
+    let works: [(&str, Work); 5] = [
+        ("release", release),
+        ("packed", packed),
+        ("formats", formats),
+        ("containers", containers),
+        ("stream", stream),
+    ];
     works.iter().filter(|work| bench.wants(work.0)).try_for_each(|work| work.1(bench))
 }
 
@@ -38,7 +43,7 @@ fn release(bench: &Bench) -> Result<()> {
         let released = Command::new(bench.corpus("released/bin/polyroll"));
         let commands = [bench.polyroll()?, released].map(|it| job(bench, it, name, &input, "text"));
         let times = bench.in_turns(&commands, 9)?;
-        ensure!(fs::read(bench.path("0"))? == fs::read(bench.path("1"))?, "the release differs");
+        ensure!(answer(&bench.path("0"))? == answer(&bench.path("1"))?, "the release differs");
         if name == "dedup" {
             let theirs = fs::read(bench.path("written/files.jsonl"))?;
             bench.in_turns(&commands[..1], 1)?;
@@ -73,7 +78,7 @@ fn packed(bench: &Bench) -> Result<()> {
         // The outputs are compressed differently, so each is told by the repeats that are left in it.
         let left = |command| {
             bench.in_turns(std::slice::from_ref(command), 1)?;
-            let (summary, written) = (fs::read(bench.path("0"))?, bench.path("written"));
+            let (summary, written) = (answer(&bench.path("0"))?, bench.path("written"));
             let mut search = job(bench, bench.polyroll()?, "repeats", &written, "text");
             bench.process(search.args(["-l", "60"]), &bench.path("left"), 1)?;
             anyhow::Ok((summary, spans(&bench.path("left"))?))
@@ -117,6 +122,48 @@ fn formats(bench: &Bench) -> Result<()> {
                 &duration(model.seconds),
                 ours.seconds / model.seconds,
                 target,
+            );
+        }
+    }
+    Ok(())
+}
+
+/// The same records in a tar and as WET.
+fn containers(bench: &Bench) -> Result<()> {
+    let (items, inputs) = (
+        bench.made_up("items", 10_000)?,
+        [bench.corpus("files.jsonl"), bench.path("a.tar"), bench.path("a.wet")],
+    );
+    for work in ["similar", "similar -o", "contamination", "contamination -o", "dedup"] {
+        let name = work.trim_end_matches(" -o");
+        let mut commands = Vec::new();
+        for input in &inputs {
+            let mut command = job(bench, bench.polyroll()?, name, input, "text");
+            command.args(
+                (name == "contamination")
+                    .then_some([Path::new("--against"), &items])
+                    .into_iter()
+                    .flatten(),
+            );
+            command.args(
+                (name != work).then(|| ["-o".into(), bench.path("written")]).into_iter().flatten(),
+            );
+            commands.push(command);
+        }
+        let times = bench.in_turns(&commands, 7)?;
+        let printed = |index: usize| {
+            let path =
+                inputs[index].to_string_lossy() + if index == 1 { "/files.jsonl" } else { "" };
+            anyhow::Ok(fs::read_to_string(bench.path(&index.to_string()))?.replace(&*path, ""))
+        };
+        for (index, form) in [(1, "JSON Lines in a tar"), (2, "WET")] {
+            ensure!(printed(index)? == printed(0)?, "{work} of {form} differs");
+            cost_row(
+                &format!("{work}, files as {form}"),
+                times[index],
+                "as JSON Lines",
+                times[0],
+                1.3,
             );
         }
     }

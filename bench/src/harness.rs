@@ -148,6 +148,14 @@ pub fn numbers(path: &Path) -> Result<BTreeSet<u64>> {
     Ok(fs::read_to_string(path)?.split_whitespace().map(str::parse).collect::<Result<_, _>>()?)
 }
 
+/// Reads what a job has printed, less the counts of records that earlier releases do not give.
+pub fn answer(path: &Path) -> Result<Vec<Value>> {
+    let mut lines = json_lines(path)?.collect::<Result<Vec<_>>>()?;
+    let members = lines.iter_mut().filter_map(Value::as_object_mut).flat_map(|it| it.values_mut());
+    members.filter_map(Value::as_object_mut).for_each(|amount| drop(amount.remove("records")));
+    Ok(lines)
+}
+
 pub fn json_lines(path: &Path) -> Result<impl Iterator<Item = Result<Value>> + use<>> {
     Ok(BufReader::new(File::open(path)?).lines().map(|line| Ok(serde_json::from_str(&line?)?)))
 }

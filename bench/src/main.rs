@@ -8,6 +8,7 @@ mod fingerprints;
 mod grid;
 mod harness;
 mod lines;
+mod previous;
 mod python;
 mod repeats;
 mod rope;
@@ -20,13 +21,14 @@ use harness::Bench;
 
 type Group = fn(&Bench) -> Result<()>;
 
-const GROUPS: [(&str, Group); 11] = [
+const GROUPS: [(&str, Group); 12] = [
     ("fingerprints", fingerprints::run),
     ("repeats", repeats::run),
     ("corpus", corpus::run),
     ("datasets", datasets::run),
     ("similar", similar::run),
     ("contamination", contamination::run),
+    ("previous", previous::run),
     ("strings", strings::run),
     ("rope", rope::run),
     ("lines", lines::run),

@@ -21,6 +21,7 @@ import pyarrow.parquet as pq
 import pytest
 import ray
 from saved import save
+from test_archives import PNG, jsonl, prose, write
 from test_corpus import command
 from test_docs import PAGE, passes
 
@@ -332,6 +333,42 @@ def test_tasks_keep_within_the_memory_that_they_declare(tmp_path, monkeypatch):
     assert len(polyroll.ray.similar(tmp_path, **options)) == 16_000
     with pytest.raises(MemoryError, match="no node offers"):
         polyroll.ray.repeats(tmp_path, memory="100T")
+
+
+def test_a_task_waits_for_a_node_that_an_autoscaler_could_add(cluster, tmp_path):
+    (tmp_path / "a.jsonl").write_text('{"text": "abcd1abcd"}')
+    options = {"min_len": 4, "groups": 1, "memory": "900G"}
+    with pytest.raises(MemoryError, match="no node offers"):
+        polyroll.ray.repeats(tmp_path, **options)
+    added = [local_cluster.add_node(cluster, 0, 80 << 20, labels={"ray.io/node-group": "small"})]
+
+    def scale_up(*_):
+        if len(added) == 1:
+            added.append(local_cluster.add_node(cluster, 1, 80 << 20, memory=1 << 40))
+
+    try:
+        with pytest.warns(UserWarning, match="no node offers"):
+            assert len(polyroll.ray.repeats(tmp_path, progress=scale_up, **options)) == 2
+    finally:
+        for node in added:
+            cluster.remove_node(node)
+
+
+def test_archives_are_read_and_written_as_on_one_machine(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("train").mkdir()
+    for shard, name in enumerate(["a.tar", "b.tar.gz", "c.zip"]):
+        members = [
+            ("a.jsonl", jsonl(*range(shard, 90))),
+            ("0.png", PNG),
+            ("0.txt", prose(3).encode()),
+        ]
+        write(
+            Path("train", name),
+            [*members, ("README.md", b"---\ndataset_info:\n  splits: 1\n---\n")],
+        )
+    Path("train/d.7z").write_bytes(b"7z\xbc\xaf\x27\x1c")
+    check("similar", {}, tmp_path, groups=6)
 
 
 def test_a_passing_error_is_tried_again(pages, tmp_path, monkeypatch):

@@ -15,6 +15,7 @@
 //! | [`Dataset`] | Listing, side files and numbering; scanning, revisiting and rewriting |
 
 #![allow(missing_docs, reason = "what users see is documented, and the rest is internal")]
+#![allow(clippy::len_without_is_empty, reason = "no caller asks")]
 
 pub mod runtime;
 

@@ -76,3 +76,12 @@ mod tests {
         assert_eq!(shares, ["0%", "<0.1%", "33.3%", "99.9%", "100%"]);
     }
 }
+
+/// Returns a sentence, after a space, on the files that were not searched, if there are any.
+pub(super) fn unsearched(files: u64) -> String {
+    match files {
+        0 => String::new(),
+        1 => " 1 file was not searched.".into(),
+        many => format!(" {} files were not searched.", grouped(many)),
+    }
+}

@@ -301,3 +301,34 @@ fn formats_that_are_told_by_their_content_are_read_alike_in_rounds() {
     in_rounds(&Job::Similar(Matching::default(), Some(Action::Drop)), &options, run);
     assert_eq!(tree(output.path()), files.map(|(name, _, left)| (name.into(), left)).into());
 }
+
+#[test]
+fn translations_in_different_groups_must_lose_the_same_lines() {
+    for (german, is_aligned) in [("ja\nja\nnein\n", true), ("ja\ndoch\nnein\n", false)] {
+        let (root, output) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+        fs::write(root.path().join("train.de"), german).unwrap();
+        fs::write(root.path().join("train.en"), "yes\nyes\nno\n").unwrap();
+        let options = Options { format: Some(crate::Format::Lines), ..Options::default() };
+        let (job, paths) =
+            (&Job::Similar(Matching::default(), Some(Action::Drop)), [root.path().into()]);
+        let directory = Some(output.path());
+        let run = Run {
+            paths: &paths,
+            against: None,
+            output: directory,
+            force: false,
+            groups: Some(2),
+            slots: 1,
+        };
+        let mut here =
+            Here::new(|round, argument, inputs| perform(job, &options, round, argument, inputs));
+        let end = drive(job, &options, run, &mut here)
+            .map(|it| it.parts.len())
+            .map_err(|it| it.to_string());
+        let left = Vec::from_iter(tree(output.path()).into_values());
+        match is_aligned {
+            true => assert_eq!((end, left), (Ok(2), vec!["ja\nnein\n".into(), "yes\nno\n".into()])),
+            false => assert!(end.unwrap_err().contains("paste") && left.is_empty()),
+        }
+    }
+}

@@ -282,6 +282,17 @@ impl<'a> Scanned<'a> {
         Amount::new(manifest.sound_records(), manifest.documents, manifest.bytes)
     }
 
+    /// Returns how many files of both sides have not been searched.
+    pub fn unsearched_files(&self) -> u64 {
+        self.manifests.iter().filter(|manifest| !manifest.is_searched()).count() as u64
+    }
+
+    /// Returns how many of our files have been searched.
+    pub fn searched_files(&self) -> u64 {
+        self.manifests[self.dataset.of(Side::Ours)].iter().filter(|it| it.is_searched()).count()
+            as u64
+    }
+
     /// Returns whether more than one top-level string of ours is selected, so that each is named.
     fn names_fields(&self) -> bool {
         self.manifests.last().is_some_and(|ours| ours.side_facts.names_fields)

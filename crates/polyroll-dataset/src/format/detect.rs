@@ -91,6 +91,16 @@ pub struct Opened<'a> {
     pub content: Content<'a>,
 }
 
+impl Opened<'_> {
+    fn unreadable(cause: String) -> Self {
+        Self {
+            layout: Format::Plain.into(),
+            form: Form::default(),
+            content: Content::Unreadable(cause),
+        }
+    }
+}
+
 pub enum Content<'a> {
     Plain(Plain<'a>),
     Records(Box<dyn Reader<'a> + 'a>),
@@ -195,8 +205,8 @@ fn open_by_content<'a>(
     mut text: Chunker<Decoded<'a>>,
 ) -> Result<Attempt<'a>, Error> {
     let (selection, head) = (request.selection, text.peek(plain::HEAD)?.0);
-    // Where strings are cut, responses are plain text that is copied.
-    if wet::is_warc(head) && !(request.by_string && wet::holds_responses(head)) {
+    // A job that does not refuse responses takes them for plain text, which no cut touches.
+    if wet::is_warc(head) && !wet::holds_responses(head) {
         return wet::open(request, text);
     }
     if head.trim_ascii_start().starts_with(b"{")
@@ -227,8 +237,7 @@ pub fn open(request: Request<'_>) -> Result<Opened<'_>, Error> {
         && known.is_none()
         && let Some(cause) = unreadable::why(&mut bytes, file.path())?
     {
-        let content = Content::Unreadable(cause);
-        return Ok(Opened { layout: Format::Plain.into(), form: Form::default(), content });
+        return Ok(Opened::unreadable(cause));
     }
     let mut format = match known.map(|layout| layout.format).or(selection.format) {
         _ if file.table().is_some() => Format::Arrow,
@@ -244,6 +253,8 @@ pub fn open(request: Request<'_>) -> Result<Opened<'_>, Error> {
         }
         if selection.side == Side::Theirs {
             return Plain::pointer(request, request.text(bytes)?);
+        } else if selection.refuses_unread {
+            return Ok(Opened::unreadable("it is a Git LFS pointer: run `git lfs pull`".into()));
         }
     }
     if matches!(format, Format::Csv | Format::Tsv) && !selection.named && !request.is_certain() {

@@ -48,7 +48,6 @@ pub use record::{
 };
 pub use remark::Remark;
 pub use selection::Selection;
-pub use wet::holds_responses;
 
 use crate::io::Slice;
 use crate::runtime::{Error, choose};

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::holds_responses;
+use super::wet::holds_responses;
 use crate::io::archive::starts_a_tar;
 use crate::io::{Misreading, Unpacked};
 use crate::runtime::Error;

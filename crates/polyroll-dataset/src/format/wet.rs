@@ -42,7 +42,7 @@ pub(super) fn is_warc(head: &[u8]) -> bool {
 
 /// Returns whether a text with this start is a WARC of HTTP responses, which are not read. Crawlers
 /// write the first response within a few KiB.
-pub fn holds_responses(mut head: &[u8]) -> bool {
+pub(super) fn holds_responses(mut head: &[u8]) -> bool {
     loop {
         head = &head[warc::line_ends(head)..];
         match Frame::read(head) {

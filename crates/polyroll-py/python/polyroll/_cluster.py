@@ -7,12 +7,12 @@ parcels. The driver holds references to those, and the tasks' small reports.
 
 from __future__ import annotations
 
-import importlib
 import itertools
 import math
 import os
 import secrets
 import time
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
@@ -42,6 +42,8 @@ BACKOFF = 1.0
 # are that small, so the driver would end up with much of the corpus. But an error must stay under
 # the limit: once it is stored, it stands even if the next attempt succeeds.
 OFF_THE_DRIVER = {"RAY_max_direct_call_object_size": "6144"}
+# The label that a node gets from a launcher which can add others: Ray's own, KubeRay or Spark.
+NODE_GROUP = "ray.io/node-group"
 
 
 class Ending(TypedDict):
@@ -111,20 +113,6 @@ def relay(*bundles: list[Parcel]) -> tuple[object, ...]:
 REMOTE = {task: ray.remote(task) for task in list[Any]([perform, relay])}
 
 
-def _nodes_to_come() -> list[Mapping[str, float]]:
-    """Returns the resources of each kind of node that an autoscaler may add.
-
-    Ray has no public call for this. If its private one has gone, any node is thought possible.
-    """
-    try:
-        config = importlib.import_module("ray._private.state").state.get_cluster_config()
-        kinds = [it for it in config.node_group_configs if it.max_count != 0] if config else []
-    except (AttributeError, ImportError):
-        return [{"CPU": math.inf, "memory": math.inf}]
-    # A kind that states no memory has what its machine turns out to have.
-    return [{"memory": math.inf} | dict(kind.resources) for kind in kinds]
-
-
 def _has_failed(ref: Ref) -> bool:
     """Waits for a task to end."""
     try:
@@ -187,13 +175,13 @@ class Run:
         threads = max(1, options["threads"])
         nodes = ray.nodes()  # type: ignore[no-untyped-call]
         resources = [node["Resources"] for node in nodes if node["Alive"]]
-        usable = [it for it in resources if it.get("CPU", 0) >= threads]
-        self._nodes = usable + [it for it in _nodes_to_come() if it.get("CPU", 0) >= threads]
-        shares = (it.get("memory", 0) * threads // it["CPU"] for it in usable)
+        self._nodes = [it for it in resources if it.get("CPU", 0) >= threads]
+        self._may_grow = any(node.get("Labels", {}).get(NODE_GROUP) for node in nodes)
+        shares = (it.get("memory", 0) * threads // it["CPU"] for it in self._nodes)
         # Half of a share, so that a task with tables besides still fits.
         fitting = (max(int(share) // 2, 32 << 20) for share in shares)
         options.setdefault("memory", min([DEFAULT_MEMORY, *fitting]))
-        slots = sum(int(it["CPU"]) // threads for it in usable)
+        slots = sum(int(it["CPU"]) // threads for it in self._nodes)
 
         self._job = Job(_polyroll.VERSION, name, output is not None, options, arrays)
         self._remote_args: dict[str, Any] = {"num_cpus": threads, "retry_exceptions": [OSError]}
@@ -289,12 +277,14 @@ class Run:
     def _remote(self, task: Callable[..., Any], returns: int, memory: int) -> Any:  # noqa: ANN401
         arguments = {"memory": memory} | self._remote_args
         most = max((node.get("memory", 0) for node in self._nodes), default=memory)
-        # Ray would wait for ever for a node that has enough, if none can be added either.
         if "memory" not in self._remote_args and memory > most:
-            raise MemoryError(
-                f"a task needs {memory >> 20} MiB, but no node offers over {int(most) >> 20} MiB: "
-                "lower `memory`, or raise `groups`"
-            )
+            lack = f"a task needs {memory >> 20} MiB, but no node offers over {int(most) >> 20} MiB"
+            advice = "lower `memory`, or raise `groups`"
+            # Ray would wait for ever for a node that has enough. It does not say which nodes an
+            # autoscaler could add, so where there may be one, the caller hears why it waits.
+            if not self._may_grow:
+                raise MemoryError(f"{lack}: {advice}")
+            warnings.warn(f"{lack}. If no larger node can be added, {advice}", stacklevel=1)
         return REMOTE[task].options(**arguments, num_returns=returns)
 
     def _wait(self, name: str) -> Sequence[Any]:

@@ -6,7 +6,7 @@ use polyroll_corpus::contamination::{Benchmark, Checking, Counts, Evidence, Repo
 
 use crate::corpus::dataset::Dataset;
 use crate::corpus::excerpts::{line, print_bars};
-use crate::corpus::figures::{count, grouped, name, place, share, size};
+use crate::corpus::figures::{count, grouped, name, place, share, size, unsearched};
 use crate::terminal::{self, Escaped};
 
 #[derive(Clone, Copy)]
@@ -79,11 +79,12 @@ impl View<'_> {
     pub(super) fn extent(&self) -> String {
         let Report { leaking_records, records, bytes, file_count, .. } = *self.report;
         format!(
-            "Records that leak an item: {} of {} ({} in {}).",
+            "Records that leak an item: {} of {} ({} in {}).{}",
             grouped(leaking_records),
             grouped(records),
             size(bytes),
-            count(file_count, "file")
+            count(file_count, "file"),
+            unsearched(self.report.unsearched_file_count)
         )
     }
 

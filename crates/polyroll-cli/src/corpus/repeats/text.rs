@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use polyroll_corpus::Copies;
 use polyroll_corpus::report::{Match, Passage, Quote, Report};
 
-use crate::corpus::figures::{count, grouped, name, record, share, size};
+use crate::corpus::figures::{count, grouped, name, record, share, size, unsearched};
 use crate::corpus::search::Search;
 use crate::terminal::{self, Escaped};
 
@@ -81,8 +81,9 @@ pub(super) fn extent(report: &Report, search: &Search) -> String {
     let folded = if search.fold.is_some() { " after folding" } else { "" };
     let least = format!("{} or more{folded}", count(search.min_len as u64, "byte"));
     let all = count(report.file_count, "file");
+    let unread = unsearched(report.unsearched_file_count);
     if report.span_count() == 0 {
-        return format!("No span of {least} in {all}. A smaller -l finds shorter ones.");
+        return format!("No span of {least} in {all}. A smaller -l finds shorter ones.{unread}");
     }
     let mut sentence = format!("{} of {least}", count(report.span_count(), "span"));
     if report.input.documents != report.file_count {
@@ -92,7 +93,7 @@ pub(super) fn extent(report: &Report, search: &Search) -> String {
     if report.file_count > 1 {
         sentence += &format!(", in {} of {all}", grouped(report.repeated_file_count));
     }
-    sentence + "."
+    format!("{sentence}.{unread}")
 }
 
 pub(super) fn waste(passage: &Passage) -> String {

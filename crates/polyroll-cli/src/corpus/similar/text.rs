@@ -6,7 +6,7 @@ use polyroll_corpus::similar::{Group, Keep, Matching, Report};
 
 use crate::corpus::dataset::Dataset;
 use crate::corpus::excerpts::{line, print_bars};
-use crate::corpus::figures::{count, grouped, name, place, share, size};
+use crate::corpus::figures::{count, grouped, name, place, share, size, unsearched};
 use crate::terminal::{self, Escaped};
 
 #[derive(Clone, Copy)]
@@ -63,13 +63,14 @@ impl View<'_> {
             many => format!(" {} records have no {lack}, and stay.", grouped(many)),
         };
         format!(
-            "{} of {}, in {}; {} of {} ({}).{empty}",
+            "{} of {}, in {}; {} of {} ({}).{empty}{}",
             grouped(total.copies),
             count(total.records, "record"),
             count(*group_count, "group"),
             size(total.copied_bytes),
             size(total.bytes),
             share(total.copied_bytes, total.bytes),
+            unsearched(self.report.unsearched_file_count),
         )
     }
 

@@ -42,6 +42,8 @@ pub struct Report {
     pub files: Vec<FileLeaks>,
     /// The files of the corpus.
     pub file_count: u64,
+    /// The files of both sides that were not searched, side files aside.
+    pub unsearched_file_count: u64,
     /// Their records.
     pub records: u64,
     /// Their bytes of text.
@@ -165,7 +167,8 @@ pub(super) fn build(findings: &Findings, most: usize) -> Result<Report, Error> {
         longest_ngram: benchmarks.items.longest(),
         worst: evidence(findings, &touched)?,
         files: files.into_iter().take(most).map(file).collect(),
-        file_count: ours.len() as u64,
+        file_count: scanned.searched_files(),
+        unsearched_file_count: scanned.unsearched_files(),
         records: ours.iter().map(|it| it.sound_records()).sum(),
         bytes: ours.iter().map(|it| it.bytes).sum(),
         leaking_records: searched.files.values().sum(),

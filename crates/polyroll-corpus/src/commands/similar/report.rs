@@ -21,6 +21,8 @@ pub struct Report {
     pub total: Share,
     /// Its files.
     pub file_count: u64,
+    /// The files of both sides that were not searched, side files aside.
+    pub unsearched_file_count: u64,
     /// Its records that have no shingle, and so are similar to nothing.
     pub empty_records: u64,
     /// The files with most copies, most first.
@@ -146,7 +148,8 @@ pub(super) fn build(copies: &Copies, most: usize) -> Result<Report, Error> {
     let file = |(file, share)| FileShare { path: scanned.path(file).into(), share };
     Ok(Report {
         total,
-        file_count: ours.len() as u64,
+        file_count: scanned.searched_files(),
+        unsearched_file_count: scanned.unsearched_files(),
         empty_records: found.spellings.empty,
         files: files.into_iter().take(most).map(file).collect(),
         copied_file_count,

@@ -178,7 +178,9 @@ impl Benchmarks {
     fn announce(&self, dataset: &Dataset, manifests: &[Manifest]) {
         let meter = &dataset.context.meter;
         let names = |test: &dyn Fn(&Manifest) -> bool| {
-            let files = dataset.of(Side::Theirs).filter(|&file| test(&manifests[file]));
+            let files = dataset
+                .of(Side::Theirs)
+                .filter(|&it| manifests[it].is_searched() && test(&manifests[it]));
             Examples::from_iter(files).list(|&file| dataset.name(file))
         };
         if let Some(names) = names(&|it| it.sound_records() == 0) {

@@ -36,6 +36,8 @@ impl Default for Detail {
 pub struct Report {
     /// The files that were searched, the other side aside.
     pub file_count: u64,
+    /// The files of both sides that were not searched, side files aside.
+    pub unsearched_file_count: u64,
     /// Those of them that have a span.
     pub repeated_file_count: u64,
     /// Their documents, and the bytes of those documents' text.
@@ -184,7 +186,8 @@ pub(super) fn build(searched: &Searched, detail: Detail) -> Result<Report, Error
         }
     }
     report.lengths.truncate(report.lengths.iter().rposition(|&n| n > 0).map_or(0, |k| k + 1));
-    report.file_count = ours.len() as u64;
+    (report.file_count, report.unsearched_file_count) =
+        (scanned.searched_files(), scanned.unsearched_files());
     report.repeated_file_count = files.len() as u64;
     ours.for_each(|file| report.input += input(file));
     files.iter().for_each(|&(_, repeated)| report.repeated += repeated);
