@@ -1,4 +1,4 @@
-"""Tar and zip files as directories. Outputs are read with tarfile, zipfile, webdataset and GNU tar."""
+"""Tar and zip as directories. Outputs are read with tarfile, zipfile, webdataset and GNU tar."""
 
 import gzip
 import io
