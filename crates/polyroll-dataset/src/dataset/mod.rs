@@ -44,8 +44,9 @@ pub use portable::{Learnt, Portion};
 pub use revisit::{Quotation, Revisited};
 pub use rewrite::{Outcome, Rewriter, Whole};
 pub use scan::{Receiver, Scanner, UNIT_BYTES};
-pub use summary::{Amount, Examples, Summary, counted};
+pub use summary::{Examples, Summary, counted};
 
+pub use crate::decisions::Amount;
 use crate::decisions::RecordId;
 use crate::format::{Layout, Request, Selection};
 use crate::io::{Compress, InputFile, ListedFile, Rereading};

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::{Examples, counted};
 use crate::format::{Format, Selection, by_name};
-use crate::io::archive::{Archive, Decoders, Role};
+use crate::io::archive::{Archive, Decoders, Recognizer, Role};
 use crate::io::storage::{Identity, table_with_log};
 use crate::io::{ListedFile, Walk};
 use crate::runtime::{Context, Error, ErrorKind, Flag, Message, Spelling, message};
@@ -97,6 +97,8 @@ pub(super) fn open_archives(
     files: Vec<ListedFile>,
     kept_whole: &HashSet<Identity>,
 ) -> Result<Opened, Error> {
+    let names_records = |name: &Path| !matches!(by_name(name), Format::Plain | Format::Json);
+    let recognizer = Recognizer { encoding: selection.encoding, names_records };
     let contents = context.lanes.map(&files, |file| {
         context.meter.check()?;
         // Their readers refuse whatever is not of their format.
@@ -104,7 +106,7 @@ pub(super) fn open_archives(
         if !selection.reads_archives() || is_records || kept_whole.contains(&file.identity) {
             return Ok(Ok(None));
         }
-        match Archive::list(file, walk, context) {
+        match Archive::list(file, walk, recognizer, context) {
             Err(error) if error.kind() != ErrorKind::Data => Err(error.in_file(file.input.path())),
             listed => Ok(listed.map_err(|error| error.cause(Spelling::Flags))),
         }

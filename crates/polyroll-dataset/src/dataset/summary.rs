@@ -2,7 +2,7 @@
 
 use std::ops::AddAssign;
 
-use crate::format::Record;
+use crate::decisions::Amount;
 
 /// What a job that writes did. Bytes are those of the documents' decoded text.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -20,46 +20,12 @@ pub struct Summary {
     pub annotated: Amount,
 }
 
-/// A count of records, of their documents and of bytes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Amount {
-    /// The records that those documents belong to, and any that have none.
-    pub records: u64,
-    /// The documents.
-    pub documents: u64,
-    /// The bytes.
-    pub bytes: u64,
-}
-
 impl Summary {
     /// Returns the records, documents and bytes that were written.
     pub fn output(&self) -> Amount {
         let documents = self.input.documents - self.dropped.documents;
         let records = self.input.records - self.dropped.records;
         Amount { records, documents, bytes: self.input.bytes - self.cut.bytes - self.dropped.bytes }
-    }
-}
-
-impl Amount {
-    #[doc(hidden)]
-    pub fn new(records: u64, documents: u64, bytes: u64) -> Self {
-        Self { records, documents, bytes }
-    }
-
-    /// Returns all the documents of a record.
-    #[doc(hidden)]
-    pub fn of(record: Record) -> Self {
-        let bytes = record.strings().map(|text| text.len() as u64).sum();
-        Self { records: 1, documents: record.len() as u64, bytes }
-    }
-}
-
-impl AddAssign for Amount {
-    fn add_assign(&mut self, other: Self) {
-        self.records += other.records;
-        self.documents += other.documents;
-        self.bytes += other.bytes;
     }
 }
 

@@ -5,8 +5,7 @@ use std::borrow::Cow;
 use serde::{Deserialize, Serialize};
 
 use super::fitting::ranges;
-use super::{Change, Decided, RecordId};
-use crate::Amount;
+use super::{Amount, Change, Decided, RecordId};
 use crate::format::{Column, Record, Type, Value};
 use crate::io::text::Document;
 use crate::runtime::Error;

@@ -8,6 +8,7 @@
 //! A step need not have a record's text to decide on it. It gives bare ranges, and its [`Terms`] say
 //! how those are fitted to the text once that is read for writing.
 
+mod amount;
 mod annotation;
 mod apply;
 mod cursor;
@@ -20,6 +21,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+pub use amount::Amount;
 pub use annotation::{Annotation, Datum};
 pub(crate) use apply::{cut_record, cut_text};
 pub use cursor::{Cursor, Decided, DecisionReader, InRecord};

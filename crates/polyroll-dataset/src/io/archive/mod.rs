@@ -19,7 +19,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use decoders::Decoders;
-pub(crate) use roles::Role;
+pub(crate) use roles::{Recognizer, Role};
 
 use super::storage::{Seekable, StoredFile, Version};
 use super::walk::Origin;
@@ -100,6 +100,7 @@ impl Archive {
     pub(crate) fn list(
         file: &ListedFile,
         walk: &Walk,
+        recognizer: Recognizer,
         context: &Context,
     ) -> Result<Option<Contents>, Error> {
         let Origin::Stored(stored, Version { size: size @ 1.., .. }) = &file.origin else {
@@ -116,7 +117,7 @@ impl Archive {
         let open = || stored.open()?.ok_or_else(|| Error::data("it cannot be read by position"));
         let (kind, found, is_unended) =
             if path.extension().is_some_and(|it| it.eq_ignore_ascii_case("zip")) {
-                (Kind::Zip, zip::list(open()?, stored, context)?, false)
+                (Kind::Zip, zip::list(open()?, stored, recognizer, context)?, false)
             } else {
                 let mut bytes = Unpacked::new(stored.read(0..u64::MAX)?, path)?;
                 // A file that is no archive is reported on when its turn comes.
@@ -124,14 +125,15 @@ impl Archive {
                     return Ok(None);
                 }
                 let (kind, (found, is_unended)) = match bytes.compression {
-                    Some(_) => {
-                        (Kind::CompressedTar, tar::list(decoders::Position::new(bytes), context)?)
-                    }
-                    None => (Kind::Tar, tar::list(open()?, context)?),
+                    Some(_) => (
+                        Kind::CompressedTar,
+                        tar::list(decoders::Position::new(bytes), recognizer, context)?,
+                    ),
+                    None => (Kind::Tar, tar::list(open()?, recognizer, context)?),
                 };
                 (kind, found, is_unended)
             };
-        let members = roles::assign(found, kind != Kind::Zip, walk.within(file));
+        let members = roles::assign(found, recognizer, kind != Kind::Zip, walk.within(file));
         Ok(Some(Contents { kind, members, is_unended }))
     }
 

@@ -7,7 +7,6 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::Member;
-use crate::format::{Format, by_name};
 use crate::io::walk::Choice;
 use crate::io::{Encoding, Unpacked};
 
@@ -67,14 +66,22 @@ pub(super) struct Found {
     pub(super) link: Option<Vec<u8>>,
 }
 
-fn is_named_as_records(name: &Path) -> bool {
-    !matches!(by_name(name), Format::Plain | Format::Json)
+/// What it takes from the layers above to tell text and records from other members.
+#[derive(Clone, Copy)]
+pub(crate) struct Recognizer {
+    pub(crate) encoding: Encoding,
+    /// Returns whether a name is that of a format of records, which `.json` need not be.
+    pub(crate) names_records: fn(&Path) -> bool,
 }
 
 /// Tells `File` from `Binary` by the first of a member's bytes.
-pub(super) fn by_content(name: &Path, mut content: impl Read) -> io::Result<Role> {
+pub(super) fn by_content(
+    recognizer: Recognizer,
+    name: &Path,
+    mut content: impl Read,
+) -> io::Result<Role> {
     // A reader of records gives a better error than this could.
-    if by_name(name) != Format::Plain {
+    if (recognizer.names_records)(name) {
         return Ok(Role::File);
     }
     let mut head = Vec::new();
@@ -89,7 +96,7 @@ pub(super) fn by_content(name: &Path, mut content: impl Read) -> io::Result<Role
     // Text in UTF-16 and compressed text have NULs too, but not once they are decoded. The head may
     // end in the middle of either, which is no fault.
     let mut text = Vec::new();
-    let decoded = Unpacked::new(&head[..], name).and_then(|it| it.decode(Encoding::default()));
+    let decoded = Unpacked::new(&head[..], name).and_then(|it| it.decode(recognizer.encoding));
     let is_utf32 = decoded.map(|decoded| drop(decoded.take(HEAD).read_to_end(&mut text))).is_err();
     Ok(if is_table || is_utf32 || !text.contains(&0) { Role::File } else { Role::Binary })
 }
@@ -97,6 +104,7 @@ pub(super) fn by_content(name: &Path, mut content: impl Read) -> io::Result<Role
 /// Gives each member its role. `choose` says what a walk would make of a file of this name.
 pub(super) fn assign(
     found: Vec<Found>,
+    recognizer: Recognizer,
     has_samples: bool,
     choose: impl Fn(&Path) -> Choice,
 ) -> Vec<Member> {
@@ -111,7 +119,7 @@ pub(super) fn assign(
         let samples =
             files.chunk_by(|&a, &b| sample_key(&members[a].name) == sample_key(&members[b].name));
         for sample in Vec::from_iter(samples.filter(|sample| sample.len() > 1)) {
-            join_sample(&mut members, sample);
+            join_sample(recognizer, &mut members, sample);
         }
     }
     let mut latest = HashMap::new();
@@ -149,7 +157,7 @@ fn sample_key(name: &[u8]) -> &[u8] {
 }
 
 /// Makes one sample of some neighbours with one key, if any of them is binary.
-fn join_sample(members: &mut [Member], sample: &[usize]) {
+fn join_sample(recognizer: Recognizer, members: &mut [Member], sample: &[usize]) {
     if sample.iter().all(|&it| members[it].role != Role::Binary) {
         return;
     }
@@ -164,7 +172,7 @@ fn join_sample(members: &mut [Member], sample: &[usize]) {
     let text = with_end(".txt").or_else(|| with_end(".json"));
     for &index in sample {
         let member = &mut members[index];
-        member.role = match (text, is_named_as_records(member.name())) {
+        member.role = match (text, (recognizer.names_records)(member.name())) {
             (Some(text), _) if text == index => Role::SampleText,
             (Some(text), true) => Role::RecordsInSample(text),
             (Some(text), false) => Role::Follows(text),

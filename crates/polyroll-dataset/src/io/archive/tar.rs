@@ -4,7 +4,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use tar::{EntryType, Header};
 
-use super::roles::{self, Found};
+use super::roles::{self, Found, Recognizer};
 use super::{Archive, Member, Role, Writer, relative};
 use crate::runtime::{Context, Error, Spool};
 
@@ -28,6 +28,7 @@ fn explain(error: io::Error) -> Error {
 /// Returns the members, and whether the closing blocks are missing.
 pub(super) fn list(
     bytes: impl Read + Seek,
+    recognizer: Recognizer,
     context: &Context,
 ) -> Result<(Vec<Found>, bool), Error> {
     let (mut tar, mut found, mut end) = (tar::Archive::new(bytes), Vec::new(), 0);
@@ -57,7 +58,10 @@ pub(super) fn list(
             // The oldest tars have only the slash to mark a directory. A type that is not known is a file.
             EntryType::XGlobalHeader => {}
             _ if is_directory || size == 0 && !kind.is_file() => {}
-            _ => member.role = roles::by_content(member.name(), &mut entry).map_err(explain)?,
+            _ => {
+                member.role =
+                    roles::by_content(recognizer, member.name(), &mut entry).map_err(explain)?
+            }
         }
         end = member.data.end.next_multiple_of(BLOCK);
         found.try_reserve(1)?;

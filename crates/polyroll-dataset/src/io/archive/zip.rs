@@ -10,7 +10,7 @@ use zip::result::ZipError;
 use zip::write::StreamWriter;
 use zip::{CompressionMethod, ZipArchive};
 
-use super::roles::{self, Found};
+use super::roles::{self, Found, Recognizer};
 use super::{Archive, Member, Role, Writer, relative};
 use crate::io::Compression;
 use crate::io::storage::{Seekable, StoredFile};
@@ -95,6 +95,7 @@ fn open(file: Seekable) -> Result<ZipArchive<BufReader<Seekable>>, Error> {
 pub(super) fn list(
     file: Seekable,
     stored: &Arc<dyn StoredFile>,
+    recognizer: Recognizer,
     context: &Context,
 ) -> Result<Vec<Found>, Error> {
     let mut zip = open(file)?;
@@ -130,6 +131,7 @@ pub(super) fn list(
         };
         if entry.is_file() {
             member.role = roles::by_content(
+                recognizer,
                 member.name(),
                 packing.unpack(stored.read(member.data.clone())?, size)?,
             )?;
