@@ -39,7 +39,7 @@ pub struct Manifest {
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct SideFacts {
     /// Whether its side selects more than one top-level string, so that each string is named.
-    pub names_fields: bool,
+    pub(crate) names_fields: bool,
     /// Whether it is one of several tables over which one range of row labels runs. They must keep
     /// the same columns, so if one may have to store its labels, all do.
     pub(super) shares_row_labels: bool,
@@ -112,7 +112,7 @@ impl Manifest {
     }
 
     /// Returns a copy that is small enough for a cluster's driver to hold.
-    pub fn without_labels(&self) -> Self {
+    pub(crate) fn without_labels(&self) -> Self {
         let (parts, labels) = Default::default();
         Self {
             parts,

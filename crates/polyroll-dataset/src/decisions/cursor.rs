@@ -46,9 +46,9 @@ impl<'a, T: InRecord> Cursor<'a, T> {
 
 /// A decision with the terms of the step that made it.
 #[derive(Debug)]
-pub struct Decided<'a> {
+pub(crate) struct Decided<'a> {
     pub terms: &'a Terms,
-    pub decision: Decision,
+    pub(crate) decision: Decision,
 }
 
 impl Decided<'_> {
@@ -69,7 +69,7 @@ impl InRecord for Decided<'_> {
 
 /// Reads the decisions of all steps together, forwards.
 #[derive(Default)]
-pub struct DecisionReader<'a> {
+pub(crate) struct DecisionReader<'a> {
     pub(crate) steps: Vec<Cursor<'a, Decided<'a>>>,
 }
 

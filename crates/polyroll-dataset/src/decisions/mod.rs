@@ -24,7 +24,8 @@ use serde::{Deserialize, Serialize};
 pub use amount::Amount;
 pub use annotation::{Annotation, Datum};
 pub(crate) use apply::{cut_record, cut_text};
-pub use cursor::{Cursor, Decided, DecisionReader, InRecord};
+pub use cursor::{Cursor, InRecord};
+pub(crate) use cursor::{Decided, DecisionReader};
 pub use fitting::Fitting;
 
 use crate::runtime::{Blob, Error, Store, wire};
@@ -167,7 +168,7 @@ impl Decisions {
     }
 
     /// Returns a reader of the decisions on this record and all later ones.
-    pub fn read_from(&self, start: RecordId) -> DecisionReader<'_> {
+    pub(crate) fn read_from(&self, start: RecordId) -> DecisionReader<'_> {
         DecisionReader { steps: self.sections.iter().map(|it| it.read_from(start)).collect() }
     }
 

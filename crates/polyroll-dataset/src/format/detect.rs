@@ -18,14 +18,14 @@ const LFS_POINTER: &[u8] = b"version https://git-lfs.github.com/spec/v1";
 
 /// What the first pass finds out, so that later ones open the file in the same way at once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Layout {
+pub(crate) struct Layout {
     #[serde(with = "FormatCode")]
-    pub format: Format,
+    pub(crate) format: Format,
     pub(super) quoting: Quoting,
     /// Whether the records are the elements of a JSON array.
-    pub is_array: bool,
+    pub(crate) is_array: bool,
     /// Whether those arrays lie in one object, at the path [`Selection::records`].
-    pub has_lists: bool,
+    pub(crate) has_lists: bool,
 }
 
 /// Keeps serde out of the public type's interface.
@@ -51,15 +51,15 @@ impl From<Format> for Layout {
 
 /// A file to be opened.
 #[derive(Clone, Copy)]
-pub struct Request<'a> {
-    pub file: &'a InputFile<'a>,
-    pub selection: &'a Selection,
-    pub context: &'a Context,
+pub(crate) struct Request<'a> {
+    pub(crate) file: &'a InputFile<'a>,
+    pub(crate) selection: &'a Selection,
+    pub(crate) context: &'a Context,
     /// What reading it counts as progress of.
-    pub stage: Option<Stage>,
-    pub known: Option<Layout>,
+    pub(crate) stage: Option<Stage>,
+    pub(crate) known: Option<Layout>,
     /// Whether the caller uses offsets in strings, and not just their words.
-    pub by_string: bool,
+    pub(crate) by_string: bool,
 }
 
 impl<'a> Request<'a> {
@@ -85,10 +85,10 @@ impl<'a> Request<'a> {
     }
 }
 
-pub struct Opened<'a> {
-    pub layout: Layout,
-    pub form: Form,
-    pub content: Content<'a>,
+pub(crate) struct Opened<'a> {
+    pub(crate) layout: Layout,
+    pub(crate) form: Form,
+    pub(crate) content: Content<'a>,
 }
 
 impl Opened<'_> {
@@ -101,7 +101,7 @@ impl Opened<'_> {
     }
 }
 
-pub enum Content<'a> {
+pub(crate) enum Content<'a> {
     Plain(Plain<'a>),
     Records(Box<dyn Reader<'a> + 'a>),
     /// No reader can get at its text, for this cause.
@@ -137,7 +137,7 @@ pub(super) fn extension(path: &Path) -> String {
 }
 
 /// Returns the format that a file's name suggests.
-pub fn by_name(path: &Path) -> Format {
+pub(crate) fn by_name(path: &Path) -> Format {
     match extension(path).as_str() {
         "jsonl" | "ndjson" => Format::JsonLines,
         "json" => Format::Json,
@@ -224,7 +224,7 @@ fn open_by_content<'a>(
 }
 
 /// Opens a file, and reads as much of it as it takes to tell its format.
-pub fn open(request: Request<'_>) -> Result<Opened<'_>, Error> {
+pub(crate) fn open(request: Request<'_>) -> Result<Opened<'_>, Error> {
     let Request { file, selection, known, .. } = request;
     if let Some(documents) = file.list {
         return Ok(list::open(request, documents));
@@ -274,7 +274,7 @@ pub fn open(request: Request<'_>) -> Result<Opened<'_>, Error> {
 }
 
 /// Returns a file's layout and two to `count` slices of it, if tasks can read those apart.
-pub fn divide(request: Request, count: u64) -> Result<Option<(Layout, Vec<Slice>)>, Error> {
+pub(crate) fn divide(request: Request, count: u64) -> Result<Option<(Layout, Vec<Slice>)>, Error> {
     let Request { file, selection, .. } = request;
     let mut bytes = request.unpacked()?;
     let format = selection.format.or(by_magic(&mut bytes)?).unwrap_or(by_name(file.path()));

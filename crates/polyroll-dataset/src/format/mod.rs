@@ -40,13 +40,13 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-pub use detect::{Content, Layout, Opened, Request, by_name, divide, open};
+pub(crate) use detect::{Content, Opened};
+pub(crate) use detect::{Layout, Request, by_name, divide, open};
 pub use field::Field;
-pub use plain::{Plain, Structure};
-pub use record::{
-    Column, Edit, Editor, Edits, FieldValue, Record, Relabelling, Type, Value, Visitor, left,
-};
-pub use remark::Remark;
+pub(crate) use plain::{Plain, Structure};
+pub(crate) use record::{Column, Edit, Editor, Edits, Relabelling, Type, Value, Visitor, left};
+pub use record::{FieldValue, Record};
+pub(crate) use remark::Remark;
 pub use selection::Selection;
 
 use crate::io::Slice;
@@ -117,7 +117,7 @@ impl FromStr for Format {
 
 /// The labels `start`, `start + step` and so on that pandas gives a table's rows without a column.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct RowLabels {
+pub(crate) struct RowLabels {
     /// As JSON.
     pub name: String,
     pub start: i64,
@@ -126,7 +126,7 @@ pub struct RowLabels {
 }
 
 impl RowLabels {
-    pub fn are_row_numbers(&self) -> bool {
+    pub(crate) fn are_row_numbers(&self) -> bool {
         (self.start, self.step) == (0, 1) && self.name == "null"
     }
 
@@ -138,7 +138,7 @@ impl RowLabels {
 
 /// The memory that one part after another is read into.
 #[derive(Default)]
-pub struct Buffers {
+pub(crate) struct Buffers {
     bytes: Vec<u8>,
     /// Where each record is in `bytes`.
     records: Vec<Range<u32>>,
@@ -146,7 +146,7 @@ pub struct Buffers {
 }
 
 /// An open file of records.
-pub trait Reader<'a>: Send {
+pub(crate) trait Reader<'a>: Send {
     /// Takes the next records, of about `size` bytes. It does just the work that must be in order.
     fn next(
         &mut self,
@@ -188,7 +188,7 @@ pub trait Reader<'a>: Send {
 }
 
 /// Consecutive records of a file.
-pub trait Part: Send {
+pub(crate) trait Part: Send {
     fn records(&self) -> Range<u64>;
 
     /// Returns about the bytes that it takes in memory.
@@ -210,11 +210,11 @@ pub struct Edited {
 
 /// What a format has made of a file.
 #[derive(Default)]
-pub struct Written {
+pub(crate) struct Written {
     /// The columns that it has set, with the types that a reader will find.
     pub columns: Vec<Column>,
     /// Whether nothing is left that could be read, so that the file is to be left out.
-    pub void: bool,
+    pub(crate) void: bool,
     /// Whether the annotation has replaced a field of its name that had another shape.
-    pub replaced_other: bool,
+    pub(crate) replaced_other: bool,
 }

@@ -14,7 +14,7 @@ pub(super) const HEAD: usize = 64 << 10;
 
 /// What a plain file holds that a cut could break.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Structure {
+pub(crate) enum Structure {
     /// It has a NUL.
     Binary,
     Json,
@@ -27,20 +27,20 @@ pub enum Structure {
 }
 
 /// A plain file's text. It counts the bytes that are read.
-pub struct Plain<'a> {
+pub(crate) struct Plain<'a> {
     text: Chunker<Decoded<'a>>,
     pub len: u64,
     /// If it is `watchful`, it can still turn out to be binary as it is read.
-    pub structure: Option<Structure>,
-    pub watchful: bool,
+    pub(crate) structure: Option<Structure>,
+    pub(crate) watchful: bool,
     pub misreading: Option<Misreading>,
     /// Why it is not read as the records that it seems to hold.
     pub lack: Option<Error>,
     /// Whether it is a Git LFS pointer, which has no text of its own.
-    pub is_pointer: bool,
-    pub remark: Option<Remark>,
+    pub(crate) is_pointer: bool,
+    pub(crate) remark: Option<Remark>,
     /// What it seems to be, if it starts as no text does.
-    pub binary_kind: Option<&'static str>,
+    pub(crate) binary_kind: Option<&'static str>,
 }
 
 impl<'a> Plain<'a> {

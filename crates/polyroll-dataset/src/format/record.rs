@@ -142,7 +142,7 @@ impl<'a> Record<'a> {
     }
 
     /// Returns whether it has the field for its id, be that null.
-    pub fn has_id(&self) -> bool {
+    pub(crate) fn has_id(&self) -> bool {
         self.parsed().is_some_and(|parsed| parsed.id.is_some())
     }
 
@@ -173,14 +173,14 @@ impl<'a> Record<'a> {
     }
 
     /// Returns a bit for each field that gave a string.
-    pub fn fields_with_text(&self) -> u64 {
+    pub(crate) fn fields_with_text(&self) -> u64 {
         self.parsed().map_or(u64::MAX, |parsed| parsed.fields_with_text)
     }
 }
 
 /// What becomes of a record.
 #[derive(Default)]
-pub struct Edit {
+pub(crate) struct Edit {
     /// Whether it is left out, whatever else is said here.
     pub dropped: bool,
     /// The ranges that go, each with the index of its string, in order. None splits a character.
@@ -196,7 +196,7 @@ impl Edit {
     }
 
     /// Returns each string that is cut, with its cuts.
-    pub fn cut_strings(&self) -> impl Iterator<Item = (usize, &[(usize, Range<usize>)])> {
+    pub(crate) fn cut_strings(&self) -> impl Iterator<Item = (usize, &[(usize, Range<usize>)])> {
         self.cuts.chunk_by(|a, b| a.0 == b.0).map(|cuts| (cuts[0].0, cuts))
     }
 }
@@ -222,7 +222,7 @@ pub fn left<'t, T>(cuts: &[(T, Range<usize>)], text: &'t [u8]) -> Cow<'t, [u8]> 
 
 /// A field that is set on every record.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Column {
+pub(crate) struct Column {
     pub name: String,
     pub kind: Type,
 }
@@ -304,7 +304,7 @@ impl Value {
 }
 
 /// Takes the records of a part of a file, in order.
-pub trait Visitor {
+pub(crate) trait Visitor {
     /// Returns whether a record is to be parsed at all.
     fn wants(&mut self, _number: u64) -> bool {
         true
@@ -326,7 +326,7 @@ pub trait Visitor {
 }
 
 /// Decides on the records of a part of a file, in order.
-pub trait Editor: Send {
+pub(crate) trait Editor: Send {
     /// Returns whether a record can change. One that cannot is copied without being parsed.
     fn wants(&mut self, number: u64) -> bool;
 
@@ -335,7 +335,7 @@ pub trait Editor: Send {
 
 /// What becomes of the labels that a table's metadata gives its rows by their position.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Relabelling {
+pub(crate) enum Relabelling {
     /// No row goes, so they stay true.
     Keep,
     /// They were just the rows' numbers, and are removed.
@@ -345,7 +345,7 @@ pub enum Relabelling {
 }
 
 /// All that is to become of one file.
-pub trait Edits<'e>: Send {
+pub(crate) trait Edits<'e>: Send {
     fn annotation(&self) -> Option<&'e Column>;
 
     fn relabelling(&self) -> Relabelling;

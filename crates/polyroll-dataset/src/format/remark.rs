@@ -7,7 +7,7 @@ use crate::runtime::{Flag, Message, Side, message};
 
 /// The files with one remark are counted in one warning, which names the first few.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub enum Remark {
+pub(crate) enum Remark {
     /// An Arrow stream stops without its end marker.
     UnendedStream,
     /// It has the name of a compressed file and no bytes, as after a download that failed.

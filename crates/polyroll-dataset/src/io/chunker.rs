@@ -28,7 +28,7 @@ impl<R: Read> Chunker<R> {
         Self { reader, ahead: Vec::new(), taken: 0, ended: false }
     }
 
-    pub fn get_ref(&self) -> &R {
+    pub(crate) fn get_ref(&self) -> &R {
         &self.reader
     }
 

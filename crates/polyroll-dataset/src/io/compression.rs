@@ -11,7 +11,7 @@ use crate::runtime::Error;
 const SUFFIXES: [&str; 7] = [".gz", ".gzip", ".bgz", ".zst", ".zstd", ".xz", ".bz2"];
 
 /// Returns a file's name without the suffix of a compression, in any letter case.
-pub fn without_compression(name: &[u8]) -> &[u8] {
+pub(crate) fn without_compression(name: &[u8]) -> &[u8] {
     let strip = |suffix: &&str| {
         let (stem, end) = name.split_at(name.len().checked_sub(suffix.len())?);
         end.eq_ignore_ascii_case(suffix.as_bytes()).then_some(stem)

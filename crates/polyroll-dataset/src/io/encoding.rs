@@ -78,7 +78,7 @@ impl FromStr for Encoding {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Charset {
     /// `None` if the bytes are the text.
-    pub foreign: Option<&'static encoding_rs::Encoding>,
+    pub(crate) foreign: Option<&'static encoding_rs::Encoding>,
     pub mark: &'static [u8],
 }
 

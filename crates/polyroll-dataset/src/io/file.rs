@@ -33,14 +33,14 @@ pub enum Rereading {
 
 /// Consecutive records of a file that is divided among tasks. They are numbered from 0.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub enum Slice {
+pub(crate) enum Slice {
     /// Whole lines.
     Bytes(Range<u64>),
     /// With the rows before them.
     RowGroups(Range<usize>, u64),
 }
 
-pub struct InputFile<'a> {
+pub(crate) struct InputFile<'a> {
     pub(crate) entry: ListedFile,
     /// The part that is read, if it is not all.
     pub(crate) slice: Option<Slice>,

@@ -47,7 +47,7 @@ impl Misreading {
     }
 
     /// Judges an input by its name, as some compressed files have no signature.
-    pub fn about_name(path: &Path) -> Option<Self> {
+    pub(crate) fn about_name(path: &Path) -> Option<Self> {
         let is = |kind: &&str| path.extension().is_some_and(|it| it.eq_ignore_ascii_case(kind));
         ["7z", "br", "lz4", "lzma", "zip"].into_iter().find(is).map(Self::Packed)
     }

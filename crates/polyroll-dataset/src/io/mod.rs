@@ -38,10 +38,12 @@ pub use table::Table;
 pub use walk::{reached, walk};
 
 pub use chunker::{Chunker, Cut, space};
-pub use compression::{Compression, without_compression};
+pub use compression::Compression;
+pub(crate) use compression::without_compression;
 pub use file::Rereading;
 pub(crate) use file::{InputFile, Slice};
-pub use reader::{Decoded, Form, Unpacked};
+pub(crate) use reader::Unpacked;
+pub use reader::{Decoded, Form};
 pub(crate) use sink::{Labelled, Sink};
 #[cfg(feature = "parquet")]
 pub(crate) use storage::Seekable;

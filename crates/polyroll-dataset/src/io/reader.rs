@@ -58,19 +58,19 @@ impl std::fmt::Debug for Reader {
 /// How a text was saved.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Form {
-    pub compression: Option<Compression>,
+    pub(crate) compression: Option<Compression>,
     pub charset: Charset,
 }
 
 impl Form {
-    pub fn is_verbatim(self) -> bool {
+    pub(crate) fn is_verbatim(self) -> bool {
         self.compression.is_none() && self.charset.foreign.is_none()
     }
 }
 
 /// The bytes within any stream of raw bytes, before they are taken for text.
-pub struct Unpacked<'a> {
-    pub compression: Option<Compression>,
+pub(crate) struct Unpacked<'a> {
+    pub(crate) compression: Option<Compression>,
     bytes: Peek<Box<dyn Read + Send + 'a>>,
     path: PathBuf,
     /// Raw bytes that it took to tell the compression.
@@ -90,7 +90,7 @@ impl<'a> Unpacked<'a> {
     }
 
     /// Takes bytes that have been decompressed already, whatever they start with.
-    pub fn verbatim(bytes: impl Read + Send + 'a, path: &Path) -> Self {
+    pub(crate) fn verbatim(bytes: impl Read + Send + 'a, path: &Path) -> Self {
         Self { compression: None, bytes: Peek::new(Box::new(bytes)), path: path.into(), seen: 0 }
     }
 

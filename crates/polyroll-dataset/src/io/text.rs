@@ -9,7 +9,7 @@ use crate::runtime::Error;
 const BLOCK: usize = 256 << 10;
 
 /// Ranges of one document, in order, of which no two touch.
-pub type Ranges<'a> = Box<dyn Iterator<Item = Result<Range<u64>, Error>> + 'a>;
+pub(crate) type Ranges<'a> = Box<dyn Iterator<Item = Result<Range<u64>, Error>> + 'a>;
 
 /// A document that can be read any number of times, even at once.
 #[derive(Clone, Copy)]

@@ -16,11 +16,11 @@ pub struct Share {
 }
 
 /// The parts of files that are being read or written, on all threads.
-pub const BUFFERS: Share = Share::of(1, 4);
+pub(crate) const BUFFERS: Share = Share::of(1, 4);
 /// Large decoders and encoders. What they take is deducted from the budget.
-pub const CODECS: Share = Share::of(1, 3);
+pub(crate) const CODECS: Share = Share::of(1, 3);
 /// What is left of the budget however much a codec takes.
-pub const LEAST: Share = Share::of(1, 8);
+pub(crate) const LEAST: Share = Share::of(1, 8);
 /// The record, the field and the id of each document.
 pub const LABELS: Share = Share::of(1, 32);
 /// What one step has decided.

@@ -55,7 +55,7 @@ impl Context {
 
     /// Makes room for a decoder and an encoder that take `bytes` for each open file, by opening
     /// fewer files at once and by shrinking the budget. Returns whether even one of them fits.
-    pub fn set_aside(&mut self, bytes: u64) -> bool {
+    pub(crate) fn set_aside(&mut self, bytes: u64) -> bool {
         if bytes <= SMALL_CODEC {
             return true;
         }

@@ -25,7 +25,7 @@ pub use crate::message;
 pub use blob::{Blob, Numbers, Store, huge_pages};
 pub use budget::Budget;
 pub use context::Context;
-pub use error::Fault;
+pub(crate) use error::Fault;
 pub use error::{Error, ErrorKind};
 pub use lanes::Lanes;
 pub use message::Spelling;

@@ -8,7 +8,7 @@ thread_local!(static CONTAINED: Cell<bool> = const { Cell::new(false) });
 
 /// Runs a decoder, and returns `None` if it panics.
 #[cfg(feature = "parquet")]
-pub fn contain<T>(decode: impl FnOnce() -> T) -> Option<T> {
+pub(crate) fn contain<T>(decode: impl FnOnce() -> T) -> Option<T> {
     let before = CONTAINED.replace(true);
     let result = panic::catch_unwind(panic::AssertUnwindSafe(decode));
     CONTAINED.set(before);

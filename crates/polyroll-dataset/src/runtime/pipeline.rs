@@ -27,10 +27,10 @@ pub struct Allowance {
 }
 
 /// Fills a used item with the next task, and returns its weight in bytes; or `None` at the end.
-pub type Fetch<'a, T, E> = &'a mut (dyn FnMut(&mut T) -> Result<Option<u64>, E> + Send);
+pub(crate) type Fetch<'a, T, E> = &'a mut (dyn FnMut(&mut T) -> Result<Option<u64>, E> + Send);
 
 /// A stage that sees one item at a time, in the order in which they were fetched.
-pub type Ordered<'a, T, E> = &'a mut (dyn FnMut(&mut T) -> Result<(), E> + Send);
+pub(crate) type Ordered<'a, T, E> = &'a mut (dyn FnMut(&mut T) -> Result<(), E> + Send);
 
 /// Gives every item to `work`, on any thread, and then to each of `stages`, of which there is at
 /// least one. The error is the one that a plain loop would have met first.

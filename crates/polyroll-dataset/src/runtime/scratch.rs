@@ -35,11 +35,11 @@ pub struct ScratchFile {
 }
 
 impl ScratchFile {
-    pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Error> {
+    pub(crate) fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Error> {
         self.file.read_exact_at(buffer, offset).map_err(|error| self.scratch.explain(error))
     }
 
-    pub fn write_at(&self, bytes: &[u8], offset: u64) -> Result<(), Error> {
+    pub(crate) fn write_at(&self, bytes: &[u8], offset: u64) -> Result<(), Error> {
         self.file.write_all_at(bytes, offset).map_err(|error| self.scratch.explain(error))
     }
 
@@ -47,7 +47,7 @@ impl ScratchFile {
         &self.file
     }
 
-    pub fn into_file(self) -> File {
+    pub(crate) fn into_file(self) -> File {
         self.file
     }
 }

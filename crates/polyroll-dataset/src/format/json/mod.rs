@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use quoted::Quoted;
 pub(super) use scan::{parse, without_mark};
-pub use value::Json;
+pub(crate) use value::Json;
 
 use super::annotation::Replacements;
 use super::record::{Body, Parsed, kept};

@@ -7,7 +7,7 @@ use super::{parse, write_string};
 use crate::format::tree::{Kind, ROOT, Tree};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Json {
+pub(crate) enum Json {
     /// Null, a truth value or a number, as it is spelt.
     Atom(String),
     Text(String),

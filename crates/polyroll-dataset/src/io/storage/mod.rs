@@ -88,7 +88,7 @@ impl ReadAt for File {
 
 /// A file that is read by position, so that threads can share it. Each clone has its own cursor.
 #[derive(Clone)]
-pub struct Seekable {
+pub(crate) struct Seekable {
     file: Arc<dyn ReadAt>,
     /// Where in `file` it starts.
     start: u64,
