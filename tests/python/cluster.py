@@ -144,7 +144,7 @@ def test_a_dataset_with_fields_side_files_and_a_split_to_spare(tmp_path, monkeyp
         cleaned = polyroll.ray.dedup("set", f"ours{number}", groups=4, **options)
         assert cleaned.summary == polyroll.dedup("set", f"theirs{number}", **options)
         assert tree(Path(f"ours{number}")) == tree(Path(f"theirs{number}"))
-        assert Path(f"ours{number}/README.md").read_text() == "---\n---\n"
+        assert Path(f"ours{number}/README.md").read_text() == "---\n{}\n---\n"
 
 
 def test_errors_are_those_of_one_machine(corpus: Path, tmp_path: Path) -> None:

@@ -195,6 +195,93 @@ def test_names_lead_nowhere_and_no_hard_link_dangles(folder, tmp_path):
         assert archive.getnames() == ["d", "../../up.txt", f"{tmp_path}/absolute.jsonl", "soft"]
 
 
+def hard_link(name, target):
+    return link(name, target, tarfile.LNKTYPE)
+
+
+def unpacked(path):
+    """Returns the files that GNU tar makes of an archive."""
+    target = path.with_name("unpacked")
+    target.mkdir()
+    subprocess.run(["tar", "-xf", path, "-C", target], check=True)
+    return {it.name: it.read_bytes() for it in target.iterdir()}
+
+
+@pytest.mark.parametrize("name", ["a.tar", "a.tar.gz"])
+def test_a_hard_link_in_a_sample_has_the_fate_of_that_sample(folder, name):
+    one, two, three, out = *(prose(it).encode() for it in range(3)), folder.with_name("out")
+    members = [("0.png", PNG + b"0"), ("0.txt", one), ("1.png", PNG + b"1"), ("1.txt", one)]
+    members += [hard_link("2.png", "1.png"), ("2.txt", two)]
+    members += [hard_link("3.png", "0.png"), hard_link("3.txt", "2.txt")]
+    members += [hard_link("4.png", "0.png"), ("4.txt", three)]
+    polyroll("similar", write(folder / name, members), "-o", out)
+    images = {"0.png": PNG + b"0", "2.png": PNG + b"1", "4.png": PNG + b"0"}
+    assert unpacked(out / name) == images | {"0.txt": one, "2.txt": two, "4.txt": three}
+
+
+@pytest.mark.parametrize("seeds", [(1, 2, 1), (1, 2)])
+def test_a_hard_link_is_read_if_its_target_is_not(folder, seeds):
+    members = [("all.jsonl", jsonl(*seeds)), hard_link("train.jsonl", "all.jsonl")]
+    out = folder.with_name("out")
+    polyroll("similar", write(folder / "a.tar", members), "--glob", "train*", "-o", out)
+    assert unpacked(out / "a.tar") == {"train.jsonl": jsonl(1, 2)}
+
+
+def test_a_symbolic_link_is_counted(folder):
+    members = [("a.jsonl", jsonl(1)), link("b.jsonl", "/elsewhere", tarfile.SYMTYPE)]
+    said = polyroll("similar", write(folder / "a.tar", members)).stderr
+    assert b"warning: 1 symbolic link in an archive is not followed" in said
+
+
+@pytest.mark.parametrize("other", ["0.b.txt", "0.en", "0.csv"])
+def test_other_texts_of_a_sample_are_counted(folder, other):
+    members = [("0.png", PNG), ("0.txt", b"a cat"), ("0.json", b"{}"), (other, prose(1).encode())]
+    said = polyroll("similar", write(folder / "a.tar", members)).stderr.decode()
+    assert "warning: 1 file is not searched" in said and other in said
+
+
+@pytest.mark.parametrize("flag", ["--field", "--id-field"])
+def test_a_field_that_a_sample_of_plain_text_cannot_have(folder, flag):
+    members = [("0.png", PNG), ("0.txt", b"a cat"), ("0.json", b'{"caption": "a dog"}')]
+    said = polyroll("similar", write(folder / "a.tar", members), flag, "caption").stderr.decode()
+    assert f"warning: 1 sample is read from a .txt member, in which {flag} finds no" in said
+
+
+def test_compressed_text_is_the_text_of_a_sample(folder):
+    text = gzip.compress(prose(1).encode())
+    members = [("0.png", PNG), ("0.txt.gz", text), ("1.png", PNG), ("1.txt.gz", text)]
+    polyroll("similar", write(folder / "a.tar", members), "-o", folder.with_name("out"))
+    assert read(folder.with_name("out") / "a.tar") == members[:2]
+
+
+def test_a_readme_beside_samples_is_a_side_file(folder):
+    write(folder / "a.tar", [("0.png", PNG), ("0.txt", prose(1).encode())])
+    (folder / "README.md").write_text(prose(1))
+    assert copies(folder) == []
+
+
+def test_a_wet_member_with_a_nul_is_read(folder):
+    block = prose(1).encode() + b"\0"
+    head = b"WARC/1.0\r\nWARC-Type: conversion\r\nContent-Length: %d\r\n\r\n" % len(block)
+    source = write(folder / "a.tar", [("a.wet", (head + block + b"\r\n\r\n") * 2)])
+    assert copies(source) == [("a.tar/a.wet", 1)]
+
+
+def test_a_changed_member_keeps_a_name_that_is_not_utf8(folder):
+    source, name = write(folder / "a.zip", [("NAME.jsonl", jsonl(1, 1))]), "训练".encode("gbk")
+    source.write_bytes(source.read_bytes().replace(b"NAME", name))
+    polyroll("similar", source, "-o", folder.with_name("out"))
+    with zipfile.ZipFile(folder.with_name("out") / "a.zip", metadata_encoding="gbk") as archive:
+        assert archive.read("训练.jsonl") == jsonl(1)
+
+
+def test_an_archive_of_leftovers_alone_is_not_written(folder):
+    write(folder / "a.tar", [("_temporary/0.jsonl", jsonl(1))])
+    (folder / "b.jsonl").write_bytes(jsonl(1))
+    polyroll("similar", folder, "-o", folder.with_name("out"))
+    assert [it.name for it in folder.with_name("out").iterdir()] == ["b.jsonl"]
+
+
 def test_a_member_that_a_later_one_replaces_is_not_the_first_copy(folder):
     source = write_tar(folder / "a.tar", [("a.jsonl", jsonl(1)), ("a.jsonl", jsonl(1, 2))])
     done = polyroll("similar", source, "--json")

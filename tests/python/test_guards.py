@@ -10,6 +10,7 @@ import platform
 import resource
 import struct
 import subprocess
+import zlib
 from pathlib import Path
 
 import pyarrow as pa
@@ -56,6 +57,11 @@ UNREADABLE = {
     "a.jsonl.lz4": pa.compress(jsonl(1), "lz4", asbytes=True),
     "a.jsonl.br": pa.compress(jsonl(1), "brotli", asbytes=True),
     "a.warc.gz": gzip.compress(RESPONSES),
+    "a.jsonl.snappy": pa.compress(jsonl(1), "snappy", asbytes=True),
+    "a.jsonl.deflate": zlib.compress(jsonl(1)),
+    "a.Z": b"\x1f\x9d\x90a",
+    "a.orc": b"ORC\x11\0\0\xb5",
+    "a.avro": b"Obj\1\4",
     "a.xlsx": b"PK\3\4\0\0",
     "a.txt.gz": gzip.compress(gzip.compress(prose(1).encode())),
 }
@@ -102,6 +108,8 @@ def test_records_that_lack_the_field_do_not_go_whole_in_silence(name):
     job = ["contamination", "set", "--against", "quiz.jsonl"]
     message = refusal(*job)
     assert '"body"' in message and "--format plain" in message
+    put({"set/README.md": "# A card"})
+    assert refusal(*job) == message
     polyroll(*job)
     put({"set/c.jsonl": jsonl(2)})
     assert any("left out whole" in it and name in it for it in warnings(*job))
@@ -138,6 +146,7 @@ def test_a_file_that_is_also_linked_under_temporary_is_kept():
 def test_a_url_is_refused_wherever_it_stands():
     for arguments in [["s3://bucket/a"], ["quiz.jsonl", "--against", "hf://datasets/b"]]:
         assert "URLs are not supported" in refusal("similar", *arguments)
+    assert "URLs are not supported" in refusal("similar", "quiz.jsonl", "--html", "s3://bucket/a")
     with pytest.raises(ValueError, match="URLs are not supported"):
         package.dedup(Path("quiz.jsonl"), output=Path("gs://bucket/clean"))
     assert os.listdir() == ["quiz.jsonl"]
@@ -155,6 +164,8 @@ def test_translations_lose_the_same_lines_or_none(ends):
     pair([1, 1, 2], [3, 4, 5])
     for job in [["similar"], ["dedup", "--action", "drop"], ["dedup", "--min-remaining", 1]]:
         assert "paste set/train." in refusal(*job, "set", "--format", "lines")
+    spelt = [f"set/train.{ends[0]}", Path(f"set/train.{ends[1]}").absolute()]
+    assert "paste set/train." in refusal("similar", *spelt, "--format", "lines")
     # A cut leaves its line in place.
     polyroll("dedup", "set", "--format", "lines", "-o", "out")
     for texts in [([1, 1, 2], [3, 3, 5]), ([1, 1, 2], [3, 4])]:

@@ -29,6 +29,7 @@ fn identity(path: &Path) -> Option<(u64, u64)> {
 impl Page {
     /// Fails now, before a long search, if the page has nowhere to go or would replace an input.
     pub(super) fn prepare(path: PathBuf, dataset: &Dataset) -> Result<Self> {
+        polyroll_corpus::input::refuse_url(&path)?;
         let page = Self { old: identity(&path), path };
         let name = page.path.display();
         ensure!(page.path != Path::new("-"), "--html takes the name of a file");

@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use super::side_files::SideFile;
 use super::{Dataset, Examples, Manifest, Scope, counted};
-use crate::format::Structure;
+use crate::format::{Format, Structure};
 use crate::io::Rereading;
 use crate::runtime::{Error, Flag, Message, Side, message};
 
@@ -47,7 +48,10 @@ impl Dataset<'_> {
 
     /// Fails if a job that writes could only drop whole tables, since none has the field.
     fn check_fields(&self, manifests: &[Manifest]) -> Result<(), Error> {
-        let searched = || self.of(Side::Ours).filter(|&file| manifests[file].is_searched());
+        // Beside tables that cannot be read as such, a README is not known for a side file.
+        let is_data = |&file: &usize| SideFile::by_name(self.path(file)).is_none();
+        let searched =
+            || self.of(Side::Ours).filter(|&file| manifests[file].is_searched()).filter(is_data);
         let lack = |file: usize| {
             manifests[file].remarks.lack.as_ref().filter(|_| manifests[file].remarks.holds_records)
         };
@@ -165,9 +169,32 @@ impl Dataset<'_> {
         Ok(())
     }
 
+    /// Warns if fields were named that cannot apply to some samples.
+    fn warn_of_ignored_fields(&self, side: Side, manifests: &[Manifest]) {
+        let selection = self.selection(side);
+        let is_named =
+            !selection.has_alternatives() && selection.fields.iter().any(|it| it.path() != "text");
+        let is_plain = |&file: &usize| {
+            self.files[file].entry.is_sample()
+                && manifests[file].layout.format == Format::Plain
+                && manifests[file].remarks.lack.is_none()
+        };
+        for (flag, _) in [(Flag::Field, is_named), (Flag::IdField, selection.id.is_some())]
+            .into_iter()
+            .filter(|it| it.1)
+        {
+            self.warn_of_files(
+                self.of(side).filter(is_plain),
+                ["sample is", "samples are"],
+                message![" read from a .txt member, in which ", flag.on(side), " finds no field"],
+            );
+        }
+    }
+
     /// Sets the facts and gives the warnings that take all files of a side.
     fn settle(&self, manifests: &mut [Manifest]) {
         for side in [Side::Theirs, Side::Ours] {
+            self.warn_of_ignored_fields(side, manifests);
             let (selection, manifests) = (self.selection(side), &mut manifests[self.of(side)]);
             let names_fields =
                 selection.fields.len() > 1 || manifests.iter().any(|it| it.is_nested);

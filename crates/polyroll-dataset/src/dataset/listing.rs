@@ -264,7 +264,9 @@ fn holds_records(
     entries: &[&ListedFile],
 ) -> Result<bool, Error> {
     let by_name = |entry: &&ListedFile| format::by_name(entry.input.path());
-    if let Some(format) = selection.format {
+    if entries.iter().any(|it| it.is_sample()) {
+        return Ok(true);
+    } else if let Some(format) = selection.format {
         return Ok(format != Format::Plain && !entries.is_empty());
     } else if entries.iter().any(|it| matches!(by_name(it), Format::JsonLines | Format::Parquet)) {
         return Ok(true);

@@ -44,6 +44,7 @@ pub use portable::{Learnt, Portion};
 pub use revisit::{Quotation, Revisited};
 pub use rewrite::{Outcome, Rewriter, Whole};
 pub use scan::{Receiver, Scanner, UNIT_BYTES};
+pub use sources::refuse_url;
 pub use summary::{Examples, Summary, counted};
 
 pub use crate::decisions::Amount;

@@ -7,7 +7,6 @@ use super::labels::Labeller;
 use super::{Dataset, Manifest, Pass, Scope, Settings, Unit};
 use crate::decisions::{DecisionReader, Decisions, RecordId};
 use crate::format::{self, Buffers, Content, Layout, Part, Plain, Reader, Record, Remark, Visitor};
-use crate::io::archive::Role;
 use crate::io::{Compress, Compression, InputFile, Rereading, without_compression};
 use crate::runtime::{Error, Flag, Side, Stage, message, pipeline};
 
@@ -213,11 +212,7 @@ impl<'a> BatchScan<'a> {
         let may_spare = plain.watchful && pass.scope == Scope::CuttableStrings;
         let is_known = plain.structure.is_some() || pass.knows_uncuttable(file);
         let is_dropped = !self.earlier.drops_until(RecordId::new(file, 1))?.is_empty();
-        let is_sample = dataset.files[file]
-            .entry
-            .member
-            .as_ref()
-            .is_some_and(|it| it.get().role == Role::SampleText);
+        let is_sample = dataset.files[file].entry.is_sample();
         manifest.remarks.holds_records =
             plain.lack.is_some() && (is_sample || !plain.is_one_object()?);
         let is_spared = plain.is_pointer || may_spare && is_known || is_dropped;

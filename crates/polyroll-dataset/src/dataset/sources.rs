@@ -40,7 +40,7 @@ pub(super) fn warn_of_temporary(
 }
 
 /// Fails if a path is a URL, which would be taken for a local directory such as `s3:`.
-pub(super) fn refuse_url(path: &Path) -> Result<(), Error> {
+pub fn refuse_url(path: &Path) -> Result<(), Error> {
     let text = path.to_string_lossy();
     let Some((scheme, rest)) = text.split_once(":/") else { return Ok(()) };
     let is_scheme = scheme.starts_with(|first: char| first.is_ascii_alphabetic())
@@ -112,7 +112,7 @@ pub(super) fn open_archives(
         }
     })?;
     let (mut opened, decoders) = (Opened::default(), Arc::<Decoders>::default());
-    let (mut unended, mut temporary) = (Vec::new(), BTreeSet::new());
+    let (mut unended, mut links, mut temporary) = (Vec::new(), Vec::new(), BTreeSet::new());
     for (mut file, contents) in files.into_iter().zip(contents) {
         let contents = contents.unwrap_or_else(|cause| {
             file.unsearched = Some(cause.into());
@@ -134,6 +134,7 @@ pub(super) fn open_archives(
         for (index, member) in members.iter().enumerate() {
             match member.role {
                 Role::Omitted => opened.omitted.push(archive.path(index)),
+                Role::SymbolicLink => links.push(archive.path(index)),
                 Role::Temporary => {
                     let path = archive.path(index);
                     temporary.extend(
@@ -146,8 +147,8 @@ pub(super) fn open_archives(
                 role => opened.files.extend(role.is_listed().then(|| archive.member(index))),
             }
         }
-        // An archive that the globs have emptied is left out, as a directory would be.
-        if opened.files.len() > before || members.iter().all(|it| it.role != Role::Omitted) {
+        // An archive whose files are all left out is left out too, as a directory would be.
+        if opened.files.len() > before || !members.iter().any(|it| it.role.is_left_out()) {
             opened.archives.push(archive.file.clone());
         }
     }
@@ -157,6 +158,8 @@ pub(super) fn open_archives(
         ["tar has", "tars have"],
         " no closing blocks, and may have been cut short",
     );
+    let start = ["symbolic link in an archive is", "symbolic links in archives are"];
+    warn_of_paths(context, links, start, " not followed");
     warn_of_temporary(context, temporary);
     Ok(opened)
 }

@@ -10,6 +10,18 @@ use crate::runtime::Error;
 /// The bytes that are looked at. Telling a file's compression has read as many already.
 const HEAD: usize = 4096;
 
+/// Compressions that `Misreading` does not know, by how they start.
+const SIGNATURES: [(&[u8], &str); 5] = [
+    (b"Rar!\x1a\x07", "RAR"),
+    (b"\x1f\x9d", "compress"),
+    (b"LZIP\x01", "lzip"),
+    (b"\x89LZO\0", "LZO"),
+    (b"\xff\x06\0\0sNaPpY", "Snappy"),
+];
+
+/// The extensions of compressions that have no signature, as Hadoop writes them.
+const EXTENSIONS: [&str; 6] = ["deflate", "lzo_deflate", "snappy", "zlib", "zz", "lzo"];
+
 /// Says why searching a file's bytes would find none of its text, if that is so.
 pub(super) fn why(bytes: &mut Unpacked, path: &Path) -> Result<Option<String>, Error> {
     // The records that describe a crawl come before its first page.
@@ -21,8 +33,16 @@ pub(super) fn why(bytes: &mut Unpacked, path: &Path) -> Result<Option<String>, E
     // The head may end within a character.
     let is_utf8 = str::from_utf8(head)
         .map_or_else(|it| it.error_len().is_none() && head.len() == HEAD, |_| true);
-    let kind = match Misreading::about(head).or(Misreading::about_name(path).filter(|_| !is_utf8)) {
-        _ if head.starts_with(b"Rar!\x1a\x07") => "RAR",
+    let is_named = |it: &&str| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(it));
+    let is_orc = head.starts_with(b"ORC") && !is_utf8 && head.contains(&0);
+    if is_orc || head.starts_with(b"Obj\x01") {
+        let kind = if is_orc { "ORC" } else { "Avro" };
+        return Ok(Some(format!("it is {kind}, which is not read: convert it to Parquet first")));
+    }
+    let by_start = SIGNATURES.iter().find(|it| head.starts_with(it.0));
+    let by_start = by_start.map(|it| Misreading::Packed(it.1)).or(Misreading::about(head));
+    let by_name = EXTENSIONS.into_iter().find(is_named).map(Misreading::Packed);
+    let kind = match by_start.or(by_name.or(Misreading::about_name(path)).filter(|_| !is_utf8)) {
         _ if starts_a_tar(head) => {
             return Ok(Some(
                 "it is a tar, which is read only from a file of its own that is named so".into(),

@@ -82,6 +82,11 @@ impl ListedFile {
         if let Origin::Stored(_, version) = self.origin { Some(version) } else { None }
     }
 
+    /// Returns whether it is the text of a WebDataset sample.
+    pub(crate) fn is_sample(&self) -> bool {
+        self.member.as_ref().is_some_and(|it| it.get().role == super::archive::Role::SampleText)
+    }
+
     pub(crate) fn archive(&self) -> Option<&Arc<Archive>> {
         self.member.as_ref().map(|member| &member.archive)
     }

@@ -86,9 +86,14 @@ pub(super) fn extent(report: &Report, search: &Search) -> String {
         return format!("No span of {least} in {all}. A smaller -l finds shorter ones.{unread}");
     }
     let mut sentence = format!("{} of {least}", count(report.span_count(), "span"));
-    if report.input.documents != report.file_count {
-        let documents = count(report.input.documents, "document");
-        sentence += &format!(", in {} of {documents}", grouped(report.repeated.documents));
+    let (input, repeated) = (report.input, report.repeated);
+    if input.documents != report.file_count || input.records != report.file_count {
+        let records = count(input.records, "record");
+        sentence += &format!(", in {} of {records}", grouped(repeated.records));
+    }
+    if input.documents != input.records {
+        let documents = count(input.documents, "document");
+        sentence += &format!(" ({} of {documents})", grouped(repeated.documents));
     }
     if report.file_count > 1 {
         sentence += &format!(", in {} of {all}", grouped(report.repeated_file_count));

@@ -47,7 +47,10 @@ impl Dataset<'_> {
                 self.path(file).as_os_str().as_bytes(),
             )));
             if path.extension().and_then(OsStr::to_str).is_some_and(is_language) {
-                sets.entry((path.with_extension(""), manifests[file].records))
+                // One directory has many spellings. That of a member cannot be resolved.
+                let directory = Path::new(".").join(path.parent().unwrap_or(path));
+                let directory = directory.canonicalize().unwrap_or(directory);
+                sets.entry((directory, path.file_stem(), manifests[file].records))
                     .or_default()
                     .push(file);
             }

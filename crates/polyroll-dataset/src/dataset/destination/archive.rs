@@ -24,12 +24,11 @@ impl Rewriter<'_> {
     ) -> Result<Vec<Outcome>, Error> {
         let (dataset, whole) =
             (&self.scanned.dataset, InputFile::new(archive.file.clone(), Rereading::Never));
-        let is_omitted = |role| matches!(role, Role::Omitted | Role::Temporary);
         let mut decisions = self.decisions.read_from(RecordId::new(files.start, 0));
         let handlings = files.clone().map(|file| self.handling(file, &mut decisions));
         let handlings = handlings.collect::<Result<Vec<_>, _>>()?;
         let mut outcomes = if handlings.iter().all(|it| *it == Handling::Copy)
-            && !archive.contents.members.iter().any(|member| is_omitted(member.role))
+            && !archive.contents.members.iter().any(|member| member.role.is_left_out())
         {
             copy(&whole, &dataset.context, None, out)?;
             files.map(|file| self.copied(file)).collect()
@@ -67,6 +66,7 @@ impl Rewriter<'_> {
         let (mut writer, mut goes) = (archive.writer(out)?, vec![false; members.len()]);
         let mut decisions = self.decisions.read_from(RecordId::new(files.start, 0));
         let (mut outcomes, mut contents) = (Vec::new(), HashMap::new());
+        let mut is_changed = vec![false; members.len()];
         for (member, role) in members.iter().map(|member| member.role).enumerate() {
             dataset.context.meter.check()?;
             // A sample's text is edited as soon as its first member is reached, to know if all go.
@@ -89,18 +89,27 @@ impl Rewriter<'_> {
                 contents.insert(own, content);
                 outcomes.push(outcome);
             }
-            let content = match side_files.remove(&member) {
+            let mut content = match side_files.remove(&member) {
                 Some(revised) => revised.or_else(|| {
                     goes[member] = true;
                     None
                 }),
                 None => contents.remove(&member),
             };
-            goes[member] |=
-                goes[leader] || matches!(members[leader].role, Role::Omitted | Role::Temporary);
-            if !goes[member] {
-                writer.add(member, content)?;
+            goes[member] |= goes[leader] || members[leader].role.is_left_out();
+            is_changed[member] = goes[member] || content.is_some();
+            if goes[member] {
+                continue;
             }
+            // A hard link with a fate of its own needs the bytes that its target no longer has.
+            if content.is_none()
+                && members[member].link.is_some_and(|it| it != leader && is_changed[it])
+            {
+                let link = InputFile::new(archive.member(member), Rereading::Never);
+                let bytes = content.insert(Spool::new(&dataset.context.scratch));
+                copy(&link, &dataset.context, None, bytes)?;
+            }
+            writer.add(member, content)?;
         }
         writer.finish().map(|()| outcomes)
     }

@@ -57,6 +57,8 @@ pub(crate) struct Member {
     data: Range<u64>,
     size: u64,
     packing: Option<zip::Packing>,
+    /// If it is a hard link, the member that has its bytes.
+    pub(crate) link: Option<usize>,
 }
 
 impl Member {
@@ -218,11 +220,16 @@ impl MemberOf {
     pub(crate) fn get(&self) -> &Member {
         &self.archive.contents.members[self.index]
     }
+
+    /// Returns the member that has this one's bytes.
+    fn holder(&self) -> &Member {
+        &self.archive.contents.members[self.get().link.unwrap_or(self.index)]
+    }
 }
 
 impl StoredFile for MemberOf {
     fn read(&self, range: Range<u64>) -> io::Result<Box<dyn Read + Send>> {
-        let Member { data, size, packing, .. } = self.get();
+        let Member { data, size, packing, .. } = self.holder();
         let Some(packing) = packing else {
             return self
                 .archive
@@ -236,7 +243,7 @@ impl StoredFile for MemberOf {
     /// A zip's member is always read in order, since only that checks it against its checksum.
     fn open(&self) -> io::Result<Option<Seekable>> {
         let whole = (self.archive.contents.kind == Kind::Tar).then(|| self.archive.stored().open());
-        Ok(whole.transpose()?.flatten().map(|whole| whole.window(self.get().data.clone())))
+        Ok(whole.transpose()?.flatten().map(|whole| whole.window(self.holder().data.clone())))
     }
 
     fn version(&self) -> io::Result<Version> {

@@ -8,10 +8,13 @@ use serde::{Deserialize, Serialize};
 
 use super::Member;
 use crate::io::walk::Choice;
-use crate::io::{Encoding, Unpacked};
+use crate::io::{Encoding, Unpacked, without_compression};
 
 /// The bytes of a member in which a NUL is looked for.
 const HEAD: u64 = 64 << 10;
+
+/// The most bytes of a member that is taken for a sample's label, as a `.cls` is.
+const LABEL: u64 = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Role {
@@ -21,8 +24,10 @@ pub(crate) enum Role {
     SampleText,
     /// It stays or goes with the member of this index: the text of its sample, or a hard link's target.
     Follows(usize),
-    /// A directory, a symbolic link or the like, which has no text and is copied.
+    /// A directory or the like, which has no text and is copied.
     NoFile,
+    /// It is copied too, and never followed.
+    SymbolicLink,
     /// It is neither read nor written, as the globs ask.
     Omitted,
     /// The same, since it lies in a directory named `_temporary`.
@@ -32,8 +37,8 @@ pub(crate) enum Role {
     Hidden,
     Replaced,
     InSampleWithoutText,
-    /// It is named as a file of records, and yet follows the member of this index.
-    RecordsInSample(usize),
+    /// It has text of its own, and yet follows the member of this index.
+    MoreText(usize),
 }
 
 impl Role {
@@ -43,7 +48,7 @@ impl Role {
             Self::Hidden => Some("it is hidden"),
             Self::Replaced => Some("a later member has the same name"),
             Self::InSampleWithoutText => Some("its sample has no .txt or .json member"),
-            Self::RecordsInSample(_) => Some("another member is the text of its sample"),
+            Self::MoreText(_) => Some("another member is the text of its sample"),
             _ => None,
         }
     }
@@ -53,13 +58,21 @@ impl Role {
         matches!(self, Self::File | Self::SampleText) || self.why_unsearched().is_some()
     }
 
+    pub(crate) fn is_left_out(self) -> bool {
+        matches!(self, Self::Omitted | Self::Temporary)
+    }
+
+    fn has_content(self) -> bool {
+        !matches!(self, Self::NoFile | Self::SymbolicLink)
+    }
+
     /// Returns the member that this one stays or goes with.
     pub(crate) fn leader(self) -> Option<usize> {
-        if let Self::Follows(it) | Self::RecordsInSample(it) = self { Some(it) } else { None }
+        if let Self::Follows(it) | Self::MoreText(it) = self { Some(it) } else { None }
     }
 }
 
-/// A member whose role is still just `File`, `Binary` or `NoFile`.
+/// A member whose role says so far only what kind of entry it is.
 pub(super) struct Found {
     pub(super) member: Member,
     /// The name of the target, if it is a hard link.
@@ -86,10 +99,10 @@ pub(super) fn by_content(
     }
     let mut head = Vec::new();
     content.by_ref().take(4096).read_to_end(&mut head)?;
-    let is_table =
-        [&b"PAR1"[..], b"ARROW1", &[0xff; 4]].iter().any(|magic| head.starts_with(magic));
+    let starts = [&b"PAR1"[..], b"ARROW1", &[0xff; 4], b"WARC/"];
+    let has_records = starts.iter().any(|start| head.starts_with(start));
     let is_compressed = Unpacked::new(&head[..], name).is_ok_and(|it| it.compression.is_some());
-    if is_compressed || !is_table && !head.contains(&0) {
+    if is_compressed || !has_records && !head.contains(&0) {
         // bzip2 gives nothing before it has a whole block.
         content.take(if is_compressed { 1 << 20 } else { HEAD }).read_to_end(&mut head)?;
     }
@@ -98,7 +111,8 @@ pub(super) fn by_content(
     let mut text = Vec::new();
     let decoded = Unpacked::new(&head[..], name).and_then(|it| it.decode(recognizer.encoding));
     let is_utf32 = decoded.map(|decoded| drop(decoded.take(HEAD).read_to_end(&mut text))).is_err();
-    Ok(if is_table || is_utf32 || !text.contains(&0) { Role::File } else { Role::Binary })
+    let is_text = is_utf32 || text.starts_with(b"WARC/") || !text.contains(&0);
+    Ok(if has_records || is_text { Role::File } else { Role::Binary })
 }
 
 /// Gives each member its role. `choose` says what a walk would make of a file of this name.
@@ -108,13 +122,12 @@ pub(super) fn assign(
     has_samples: bool,
     choose: impl Fn(&Path) -> Choice,
 ) -> Vec<Member> {
-    let (mut members, links): (Vec<_>, Vec<_>) =
-        found.into_iter().map(|it| (it.member, it.link)).unzip();
+    let mut members = with_links_resolved(found);
     let choices = Vec::from_iter(members.iter().map(|member| choose(member.name())));
     if has_samples {
         // macOS puts a hidden member before each other one, which must not end a sample.
         let is_candidate =
-            |&it: &usize| members[it].role != Role::NoFile && choices[it] != Choice::Hidden;
+            |&it: &usize| members[it].role.has_content() && choices[it] != Choice::Hidden;
         let files = Vec::from_iter((0..members.len()).filter(is_candidate));
         let samples =
             files.chunk_by(|&a, &b| sample_key(&members[a].name) == sample_key(&members[b].name));
@@ -123,26 +136,47 @@ pub(super) fn assign(
         }
     }
     let mut latest = HashMap::new();
-    for (index, (link, choice)) in links.into_iter().zip(choices).enumerate() {
-        let role = members[index].role;
+    for (index, choice) in choices.into_iter().enumerate() {
+        let Member { role, link, .. } = members[index];
         members[index].role = match choice {
             _ if role.leader().is_some() => role,
             Choice::Temporary => Role::Temporary,
-            _ if role == Role::NoFile => {
-                link.and_then(|it| latest.get(&it)).map_or(role, |&it| Role::Follows(it))
-            }
+            _ if !role.has_content() => role,
             Choice::Hidden => Role::Hidden,
             Choice::Excluded => Role::Omitted,
-            Choice::Included => role,
+            // A file under two names is read once, unless either is part of a sample.
+            Choice::Included => link
+                .filter(|&it| members[it].role == role && matches!(role, Role::File | Role::Binary))
+                .map_or(role, Role::Follows),
         };
         // Whoever unpacks the archive gets only the last file of a name. An earlier one must not be
         // taken for the first copy of that. Samples are read in order, each in its own right.
-        if role != Role::NoFile
+        if role.has_content()
             && let Some(earlier) = latest.insert(members[index].name.clone(), index)
             && members[earlier].role == Role::File
         {
             members[earlier].role = Role::Replaced;
         }
+    }
+    members
+}
+
+/// Gives each hard link the content of its target.
+fn with_links_resolved(found: Vec<Found>) -> Vec<Member> {
+    if found.iter().all(|it| it.link.is_none()) {
+        return found.into_iter().map(|it| it.member).collect();
+    }
+    let (mut members, mut latest) = (Vec::<Member>::new(), HashMap::<_, usize>::new());
+    for Found { mut member, link } in found {
+        if let Some(&index) = link.and_then(|it| latest.get(&it)).filter(|_| member.size == 0) {
+            let target = &members[index];
+            (member.role, member.size) = (target.role, target.size);
+            member.link = target.link.or(Some(index));
+        }
+        if member.role.has_content() {
+            latest.insert(member.name.clone(), members.len());
+        }
+        members.push(member);
     }
     members
 }
@@ -161,24 +195,30 @@ fn join_sample(recognizer: Recognizer, members: &mut [Member], sample: &[usize])
     if sample.iter().all(|&it| members[it].role != Role::Binary) {
         return;
     }
-    let with_end = |end: &str| {
-        let is_one = |&&it: &&usize| {
-            members[it].role == Role::File
-                && members[it].name.to_ascii_lowercase().ends_with(end.as_bytes())
-        };
+    let ends_with = |member: &Member, end: &str| {
+        without_compression(&member.name.to_ascii_lowercase()).ends_with(end.as_bytes())
+    };
+    let with_end = |end| {
+        let is_one = |&&it: &&usize| members[it].role == Role::File && ends_with(&members[it], end);
         // `0.txt` is taken before `0.alt.txt`.
         sample.iter().filter(is_one).min_by_key(|&&it| members[it].name.len()).copied()
     };
     let text = with_end(".txt").or_else(|| with_end(".json"));
     for &index in sample {
         let member = &mut members[index];
-        member.role = match (text, (recognizer.names_records)(member.name())) {
-            (Some(text), _) if text == index => Role::SampleText,
-            (Some(text), true) => Role::RecordsInSample(text),
-            (Some(text), false) => Role::Follows(text),
+        let names_records = (recognizer.names_records)(member.name());
+        // Nearly every sample has a label or some metadata, which nobody expects to be searched.
+        let usual = if ends_with(member, ".json") { HEAD } else { LABEL };
+        let has_text = names_records
+            || ends_with(member, ".txt")
+            || member.role == Role::File && member.size > usual;
+        member.role = match text {
+            Some(text) if text == index => Role::SampleText,
+            Some(text) if has_text => Role::MoreText(text),
+            Some(text) => Role::Follows(text),
             // Such as `train.jsonl` beside `train.idx`.
-            (None, true) => member.role,
-            (None, false) => Role::InSampleWithoutText,
+            None if names_records => member.role,
+            None => Role::InSampleWithoutText,
         };
     }
 }

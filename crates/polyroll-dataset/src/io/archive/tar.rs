@@ -47,7 +47,8 @@ pub(super) fn list(
             .checked_add(size)
             .filter(|&it| it < u64::MAX - BLOCK)
             .ok_or_else(|| damaged("a size is too large"))?;
-        let mut member = Member { name, role: Role::NoFile, start: end, data, size, packing: None };
+        let mut member =
+            Member { name, role: Role::NoFile, start: end, data, size, packing: None, link: None };
         match kind {
             EntryType::GNUSparse => {
                 return Err(damaged(format_args!(
@@ -55,8 +56,9 @@ pub(super) fn list(
                     member.name()
                 )));
             }
-            // The oldest tars have only the slash to mark a directory. A type that is not known is a file.
             EntryType::XGlobalHeader => {}
+            EntryType::Symlink if size == 0 => member.role = Role::SymbolicLink,
+            // The oldest tars have only the slash to mark a directory. A type that is not known is a file.
             _ if is_directory || size == 0 && !kind.is_file() => {}
             _ => {
                 member.role =
@@ -120,13 +122,17 @@ impl Writer for TarWriter<'_> {
     }
 }
 
-/// Returns a member's headers with another size. Before its own there may be ones with a long name or
-/// with the attributes of pax, and closing blocks.
+/// Returns a member's headers with another size, which makes a file of a hard link. Before its own
+/// there may be ones with a long name or with the attributes of pax, and closing blocks.
 fn resized(headers: &[u8], size: u64) -> Option<Vec<u8>> {
     let (mut earlier, own) =
         headers.split_at_checked(headers.len().checked_sub(BLOCK as usize)?)?;
     let with_size = |header: &[u8], size| {
         let mut header = Header::from_byte_slice(header).clone();
+        if header.entry_type().is_hard_link() {
+            header.set_entry_type(EntryType::Regular);
+            header.as_old_mut().linkname.fill(0);
+        }
         header.set_size(size);
         header.set_cksum();
         header.as_bytes().to_vec()

@@ -128,8 +128,11 @@ pub(super) fn list(
             data,
             size,
             packing: Some(packing),
+            link: None,
         };
-        if entry.is_file() {
+        if entry.is_symlink() {
+            member.role = Role::SymbolicLink;
+        } else if entry.is_file() {
             member.role = roles::by_content(
                 recognizer,
                 member.name(),
@@ -166,7 +169,8 @@ impl Writer for ZipWriter<'_> {
         // Deflate can make its input a little longer, so the wide sizes start well before 4 GiB.
         let options =
             entry.options().compression_method(method).large_file(content.len() >= 3 << 30);
-        self.new.start_file(entry.name().map_err(explain)?, options).map_err(explain)?;
+        // A zip does not say what encoding a name has, unless that is UTF-8.
+        self.new.start_file_with_options(options.name(entry.name_raw())).map_err(explain)?;
         io::copy(&mut BufReader::with_capacity(1 << 18, content.into_reader()?), &mut self.new)?;
         Ok(())
     }
