@@ -201,6 +201,8 @@ def test_records_that_are_cut_to_nothing_are_counted():
     (warning,) = warnings("dedup", "set")
     assert "3 records are cut down to nothing: 2 in set/a.jsonl, 1 in set/b.txt" in warning
     assert warnings("dedup", "set", "--min-remaining", 1) == []
+    with pytest.warns(UserWarning, match="3 records are cut down to nothing.*min_remaining"):
+        package.dedup(Path("set"), "other")
 
 
 def test_a_summary_counts_records_beside_documents():

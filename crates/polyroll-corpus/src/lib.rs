@@ -87,6 +87,6 @@ pub mod distributed {
 /// ```
 #[doc(hidden)]
 pub mod input {
-    pub use polyroll_dataset::refuse_url;
     pub use polyroll_dataset::io::{Encoding, Input, Misreading, Reader, reached, walk};
+    pub use polyroll_dataset::refuse_url;
 }

@@ -20,13 +20,17 @@ pub(super) fn place(place: &Place) -> String {
 
 /// Names a record as the JSON does: by its number from 0 unless it is a whole file, and by its id.
 pub(super) fn record(path: &Path, number: Option<u64>, id: Option<&str>) -> String {
+    name(path) + &number_and_id(number, id)
+}
+
+pub(super) fn number_and_id(number: Option<u64>, id: Option<&str>) -> String {
     const ID_CHARACTERS: usize = 100;
     let id = id.filter(|&id| id != "null").map(|id| match id.char_indices().nth(ID_CHARACTERS) {
         Some((end, _)) => format!(", id {}…", Escaped(&id[..end])),
         None => format!(", id {}", Escaped(id)),
     });
     let number = number.map(|number| format!(", record {number}"));
-    name(path) + &number.unwrap_or_default() + &id.unwrap_or_default()
+    number.unwrap_or_default() + &id.unwrap_or_default()
 }
 
 /// Returns `1,234,567`.
@@ -64,6 +68,15 @@ pub(crate) fn share(part: u64, whole: u64) -> String {
     }
 }
 
+/// Returns a sentence, after a space, on the files that were not searched, if there are any.
+pub(super) fn unsearched(files: u64) -> String {
+    match files {
+        0 => String::new(),
+        1 => " 1 file was not searched.".into(),
+        many => format!(" {} files were not searched.", grouped(many)),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -74,14 +87,5 @@ mod tests {
         assert_eq!(sizes, ["9,999 B", "10.0 kB", "999 kB", "1.00 MB", "1.37 GB", "18.4 EB"]);
         let shares = [0, 1, 33_333, 99_999, 100_000].map(|part| share(part, 100_000));
         assert_eq!(shares, ["0%", "<0.1%", "33.3%", "99.9%", "100%"]);
-    }
-}
-
-/// Returns a sentence, after a space, on the files that were not searched, if there are any.
-pub(super) fn unsearched(files: u64) -> String {
-    match files {
-        0 => String::new(),
-        1 => " 1 file was not searched.".into(),
-        many => format!(" {} files were not searched.", grouped(many)),
     }
 }

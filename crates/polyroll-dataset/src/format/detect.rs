@@ -59,6 +59,7 @@ pub(crate) struct Request<'a> {
     pub(crate) stage: Option<Stage>,
     pub(crate) known: Option<Layout>,
     /// Whether the caller uses offsets in strings, and not just their words.
+    #[cfg_attr(not(feature = "parquet"), expect(dead_code, reason = "only tables ask"))]
     pub(crate) by_string: bool,
 }
 

@@ -1,9 +1,9 @@
 //! The formats that hold records, each with its reader and its writer.
 //!
-//! [`open`] tells a file's format, and gives a [`Reader`], which cuts the file into [`Part`]s for
+//! `open` tells a file's format, and gives a `Reader`, which cuts the file into `Part`s for
 //! threads to take. A part parses each record into one kind of tree, from which the side's
-//! [`Selection`] picks the strings, and hands a [`Visitor`] the [`Record`]. To write, the reader
-//! asks [`Edits`] what becomes of each record, and changes no more of the file than that.
+//! `Selection` picks the strings, and hands a `Visitor` the `Record`. To write, the reader
+//! asks `Edits` what becomes of each record, and changes no more of the file than that.
 //!
 //! A format whose records are stretches of text implements the two small traits of `textual`, and
 //! one with typed columns builds on `table`. Each is one line of `detect::dispatch`.

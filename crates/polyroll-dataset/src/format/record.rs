@@ -348,11 +348,13 @@ pub(crate) enum Relabelling {
 pub(crate) trait Edits<'e>: Send {
     fn annotation(&self) -> Option<&'e Column>;
 
+    #[cfg_attr(not(feature = "parquet"), expect(dead_code, reason = "only tables ask"))]
     fn relabelling(&self) -> Relabelling;
 
     /// Returns the editor of the next records, up to `end`. It may go to another thread.
     fn until(&mut self, end: u64) -> Result<Box<dyn Editor + 'e>, Error>;
 
     /// Returns the same edits from the first record on, for a pass that writes nothing.
+    #[cfg_attr(not(feature = "parquet"), expect(dead_code, reason = "only tables ask"))]
     fn dry_run(&self) -> Box<dyn Edits<'e> + 'e>;
 }

@@ -20,7 +20,7 @@ impl Input {
         Self { path: path.into() }
     }
 
-    /// Returns the path as it was given, or as [`walk`] reached it.
+    /// Returns the path as it was given, or as `walk` reached it.
     pub fn path(&self) -> &Path {
         &self.path
     }

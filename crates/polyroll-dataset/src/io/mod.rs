@@ -1,7 +1,7 @@
 //! Files and standard input as text, and outputs that appear whole.
 //!
-//! A `Walk` finds the inputs. An [`InputFile`] gives one's raw bytes as often as a job needs them,
-//! [`Unpacked`] takes off a compression, and [`Decoded`] an encoding. A [`Chunker`] cuts the text at
+//! A `Walk` finds the inputs. An `InputFile` gives one's raw bytes as often as a job needs them,
+//! `Unpacked` takes off a compression, and `Decoded` an encoding. A `Chunker` cuts the text at
 //! the ends of lines or records. On the way out, a `Sink` encodes and compresses again, into a
 //! file that gets its name once it is whole. Both ends reach their files by way of `storage`.
 

@@ -1,6 +1,6 @@
 //! The shares of `--memory`.
 //!
-//! Reading and writing always have [`BUFFERS`], and a dataset keeps its [`LABELS`] and
+//! Reading and writing always have `BUFFERS`, and a dataset keeps its [`LABELS`] and
 //! [`DECISIONS`] to the end. Of the other shares, a step uses at one time only such as add up to
 //! about what is left. Whatever outgrows its share goes to the disk, or is done in several passes.
 

@@ -88,7 +88,7 @@ pub enum Spelling {
     Keywords,
 }
 
-/// Text and options. Made by [`message!`].
+/// Text and options. Made by `message!`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Message(Vec<Piece>);
 

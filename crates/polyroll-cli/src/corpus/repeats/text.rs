@@ -5,7 +5,9 @@ use std::io::{self, Write};
 use polyroll_corpus::Copies;
 use polyroll_corpus::report::{Match, Passage, Quote, Report};
 
-use crate::corpus::figures::{count, grouped, name, record, share, size, unsearched};
+use crate::corpus::figures::{
+    count, grouped, name, number_and_id, record, share, size, unsearched,
+};
 use crate::corpus::search::Search;
 use crate::terminal::{self, Escaped};
 
@@ -49,7 +51,7 @@ pub(super) fn print(
             writeln!(out, "    | {line}")?;
         }
         for quote in &passage.quotes {
-            writeln!(out, "    {}{}", place(quote), if quote.against { " (against)" } else { "" })?;
+            writeln!(out, "    {}", place(quote))?;
         }
         if let Some(more) = unlisted(passage) {
             writeln!(out, "    {more}")?;
@@ -117,12 +119,9 @@ pub(super) fn unlisted(passage: &Passage) -> Option<String> {
 }
 
 pub(super) fn place(quote: &Quote) -> String {
-    match quote.is_plain {
-        true => format!("{}:{}", name(&quote.path), quote.line),
-        false => {
-            record(&quote.path, Some(quote.record), quote.id.as_deref()) + &field(&quote.field)
-        }
-    }
+    let side = if quote.against { " (against)" } else { "" };
+    let record = number_and_id(Some(quote.record).filter(|_| !quote.is_plain), quote.id.as_deref());
+    format!("{}:{}{}{side}{record}", name(&quote.path), quote.line, field(&quote.field))
 }
 
 pub(super) fn document(found: &Match) -> String {

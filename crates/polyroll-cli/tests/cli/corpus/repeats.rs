@@ -11,10 +11,7 @@ fn a_span_names_the_document_that_it_matches() {
     let flags = "--against set --against-format jsonl --against-field q -l 6".split(' ');
     let mut arguments = Vec::from_iter(["repeats", "a \"é\".jsonl"].into_iter().chain(flags));
     let report = sandbox.run(&arguments);
-    assert!(
-        report.text().contains("set, record 1")
-            && report.text().contains("set, record 1 (against)")
-    );
+    assert!(report.text().contains("set, record 1") && report.text().contains("set:3 (against)"));
     arguments.push("--json");
     let source = json!({"path": "set", "record": 1});
     let span =
