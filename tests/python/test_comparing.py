@@ -127,8 +127,9 @@ def test_both_sides_go_by_their_ids_and_by_numbers_from_0(tmp_path, sides, job, 
     assert ids(printed(*arguments)[-1]) == ("<u1>", 70)
     shown, page = report(tmp_path, *arguments)
     assert "<u1>" not in page
+    line = ":2" if job == "repeats" else ""
     for text in [shown, html.unescape(page)]:
-        assert f'{ours}, record 1, id "<u1>"' in text
+        assert f'{ours}{line}, record 1, id "<u1>"' in text
         assert f"{theirs}, record 2, id 70" in text
 
 
