@@ -348,7 +348,8 @@ def test_a_task_waits_for_a_node_that_an_autoscaler_could_add(cluster, tmp_path)
 
     try:
         with pytest.warns(UserWarning, match="no node offers"):
-            assert len(polyroll.ray.repeats(tmp_path, progress=scale_up, **options)) == 2
+            found = polyroll.ray.repeats(tmp_path, progress=scale_up, **options)
+        assert [span[2:] for span in found] == [(0, 4), (5, 9)]
     finally:
         for node in added:
             cluster.remove_node(node)
