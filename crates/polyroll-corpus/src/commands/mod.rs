@@ -4,6 +4,8 @@
 mod cluster_tests;
 pub mod contamination;
 pub(crate) mod dedup;
+#[cfg(test)]
+mod destination_tests;
 pub mod documents;
 pub mod excerpt;
 pub(crate) mod jobs;

@@ -94,10 +94,12 @@ impl Dataset<'_> {
             paths,
             paths.theirs.unwrap_or_default(),
             &HashSet::new(),
+            false,
         );
         // An archive that belongs to the other side is one file to ours, which copies it.
         let taken = theirs.iter().flat_map(|it| &it.data).map(|file| file.identity).collect();
-        let ours = list(&context, &settings.ours, paths, paths.ours, &taken)?;
+        let ours =
+            list(&context, &settings.ours, paths, paths.ours, &taken, settings.names_directories)?;
         let theirs = theirs.map_err(|error| error.on_side(Side::Theirs))?;
         settings.theirs.required |= paths.has_against_field && theirs.data.len() == 1;
 
@@ -172,6 +174,7 @@ fn list(
     paths: &Paths,
     roots: &[PathBuf],
     kept_whole: &HashSet<Identity>,
+    names_directories: bool,
 ) -> Result<Listed, Error> {
     if let Some(table) = paths.tables[usize::from(selection.side == Side::Theirs)].clone() {
         let data = vec![ListedFile::in_memory(Some(table), selection.side)];
@@ -187,8 +190,11 @@ fn list(
         let walk = Walk::new(globs, flag)?.for_datasets(paths.follow, selection.reads_archives());
         Ok::<_, Error>(walk.avoiding(paths.ignore))
     };
-    let walked = walk(globs)?.run(roots);
-    let entries = walked.entries.into_iter().collect::<Result<Vec<_>, _>>()?;
+    let mut walked = walk(globs)?.run(roots);
+    let mut entries = walked.entries.into_iter().collect::<Result<Vec<_>, _>>()?;
+    if names_directories {
+        name_directories(roots, entries.iter_mut().chain(&mut walked.twins))?;
+    }
     if globs.is_empty() {
         sources::refuse_tables_with_logs(&entries, Flag::Glob.on(selection.side))?;
     }
@@ -255,6 +261,32 @@ fn list(
         listed.omitted.extend(hidden);
     }
     Ok(listed)
+}
+
+/// If `roots` has several directories, has the files of each written under its last name.
+fn name_directories<'f>(
+    roots: &[PathBuf],
+    files: impl Iterator<Item = &'f mut ListedFile>,
+) -> Result<(), Error> {
+    let directories =
+        Vec::from_iter(roots.iter().filter(|it| it.is_dir() && *it != Path::new("-")));
+    if HashSet::<_>::from_iter(directories.iter().map(|it| Identity::at(it))).len() < 2 {
+        return Ok(());
+    }
+    let mut names = HashMap::new();
+    for directory in directories {
+        // A link goes by its own name. Only `.` and `..` have none.
+        let path = match directory.file_name() {
+            Some(_) => directory.clone(),
+            None => directory.canonicalize().map_err(|error| Error::io(directory, error))?,
+        };
+        let name = path.file_name().ok_or_else(|| {
+            Error::usage("the directory has no name to be written under").in_file(directory)
+        })?;
+        names.insert(directory.as_path(), Arc::from(name));
+    }
+    files.for_each(|it| it.output_directory = it.root().and_then(|root| names.get(root)).cloned());
+    Ok(())
 }
 
 /// Returns whether any of some files is one of records.

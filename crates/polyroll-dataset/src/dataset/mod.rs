@@ -65,11 +65,20 @@ pub struct Settings {
     /// The error for a file of ours whose records have no fields, if they must have.
     pub needs_fields: Option<Message>,
     pub compress: Option<Compress>,
+    /// Whether, if several directories are named, each is written under its own last name.
+    pub names_directories: bool,
 }
 
 impl Settings {
     pub fn new(ours: Selection, theirs: Selection, rereading: Rereading) -> Self {
-        Self { ours, theirs, rereading, needs_fields: None, compress: None }
+        Self {
+            ours,
+            theirs,
+            rereading,
+            needs_fields: None,
+            compress: None,
+            names_directories: false,
+        }
     }
 
     /// Prepares for a field of this name on every record. `remedy` says what else a plain file can do.

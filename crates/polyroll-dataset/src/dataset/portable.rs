@@ -31,6 +31,7 @@ struct SharedFile {
     absolute_path: OsString,
     /// How many of the path's last components name its output, or 0 if the path was given.
     depth: usize,
+    output_directory: Option<OsString>,
     size: u64,
     modified: [i64; 2],
     unsearched: Option<Box<str>>,
@@ -46,6 +47,7 @@ impl SharedFile {
         let found = found.unwrap_or_else(|| Err(Error::data("it is gone").in_file(path)))?;
         let ListedFile { input, identity, origin, .. } = found;
         let mut entry = ListedFile::new(input, identity, origin, self.depth);
+        entry.output_directory = self.output_directory.as_deref().map(Arc::from);
         entry.unsearched = self.unsearched.clone();
         if entry.version().map(|it| (it.size, it.modified)) != Some((self.size, self.modified)) {
             return Err(InputFile::new(entry, Rereading::Never).changed());
@@ -121,6 +123,7 @@ impl Dataset<'_> {
             Ok::<_, Error>(SharedFile {
                 absolute_path: std::path::absolute(path)?.into(),
                 depth: if file.root().is_some() { file.depth } else { 0 },
+                output_directory: file.output_directory.as_deref().map(OsString::from),
                 size: version.size,
                 modified: version.modified,
                 unsearched: file.unsearched.clone(),

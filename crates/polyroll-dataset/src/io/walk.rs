@@ -1,6 +1,7 @@
 //! From the paths that a user names to the files that are read.
 
 use std::collections::{HashMap, HashSet};
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -41,6 +42,8 @@ pub(crate) struct ListedFile {
     pub(crate) origin: Origin,
     /// How many of the path's last components name its output.
     pub(crate) depth: usize,
+    /// The directory that comes before those components in its output's name.
+    pub(crate) output_directory: Option<Arc<OsStr>>,
     /// Whether it is one of the paths that were given, by this name or another.
     pub(crate) named: bool,
     /// Whether it was found in a directory, and whether by way of a symbolic link.
@@ -68,7 +71,18 @@ impl ListedFile {
     pub(crate) fn new(input: Input, identity: Identity, origin: Origin, depth: usize) -> Self {
         let walked = depth > 0;
         let (depth, named, member, unsearched) = (depth.max(1), !walked, None, None);
-        Self { input, identity, origin, depth, named, walked, linked: false, member, unsearched }
+        Self {
+            input,
+            identity,
+            origin,
+            depth,
+            output_directory: None,
+            named,
+            walked,
+            linked: false,
+            member,
+            unsearched,
+        }
     }
 
     /// Returns what stands for a side that the caller holds.
@@ -100,6 +114,11 @@ impl ListedFile {
     pub(crate) fn name(&self) -> PathBuf {
         let components = self.input.path().components();
         components.clone().skip(components.count().saturating_sub(self.depth)).collect()
+    }
+
+    /// Returns its path below the directory that is written.
+    pub(crate) fn output_name(&self) -> PathBuf {
+        Path::new(self.output_directory.as_deref().unwrap_or_default()).join(self.name())
     }
 
     /// Returns the directory that was named, if the file was found in one.

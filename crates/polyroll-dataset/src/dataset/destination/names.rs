@@ -13,7 +13,7 @@ use crate::runtime::{Error, Flag, Side, message};
 
 /// Returns an output's path below the directory.
 pub(super) fn of(file: &InputFile, compress: Option<Compress>) -> PathBuf {
-    let name = file.entry.outermost().name();
+    let name = file.entry.outermost().output_name();
     let Some(compress) = compress else { return name };
     let old = name.file_name().unwrap_or_default().as_bytes();
     let stem = Some(without_compression(old)).filter(|stem| !stem.is_empty()).unwrap_or(old);
@@ -77,6 +77,9 @@ pub(super) fn check(
             [first, second].map(|index| outputs[index].0.entry.outermost().input.path().display());
         let advice = match is_by_case {
             true => "this file system does not tell upper from lower case",
+            false if outputs[second].0.entry.outermost().output_directory.is_some() => {
+                "each directory goes under its last name: rename one, or name a link to it"
+            }
             false => "name a directory above both",
         };
         let error = Error::usage(format!("both {a} and {b} would be written here")).advise(advice);
