@@ -81,6 +81,13 @@ pub struct Options {
     pub skip_broken: bool,
     /// The compression of outputs that are text. By default each has that of its input.
     pub compress: Option<Compress>,
+    /// For a job that writes files, a directory for the records that it leaves out. They are written
+    /// whole, in the format and under the names of the outputs. The directory is never read, and must
+    /// not overlap the output's.
+    pub removed: Option<PathBuf>,
+    /// Whether a file under [`removed`](Self::removed) may be replaced when the output is a stream.
+    /// With a directory, the output's own `force` decides.
+    pub force_removed: bool,
     /// A file or directory to pass over within directories, such as an earlier report.
     pub ignore: Option<PathBuf>,
     /// The memory to stay within, in bytes. By default it is half of what the process may have.
@@ -123,6 +130,8 @@ impl Default for Options {
             follow: false,
             skip_broken: false,
             compress: None,
+            removed: None,
+            force_removed: false,
             ignore: None,
             memory: None,
             temp_dir: None,
@@ -225,7 +234,12 @@ impl Options {
             (self.against_format.or(self.format), self.their_fields().or(self.our_fields()));
         let ours = select(Side::Ours, self.format, self.our_fields(), self.id_field.as_deref());
         let theirs = select(Side::Theirs, format, fields, self.against_id_field.as_deref());
-        Settings { compress: self.compress, ..Settings::new(ours, theirs, rereading) }
+        Settings {
+            compress: self.compress,
+            removed: self.removed.clone(),
+            force_removed: self.force_removed,
+            ..Settings::new(ours, theirs, rereading)
+        }
     }
 }
 

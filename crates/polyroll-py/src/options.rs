@@ -84,6 +84,7 @@ impl Keywords {
             "follow" => options.follow = value.extract()?,
             "skip_broken" => options.skip_broken = value.extract()?,
             "compress" => options.compress = Some(parse(value)?),
+            "removed" => options.removed = Some(value.extract::<PathBuf>()?),
             "memory" => {
                 let size = value.str()?;
                 options.memory = Some(parse_size(size.to_str()?).map_err(corpus_error)?);

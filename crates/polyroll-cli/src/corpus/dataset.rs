@@ -131,10 +131,20 @@ pub(crate) struct Writing {
     force: bool,
     /// Write text as none, gzip[:LEVEL] or zstd[:LEVEL], and name it so [default: as it came]
     #[arg(long, value_name = "HOW", requires = "output")]
-    pub(crate) compress: Option<Compress>,
+    compress: Option<Compress>,
+    /// Also write the records that are left out to this directory, whole and under the same names
+    #[arg(long, value_name = "DIR", requires = "output")]
+    removed: Option<PathBuf>,
 }
 
 impl Writing {
+    /// Sets the options that these flags stand for.
+    pub(crate) fn apply(&self, options: &mut Options) {
+        options.compress = self.compress;
+        options.removed = self.removed.clone();
+        options.force_removed = self.force;
+    }
+
     /// Returns the output at `path`, which is `stdout` if that is `-`.
     pub(crate) fn output<'a>(
         &self,

@@ -58,7 +58,7 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
     let (progress, mut stdout, dataset) = (Progress::new(), io::stdout(), &search.dataset);
     let mut options = search.options(global, &progress);
     options.similar = similar.map(|threshold| likeness.matching(threshold));
-    options.compress = writing.compress;
+    writing.apply(&mut options);
     let output = writing.output(&output, &mut stdout, dataset, &progress)?;
     let streamed = matches!(output, Output::Stream(_));
     let summary =

@@ -63,7 +63,7 @@ impl Outcome {
         let page = self.html.map(|path| Page::prepare(path, dataset)).transpose()?;
         options.spans_only = global.json && page.is_none();
         options.ignore = page.as_ref().map(|page| page.path.clone());
-        options.compress = self.writing.compress;
+        self.writing.apply(&mut options);
 
         let output =
             self.output.as_ref().map(|it| self.writing.output(it, &mut stdout, dataset, &progress));

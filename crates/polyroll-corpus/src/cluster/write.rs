@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
 use std::ops::Range;
+use std::path::Path;
 
 use polyroll_dataset::decisions::{Decisions, Overview};
 use polyroll_dataset::runtime::Error;
@@ -28,6 +29,7 @@ struct Files {
 struct Writing {
     files: Files,
     directory: OsString,
+    removed: Option<OsString>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -46,6 +48,8 @@ impl Driver<'_> {
         let run = self.run;
         let (Some(path), Some(output)) = (run.output, run.output()) else { return Ok(None) };
         let directory = std::path::absolute(path)?.into_os_string();
+        let removed = self.dataset.settings().removed.as_ref().map(std::path::absolute);
+        let removed = removed.transpose()?.map(OsString::from);
         // The slices of one file go to one task.
         let tasks = self.groups[self.ours()].chunk_by(|a, b| a.first.file == b.first.file);
         let tasks = Vec::from_iter(tasks.map(|it| it[0].number..it[0].number + it.len()));
@@ -53,7 +57,11 @@ impl Driver<'_> {
         let (outcomes, []) = self.round(&Work(name, write), tasks.len(), [], |driver, task| {
             let groups = tasks[task].clone();
             Assignment::new(
-                Writing { files: driver.files(&groups), directory: directory.clone() },
+                Writing {
+                    files: driver.files(&groups),
+                    directory: directory.clone(),
+                    removed: removed.clone(),
+                },
                 driver.decisions_on(groups),
             )
         })?;
@@ -149,8 +157,9 @@ fn align(
 fn write(
     (): &(),
     task: &mut Task,
-    Writing { files, directory }: Writing,
+    Writing { files, directory, removed }: Writing,
 ) -> Result<Vec<Outcome>, Error> {
     // Each output replaces what an earlier attempt at this task wrote, in one step.
-    files.open(task, |rewriter| rewriter.write_files(directory.as_ref(), true))
+    let removed = removed.as_deref().map(Path::new);
+    files.open(task, |rewriter| rewriter.write_files(directory.as_ref(), removed, true))
 }

@@ -70,18 +70,25 @@ fn directory_with(files: Tree) -> tempfile::TempDir {
     root
 }
 
-/// Returns what is written of these paths under `root`, which must be the same in rounds.
+/// Returns the outputs of these paths under `root`.
 fn written(root: &Path, paths: &[&str]) -> Result<Tree, String> {
+    written_and_removed(root, paths).map(|[written, _]| written)
+}
+
+/// Returns the outputs and the removed records, which must be the same in rounds whose tasks run twice.
+fn written_and_removed(root: &Path, paths: &[&str]) -> Result<[Tree; 2], String> {
     let paths: Vec<PathBuf> = paths.iter().map(|it| root.join(it)).collect();
     let [here, in_rounds] = [false, true].map(|is_in_rounds| {
         let target = tempfile::tempdir().unwrap();
-        let (path, options) = (target.path(), Options::default());
+        let [path, removed] = &["out", "gone"].map(|it| target.path().join(it));
+        let options =
+            Options { removed: Some(removed.clone()), skip_broken: true, ..Options::default() };
         let row = || {
             let step = NamingStep(options.copies(&Default::default(), Some(Action::Drop)));
             Row::of(&options, step, Rereading::ToRewrite)
         };
         if is_in_rounds {
-            let (output, groups) = (Some(path), Some(4));
+            let (output, groups) = (Some(path.as_path()), Some(4));
             let run = Run { paths: &paths, against: None, output, force: false, groups, slots: 1 };
             let mut cluster =
                 Here::new(|round, it, inputs| row().perform("write", round, it, inputs));
@@ -92,7 +99,7 @@ fn written(root: &Path, paths: &[&str]) -> Result<Tree, String> {
             let (scanned, decisions) = row().decide(&row().open(&paths, None, Some(&output))?)?;
             Rewriter::new(&scanned, &decisions)?.write(output)?;
         }
-        Ok::<_, Error>(read_tree(target.path()))
+        Ok::<_, Error>([read_tree(path), read_tree(removed)])
     });
     assert_eq!(here.as_ref().ok(), in_rounds.as_ref().ok());
     here.map_err(|error| error.to_string())
@@ -138,4 +145,24 @@ fn directories_with_one_last_name_are_refused_only_if_their_files_clash() {
     for part in ["a/set/0.jsonl", "c/set/0.jsonl", "its last name"] {
         assert!(error.contains(part), "{error}");
     }
+}
+
+#[test]
+fn removed_records_go_under_the_names_of_their_outputs() {
+    // The large file is read in slices, and written by one task.
+    let line = |id: usize| format!("{{\"id\": {id}, \"text\": \"w{}\"}}\n", id % 2000);
+    let lines = |ids: std::ops::Range<usize>| String::from_iter(ids.map(line));
+    let root = directory_with(tree([
+        ("a/large.jsonl", &[&lines(0..4000), "{broken\n", &lines(4000..5000)].concat()),
+        ("a/README.md", "Of a"),
+        ("b/0.jsonl", RAIN),
+        ("b/1.txt", "Rain!"),
+    ]));
+    let written =
+        tree([("a/large.jsonl", &lines(0..2000)), ("a/README.md", "Of a"), ("b/0.jsonl", RAIN)]);
+    let removed = tree([
+        ("a/large.jsonl", &[&lines(2000..4000), "{broken\n", &lines(4000..5000)].concat()),
+        ("b/1.txt", "Rain!"),
+    ]);
+    assert_eq!(written_and_removed(root.path(), &["a", "b"]), Ok([written, removed]));
 }

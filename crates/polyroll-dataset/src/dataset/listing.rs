@@ -35,6 +35,12 @@ pub(super) struct Extra {
     pub(super) role: Role,
 }
 
+impl Extra {
+    pub(super) fn is_side_file(&self) -> bool {
+        matches!(self.role, Role::Side(_))
+    }
+}
+
 pub(super) enum Role {
     Side(SideFile),
     /// It is also this file of the other side.
@@ -68,7 +74,8 @@ impl Dataset<'_> {
     ) -> Result<Self, Error> {
         let directory = output.and_then(Output::directory);
         let named = paths.ours.iter().chain(paths.theirs.unwrap_or_default());
-        named.map(PathBuf::as_path).chain(directory).try_for_each(sources::refuse_url)?;
+        named.clone().map(PathBuf::as_path).chain(directory).try_for_each(sources::refuse_url)?;
+        settings.check_removed(named, output)?;
         let is_output = |path: &PathBuf| {
             path.is_dir() && Identity::at(path) == directory.and_then(Identity::at)
         };
@@ -88,18 +95,10 @@ impl Dataset<'_> {
     }
 
     fn of_paths(context: Context, mut settings: Settings, paths: &Paths) -> Result<Self, Error> {
-        let theirs = list(
-            &context,
-            &settings.theirs,
-            paths,
-            paths.theirs.unwrap_or_default(),
-            &HashSet::new(),
-            false,
-        );
+        let theirs = list(&context, &settings, Side::Theirs, paths, &HashSet::new());
         // An archive that belongs to the other side is one file to ours, which copies it.
         let taken = theirs.iter().flat_map(|it| &it.data).map(|file| file.identity).collect();
-        let ours =
-            list(&context, &settings.ours, paths, paths.ours, &taken, settings.names_directories)?;
+        let ours = list(&context, &settings, Side::Ours, paths, &taken)?;
         let theirs = theirs.map_err(|error| error.on_side(Side::Theirs))?;
         settings.theirs.required |= paths.has_against_field && theirs.data.len() == 1;
 
@@ -170,12 +169,15 @@ impl Dataset<'_> {
 
 fn list(
     context: &Context,
-    selection: &Selection,
+    settings: &Settings,
+    side: Side,
     paths: &Paths,
-    roots: &[PathBuf],
     kept_whole: &HashSet<Identity>,
-    names_directories: bool,
 ) -> Result<Listed, Error> {
+    let (selection, roots) = match side {
+        Side::Ours => (&settings.ours, paths.ours),
+        Side::Theirs => (&settings.theirs, paths.theirs.unwrap_or_default()),
+    };
     if let Some(table) = paths.tables[usize::from(selection.side == Side::Theirs)].clone() {
         let data = vec![ListedFile::in_memory(Some(table), selection.side)];
         return Ok(Listed { data, ..Listed::default() });
@@ -188,11 +190,11 @@ fn list(
     };
     let walk = |globs| {
         let walk = Walk::new(globs, flag)?.for_datasets(paths.follow, selection.reads_archives());
-        Ok::<_, Error>(walk.avoiding(paths.ignore))
+        Ok::<_, Error>(walk.avoiding(paths.ignore).avoiding(settings.removed.as_deref()))
     };
     let mut walked = walk(globs)?.run(roots);
     let mut entries = walked.entries.into_iter().collect::<Result<Vec<_>, _>>()?;
-    if names_directories {
+    if settings.names_directories && side == Side::Ours {
         name_directories(roots, entries.iter_mut().chain(&mut walked.twins))?;
     }
     if globs.is_empty() {

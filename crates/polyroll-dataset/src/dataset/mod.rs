@@ -67,6 +67,10 @@ pub struct Settings {
     pub compress: Option<Compress>,
     /// Whether, if several directories are named, each is written under its own last name.
     pub names_directories: bool,
+    /// The directory for the records that the outputs lack.
+    pub removed: Option<std::path::PathBuf>,
+    /// Whether a file there may be replaced, if the output is a stream and so cannot say.
+    pub force_removed: bool,
 }
 
 impl Settings {
@@ -78,6 +82,8 @@ impl Settings {
             needs_fields: None,
             compress: None,
             names_directories: false,
+            removed: None,
+            force_removed: false,
         }
     }
 

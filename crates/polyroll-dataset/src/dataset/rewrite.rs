@@ -50,6 +50,17 @@ pub(super) enum Handling {
     Edit(Relabelling),
 }
 
+/// What one file's output lacks.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Loss {
+    #[default]
+    Nothing,
+    /// Records that are dropped, or broken.
+    Records,
+    /// The file is left out, and so is any sample that it is the text of.
+    File,
+}
+
 /// What has become of one file.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Outcome {
@@ -62,31 +73,27 @@ pub struct Outcome {
     pub(super) cut_json: u64,
     /// Whether it is more than a copy.
     pub(super) is_changed: bool,
+    pub(super) loss: Loss,
     pub(super) columns: Vec<Column>,
     /// Whether the annotation has replaced a field of its name that had another shape.
     pub(super) replaced_other: bool,
 }
 
-/// Copies a file, in another compression if there is one.
+/// Copies a file, in another compression if there is one. That counts as progress of `stage`.
 pub(super) fn copy(
     file: &InputFile,
     context: &Context,
     compress: Option<Compress>,
+    stage: Option<Stage>,
     out: &mut (dyn Write + Send),
 ) -> Result<(), Error> {
     let buffer = file.size().map_or(1 << 18, |size| size.clamp(1 << 13, 1 << 18)) as usize;
     let Some(compress) = compress else {
-        io::copy(
-            &mut BufReader::with_capacity(buffer, file.raw(context, Some(Stage::Writing))?),
-            out,
-        )?;
+        io::copy(&mut BufReader::with_capacity(buffer, file.raw(context, stage)?), out)?;
         return Ok(());
     };
     let mut sink = Sink::new(out, compress, Default::default(), &context.lanes)?;
-    io::copy(
-        &mut BufReader::with_capacity(buffer, file.unpacked(context, Some(Stage::Writing))?),
-        &mut sink,
-    )?;
+    io::copy(&mut BufReader::with_capacity(buffer, file.unpacked(context, stage)?), &mut sink)?;
     sink.finish()
 }
 
@@ -205,8 +212,14 @@ impl<'a> Rewriter<'a> {
                 }
                 Handling::Copy => {
                     let compress = dataset.compress(file, manifest);
-                    copy(&dataset.files[file], &dataset.context, compress, out)
-                        .map(|()| self.copied(file))?
+                    copy(
+                        &dataset.files[file],
+                        &dataset.context,
+                        compress,
+                        Some(Stage::Writing),
+                        out,
+                    )
+                    .map(|()| self.copied(file))?
                 }
                 Handling::Edit(_) if manifest.is_plain() => {
                     self.write_plain(file, decisions, out)?
@@ -218,6 +231,11 @@ impl<'a> Rewriter<'a> {
             outcome.is_changed |=
                 outcome.summary.dropped.records > 0 || outcome.summary.cut.bytes > 0;
             outcome.summary.input = input;
+            if outcome.summary.files == 0 {
+                outcome.loss = Loss::File;
+            } else if outcome.summary.dropped.records + manifest.broken > 0 {
+                outcome.loss = Loss::Records;
+            }
             Ok(outcome)
         };
         write().map_err(|error| dataset.blame(file, error))
@@ -334,7 +352,7 @@ impl<'a> Rewriter<'a> {
         Ok(left.into_iter().flatten().collect())
     }
 
-    fn sink<'s>(
+    pub(super) fn sink<'s>(
         &'s self,
         file: usize,
         form: Form,

@@ -156,8 +156,8 @@ pub(crate) struct Walk {
     pub(super) is_for_datasets: bool,
     /// If so, an archive is entered as a directory is, whatever the globs include.
     pub(super) opens_archives: bool,
-    /// A file or directory that is passed over within directories.
-    pub(super) avoid: Option<Identity>,
+    /// The files and directories that are passed over within directories.
+    pub(super) avoided: Vec<Identity>,
 }
 
 #[derive(Default)]
@@ -192,7 +192,7 @@ impl Walk {
             links: Links::Skip,
             is_for_datasets,
             opens_archives,
-            avoid: None,
+            avoided: Vec::new(),
         })
     }
 
@@ -203,8 +203,9 @@ impl Walk {
         Self { links, is_for_datasets: true, opens_archives, ..self }
     }
 
-    pub(crate) fn avoiding(self, path: Option<&Path>) -> Self {
-        Self { avoid: path.and_then(Identity::at), ..self }
+    pub(crate) fn avoiding(mut self, path: Option<&Path>) -> Self {
+        self.avoided.extend(path.and_then(Identity::at));
+        self
     }
 
     pub(crate) fn run(&self, paths: &[PathBuf]) -> Walked {

@@ -28,6 +28,7 @@ pub enum Flag {
     MinRemaining,
     Output,
     Records,
+    Removed,
     SkipBroken,
     TempDir,
     /// An option of a layer above, by its long flag less the dashes. A message that is stored or
@@ -70,6 +71,7 @@ impl Flag {
             Self::MinRemaining => "min-remaining",
             Self::Output => "output",
             Self::Records => "records",
+            Self::Removed => "removed",
             Self::SkipBroken => "skip-broken",
             Self::TempDir => "temp-dir",
             Self::Other(name) => name,

@@ -232,6 +232,7 @@ def dedup(
             `punctuation` and `keep`, are left out first.
         aligned: In a list or a column, leaves a missing value where a document is left out.
         compress: "none", "gzip[:LEVEL]" or "zstd[:LEVEL]", for outputs that are text.
+        removed: With `output`, a directory for the records that are left out, whole.
         force: Lets outputs be replaced. An input never is.
 
     Returns:

@@ -144,6 +144,7 @@ def similar(
         identical: Whether to compare the bytes instead, and the numbers and booleans under a field.
         keep: "first" (the default) or "longest"; for records also "max:FIELD" or "min:FIELD".
         action: With `output`, "drop" (the default), or "annotate" to set a field `similar`.
+        removed: With `output`, a directory for the records that are left out, whole.
         force: Lets outputs be replaced. An input never is.
 
     Returns:
@@ -221,6 +222,7 @@ def contamination(
         punctuation: Whether each punctuation mark and symbol is a word.
         separate: Whether each string of a record is an item.
         action: With `output`, "drop" (the default), or "annotate" to set a field `contamination`.
+        removed: With `output`, a directory for the records that are left out, whole.
         force: Lets outputs be replaced. An input never is.
     """
     check_options(options, FileContaminationOptions)
@@ -273,7 +275,8 @@ def check_benchmarks(against: object) -> None:
 
 
 def check_writing(output: object, force: bool, options: dict[str, Any]) -> None:
-    given = {"force": force, **{name: options.get(name) for name in ("action", "compress")}}
+    names = ("action", "compress", "removed")
+    given = {"force": force, **{name: options.get(name) for name in names}}
     for name in (name for name, value in given.items() if value and output is None):
         raise TypeError(f"`{name}` needs `output`, the directory to write files under")
 

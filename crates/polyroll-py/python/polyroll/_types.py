@@ -63,6 +63,7 @@ class _Reading(TypedDict, total=False):
 class _Writing(TypedDict, total=False):
     action: Literal["drop", "annotate"]
     compress: str | None
+    removed: AnyPath | None
 
 
 class _Words(TypedDict, total=False):
@@ -108,6 +109,7 @@ class FileDedupOptions(FileOptions, _CutOptions, _CopiesFirst, total=False):
 
     action: Literal["cut", "drop", "annotate"]
     compress: str | None
+    removed: AnyPath | None
 
 
 class SimilarOptions(_Resources, _Words, total=False):

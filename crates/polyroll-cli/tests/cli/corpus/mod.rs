@@ -3,6 +3,7 @@
 mod datasets;
 mod dedup;
 mod faults;
+mod removed;
 mod repeats;
 
 use std::io::Write;

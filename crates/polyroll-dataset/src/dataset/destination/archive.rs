@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::dataset::listing::{Extra, Role as ExtraRole};
-use crate::dataset::rewrite::{Handling, copy};
+use crate::dataset::rewrite::{Handling, Loss, copy};
 use crate::dataset::side_files::SideFile;
 use crate::dataset::{Outcome, Rewriter, Scanned};
 use crate::decisions::RecordId;
@@ -30,7 +30,7 @@ impl Rewriter<'_> {
         let mut outcomes = if handlings.iter().all(|it| *it == Handling::Copy)
             && !archive.contents.members.iter().any(|member| member.role.is_left_out())
         {
-            copy(&whole, &dataset.context, None, out)?;
+            copy(&whole, &dataset.context, None, Some(Stage::Writing), out)?;
             files.map(|file| self.copied(file)).collect()
         } else {
             let compress = Compress::like(archive.compression()?);
@@ -81,11 +81,13 @@ impl Rewriter<'_> {
                 // A tar's header has the size, so a member is made before it is written.
                 let (own, mut content) =
                     (index(file).unwrap_or(member), Spool::new(&dataset.context.scratch));
-                let outcome = self.write_file(file, &mut decisions, &mut content)?;
-                let dropped = outcome.summary.dropped.records;
-                let is_emptied = dropped > 0 && dropped == manifests[file].sound_records();
-                goes[own] = outcome.summary.files == 0
-                    || is_emptied && members[own].role == Role::SampleText;
+                let mut outcome = self.write_file(file, &mut decisions, &mut content)?;
+                let is_emptied = outcome.loss == Loss::Records
+                    && outcome.summary.dropped.records == manifests[file].sound_records();
+                if is_emptied && members[own].role == Role::SampleText {
+                    outcome.loss = Loss::File;
+                }
+                goes[own] = outcome.loss == Loss::File;
                 contents.insert(own, content);
                 outcomes.push(outcome);
             }
@@ -107,7 +109,7 @@ impl Rewriter<'_> {
             {
                 let link = InputFile::new(archive.member(member), Rereading::Never);
                 let bytes = content.insert(Spool::new(&dataset.context.scratch));
-                copy(&link, &dataset.context, None, bytes)?;
+                copy(&link, &dataset.context, None, Some(Stage::Writing), bytes)?;
             }
             writer.add(member, content)?;
         }

@@ -5,6 +5,7 @@ mod archive;
 mod indexes;
 mod losses;
 mod names;
+mod removed;
 
 use std::collections::HashMap;
 use std::io::{self, Read, Seek, Write};
@@ -19,7 +20,7 @@ use crate::decisions::RecordId;
 use crate::format::{Format, Structure};
 use crate::io::storage::{Directory, Publisher};
 use crate::io::{Compress, InputFile, Labelled};
-use crate::runtime::{Error, Flag, Side, message};
+use crate::runtime::{Error, Flag, Side, Stage, message};
 
 /// No true description of a dataset is longer, and one that is must not be read into memory.
 const MAX_SIDE_FILE: u64 = 64 << 20;
@@ -70,16 +71,17 @@ impl Dataset<'_> {
         manifests: Option<&[Manifest]>,
     ) -> Result<(), Error> {
         match (output, self.outputs(self.of(Side::Ours)).count()) {
-            _ if manifests.is_some() && self.settings.compress.is_none() => Ok(()),
+            _ if manifests.is_some() && self.settings.compress.is_none() => return Ok(()),
             (&Output::Directory { path, force }, _) => {
-                names::check(self, manifests, Directory { path, force })
+                names::check(self, manifests, Directory::new(path, force))?;
             }
-            (Output::Stream(_), 1) => Ok(()),
-            (Output::Stream(_), count) => Err(Error::usage(message![
-                Flag::Output,
-                format!(" - takes one input, not {count}: name a directory")
-            ])),
+            (Output::Stream(_), 1) => {}
+            (Output::Stream(_), count) => {
+                let cause = format!(" - takes one input, not {count}: name a directory");
+                return Err(Error::usage(message![Flag::Output, cause]));
+            }
         }
+        removed::check(self, manifests, output)
     }
 
     /// Returns the compression that was chosen for a file, if it is text outside an archive.
@@ -101,22 +103,25 @@ impl Dataset<'_> {
     ) -> Result<Summary, Error> {
         let mut total = Summary::default();
         outcomes.iter().for_each(|outcome| total += outcome.summary);
+        removed::finish(self, manifests, output)?;
         if let &Output::Directory { path, force } = output {
             let (directory, changes) = (
-                Directory { path, force },
+                Directory::new(path, force),
                 self.changes(&self.extras, &self.omitted, self.of(Side::Ours), manifests, outcomes),
             );
             directory.create()?;
-            let mut publisher = directory.publisher(self.context.lanes.open_outputs());
-            let written = self.extras.iter().try_for_each(|extra| {
-                let name = names::of(&extra.file, self.compress_extra(extra, Some(manifests)));
-                publisher.add(&name, mode(&extra.file), &mut |out| {
-                    self.write_extra(extra, manifests, &changes, out)
-                        .inspect(|&stays| total.files += u64::from(stays))
-                        .map_err(|error| extra.file.blame(error))
-                })
-            });
-            written.and(publisher.flush())?;
+            for extras in self.extras.chunks(self.context.lanes.open_outputs()) {
+                let mut publisher = directory.publisher();
+                let written = extras.iter().try_for_each(|extra| {
+                    let name = names::of(&extra.file, self.compress_extra(extra, Some(manifests)));
+                    publisher.add(&name, mode(&extra.file), &mut |out| {
+                        self.write_extra(extra, manifests, &changes, out)
+                            .inspect(|&stays| total.files += u64::from(stays))
+                            .map_err(|error| extra.file.blame(error))
+                    })
+                });
+                written.and(publisher.flush())?;
+            }
         }
         if self.files[self.of(Side::Ours)].iter().all(|file| file.table().is_none()) {
             losses::warn(self, manifests, outcomes);
@@ -166,7 +171,8 @@ impl Dataset<'_> {
                 _ => {}
             }
         }
-        copy(file, context, self.compress_extra(extra, Some(manifests)), out).map(|()| true)
+        copy(file, context, self.compress_extra(extra, Some(manifests)), Some(Stage::Writing), out)
+            .map(|()| true)
     }
 
     /// Returns how the files have changed under each directory that has a side file among `extras`.
@@ -179,7 +185,7 @@ impl Dataset<'_> {
         manifests: &[Manifest],
         outcomes: &[Outcome],
     ) -> HashMap<&'e Path, Changes> {
-        let side_files = extras.iter().filter(|extra| matches!(extra.role, Role::Side(_)));
+        let side_files = extras.iter().filter(|extra| extra.is_side_file());
         let mut all: HashMap<_, Changes> = side_files
             .filter_map(|it| Some((it.file.path().parent()?, Default::default())))
             .collect();
@@ -215,39 +221,59 @@ impl Rewriter<'_> {
         dataset.check_alignment(&dataset.aligned_files(manifests), |it| {
             self.dropped(it, usize::MAX)
         })?;
+        let removed = dataset.settings.removed_directory(&output);
         let outcomes = match &mut output {
-            Output::Directory { path, force } => self.write_files(path, *force)?,
-            Output::Stream(stream) => self.write_stream(*stream)?,
+            Output::Directory { path, force } => {
+                self.write_files(path, removed.map(|it| it.path), *force)?
+            }
+            Output::Stream(stream) => self.write_stream(*stream, removed)?,
         };
         dataset.finish(manifests, &outcomes, &output)
     }
 
-    /// Writes our files into the directory at `path`, but not the side files.
-    pub fn write_files(&self, path: &Path, force: bool) -> Result<Vec<Outcome>, Error> {
+    /// Writes our files into the directory at `path`, but not the side files, and the records that
+    /// they lose into the one at `removed`.
+    pub fn write_files(
+        &self,
+        path: &Path,
+        removed: Option<&Path>,
+        force: bool,
+    ) -> Result<Vec<Outcome>, Error> {
         let (Scanned { dataset, manifests, batches, .. }, context) =
             (self.scanned, self.scanned.context());
         context.meter.start(dataset.size(dataset.of(Side::Ours)));
+        let at_once = context.lanes.open_outputs().div_ceil(1 + usize::from(removed.is_some()));
         let write = |batches: &&[Range<usize>]| {
             let files = batches[0].start..batches[batches.len() - 1].end;
             let mut decisions = self.decisions.read_from(RecordId::new(files.start, 0));
-            let mut publisher = Directory { path, force }.publisher(context.lanes.open_outputs());
             let mut outcomes = Vec::new();
-            let written = dataset.outputs(files.clone()).try_for_each(|file| {
-                context.meter.check()?;
-                let (input, first) = (&dataset.files[file], outcomes.len());
-                let name = names::of(input, dataset.compress(file, &manifests[file]));
-                publisher.add(&name, mode(input), &mut |out| {
-                    match input.entry.archive() {
-                        Some(archive) => {
-                            outcomes = self.write_archive(archive, files.clone(), out)?
+            for some in Vec::from_iter(dataset.outputs(files.clone())).chunks(at_once) {
+                let mut kept = Directory::new(path, force).publisher();
+                let mut removed = removed.map(|it| removed::directory(it, force).publisher());
+                let written = some.iter().try_for_each(|&file| {
+                    context.meter.check()?;
+                    let (input, first) = (&dataset.files[file], outcomes.len());
+                    let name = names::of(input, dataset.compress(file, &manifests[file]));
+                    kept.add(&name, mode(input), &mut |out| {
+                        match input.entry.archive() {
+                            Some(archive) => {
+                                outcomes = self.write_archive(archive, files.clone(), out)?
+                            }
+                            None => outcomes.push(self.write_file(file, &mut decisions, out)?),
                         }
-                        None => outcomes.push(self.write_file(file, &mut decisions, out)?),
-                    }
-                    Ok(outcomes[first].summary.files > 0)
-                })
-            });
-            // Those that are whole get their names, whatever became of the next.
-            written.and(publisher.flush()).map(|()| outcomes)
+                        if let Some(removed) = &mut removed {
+                            self.add_removed(file, &outcomes[first..], removed)?;
+                        }
+                        Ok(outcomes[first].summary.files > 0)
+                    })
+                });
+                // Those that are whole get their names, whatever became of the next. But no output
+                // appears before the records that it lacks.
+                let flushed =
+                    removed.map_or(Ok(()), |mut it| it.flush()).and_then(|()| kept.flush());
+                written.and(flushed)?;
+            }
+            Ok(outcomes)
         };
         // A lane takes one batch, or all the batches of one archive.
         let runs =
@@ -255,7 +281,11 @@ impl Rewriter<'_> {
         Ok(context.lanes.map(&runs, write)?.into_iter().flatten().collect())
     }
 
-    fn write_stream(&self, stream: &mut (dyn Write + Send)) -> Result<Vec<Outcome>, Error> {
+    fn write_stream(
+        &self,
+        stream: &mut (dyn Write + Send),
+        removed: Option<Directory>,
+    ) -> Result<Vec<Outcome>, Error> {
         let (dataset, context) = (&self.scanned.dataset, self.scanned.context());
         let file = dataset.first_of_ours;
         context.meter.start(dataset.size(dataset.of(Side::Ours)));
@@ -275,6 +305,9 @@ impl Rewriter<'_> {
         } else {
             vec![self.write_file(file, decisions, &mut stream)?]
         };
+        if let Some(mut removed) = removed.map(Directory::publisher) {
+            self.add_removed(file, &outcomes, &mut removed).and_then(|()| removed.flush())?;
+        }
         stream.flush()?;
         Ok(outcomes)
     }

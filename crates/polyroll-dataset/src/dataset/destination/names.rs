@@ -50,25 +50,30 @@ pub(super) fn compress(
     }
 }
 
-/// Fails unless every input can be written under `directory` at no cost to another file.
+/// Fails unless every input can be written under `directory` at no cost to another file, and
+/// returns the names.
 pub(super) fn check(
     dataset: &Dataset,
     manifests: Option<&[Manifest]>,
     directory: Directory,
-) -> Result<(), Error> {
+) -> Result<Vec<PathBuf>, Error> {
     directory.check()?;
+    let is_for_removed = directory.flag == Flag::Removed;
     let ours = dataset
         .outputs(dataset.of(Side::Ours))
         .map(|file| (&dataset.files[file], compress(dataset, file, manifests)));
-    let extras =
-        dataset.extras.iter().map(|extra| (&extra.file, dataset.compress_extra(extra, manifests)));
+    let extras = dataset.extras.iter().filter(|extra| !(is_for_removed && extra.is_side_file()));
+    let extras = extras.map(|extra| (&extra.file, dataset.compress_extra(extra, manifests)));
     let outputs: Vec<_> =
         ours.chain(extras).map(|(file, compress)| (file, of(file, compress))).collect();
     if outputs.iter().any(|(file, _)| file.entry.input.is_stdin()) {
+        let remedy = match dataset.settings.removed {
+            Some(_) => message![Flag::Removed, " needs a file"],
+            None => message!["use ", Flag::Output, " -"],
+        };
         return Err(Error::usage(message![
-            "standard input has no name to be written under: use ",
-            Flag::Output,
-            " -"
+            "standard input has no name to be written under: ",
+            remedy
         ]));
     }
     let names: Vec<_> = outputs.iter().map(|output| output.1.clone()).collect();
@@ -86,7 +91,7 @@ pub(super) fn check(
         return Err(error.in_file(&directory.path.join(&names[first])));
     }
     let inputs = dataset.files.iter().chain(dataset.extras.iter().map(|extra| &extra.file));
-    directory.check_names(&names, inputs.map(|file| file.entry.identity))
+    directory.check_names(&names, inputs.map(|file| file.entry.identity)).map(|()| names)
 }
 
 /// Returns two names that would be one file, and whether that is by their case alone.

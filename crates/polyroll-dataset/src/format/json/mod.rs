@@ -209,6 +209,10 @@ impl Syntax for Records<'_> {
         if self.container == Container::Lines { 0 } else { prefix_len(record) }
     }
 
+    fn needs_filler(&self) -> bool {
+        self.container != Container::Lines
+    }
+
     fn may_be_empty(&self) -> bool {
         self.container != Container::File(Vec::new())
     }

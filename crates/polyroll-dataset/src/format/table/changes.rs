@@ -39,7 +39,22 @@ impl Changes {
         for row in rows.numbers() {
             let (is_wanted, mut annotation) = (editor.wants(row), None);
             // A row that does not change still keeps its categories alive.
-            if is_wanted || !categories.is_empty() {
+            let is_parsed = is_wanted || !categories.is_empty();
+            if edits.is_inverted() {
+                let mut is_removed = false;
+                if is_parsed {
+                    parse(rows, row, selection, &mut parsed, |record| {
+                        is_removed = match record {
+                            Ok(record) => is_wanted && editor.edit(record)?.dropped,
+                            Err(_) => true,
+                        };
+                        Ok(())
+                    })?;
+                }
+                // The tree has the values of a broken row too, whose categories must stay.
+                let edit = Edit { dropped: !is_removed, ..Edit::default() };
+                changes.note(row, &parsed, &edit, &additions.enums, categories)?;
+            } else if is_parsed {
                 parse(rows, row, selection, &mut parsed, |record| {
                     let Ok(record) = record else {
                         changes.dropped.push(row);
@@ -102,7 +117,10 @@ impl Changes {
             cut_nodes.extend((!categories.is_empty()).then_some((strings[string], cuts)));
         }
         // A category is lost unless some row that stays has it, after its cuts.
-        for node in tree.under(ROOT).filter(|_| !categories.is_empty()).collect::<Vec<_>>() {
+        if categories.is_empty() {
+            return Ok(());
+        }
+        for node in tree.under(ROOT) {
             let (kind, leaf) = (tree.node(node).kind, tree.node(node).origin.leaf_and_index().0);
             if let Some(categories) =
                 categories.get_mut(&leaf).filter(|_| kind.is_text() || kind == Kind::Bytes)

@@ -99,6 +99,11 @@ pub(super) trait Syntax: Send + Sync {
         None
     }
 
+    /// Returns whether the bytes between records are syntax, without which no record can be read.
+    fn needs_filler(&self) -> bool {
+        false
+    }
+
     /// Returns whether a file without records can be read.
     fn may_be_empty(&self) -> bool {
         true
@@ -188,7 +193,12 @@ impl<S: Syntax> Parser<'_, S> {
         }
     }
 
-    fn edit(&self, slot: &mut Slot, annotation: Option<&Column>) -> Result<(), Error> {
+    fn edit(
+        &self,
+        slot: &mut Slot,
+        annotation: Option<&Column>,
+        is_inverted: bool,
+    ) -> Result<(), Error> {
         let Slot { buffers: Buffers { bytes, records, parsed }, extent, out, commas, .. } = slot;
         let Some(mut editor) = slot.editor.take() else { return Ok(()) };
         // The first pass has checked the encoding, and has stopped unless records are skipped.
@@ -202,7 +212,7 @@ impl<S: Syntax> Parser<'_, S> {
         out.clear();
         out.try_reserve(extent.len)?;
         *commas = Commas::default();
-        let mut copied = 0;
+        let (mut copied, keeps_filler) = (0, !is_inverted || self.syntax.needs_filler());
         for (range, number) in records.iter().zip(extent.records.clone()) {
             let range = range.start as usize..range.end as usize;
             let raw = &chunk.bytes[range.clone()];
@@ -210,13 +220,26 @@ impl<S: Syntax> Parser<'_, S> {
             if separator_len == 0 {
                 commas.start_list();
             }
-            if !editor.wants(number) {
+            let is_wanted = editor.wants(number);
+            if !is_wanted && !is_inverted {
                 commas.keep(out.len() + range.start - copied, separator_len);
                 continue;
             }
-            out.extend_from_slice(&chunk.bytes[copied..range.start]);
+            if keeps_filler {
+                out.extend_from_slice(&chunk.bytes[copied..range.start]);
+            }
             copied = range.end;
+            if !is_wanted {
+                continue;
+            }
             self.parse(&chunk, number, range, annotation, parsed, |record| {
+                if is_inverted {
+                    if record.map_or(Ok(true), |it| editor.edit(it).map(|edit| edit.dropped))? {
+                        commas.keep(out.len(), separator_len);
+                        out.extend_from_slice(raw);
+                    }
+                    return Ok(());
+                }
                 let Ok(record) = record else { return Ok(()) };
                 let edit = editor.edit(record)?;
                 if edit.dropped {
@@ -231,7 +254,9 @@ impl<S: Syntax> Parser<'_, S> {
                 written.map_err(|error| error.on_line(record.line()))
             })?;
         }
-        out.extend_from_slice(&chunk.bytes[copied..]);
+        if keeps_filler {
+            out.extend_from_slice(&chunk.bytes[copied..]);
+        }
         Ok(())
     }
 }
@@ -301,7 +326,7 @@ impl<'a, P: Splitter, S: Syntax + 'a> Reader<'a> for Textual<'a, P, S> {
         let (annotation, mut start, mut is_empty) = (edits.annotation(), Vec::new(), true);
         let columns = Vec::from_iter(parser.syntax.begin(annotation, &mut start));
         out.write_all(&start)?;
-        let mut is_list_empty = true;
+        let (mut is_list_empty, is_inverted) = (true, edits.is_inverted());
         pipeline::run(
             || lanes.allowance(),
             &mut |slot: &mut Slot| {
@@ -311,7 +336,7 @@ impl<'a, P: Splitter, S: Syntax + 'a> Reader<'a> for Textual<'a, P, S> {
                 (slot.editor, slot.extent) = (Some(edits.until(extent.records.end)?), extent);
                 Ok(Some(slot.extent.len as u64))
             },
-            |slot| parser.edit(slot, annotation),
+            |slot| parser.edit(slot, annotation, is_inverted),
             [&mut |slot: &mut Slot| {
                 is_empty &= !slot.commas.any_kept;
                 Ok(slot.commas.write(&slot.out, &mut is_list_empty, out)?)

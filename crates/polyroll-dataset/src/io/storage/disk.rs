@@ -92,10 +92,19 @@ fn listed(input: Input, metadata: &Metadata, depth: usize) -> ListedFile {
     ListedFile::new(input, version.identity, origin, depth)
 }
 
+fn is_among(identities: &[Identity], path: &Path) -> bool {
+    !identities.is_empty() && Identity::at(path).is_some_and(|it| identities.contains(&it))
+}
+
+/// Returns whether a path leads to one of these directories, or below one.
+fn is_within(directories: &[Identity], path: &Path) -> bool {
+    !directories.is_empty()
+        && path.canonicalize().is_ok_and(|it| it.ancestors().any(|up| is_among(directories, up)))
+}
+
 fn has_only_links(walk: &Walk, root: &Path) -> bool {
-    let is_seen = |it: &walkdir::DirEntry| {
-        !is_hidden(it.path()) && (walk.avoid.is_none() || Identity::at(it.path()) != walk.avoid)
-    };
+    let is_seen =
+        |it: &walkdir::DirEntry| !is_hidden(it.path()) && !is_among(&walk.avoided, it.path());
     !WalkDir::new(root)
         .min_depth(1)
         .into_iter()
@@ -109,23 +118,19 @@ fn list_directory(walk: &Walk, root: &Path, follow: bool, walked: &mut Walked) {
     let is_included = |path: &Path| {
         walk.includes(root, path) || walk.opens_archives && archive::is_named_so(path)
     };
-    let is_within = |path: &Path| {
-        path.canonicalize().is_ok_and(|it| it.ancestors().any(|up| Identity::at(up) == walk.avoid))
-    };
     // A link can lead into the middle of what is avoided. So can the named directory lie there.
-    let minds_links = walk.avoid.is_some() && !is_within(root);
+    let avoided_by_links =
+        Vec::from_iter(walk.avoided.iter().copied().filter(|&it| !is_within(&[it], root)));
     let mut temporary = Vec::new();
     let is_wanted = |entry: &walkdir::DirEntry| {
         if walk.is_for_datasets && entry.file_type().is_dir() && entry.file_name() == TEMPORARY {
             temporary.extend((!is_excluded(entry.path())).then(|| entry.path().to_owned()));
             return false;
         }
-        let is_avoided = walk.avoid.is_some()
-            && entry.file_type().is_dir()
-            && Identity::at(entry.path()) == walk.avoid;
+        let is_avoided = entry.file_type().is_dir() && is_among(&walk.avoided, entry.path());
         !(is_excluded(entry.path())
             || is_avoided
-            || minds_links && entry.path_is_symlink() && is_within(entry.path()))
+            || entry.path_is_symlink() && is_within(&avoided_by_links, entry.path()))
     };
     let explain = |error: walkdir::Error| {
         let path = error.path().unwrap_or(root).to_owned();
@@ -165,7 +170,7 @@ fn list_directory(walk: &Walk, root: &Path, follow: bool, walked: &mut Walked) {
             }));
         }
     }
-    found.retain(|entry| !entry.as_ref().is_ok_and(|entry| Some(entry.identity) == walk.avoid));
+    found.retain(|entry| !entry.as_ref().is_ok_and(|entry| walk.avoided.contains(&entry.identity)));
     fn bytes(entry: &Result<ListedFile, Error>) -> Option<&[u8]> {
         let path = entry.as_ref().map_or_else(Error::path, |entry| Some(entry.input.path()));
         path.map(|path| path.as_os_str().as_encoded_bytes())

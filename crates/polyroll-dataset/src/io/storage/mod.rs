@@ -4,6 +4,7 @@
 mod disk;
 mod outputs;
 mod pending;
+mod place;
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -14,6 +15,7 @@ use std::sync::Arc;
 
 pub(crate) use disk::table_with_log;
 pub(crate) use outputs::Directory;
+pub(crate) use place::Place;
 
 use super::walk::{Walk, Walked};
 use crate::runtime::Error;
@@ -44,10 +46,13 @@ pub(crate) fn of(_path: &Path) -> &'static dyn Storage {
 /// Writes an output's bytes, and returns whether the output stays.
 pub(crate) type Content<'a> = &'a mut dyn FnMut(&mut (dyn Write + Send)) -> Result<bool, Error>;
 
-/// Makes outputs that appear whole or not at all.
+/// Makes outputs that appear whole or not at all. Each stays open until the next flush.
 pub(crate) trait Publisher {
     /// Writes the output of this name, with the permissions in `mode`.
     fn add(&mut self, name: &Path, mode: u32, content: Content) -> Result<(), Error>;
+
+    /// Leaves out the output of this name. If it could be replaced, an earlier one is removed.
+    fn omit(&mut self, name: &Path) -> Result<(), Error>;
 
     /// Returns once all that were added have their names.
     fn flush(&mut self) -> Result<(), Error>;

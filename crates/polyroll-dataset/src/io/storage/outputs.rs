@@ -16,12 +16,17 @@ pub(crate) struct Directory<'a> {
     pub(crate) path: &'a Path,
     /// Whether outputs that exist may be replaced.
     pub(crate) force: bool,
+    /// The option that has named it.
+    pub(crate) flag: Flag,
 }
 
 impl<'a> Directory<'a> {
-    /// Returns a publisher that keeps at `most` so many outputs open.
-    pub(crate) fn publisher(self, most: usize) -> impl Publisher + 'a {
-        Batch::new(self, most)
+    pub(crate) fn new(path: &'a Path, force: bool) -> Self {
+        Self { path, force, flag: Flag::Output }
+    }
+
+    pub(crate) fn publisher(self) -> impl Publisher + 'a {
+        Batch::new(self)
     }
 
     /// Makes the directory, so that it is there even if no output is.
@@ -38,17 +43,17 @@ impl<'a> Directory<'a> {
     pub(crate) fn check(self) -> Result<(), Error> {
         let (directory, nearest) = (self.path, self.nearest());
         if directory.as_os_str().is_empty() {
-            return Err(Error::usage(message![Flag::Output, " needs the name of a directory"]));
+            return Err(Error::usage(message![self.flag, " needs the name of a directory"]));
         }
         if !nearest.is_dir() {
-            return Err(Error::usage(message!["not a directory, which ", Flag::Output, " needs"])
+            return Err(Error::usage(message!["not a directory, which ", self.flag, " needs"])
                 .in_file(nearest));
         }
         // Making the missing part would lead back into directories that were never checked.
         let missing = directory.strip_prefix(nearest).unwrap_or(directory);
         if missing.components().any(|part| part == Component::ParentDir) {
             let cause = " has `..` after a directory that does not exist: name the place directly";
-            return Err(Error::usage(message![Flag::Output, cause]).in_file(directory));
+            return Err(Error::usage(message![self.flag, cause]).in_file(directory));
         }
         rustix::fs::access(nearest, Access::WRITE_OK).map_err(|it| Error::io(nearest, it.into()))
     }
@@ -77,7 +82,7 @@ impl<'a> Directory<'a> {
         for path in names.iter().map(|name| self.path.join(name)) {
             let refuse = |cause| {
                 Err(Error::usage(cause)
-                    .advise(message!["name another directory with ", Flag::Output])
+                    .advise(message!["name another directory with ", self.flag])
                     .in_file(&path))
             };
             // Links within the directory can lead two names to one place.

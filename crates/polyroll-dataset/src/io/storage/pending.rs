@@ -20,14 +20,12 @@ const WRITE_BACK: u64 = 4 << 20;
 /// several are started and then waited for together.
 pub(super) struct Batch<'a> {
     directory: Directory<'a>,
-    most: usize,
     waiting: Vec<Pending>,
 }
 
 impl<'a> Batch<'a> {
-    /// It keeps at `most` so many outputs open.
-    pub(super) fn new(directory: Directory<'a>, most: usize) -> Self {
-        Self { directory, most, waiting: Vec::new() }
+    pub(super) fn new(directory: Directory<'a>) -> Self {
+        Self { directory, waiting: Vec::new() }
     }
 }
 
@@ -35,11 +33,21 @@ impl Publisher for Batch<'_> {
     fn add(&mut self, name: &Path, mode: u32, content: Content) -> Result<(), Error> {
         let mut output = Pending::create(self.directory.path.join(name), mode)?;
         if !content(&mut output)? {
-            return output.omit(self.directory.force);
+            return self.omit(name);
         }
         output.write_back();
         self.waiting.push(output);
-        if self.waiting.len() < self.most { Ok(()) } else { self.flush() }
+        Ok(())
+    }
+
+    fn omit(&mut self, name: &Path) -> Result<(), Error> {
+        let path = self.directory.path.join(name);
+        match self.directory.force.then(|| fs::remove_file(&path)) {
+            Some(Err(error)) if error.kind() != io::ErrorKind::NotFound => {
+                Err(Error::io(path, error))
+            }
+            _ => Ok(()),
+        }
     }
 
     fn flush(&mut self) -> Result<(), Error> {
@@ -114,16 +122,6 @@ impl Pending {
             },
         };
         named.map_err(|error| if taken(&error) { exists(&path) } else { Error::io(&path, error) })
-    }
-
-    /// Leaves the file out. With `force`, what an earlier run wrote under its name goes too.
-    fn omit(self, force: bool) -> Result<(), Error> {
-        match force.then(|| fs::remove_file(&self.path)) {
-            Some(Err(error)) if error.kind() != io::ErrorKind::NotFound => {
-                Err(Error::io(&self.path, error))
-            }
-            _ => Ok(()),
-        }
     }
 }
 
