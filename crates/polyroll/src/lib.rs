@@ -69,6 +69,7 @@ mod stream;
 mod symbol;
 mod windows;
 
+pub mod boilerplate;
 pub mod contamination;
 pub mod grid;
 #[doc(hidden)]

@@ -14,7 +14,7 @@ use crate::index::DENSE_LIMIT;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum TooLarge {
-    /// The words of one text take 4 GiB or more.
+    /// The words or the lines of one text take 4 GiB or more.
     #[error("a record has 4 GiB of words or more")]
     Record,
     /// The words of all benchmark items take 4 GiB or more.

@@ -142,7 +142,7 @@ fn kind(character: char) -> Kind {
 
 /// Returns the code point that `text` starts with, be it a surrogate, and its length.
 #[inline(always)]
-pub(super) fn decode(text: &[u8]) -> Option<(u32, usize)> {
+pub(crate) fn decode(text: &[u8]) -> Option<(u32, usize)> {
     let low = |byte: u8| u32::from(byte & 0x3f);
     match *text {
         [a @ ..0x80, ..] => Some((a.into(), 1)),

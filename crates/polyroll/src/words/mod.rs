@@ -27,8 +27,8 @@ use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfkc_quick};
 
 use crate::Kernel;
 use crate::kernel::BLOCK;
-pub(crate) use characters::WordKind;
-use characters::{Character, Kind, decode, first, fold};
+use characters::{Character, Kind, first, fold};
+pub(crate) use characters::{WordKind, decode};
 pub(crate) use places::next_break;
 pub(crate) use roll::{Bases, Roll, Width};
 
