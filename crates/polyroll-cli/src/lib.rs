@@ -23,12 +23,12 @@ use clap::{CommandFactory, Parser, Subcommand};
 use polyroll::textbook::parse_number;
 use polyroll::{Kernel, Scheme};
 
-use corpus::{contamination, dedup, repeats, similar};
+use corpus::{clean, contamination, dedup, repeats, similar};
 
-/// Find repeated text, near-duplicates and leaked benchmarks; search and fingerprint text and grids
+/// Clean datasets of leaks, copies, boilerplate and repeated text; search and fingerprint text and grids
 #[derive(Parser)]
 #[command(name = "polyroll", version, max_term_width = 100)]
-#[command(after_help = "Example:\n  polyroll repeats docs/ -l 50")]
+#[command(after_help = "Example:\n  polyroll clean crawl/ -o clean/")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -72,6 +72,7 @@ fn positive() -> impl TypedValueParser<Value = u64> {
 
 #[derive(Subcommand)]
 enum Command {
+    Clean(clean::Args),
     Repeats(repeats::Args),
     Dedup(dedup::Args),
     Similar(similar::Args),
@@ -135,6 +136,7 @@ fn execute(Cli { command, global }: Cli) -> Result<Status> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.min(threads::most()));
     pool.build().context("cannot start the threads: try fewer --threads")?.install(|| match command
     {
+        Command::Clean(args) => clean::run(args, &global),
         Command::Repeats(args) => repeats::run(args, &global),
         Command::Similar(args) => similar::run(args, &global),
         Command::Contamination(args) => contamination::run(args, &global),

@@ -1,7 +1,8 @@
-//! Finds and cuts what repeats in datasets.
+//! Cleans datasets of leaks, copies, boilerplate and repeated passages.
 //!
 //! | To | Use |
 //! | --- | --- |
+//! | do the whole cleaning, with a record of all that goes | [`clean`] |
 //! | list the spans of files, or report on them | [`repeats()`] |
 //! | write files again without their spans | [`dedup()`] |
 //! | do either with documents in memory | [`documents`] |
@@ -18,6 +19,7 @@
 
 // Each of these imports only from those above it.
 mod flags;
+mod place;
 
 mod cluster;
 
@@ -32,9 +34,11 @@ pub mod lines;
 
 pub use commands::dedup::dedup;
 pub use commands::repeats::{Labels, Repeats, Span, repeats, report};
-pub use commands::{Record, contamination, documents, excerpt, similar};
+pub use commands::{clean, contamination, documents, excerpt, similar};
 pub use options::{Options, parse_size};
+pub use place::Record;
 pub use polyroll::repeats::Copies;
+pub use polyroll_dataset::decisions::TextUnit;
 pub use polyroll_dataset::format::Format;
 /// ```
 /// use polyroll_corpus::Compress;
@@ -57,6 +61,7 @@ pub use polyroll_dataset::runtime::{Error, ErrorKind, Monitor, Spelling, Stage};
 pub use polyroll_dataset::{Amount, Output, Summary};
 pub use steps::Action;
 pub use steps::passages::Cleaning;
+pub use steps::settle::log;
 
 // These serve the command and the Python package, which require this exact version. They are no
 // part of the public interface, and change without notice.

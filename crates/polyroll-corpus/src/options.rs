@@ -9,7 +9,7 @@ use polyroll::repeats::Copies;
 use polyroll_dataset::format::{Field, Format, Selection};
 use polyroll_dataset::io::fold::Fold;
 use polyroll_dataset::io::{Compress, Encoding, Rereading, Table};
-use polyroll_dataset::runtime::{Context, Error, Monitor, Side};
+use polyroll_dataset::runtime::{Context, Error, Meter, Monitor, Rewording, Side};
 use polyroll_dataset::{Paths, Settings};
 
 use crate::steps::Action;
@@ -85,9 +85,12 @@ pub struct Options {
     /// whole, in the format and under the names of the outputs. The directory is never read, and must
     /// not overlap the output's.
     pub removed: Option<PathBuf>,
-    /// Whether a file under [`removed`](Self::removed) may be replaced when the output is a stream.
-    /// With a directory, the output's own `force` decides.
-    pub force_removed: bool,
+    /// Whether the [`log`](Self::log) and the files under [`removed`](Self::removed) may replace earlier
+    /// ones when the output is a stream. With a directory, the output's own `force` decides.
+    pub force_with_stream: bool,
+    /// A file in which a job that writes lists each record that it drops or cuts, as a line of
+    /// [JSON](crate::log::Entry::write_json).
+    pub log: Option<PathBuf>,
     /// A file or directory to pass over within directories, such as an earlier report.
     pub ignore: Option<PathBuf>,
     /// The memory to stay within, in bytes. By default it is half of what the process may have.
@@ -131,7 +134,8 @@ impl Default for Options {
             skip_broken: false,
             compress: None,
             removed: None,
-            force_removed: false,
+            force_with_stream: false,
+            log: None,
             ignore: None,
             memory: None,
             temp_dir: None,
@@ -146,12 +150,27 @@ impl Default for Options {
 
 impl Options {
     pub(crate) fn context(&self) -> Result<Context, Error> {
-        Context::new(self.memory, self.temp_dir.clone(), self.scheme.clone(), self.monitor.clone())
+        self.reworded_context(&[])
+    }
+
+    pub(crate) fn reworded_context(
+        &self,
+        rewordings: &'static [Rewording],
+    ) -> Result<Context, Error> {
+        let meter = Meter::new(self.monitor.clone()).with_rewordings(rewordings);
+        Context::new(self.memory, self.temp_dir.clone(), self.scheme.clone(), meter)
     }
 
     pub(crate) fn passages(&self, cleaning: Option<Cleaning>) -> PassageStep {
         let Self { min_len, copies, fold, .. } = *self;
-        PassageStep { scheme: self.scheme.clone(), min_len, copies, fold, cleaning }
+        PassageStep {
+            scheme: self.scheme.clone(),
+            min_len,
+            copies,
+            fold,
+            cleaning,
+            takes_single_strings: false,
+        }
     }
 
     pub(crate) fn copies(&self, matching: &Matching, action: Option<Action>) -> CopyStep {
@@ -237,7 +256,8 @@ impl Options {
         Settings {
             compress: self.compress,
             removed: self.removed.clone(),
-            force_removed: self.force_removed,
+            force_with_stream: self.force_with_stream,
+            log: self.log.clone(),
             ..Settings::new(ours, theirs, rereading)
         }
     }

@@ -229,7 +229,7 @@ impl Driver {
 
     /// Returns the conclusion, once the run has ended.
     fn ending(&mut self) -> Ending {
-        let Conclusion { paths, parts, channels, count, covered, findings, summary } =
+        let Conclusion { paths, parts, channels, count, covered, findings, summary, .. } =
             self.conclusion.take().unwrap_or_default();
         Ending {
             paths: paths.into_iter().map(Into::into).collect(),

@@ -135,6 +135,9 @@ pub(crate) struct Writing {
     /// Also write the records that are left out to this directory, whole and under the same names
     #[arg(long, value_name = "DIR", requires = "output")]
     removed: Option<PathBuf>,
+    /// Also list each record that is dropped or cut in this file, as JSON Lines
+    #[arg(long, value_name = "FILE", requires = "output")]
+    log: Option<PathBuf>,
 }
 
 impl Writing {
@@ -142,7 +145,8 @@ impl Writing {
     pub(crate) fn apply(&self, options: &mut Options) {
         options.compress = self.compress;
         options.removed = self.removed.clone();
-        options.force_removed = self.force;
+        options.log = self.log.clone();
+        options.force_with_stream = self.force;
     }
 
     /// Returns the output at `path`, which is `stdout` if that is `-`.

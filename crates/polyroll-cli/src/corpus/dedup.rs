@@ -19,7 +19,9 @@ use crate::{Global, Status, terminal};
 /// The first copy of each passage is not cut. Each input is written in the format, encoding and
 /// compression that it came in, and is never overwritten. A cut can join text into a new repeat.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  polyroll dedup shards/ -o clean/ --words --min-remaining 1")]
+#[command(
+    after_help = "Example:\n  polyroll dedup shards/ -o clean/ --whole lines --min-remaining 1"
+)]
 #[command(mut_group("Likeness", |group| group.requires("similar")))]
 pub(crate) struct Args {
     /// The directory to write to, or - to write a single input to standard output
@@ -31,6 +33,9 @@ pub(crate) struct Args {
     /// Shrink each cut so that it neither splits a word nor joins two
     #[arg(long)]
     words: bool,
+    /// Cut only whole units: runs of them that have --min-len bytes, or with words as --words does
+    #[arg(long, value_name = "UNIT", value_parser = ["words", "lines", "paragraphs", "sentences"], conflicts_with = "words")]
+    whole: Option<String>,
     /// First merge the spans of a document that are at most N bytes apart
     #[arg(long, value_name = "N", default_value = "0", allow_negative_numbers = true)]
     join: u64,
@@ -50,10 +55,21 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
-    let Args { output, action, words, join, min_remaining, similar, likeness, writing, search } =
-        args;
+    let Args {
+        output,
+        action,
+        words,
+        whole,
+        join,
+        min_remaining,
+        similar,
+        likeness,
+        writing,
+        search,
+    } = args;
     let mut cleaning = Cleaning::default();
-    (cleaning.action, cleaning.words) = (action, words);
+    (cleaning.action, cleaning.words) = (action, words || whole.as_deref() == Some("words"));
+    cleaning.whole = whole.filter(|unit| unit != "words").map(|unit| unit.parse()).transpose()?;
     (cleaning.join, cleaning.min_remaining) = (join, min_remaining);
     let (progress, mut stdout, dataset) = (Progress::new(), io::stdout(), &search.dataset);
     let mut options = search.options(global, &progress);
@@ -66,7 +82,8 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
     progress.clear();
     let summary = summary.map_err(unwrap_closed_pipe)?;
 
-    let text = if global.json { as_json(&summary) } else { as_text(&summary, action, true) };
+    let text =
+        if global.json { as_json(&summary).to_string() } else { as_text(&summary, action, true) };
     if global.json && !streamed {
         let mut out = terminal::stdout();
         writeln!(out, "{text}").and_then(|()| out.flush())?;

@@ -1,5 +1,6 @@
 //! The commands for datasets, with the arguments, progress and reports behind them.
 
+pub(crate) mod clean;
 pub(crate) mod contamination;
 mod dataset;
 pub(crate) mod dedup;

@@ -1,4 +1,4 @@
-//! What `similar` and `contamination` make of their findings: a report, and a cleaned corpus.
+//! What `similar`, `contamination` and `clean` make of their findings: a report, and a cleaned corpus.
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -15,12 +15,20 @@ use crate::{Global, terminal};
 #[derive(clap::Args)]
 #[command(next_help_heading = "Writing")]
 pub(crate) struct Outcome {
-    /// Also write the cleaned corpus to this directory, or a single input to -
-    #[arg(short, long, value_name = "DIR")]
-    output: Option<PathBuf>,
     /// Leave out the records that were found, or say in each record what was [default: drop]
     #[arg(long, value_parser = one_of::<Action>(["drop", "annotate"]), requires = "output")]
     action: Option<Action>,
+    #[command(flatten)]
+    destinations: Destinations,
+}
+
+/// Where a corpus and its report go.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Writing")]
+pub(crate) struct Destinations {
+    /// Also write the cleaned corpus to this directory, or a single input to -
+    #[arg(short, long, value_name = "DIR")]
+    output: Option<PathBuf>,
     #[command(flatten)]
     writing: Writing,
     /// Also write the report as one web page
@@ -52,6 +60,23 @@ impl Outcome {
         find: impl FnOnce(&Options) -> Result<T, Error>,
         write: impl FnOnce(&Options, Action, Output) -> Result<(T, Summary), Error>,
     ) -> Result<Findings<T>> {
+        let action = self.action.unwrap_or(Action::Drop);
+        self.destinations.run(dataset, global, |options, output| match output {
+            None => find(options).map(|found| (found, None)),
+            Some(output) => write(options, action, output)
+                .map(|(found, summary)| (found, Some(summary::as_text(&summary, action, false)))),
+        })
+    }
+}
+
+impl Destinations {
+    /// Runs a job, which returns what it has found and what is to be said last.
+    pub(super) fn run<T>(
+        self,
+        dataset: &Dataset,
+        global: &Global,
+        job: impl FnOnce(&Options, Option<Output>) -> Result<(T, Option<String>), Error>,
+    ) -> Result<Findings<T>> {
         let (progress, mut stdout) = (Progress::new(), io::stdout());
         let mut options = dataset.options(global, &progress);
         if let Some((page, output)) = self.html.as_ref().zip(self.output.as_ref())
@@ -67,12 +92,9 @@ impl Outcome {
 
         let output =
             self.output.as_ref().map(|it| self.writing.output(it, &mut stdout, dataset, &progress));
-        let (output, action) = (output.transpose()?, self.action.unwrap_or(Action::Drop));
+        let output = output.transpose()?;
         let is_streamed = matches!(output, Some(Output::Stream(_)));
-        let result = match output {
-            None => find(&options).map(|found| (found, None)),
-            Some(output) => write(&options, action, output).map(|it| (it.0, Some(it.1))),
-        };
+        let result = job(&options, output);
         progress.clear();
         let (found, summary) = result.map_err(unwrap_closed_pipe)?;
 
@@ -86,7 +108,7 @@ impl Outcome {
                 true => Box::new(io::BufWriter::new(io::stderr())),
                 false => Box::new(terminal::stdout()),
             },
-            summary: summary.map(|summary| summary::as_text(&summary, action, false)),
+            summary,
         })
     }
 }

@@ -16,6 +16,8 @@ pub(crate) struct Progress {
 #[derive(Default)]
 struct Shown {
     bar: Option<(Stage, ProgressBar)>,
+    /// The step of `clean` that is under way.
+    step: String,
     cleared: bool,
 }
 
@@ -26,7 +28,7 @@ impl Progress {
 
     /// Takes the bar off the screen for good.
     pub(crate) fn clear(&self) {
-        self.with(|shown| *shown = Shown { bar: None, cleared: true });
+        self.with(|shown| *shown = Shown { cleared: true, ..Shown::default() });
     }
 
     fn with(&self, work: impl FnOnce(&mut Shown)) {
@@ -36,34 +38,44 @@ impl Progress {
     }
 }
 
-fn bar(stage: Stage, total: u64) -> ProgressBar {
+fn bar(step: &str, stage: Stage, total: u64) -> ProgressBar {
     let template = match stage {
         Stage::Comparing | Stage::Counting | Stage::Sifting => {
-            "{prefix:9} {wide_bar} {percent:>3}%, {eta} left"
+            "{prefix} {wide_bar} {percent:>3}%, {eta} left"
         }
-        _ if total == 0 => "{prefix:9} {decimal_bytes}, {decimal_bytes_per_sec}",
-        _ => "{prefix:9} {wide_bar} {decimal_bytes} of {decimal_total_bytes}, {eta} left",
+        _ if total == 0 => "{prefix} {decimal_bytes}, {decimal_bytes_per_sec}",
+        _ => "{prefix} {wide_bar} {decimal_bytes} of {decimal_total_bytes}, {eta} left",
     };
     let style = ProgressStyle::with_template(template).expect("the template is sound");
     let bar = ProgressBar::new(total).with_style(style).with_finish(ProgressFinish::AndClear);
-    bar.with_prefix(match stage {
+    let name = match stage {
         Stage::Reading => "Reading",
         Stage::Writing => "Writing",
         Stage::Counting => "Counting",
         Stage::Sifting => "Sifting",
         _ => "Comparing",
+    };
+    bar.with_prefix(if step.is_empty() {
+        format!("{name:9}")
+    } else {
+        format!("{step:11} {name:9}")
     })
 }
 
 impl Monitor for Progress {
     fn progress(&self, stage: Stage, done: u64, total: u64) {
         self.with(|shown| {
-            shown.bar.take_if(|(shown, _)| *shown != stage);
+            shown.bar.take_if(|(shown, bar)| *shown != stage || bar.length() != Some(total));
             if !shown.cleared {
-                let (_, bar) = shown.bar.get_or_insert_with(|| (stage, bar(stage, total)));
+                let (_, bar) =
+                    shown.bar.get_or_insert_with(|| (stage, bar(&shown.step, stage, total)));
                 bar.set_position(done.max(bar.position()));
             }
         });
+    }
+
+    fn step(&self, name: &str) {
+        self.with(|shown| (shown.bar, shown.step) = (None, name.into()));
     }
 
     fn warning(&self, message: &str) {

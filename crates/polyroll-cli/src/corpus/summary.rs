@@ -1,21 +1,23 @@
 //! What a command has written.
 
 use polyroll_corpus::{Action, Amount, Summary};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::figures::{count, share, size};
 
-pub(super) fn as_json(summary: &Summary) -> String {
-    let amount = |amount: Amount| json!({"records": amount.records, "documents": amount.documents, "bytes": amount.bytes});
-    let object = json!({
+pub(super) fn amount(amount: Amount) -> Value {
+    json!({"records": amount.records, "documents": amount.documents, "bytes": amount.bytes})
+}
+
+pub(super) fn as_json(summary: &Summary) -> Value {
+    json!({
         "files": summary.files,
         "input": amount(summary.input),
         "cut": amount(summary.cut),
         "dropped": amount(summary.dropped),
         "annotated": amount(summary.annotated),
         "output": amount(summary.output()),
-    });
-    object.to_string()
+    })
 }
 
 pub(super) fn as_text(summary: &Summary, action: Action, may_cut: bool) -> String {

@@ -105,7 +105,7 @@ pub(crate) struct Driver<'a> {
     pub(crate) groups: Vec<Group>,
     /// By file, from the latest pass over the groups, which had this scope.
     pub(crate) manifests: Vec<Manifest>,
-    pub(super) scope: Scope,
+    pub(crate) scope: Scope,
     pub(super) decisions: Vec<StepDecisions>,
     /// Whether the step under way is the last, which alone gives the warnings about reading.
     pub(crate) is_last_step: bool,
@@ -135,7 +135,7 @@ impl<'a> Driver<'a> {
         let orders = (0..count).map(|task| {
             let Assignment { argument, inputs, extra_memory } = assign(self, task);
             let instructions = Instructions {
-                has_other_side: self.dataset.has_other_side(),
+                has_other_side: self.dataset.compares_sides(),
                 inputs: inputs.iter().map(|it| it.name).collect(),
                 outputs: outputs.iter().map(|it| (it.name, it.columns)).collect(),
                 argument: &wire::encode(&argument)?,
@@ -166,6 +166,11 @@ impl<'a> Driver<'a> {
     /// Takes what such a round has filled and reported.
     pub(crate) fn add_decisions(&mut self, channel: Filled, overviews: Vec<Overview>) {
         self.decisions.push(StepDecisions { channel, overviews });
+    }
+
+    /// Forgets the decisions so far, for others that sum them up.
+    pub(crate) fn forget_decisions(&mut self) {
+        self.decisions.clear();
     }
 
     /// Selects all decisions so far on some groups, step by step.

@@ -42,6 +42,8 @@ impl Driver<'_> {
     /// groups there are to be, they are as few as give each slot as many, of at most the usual size
     /// or `most_bytes`.
     pub(crate) fn divide(&mut self, sides: &[Side], most_bytes: u64) -> Result<(), Error> {
+        let is_read = |&side: &Side| side == Side::Ours || self.dataset.compares_sides();
+        let sides = Vec::from_iter(sides.iter().copied().filter(is_read));
         let files = || sides.iter().flat_map(|&side| self.dataset.of(side));
         let (total, slots) =
             (files().map(|it| self.weight(it)).sum::<u64>(), self.run.slots as u64);

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use polyroll_dataset::decisions::{Decisions, Overview};
-use polyroll_dataset::runtime::exchange::Outbox;
+use polyroll_dataset::runtime::exchange::{Buckets, Outbox};
 use polyroll_dataset::runtime::{Blob, Budget, Context, Error, Store, budget, wire};
 use polyroll_dataset::{Dataset, Portion, Settings};
 use serde::de::DeserializeOwned;
@@ -168,6 +168,14 @@ impl<'a> Task<'a> {
     /// Returns the outbox of a channel whose bytes the step lays out itself.
     pub(crate) fn raw(&mut self, channel: Channel<Raw>) -> Result<&mut Outbox, Error> {
         self.outbox(channel.name)
+    }
+
+    /// Sends the blocks of each bucket to the column of its number.
+    pub(crate) fn send_all(&mut self, channel: Channel<Raw>, all: Buckets) -> Result<(), Error> {
+        let outbox = self.raw(channel)?;
+        all.into_iter().enumerate().try_for_each(|(column, blocks)| {
+            blocks.into_iter().try_for_each(|block| outbox.block(column, block))
+        })
     }
 
     /// Returns an outbox for such a channel that other threads can own. What it is given is sent only

@@ -137,6 +137,7 @@ fn locally(job: &Job, options: &Options, run: Run) -> (Vec<Value>, Option<Summar
             };
             repeats.for_each_span(each).map(|()| None).unwrap()
         }
+        Job::Clean(_) => unreachable!("`clean` has tests of its own"),
         Job::Dedup(cleaning) => crate::dedup(paths, against, options, *cleaning, output()).ok(),
         Job::Similar(matching, action) => {
             let (copies, summary) =

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use polyroll_dataset::io::Rereading;
 use polyroll_dataset::runtime::{Error, Flag, message};
-use polyroll_dataset::{Output, Rewriter, Summary};
+use polyroll_dataset::{Output, Summary};
 
 use super::row::Row;
 use crate::flags;
@@ -44,7 +44,7 @@ pub fn dedup(
 ) -> Result<Summary, Error> {
     let row = row(options, cleaning)?;
     let (scanned, decisions) = row.decide(&row.open(paths, against, Some(&output))?)?;
-    Rewriter::new(&scanned, &decisions)?.write(output)
+    super::output::write(&scanned, &decisions, output)
 }
 
 pub(super) fn row(options: &Options, cleaning: Cleaning) -> Result<Row<'_>, Error> {
@@ -58,5 +58,5 @@ pub(super) fn row(options: &Options, cleaning: Cleaning) -> Result<Row<'_>, Erro
         steps.push(Box::new(CopyStep { refuses_unread: false, ..copies }));
     }
     steps.push(Box::new(options.passages(Some(cleaning))));
-    Ok(Row { options, steps, rereading: Rereading::ToRewrite })
+    Ok(Row::new(options, steps, Rereading::ToRewrite))
 }

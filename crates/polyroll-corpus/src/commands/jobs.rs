@@ -7,6 +7,7 @@ use polyroll_dataset::io::Rereading;
 use polyroll_dataset::runtime::{Error, Side};
 use polyroll_dataset::{Scanned, Summary};
 
+use super::clean::{self, Recipe, Totals};
 use super::contamination::{Checking, Findings};
 use super::dedup;
 use super::row::Row;
@@ -14,11 +15,14 @@ use crate::cluster::{Cluster, Group, Lent, Run, Sent};
 use crate::options::Options;
 use crate::steps::copies::Matching;
 use crate::steps::passages::Cleaning;
+use crate::steps::settle::SettledOnCluster;
 use crate::steps::{Action, leaks};
 
 /// What is to be done. With an action, the job writes.
 #[derive(Clone, Debug)]
 pub enum Job {
+    /// As [`clean::preview`] or [`clean::write`].
+    Clean(Recipe),
     /// As [`repeats`](crate::repeats()).
     Repeats,
     /// As [`dedup`](crate::dedup()).
@@ -36,6 +40,7 @@ impl Job {
         let rereading =
             |action: &Option<Action>| action.map_or(Rereading::Never, |_| Rereading::ToRewrite);
         Ok(match self {
+            Self::Clean(recipe) => clean::Steps::new(options, recipe).row(options),
             Self::Repeats => Row::of(options, options.passages(None), Rereading::ToQuote),
             Self::Dedup(cleaning) => dedup::row(options, *cleaning)?,
             Self::Similar(matching, it) => {
@@ -52,7 +57,7 @@ impl Job {
         match self {
             Self::Dedup(_) => "cut",
             Self::Contamination(..) => "decontaminate",
-            Self::Repeats | Self::Similar(..) => "write",
+            Self::Clean(_) | Self::Repeats | Self::Similar(..) => "write",
         }
     }
 }
@@ -72,6 +77,8 @@ pub struct Conclusion {
     pub covered: u64,
     /// What `contamination` has found.
     pub findings: Option<Findings>,
+    /// What each step of `clean` takes.
+    pub totals: Option<Totals>,
     /// What was written.
     pub summary: Option<Summary>,
 }
@@ -83,7 +90,17 @@ pub fn drive(
     run: Run,
     cluster: &mut dyn Cluster,
 ) -> Result<Conclusion, Error> {
-    let (row, mut end) = (job.row(options)?, Conclusion::default());
+    let row = job.row(options)?;
+    drive_row(job, &row, run, cluster).map_err(|error| error.reworded(row.rewordings))
+}
+
+fn drive_row(
+    job: &Job,
+    row: &Row,
+    run: Run,
+    cluster: &mut dyn Cluster,
+) -> Result<Conclusion, Error> {
+    let (options, mut end) = (row.options, Conclusion::default());
     let mut driver = row.driver(run, cluster)?;
     // The caller reads these channels, so they must stay open through the round that writes.
     let (mut channels, mut found) = (Vec::new(), None);
@@ -94,7 +111,7 @@ pub fn drive(
             end.covered = totals.iter().map(|it| it.covered).sum();
             channels.extend(spans);
         }
-        Job::Dedup(_) => row.drive(&mut driver)?,
+        Job::Clean(_) | Job::Dedup(_) => row.drive(&mut driver)?,
         Job::Similar(matching, action) => {
             let (count, lines) =
                 options.copies(matching, *action).find_on_cluster(&mut driver, true)?;
@@ -107,7 +124,16 @@ pub fn drive(
             ));
         }
     }
+    let is_settled = matches!(job, Job::Clean(_)) || options.log.is_some();
+    let settled = is_settled.then(|| row.settling.drive(&mut driver)).transpose()?;
+    if let (Job::Clean(recipe), Some(SettledOnCluster { tally, most_cut, .. })) = (job, &settled) {
+        clean::warn(recipe, &driver.dataset, &driver.manifests, tally, most_cut);
+        end.totals = Some(Totals(*tally));
+    }
     end.summary = driver.write(job.write_round())?;
+    if let Some((settled, path)) = settled.as_ref().zip(options.log.as_ref()) {
+        settled.write_log(&mut driver, path)?;
+    }
     end.channels = channels.iter().map(|channel| channel.number()).collect();
     if !channels.is_empty() {
         end.parts = driver.groups[driver.ours()].iter().map(Group::files).collect();
@@ -130,5 +156,7 @@ pub fn perform(
     argument: &[u8],
     inputs: Vec<Vec<Vec<Lent>>>,
 ) -> Result<(Vec<u8>, Sent), Error> {
-    job.row(options)?.perform(job.write_round(), round, argument, inputs)
+    let row = job.row(options)?;
+    row.perform(job.write_round(), round, argument, inputs)
+        .map_err(|it| it.reworded(row.rewordings))
 }

@@ -1,5 +1,6 @@
 //! What polyroll does with a dataset: steps put in a [`row`], and the reports on what they find.
 
+pub mod clean;
 #[cfg(test)]
 mod cluster_tests;
 pub mod contamination;
@@ -9,6 +10,7 @@ mod destination_tests;
 pub mod documents;
 pub mod excerpt;
 pub(crate) mod jobs;
+mod output;
 pub(crate) mod repeats;
 mod row;
 #[cfg(test)]
@@ -17,26 +19,7 @@ pub mod similar;
 #[cfg(feature = "parquet")]
 pub mod tables;
 
-use std::path::Path;
-
-use polyroll_dataset::Scanned;
-use polyroll_dataset::decisions::RecordId;
-
-/// Where a document is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Record<'a> {
-    /// The file, which is `-` for standard input.
-    pub path: &'a Path,
-    /// The record within the file, from 0.
-    pub record: u64,
-}
-
-impl<'a> Record<'a> {
-    fn new(scanned: &'a Scanned, id: RecordId) -> Self {
-        Self { path: scanned.path(id.file), record: id.record }
-    }
-}
+use crate::place::Record;
 
 fn as_bytes<D: AsRef<[u8]>>(documents: &[D]) -> Vec<&[u8]> {
     documents.iter().map(D::as_ref).collect()

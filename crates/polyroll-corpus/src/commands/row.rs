@@ -5,37 +5,60 @@ use std::sync::Arc;
 
 use polyroll_dataset::decisions::Decisions;
 use polyroll_dataset::io::Rereading;
-use polyroll_dataset::runtime::Error;
+use polyroll_dataset::runtime::{Error, Rewording};
 use polyroll_dataset::{Dataset, Output, Scanned, Settings};
 
 use crate::cluster::{Cluster, Driver, Lent, Run, Sent, Task};
 use crate::options::Options;
+use crate::steps::settle::{Purpose, Settling};
 use crate::steps::{Records, Step};
 
-/// Steps of which each reads the records that those before it leave. There is at least one.
+/// Steps of which each reads the records that those before it leave.
 pub(crate) struct Row<'o> {
     pub(crate) options: &'o Options,
     pub(crate) steps: Vec<Box<dyn Step>>,
     pub(crate) rereading: Rereading,
+    /// How the decisions of all steps are summed up, where that is needed.
+    pub(crate) settling: Settling,
+    pub(crate) rewordings: &'static [Rewording],
+    /// Says how the files must be read and written, whichever steps there are.
+    pub(crate) prepare: fn(&mut Settings),
 }
 
 impl<'o> Row<'o> {
+    pub(crate) fn new(
+        options: &'o Options,
+        steps: Vec<Box<dyn Step>>,
+        rereading: Rereading,
+    ) -> Self {
+        Self {
+            options,
+            steps,
+            rereading,
+            settling: Settling::default(),
+            rewordings: &[],
+            prepare: |_| {},
+        }
+    }
+
     pub(crate) fn of(
         options: &'o Options,
         step: impl Step + 'static,
         rereading: Rereading,
     ) -> Self {
-        Self { options, steps: vec![Box::new(step)], rereading }
+        Self::new(options, vec![Box::new(step)], rereading)
     }
 
     fn settings(&self, has_other_side: bool) -> Result<Settings, Error> {
         let mut settings = self.options.settings(self.rereading);
-        self.steps.iter().try_for_each(|step| step.prepare(&mut settings, has_other_side))?;
+        (self.prepare)(&mut settings);
+        let compares_sides = has_other_side && !settings.has_private_other_side;
+        self.steps.iter().try_for_each(|step| step.prepare(&mut settings, compares_sides))?;
         Ok(settings)
     }
 
     /// Lists the files, and checks that they can be written to any `output`.
-    fn list(
+    pub(crate) fn list(
         &self,
         paths: &[PathBuf],
         against: Option<&[PathBuf]>,
@@ -43,7 +66,7 @@ impl<'o> Row<'o> {
     ) -> Result<Dataset<'static>, Error> {
         let (settings, paths) =
             (self.settings(against.is_some())?, self.options.paths(paths, against));
-        Dataset::list(self.options.context()?, settings, paths, output)
+        Dataset::list(self.options.reworded_context(self.rewordings)?, settings, paths, output)
     }
 
     /// Returns the files, ready to be read on this machine.
@@ -63,10 +86,16 @@ impl<'o> Row<'o> {
         theirs: Option<&'a [&'a [u8]]>,
     ) -> Result<Arc<Dataset<'a>>, Error> {
         let settings = self.settings(theirs.is_some())?;
-        Ok(Arc::new(Dataset::of_lists(self.options.context()?, settings, ours, theirs)))
+        Ok(Arc::new(Dataset::of_lists(
+            self.options.reworded_context(self.rewordings)?,
+            settings,
+            ours,
+            theirs,
+        )))
     }
 
-    /// Returns the decisions of all steps, with what the last has learnt of the files.
+    /// Returns the decisions of all steps, with what the last has learnt of the files. There is
+    /// at least one.
     pub(crate) fn decide<'a>(
         &self,
         dataset: &Arc<Dataset<'a>>,
@@ -74,7 +103,8 @@ impl<'o> Row<'o> {
         let (mut all, mut last) = (Decisions::default(), None);
         for (index, step) in self.steps.iter().enumerate() {
             let is_last_step = index + 1 == self.steps.len();
-            let (scanned, own) = step.decide(Records { dataset, earlier: &all, is_last_step })?;
+            let (scanned, own) =
+                step.decide(Records { dataset, earlier: &all, theirs: &[], is_last_step })?;
             all.merge(own);
             last = is_last_step.then_some(scanned);
         }
@@ -93,7 +123,8 @@ impl<'o> Row<'o> {
     /// Has all steps decide on the cluster.
     pub(crate) fn drive(&self, driver: &mut Driver) -> Result<(), Error> {
         self.steps.iter().enumerate().try_for_each(|(index, step)| {
-            driver.is_last_step = index + 1 == self.steps.len();
+            driver.is_last_step =
+                index + 1 == self.steps.len() && self.settling.purpose != Purpose::Clean;
             step.drive(driver)
         })
     }
@@ -107,8 +138,15 @@ impl<'o> Row<'o> {
         inputs: Vec<Vec<Vec<Lent>>>,
     ) -> Result<(Vec<u8>, Sent), Error> {
         let settings = |has_other_side| self.settings(has_other_side);
-        let mut task = Task::new(self.options.context()?, settings, round, argument, inputs)?;
+        let mut task = Task::new(
+            self.options.reworded_context(self.rewordings)?,
+            settings,
+            round,
+            argument,
+            inputs,
+        )?;
         let report = self.steps.iter().find_map(|step| step.perform(&mut task));
+        let report = report.or_else(|| self.settling.perform(&mut task));
         let report = report.or_else(|| task.perform_write(write_round));
         let report = report.ok_or_else(|| Error::usage(format!("there is no round {round:?}")))?;
         Ok((report?, task.into_sent()?))

@@ -126,7 +126,7 @@ fn clean(texts: &[String], place: usize, is_forgetful: bool) -> [Result<String, 
             Box::new(options.passages(Some(Cleaning::default()))),
         ];
         steps.insert(place, Box::new(ShoutStep { is_forgetful }));
-        Row { options: &options, steps, rereading: Rereading::ToRewrite }
+        Row::new(&options, steps, Rereading::ToRewrite)
     };
     let here = || {
         let output = Output::Directory { path: &outputs[0], force: false };

@@ -9,6 +9,7 @@ pub use polyroll_dataset::io::Table;
 use polyroll_dataset::runtime::{Error, Side};
 use polyroll_dataset::{Output, Revisited, Rewriter, Scanned};
 
+use super::clean::{self, Cleaned, Recipe};
 use super::contamination::{Checking, Findings};
 use super::dedup;
 use super::repeats::Repeats;
@@ -37,6 +38,21 @@ pub fn decontaminate_table(
 ) -> Result<Edited, Error> {
     let step = options.leaks(checking, Some(Action::Drop));
     edit(Row::of(options, step, Rereading::ToRewrite), Some(against), wants_rows)
+}
+
+/// Does as [`clean::write`] where our side is one of [`Options::tables`].
+pub fn clean_table(
+    benchmarks: Option<&[PathBuf]>,
+    options: &Options,
+    recipe: &Recipe,
+    wants_rows: bool,
+) -> Result<(Cleaned<'static>, Edited), Error> {
+    let sink = &mut std::io::sink();
+    let (cleaned, decisions) =
+        clean::decide_on_files(&[], benchmarks, options, recipe, Some(&Output::Stream(sink)))?;
+    let edited =
+        Rewriter::new(&cleaned.scanned, &decisions).and_then(|it| it.edit_table(wants_rows));
+    Ok((cleaned, edited.map_err(clean::reword)?))
 }
 
 fn edit(row: Row, against: Option<&[PathBuf]>, wants_rows: bool) -> Result<Edited, Error> {

@@ -1,11 +1,14 @@
 //! The steps that commands are made of. None imports another.
 //!
 //! A [`Step`] reads the records that earlier decisions leave, and returns its own. It writes nothing
-//! and changes nothing.
+//! and changes nothing. After the last one, [`settle`] can work out what all decisions come to.
 
+pub(crate) mod boilerplate;
 pub(crate) mod copies;
 pub(crate) mod leaks;
+mod line_counts;
 pub(crate) mod passages;
+pub(crate) mod settle;
 
 use std::str::FromStr;
 use std::sync::{Arc, LazyLock};
@@ -35,6 +38,8 @@ pub(crate) trait Step {
 pub(crate) struct Records<'r, 'a> {
     pub(crate) dataset: &'r Arc<Dataset<'a>>,
     pub(crate) earlier: &'r Decisions,
+    /// The manifests of an other side that only the first step reads.
+    pub(crate) theirs: &'r [Manifest],
     /// Whether no step follows. Only the last gives the warnings about reading, so each comes once.
     pub(crate) is_last_step: bool,
 }
@@ -43,7 +48,7 @@ impl<'r, 'a> Records<'r, 'a> {
     /// Returns all records, for a step that runs alone.
     pub(crate) fn all(dataset: &'r Arc<Dataset<'a>>) -> Self {
         static NONE: LazyLock<Decisions> = LazyLock::new(Decisions::default);
-        Self { dataset, earlier: &NONE, is_last_step: true }
+        Self { dataset, earlier: &NONE, theirs: &[], is_last_step: true }
     }
 
     pub(crate) fn scan(
@@ -52,6 +57,9 @@ impl<'r, 'a> Records<'r, 'a> {
         pass: &Pass,
         scanner: &dyn Scanner,
     ) -> Result<Vec<Manifest>, Error> {
+        if side == Side::Theirs && !self.dataset.compares_sides() {
+            return Ok(self.theirs.to_vec());
+        }
         self.dataset.scan(side, pass, self.earlier, scanner)
     }
 

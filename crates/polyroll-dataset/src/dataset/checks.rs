@@ -144,6 +144,18 @@ impl Dataset<'_> {
         }
     }
 
+    /// Gives a notice of our plain files that a cut could break.
+    pub fn notify_of_uncuttable(&self, manifests: &[Manifest]) {
+        let is_uncuttable = |&file: &usize| why_uncuttable(&manifests[file]).is_some();
+        let files = Examples::from_iter(self.of(Side::Ours).filter(is_uncuttable));
+        if let Some(names) = files.list(|&file| self.name(file)) {
+            let count = counted(files.count, "file stays or goes", "files stay or go");
+            self.context
+                .meter
+                .notify(format!("{count} whole, since a cut could break it: {names}"));
+        }
+    }
+
     /// Warns if a file is copied because a cut could break it.
     pub(super) fn warn_of_copying(&self, file: usize, manifest: &Manifest) {
         if let Some(reason) = why_uncuttable(manifest) {

@@ -2,6 +2,8 @@
 
 use std::sync::{Arc, Mutex};
 
+use polyroll::boilerplate::KeptLines;
+
 use super::rewrite::{Outcome, Rewriter};
 use crate::Amount;
 use crate::decisions::{Decided, DecisionReader, InRecord, RecordId, cut_record};
@@ -75,7 +77,11 @@ impl Editor for PartEditor<'_> {
         edit.dropped = own.iter().any(Decided::is_drop);
         // One byte is measured in any case, to tell whether the cuts leave anything.
         let wanted = rewriter.min_remaining.max(own.len().min(1) as u64);
-        let left = if edit.dropped { 0 } else { wanted - cut_record(record, own, wanted, edit)? };
+        let left = if edit.dropped {
+            0
+        } else {
+            wanted - cut_record(record, own, &KeptLines::default(), wanted, edit)?
+        };
         let is_blank = left == 0;
         edit.dropped |= left < rewriter.min_remaining;
         if edit.dropped {

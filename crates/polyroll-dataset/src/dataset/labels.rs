@@ -4,6 +4,7 @@
 //! document takes 16 bytes and its record's id, in blocks that go to the disk past an allowance.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -36,30 +37,30 @@ impl Label {
 }
 
 /// Those of one file.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Labels(Vec<Block>);
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Block {
     first_document: u64,
     first_record: u64,
     body: Body,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 enum Body {
     /// Each document is the next record, has this field and has no id.
     Uniform(String),
     /// So many entries, and then the strings, each after its length.
     /// A task of a cluster sends those bytes as a block of their own.
-    Listed(usize, #[serde(skip)] Blob),
+    Listed(usize, #[serde(skip)] Arc<Blob>),
 }
 
 impl Labels {
     pub fn blobs(&mut self) -> impl Iterator<Item = &mut Blob> {
         self.0.iter_mut().filter_map(|block| match &mut block.body {
             Body::Uniform(_) => None,
-            Body::Listed(_, blob) => Some(blob),
+            Body::Listed(_, blob) => Some(Arc::get_mut(blob).expect("a task shares no labels")),
         })
     }
 
@@ -212,7 +213,7 @@ impl<'a> Labeller<'a> {
         let count = self.entries.len() / ENTRY;
         if count > 0 {
             self.entries.extend_from_slice(&self.strings);
-            let body = Body::Listed(count, self.store.put(&self.entries)?);
+            let body = Body::Listed(count, self.store.put(&self.entries)?.into());
             let first_document = self.documents - count as u64;
             self.labels.0.push(Block { first_document, first_record: self.first_record, body });
         }

@@ -75,7 +75,8 @@ impl Dataset<'_> {
         let directory = output.and_then(Output::directory);
         let named = paths.ours.iter().chain(paths.theirs.unwrap_or_default());
         named.clone().map(PathBuf::as_path).chain(directory).try_for_each(sources::refuse_url)?;
-        settings.check_removed(named, output)?;
+        settings.check_removed(named.clone(), output)?;
+        settings.check_log(named, output)?;
         let is_output = |path: &PathBuf| {
             path.is_dir() && Identity::at(path) == directory.and_then(Identity::at)
         };
@@ -190,7 +191,11 @@ fn list(
     };
     let walk = |globs| {
         let walk = Walk::new(globs, flag)?.for_datasets(paths.follow, selection.reads_archives());
-        Ok::<_, Error>(walk.avoiding(paths.ignore).avoiding(settings.removed.as_deref()))
+        Ok::<_, Error>(
+            walk.avoiding(paths.ignore)
+                .avoiding(settings.removed.as_deref())
+                .avoiding(settings.log.as_deref()),
+        )
     };
     let mut walked = walk(globs)?.run(roots);
     let mut entries = walked.entries.into_iter().collect::<Result<Vec<_>, _>>()?;

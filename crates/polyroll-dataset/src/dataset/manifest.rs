@@ -10,7 +10,7 @@ use crate::format::{Format, Layout, Remark, RowLabels, Structure, by_name};
 use crate::runtime::{Fault, Message};
 
 /// On a cluster, tasks hand it on.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Manifest {
     pub(super) layout: Layout,
     /// Broken ones too.
@@ -95,6 +95,11 @@ impl Manifest {
 
     pub fn is_searched(&self) -> bool {
         self.remarks.unsearched.is_none()
+    }
+
+    /// Returns whether no cut could break the file.
+    pub fn is_cuttable(&self) -> bool {
+        self.structure.is_none()
     }
 
     /// Returns whether the file is one document, or is copied as if it were.

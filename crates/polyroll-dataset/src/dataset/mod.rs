@@ -15,6 +15,7 @@
 mod checks;
 mod destination;
 mod edits;
+mod kept;
 mod labels;
 mod listing;
 mod manifest;
@@ -34,7 +35,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-pub use destination::Output;
+pub use destination::{Output, publish_log};
 pub use labels::Label;
 pub use listing::Paths;
 pub use manifest::{Manifest, SideFacts};
@@ -69,8 +70,12 @@ pub struct Settings {
     pub names_directories: bool,
     /// The directory for the records that the outputs lack.
     pub removed: Option<std::path::PathBuf>,
-    /// Whether a file there may be replaced, if the output is a stream and so cannot say.
-    pub force_removed: bool,
+    /// Whether those files and the log may replace earlier ones, if the output is a stream and so cannot say.
+    pub force_with_stream: bool,
+    /// The file for the log of what goes.
+    pub log: Option<std::path::PathBuf>,
+    /// Whether the other side serves the first step alone, and the later ones search within ours.
+    pub has_private_other_side: bool,
 }
 
 impl Settings {
@@ -83,7 +88,9 @@ impl Settings {
             compress: None,
             names_directories: false,
             removed: None,
-            force_removed: false,
+            force_with_stream: false,
+            log: None,
+            has_private_other_side: false,
         }
     }
 
@@ -127,6 +134,7 @@ pub struct Dataset<'a> {
     known: Option<Layout>,
     /// For the labels of the documents.
     store: Store,
+    keeping: Option<kept::Keeping>,
 }
 
 impl<'a> Dataset<'a> {
@@ -144,6 +152,7 @@ impl<'a> Dataset<'a> {
             extras: Vec::new(),
             omitted: Vec::new(),
             known: None,
+            keeping: None,
             context,
             settings,
             files,
@@ -191,6 +200,11 @@ impl<'a> Dataset<'a> {
         self.has_other_side
     }
 
+    /// Returns whether every step compares our side with the other.
+    pub fn compares_sides(&self) -> bool {
+        self.has_other_side && !self.settings.has_private_other_side
+    }
+
     /// Returns whether the other side is a list of documents, which may be short or empty.
     pub fn is_against_documents(&self) -> bool {
         let is_list =
@@ -213,7 +227,7 @@ impl<'a> Dataset<'a> {
             context: &self.context,
             stage,
             known: self.known,
-            by_string: pass.scope != Scope::Records,
+            by_string: matches!(pass.scope, Scope::Strings | Scope::CuttableStrings),
         }
     }
 
@@ -266,7 +280,7 @@ impl<'a> Dataset<'a> {
 /// A dataset after one pass.
 pub struct Scanned<'a> {
     pub dataset: Arc<Dataset<'a>>,
-    pass: Pass,
+    pub pass: Pass,
     /// By file.
     pub manifests: Vec<Manifest>,
     pub numbering: Numbering,

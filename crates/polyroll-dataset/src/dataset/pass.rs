@@ -17,6 +17,10 @@ pub enum Scope {
     Strings,
     /// The same, but a plain file that a cut could break is read as empty.
     CuttableStrings,
+    /// Whole records, or offsets within the string of a record that [is single](crate::format::Record::is_single).
+    /// The other records are skipped, and so is a plain file that a cut could break. Any other plain
+    /// file comes as a record in memory.
+    SingleStrings,
 }
 
 /// How a dataset is read once. A later reading of the same records must use the same pass.
@@ -27,17 +31,28 @@ pub struct Pass {
     pub(super) scope: Scope,
     /// The plain files in which an earlier reading has found something that a cut could break.
     uncuttable: BTreeSet<usize>,
+    /// Whether it also gives the records that its scope skips.
+    pub(super) shows_all: bool,
 }
 
 impl Pass {
     pub fn new(settings: &Settings, scope: Scope) -> Self {
         let Settings { ours, theirs, .. } = settings.clone();
-        Self { ours, theirs, scope, uncuttable: BTreeSet::new() }
+        Self { ours, theirs, scope, uncuttable: BTreeSet::new(), shows_all: false }
     }
 
     /// Has each record of ours give the value of a further field.
     pub fn with_value(self, value: Option<Field>) -> Self {
         Self { ours: Selection { value, ..self.ours }, ..self }
+    }
+
+    /// Has it also give the records that its scope skips.
+    pub fn showing_all(self) -> Self {
+        Self { shows_all: true, ..self }
+    }
+
+    pub(super) fn takes_single_strings(&self) -> bool {
+        self.scope == Scope::SingleStrings && !self.shows_all
     }
 
     /// Spares a reading that needs only text the work of finding ids.

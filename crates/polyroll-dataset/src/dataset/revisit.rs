@@ -92,6 +92,9 @@ impl Visitor for Seeker<'_> {
 impl Scanned<'_> {
     /// Visits the first sound record from `first` on, and then each that `visit` asks for.
     pub fn revisit(&self, file: usize, first: u64, visit: Visit) -> Result<(), Error> {
+        if let Some(result) = self.dataset.revisit_kept(RecordId::new(file, first), visit) {
+            return result;
+        }
         let input = &self.dataset.files[file];
         input.verify()?;
         let mut read = || {

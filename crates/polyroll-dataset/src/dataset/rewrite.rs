@@ -290,7 +290,7 @@ impl<'a> Rewriter<'a> {
         let wanted = self.min_remaining.max(1);
         let missing = self.scanned.with_plain(file, Some(Stage::Writing), |form, document| {
             let mut sink = self.sink(file, form, out)?;
-            let missing = cut_text(document, steps.into_iter(), wanted, |_, piece| {
+            let missing = cut_text(document, steps, wanted, |_, piece| {
                 if is_trusted && encoding_rs::Encoding::utf8_valid_up_to(piece) < piece.len() {
                     is_trusted = false;
                     self.warn_of_splitting(file);

@@ -23,10 +23,19 @@ pub trait Receiver {
     fn record(&mut self, file: usize, record: Record) -> Result<(), Error>;
 
     /// Takes a plain file, which is one record with one string of any size. It reads to the end.
-    fn stream(&mut self, file: usize, text: &mut dyn Read) -> Result<(), Error>;
+    fn stream(&mut self, file: usize, text: &mut dyn Read) -> Result<(), Error> {
+        let mut whole = Vec::new();
+        text.read_to_end(&mut whole)?;
+        self.record(file, Record::whole(0, &whole))
+    }
 
-    /// Hears of a record with so many strings that an earlier step has dropped. Those strings keep
-    /// their numbers as documents.
+    /// Hears of a record that could not be read, and is left out.
+    fn broken(&mut self, _record: RecordId) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// Hears of a record with so many strings that is dropped, or outside the scope. Those strings
+    /// keep their numbers as documents.
     fn skip(&mut self, _strings: usize) -> Result<(), Error> {
         Ok(())
     }
@@ -106,6 +115,22 @@ impl Dataset<'_> {
     /// Hands `scanner` every record of one side that the `earlier` decisions leave, as it came.
     /// Returns the manifests of that side's files, which count all records.
     pub fn scan(
+        &self,
+        side: Side,
+        pass: &Pass,
+        earlier: &Decisions,
+        scanner: &dyn Scanner,
+    ) -> Result<Vec<Manifest>, Error> {
+        match &self.keeping {
+            Some(keeping) if side == Side::Ours => {
+                self.scan_keeping(keeping, pass, earlier, scanner)
+            }
+            _ => self.read(side, pass, earlier, scanner),
+        }
+    }
+
+    /// Does as [`scan`](Self::scan), from the files.
+    pub(super) fn read(
         &self,
         side: Side,
         pass: &Pass,
@@ -209,7 +234,7 @@ impl<'a> BatchScan<'a> {
             settings.rereading == Rereading::ToRewrite && dataset.side(file) == Side::Ours;
         plain.watchful =
             is_rewritten && pass.scope != Scope::Records && settings.ours.format.is_none();
-        let may_spare = plain.watchful && pass.scope == Scope::CuttableStrings;
+        let may_spare = plain.watchful && pass.scope == Scope::CuttableStrings && !pass.shows_all;
         let is_known = plain.structure.is_some() || pass.knows_uncuttable(file);
         let is_dropped = !self.earlier.drops_until(RecordId::new(file, 1))?.is_empty();
         let is_sample = dataset.files[file].entry.is_sample();
@@ -219,6 +244,15 @@ impl<'a> BatchScan<'a> {
         let mut give = |receiver: &mut dyn Receiver| match is_spared {
             true if is_dropped => receiver.skip(1),
             true => receiver.stream(file, &mut io::empty()),
+            // All of it is read first, since a NUL at its end makes it uncuttable.
+            false if pass.takes_single_strings() => {
+                let mut whole = Vec::new();
+                plain.read_to_end(&mut whole)?;
+                match plain.structure {
+                    Some(_) => receiver.skip(1),
+                    None => receiver.record(file, Record::whole(0, &whole)),
+                }
+            }
             false => receiver.stream(file, &mut plain),
         };
         match route {
@@ -261,8 +295,9 @@ impl<'a> BatchScan<'a> {
                 let varies = selection.fields.len() > 1 || selection.id.is_some();
                 let labeller =
                     (pass.scope != Scope::Records).then(|| Labeller::new(&dataset.store, varies));
-                let mut reading =
-                    Reading { file, dropped, receiver, labeller, learnt: Manifest::new(layout) };
+                let (first, learnt) =
+                    (RecordId::new(file, part.records().start), Manifest::new(layout));
+                let mut reading = Reading { first, pass, dropped, receiver, labeller, learnt };
                 part.read(buffers, &mut reading)?;
                 let labels =
                     reading.labeller.map(Labeller::finish).transpose()?.unwrap_or_default();
@@ -310,7 +345,8 @@ impl<'a> BatchScan<'a> {
 
 /// Passes a part's records on, and notes what they are.
 struct Reading<'a, 'r> {
-    file: usize,
+    first: RecordId,
+    pass: &'a Pass,
     /// The part's records that earlier steps have dropped, in order.
     dropped: &'a [u64],
     receiver: &'a mut (dyn Receiver + 'r),
@@ -331,15 +367,20 @@ impl Visitor for Reading<'_, '_> {
         if let Some(labeller) = &mut self.labeller {
             labeller.add(record)?;
         }
-        if self.dropped.binary_search(&record.number).is_ok() {
+        if self.dropped.binary_search(&record.number).is_ok()
+            || self.pass.takes_single_strings() && !record.is_single()
+        {
             return self.receiver.skip(record.len());
         }
-        self.receiver.record(self.file, record)
+        self.receiver.record(self.first.file, record)
     }
 
-    fn broken(&mut self, error: Error) {
+    fn broken(&mut self, error: Error) -> Result<(), Error> {
+        self.receiver
+            .broken(RecordId::new(self.first.file, self.first.record + self.learnt.records))?;
         self.learnt.records += 1;
         self.learnt.broken += 1;
         self.learnt.remarks.first_broken.get_or_insert_with(|| error.into());
+        Ok(())
     }
 }

@@ -116,7 +116,9 @@ fn marks(record: Record, all: &[Decided], names_fields: bool) -> Result<(Value, 
             record.write_field(string, &mut field);
         }
         (marked.records, marked.documents) = (1, marked.documents + 1);
-        for range in own[0].terms.fitting.fit(document, ranges(own.iter().copied()))? {
+        for range in
+            own[0].terms.fitting.fit(document, ranges(own.iter().copied()), &Default::default())?
+        {
             let range = range?;
             marked.bytes += range.end - range.start;
             let bounds = [range.start, range.end].map(|offset| Value::Int(offset as i64));

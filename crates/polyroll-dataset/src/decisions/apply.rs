@@ -1,8 +1,10 @@
 //! From the cuts of all steps to what is left of a text.
 
 use bstr::ByteSlice;
+use polyroll::boilerplate::KeptLines;
+use polyroll::boilerplate::stages::widen;
 
-use super::fitting::{ranges, union};
+use super::fitting::{as_ranges, ranges, union, within};
 use super::{Change, Decided, Fitting};
 use crate::format::{Edit, Record};
 use crate::io::text::{Document, Ranges, Text, boundaries};
@@ -13,6 +15,7 @@ use crate::runtime::Error;
 pub(crate) fn cut_record(
     record: Record,
     decided: &[Decided],
+    kept: &KeptLines,
     wanted: u64,
     edit: &mut Edit,
 ) -> Result<u64, Error> {
@@ -38,7 +41,7 @@ pub(crate) fn cut_record(
             done = offset as usize + piece.len();
             Ok(())
         };
-        missing = cut_text(Document::InMemory(text), steps, missing, &mut keep)?;
+        missing = cut(Document::InMemory(text), steps, kept, missing, &mut keep)?;
         keep(text.len() as u64, &[])?;
     }
     Ok(missing)
@@ -46,16 +49,42 @@ pub(crate) fn cut_record(
 
 /// Hands `keep` each piece of a document that no step cuts, with its offset. Returns by how many
 /// bytes all of them fall short of `wanted`, white space at the ends aside.
-pub(crate) fn cut_text<'a, 'd: 'a>(
+pub(crate) fn cut_text(
+    document: Document,
+    steps: Vec<(Fitting, Ranges)>,
+    wanted: u64,
+    keep: impl FnMut(u64, &[u8]) -> Result<(), Error>,
+) -> Result<u64, Error> {
+    let kept = &KeptLines::default();
+    if steps.iter().any(|(fitting, _)| fitting.shape.is_of_texts()) {
+        let (text, steps) = (document.whole()?, steps.into_iter());
+        return cut(
+            Document::InMemory(&text),
+            steps.map(|it| (it.0, it.1 as _)),
+            kept,
+            wanted,
+            keep,
+        );
+    }
+    cut(document, steps.into_iter().map(|it| (it.0, it.1 as _)), kept, wanted, keep)
+}
+
+fn cut<'a, 'd: 'a>(
     document: Document<'d>,
     steps: impl Iterator<Item = (Fitting, Ranges<'a>)>,
+    kept: &KeptLines,
     wanted: u64,
     mut keep: impl FnMut(u64, &[u8]) -> Result<(), Error>,
 ) -> Result<u64, Error> {
-    let mut all = None;
+    let (mut all, mut are_texts) = (None, true);
     for (fitting, ranges) in steps {
-        let fitted = fitting.fit(document, ranges)?;
+        let fitted = fitting.fit(document, ranges, kept)?;
         all = Some(if let Some(earlier) = all { union(earlier, fitted) } else { fitted });
+        are_texts &= fitting.shape.is_of_texts();
+    }
+    if let Some(texts) = all.take_if(|_| are_texts) {
+        let text = document.whole()?;
+        all = Some(as_ranges(widen(&text, within(&text, texts)?)));
     }
     let (cuts, mut left) = (all.unwrap_or(Box::new(std::iter::empty())), Remaining::default());
     remove(document.text()?, cuts, |offset, piece| {

@@ -103,6 +103,17 @@ impl<'a> DecisionReader<'a> {
         Ok(numbers)
     }
 
+    /// Takes the decisions up to those on this record, and returns whether it is dropped.
+    pub(crate) fn drops(&mut self, record: RecordId) -> Result<bool, Error> {
+        let mut is_dropped = false;
+        for step in &mut self.steps {
+            for decided in step.take_while(record.file, |it| it.record() <= record) {
+                is_dropped |= decided.map(|it| it.is_drop() && it.record() == record)?;
+            }
+        }
+        Ok(is_dropped)
+    }
+
     /// Returns whether the next decision of any step on this file passes `test`. It takes none.
     pub(crate) fn any_next(
         &mut self,

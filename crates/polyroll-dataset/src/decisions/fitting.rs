@@ -3,9 +3,11 @@
 use std::ops::Range;
 
 use bstr::ByteSlice;
+use polyroll::boilerplate::KeptLines;
 use serde::{Deserialize, Serialize};
 
 use super::Decided;
+use super::units::{TextUnit, TextUnitCode};
 use crate::io::fold::{Fold, Unfolder};
 use crate::io::text::{Document, Ranges, Text, boundaries};
 use crate::runtime::Error;
@@ -18,8 +20,33 @@ pub struct Fitting {
     pub fold: Fold,
     /// Those at most so many bytes apart are merged.
     pub join: u64,
-    /// Each shrinks, so that cutting it neither splits a word nor joins two.
-    pub words: bool,
+    pub shape: Shape,
+}
+
+/// What a range shrinks to.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Shape {
+    /// It stays as it is.
+    #[default]
+    Bytes,
+    /// Cutting it neither splits a word nor joins two.
+    Words,
+    /// The runs of whole units in it that have at `least` so many bytes.
+    Units {
+        #[serde(with = "TextUnitCode")]
+        unit: TextUnit,
+        least: usize,
+    },
+    /// It runs from the text of one line to that of another already.
+    Lines,
+}
+
+impl Shape {
+    /// Returns whether its ranges hold just texts, and the white space that goes with them is settled
+    /// only once the ranges of all steps are known. That takes the whole string in memory.
+    pub(super) fn is_of_texts(self) -> bool {
+        matches!(self, Self::Units { .. } | Self::Lines)
+    }
 }
 
 /// Keeps serde out of the public type's interface.
@@ -35,6 +62,7 @@ impl Fitting {
         self,
         document: Document<'d>,
         mut ranges: Ranges<'a>,
+        kept: &KeptLines,
     ) -> Result<Ranges<'a>, Error> {
         if self.fold.any() {
             let unfolder = Unfolder::new(document.text()?, self.fold);
@@ -43,14 +71,31 @@ impl Fitting {
         if self.join > 0 {
             ranges = join(ranges, self.join);
         }
-        if self.words {
-            let mut text = document.text()?;
-            let shrink =
-                move |it: Result<_, _>| it.and_then(|it| shrink(&mut text, it)).transpose();
-            ranges = Box::new(ranges.filter_map(shrink));
-        }
-        Ok(ranges)
+        Ok(match self.shape {
+            Shape::Bytes | Shape::Lines => ranges,
+            Shape::Words => {
+                let mut text = document.text()?;
+                let shrink =
+                    move |it: Result<_, _>| it.and_then(|it| shrink(&mut text, it)).transpose();
+                Box::new(ranges.filter_map(shrink))
+            }
+            Shape::Units { unit, least } => {
+                let text = document.whole()?;
+                as_ranges(unit.runs(&text, &within(&text, ranges)?, least, kept))
+            }
+        })
     }
+}
+
+/// Collects ranges of a text. Any beyond its end are left out: its file has changed, which is reported
+/// at the file's end.
+pub(super) fn within(text: &[u8], ranges: Ranges) -> Result<Vec<Range<usize>>, Error> {
+    let ranges = ranges.filter(|it| !matches!(it, Ok(range) if range.end > text.len() as u64));
+    ranges.map(|it| it.map(|range| range.start as usize..range.end as usize)).collect()
+}
+
+pub(super) fn as_ranges<'a>(ranges: Vec<Range<usize>>) -> Ranges<'a> {
+    Box::new(ranges.into_iter().map(|range| Ok(range.start as u64..range.end as u64)))
 }
 
 /// Returns the ranges of some cuts or marks.

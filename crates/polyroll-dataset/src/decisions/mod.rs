@@ -12,9 +12,11 @@ mod amount;
 mod annotation;
 mod apply;
 mod cursor;
+mod fate;
 mod fitting;
 #[cfg(test)]
 mod tests;
+mod units;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -26,7 +28,9 @@ pub use annotation::{Annotation, Datum};
 pub(crate) use apply::{cut_record, cut_text};
 pub use cursor::{Cursor, InRecord};
 pub(crate) use cursor::{Decided, DecisionReader};
-pub use fitting::Fitting;
+pub use fate::{Fate, FateCut, Fates, Sparing};
+pub use fitting::{Fitting, Shape};
+pub use units::TextUnit;
 
 use crate::runtime::{Blob, Error, Store, wire};
 
@@ -192,6 +196,10 @@ impl Decisions {
 
     fn blocks(&mut self) -> impl Iterator<Item = &mut Block> {
         self.sections.iter_mut().flat_map(|section| &mut section.blocks)
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.sections.iter().all(|section| section.blocks.is_empty())
     }
 
     pub(crate) fn terms(&self) -> impl Iterator<Item = &Terms> {

@@ -118,7 +118,8 @@ impl Receiver for Idle {
 }
 
 fn scanned<'a>(documents: &'a [&'a [u8]]) -> Scanned<'a> {
-    let context = Context::new(None, None, polyroll::Scheme::from_seed(1), None).unwrap();
+    let context =
+        Context::new(None, None, polyroll::Scheme::from_seed(1), Default::default()).unwrap();
     let side = |side| Selection::new(side, vec![Field::new("text")]);
     let settings = Settings::new(side(Side::Ours), side(Side::Theirs), Rereading::Never);
     let (pass, dataset) = (

@@ -20,6 +20,7 @@ mod json_lists;
 mod jsonl;
 mod lines;
 mod list;
+pub(crate) mod packed;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod plain;

@@ -7,6 +7,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::json::write_string;
+use super::packed::PackedParts;
 use super::tree::{Kind, Tree};
 use crate::runtime::Error;
 
@@ -46,12 +47,15 @@ pub(super) enum Body<'a> {
     /// The record is just this string.
     Whole(&'a [u8]),
     Fields(&'a Parsed),
+    /// It was read earlier, and has been kept.
+    Packed(&'a PackedParts<'a>),
 }
 
 /// The value of a field that may have any type.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub enum FieldValue<'a> {
     /// The record lacks the field.
+    #[default]
     Absent,
     Null,
     /// The JSON of a number, a truth value or the like.
@@ -86,7 +90,7 @@ impl<'a> Record<'a> {
 
     fn parsed(&self) -> Option<&'a Parsed> {
         match self.body {
-            Body::Whole(_) => None,
+            Body::Whole(_) | Body::Packed(_) => None,
             Body::Fields(parsed) => Some(parsed),
         }
     }
@@ -94,7 +98,11 @@ impl<'a> Record<'a> {
     /// Returns the number of its strings.
     #[inline]
     pub fn len(&self) -> usize {
-        self.parsed().map_or(1, |parsed| parsed.strings.len())
+        match self.body {
+            Body::Whole(_) => 1,
+            Body::Fields(parsed) => parsed.strings.len(),
+            Body::Packed(parts) => parts.strings.len(),
+        }
     }
 
     #[inline]
@@ -102,6 +110,7 @@ impl<'a> Record<'a> {
         match self.body {
             Body::Whole(text) => text,
             Body::Fields(parsed) => parsed.tree.text(parsed.strings[index]),
+            Body::Packed(parts) => parts.strings[index],
         }
     }
 
@@ -114,18 +123,35 @@ impl<'a> Record<'a> {
     /// [`Selection::takes_scalars`](super::Selection::takes_scalars) adds to its strings.
     #[inline]
     pub fn has_scalars(&self) -> bool {
-        self.parsed().is_some_and(|parsed| !parsed.with_scalars.is_empty())
+        match self.body {
+            Body::Whole(_) => false,
+            Body::Fields(parsed) => !parsed.with_scalars.is_empty(),
+            Body::Packed(parts) => !parts.values.is_empty(),
+        }
+    }
+
+    /// Returns whether it has exactly one string, which is not reached through a list.
+    #[inline]
+    pub fn is_single(&self) -> bool {
+        match self.body {
+            _ if self.len() != 1 => false,
+            Body::Whole(_) => true,
+            Body::Fields(parsed) => !parsed.nested || !parsed.tree.is_in_list(parsed.strings[0]),
+            Body::Packed(parts) => !parts.is_in_list,
+        }
     }
 
     /// Returns its strings and its scalars in their order, if it [has any](Self::has_scalars). Each
     /// is a [`FieldValue::Scalar`] or a [`FieldValue::Text`], as a binary value is too.
     pub fn values(self) -> impl Iterator<Item = FieldValue<'a>> {
-        self.parsed().into_iter().flat_map(|Parsed { tree, with_scalars, .. }| {
+        let packed = if let Body::Packed(parts) = self.body { &parts.values[..] } else { &[] };
+        let parsed = self.parsed().into_iter().flat_map(|Parsed { tree, with_scalars, .. }| {
             with_scalars.iter().map(|&node| match tree.node(node).kind {
                 Kind::Scalar => FieldValue::Scalar(tree.text(node)),
                 _ => FieldValue::Text(tree.text(node)),
             })
-        })
+        });
+        parsed.chain(packed.iter().copied())
     }
 
     /// Returns whether a string is of bytes, and not of characters.
@@ -148,15 +174,21 @@ impl<'a> Record<'a> {
 
     /// Appends its id as JSON, if it has one.
     pub fn write_id(&self, out: &mut Vec<u8>) {
-        if let Some(Parsed { tree, id: Some(id), .. }) = self.parsed() {
-            tree.write_json(*id, out);
+        match self.body {
+            Body::Fields(Parsed { tree, id: Some(id), .. }) => tree.write_json(*id, out),
+            Body::Packed(parts) => out.extend_from_slice(parts.id),
+            _ => {}
         }
     }
 
     /// Returns the value of [`Selection::value`](super::Selection::value).
     pub fn value(&self) -> FieldValue<'a> {
         let Some(Parsed { tree, value: Some(node), is_untyped, .. }) = self.parsed() else {
-            return FieldValue::Absent;
+            return if let Body::Packed(parts) = self.body {
+                parts.value
+            } else {
+                FieldValue::Absent
+            };
         };
         match tree.node(*node).kind {
             Kind::Null => FieldValue::Null,
@@ -313,15 +345,16 @@ pub(crate) trait Visitor {
     fn record(&mut self, record: Record) -> Result<(), Error>;
 
     /// Takes the error of a broken record that is skipped.
-    fn broken(&mut self, _error: Error) {}
+    fn broken(&mut self, _error: Error) -> Result<(), Error> {
+        Ok(())
+    }
 
     #[inline]
     fn visit(&mut self, record: Result<Record, Error>) -> Result<(), Error> {
         match record {
-            Ok(record) => return self.record(record),
+            Ok(record) => self.record(record),
             Err(error) => self.broken(error),
         }
-        Ok(())
     }
 }
 

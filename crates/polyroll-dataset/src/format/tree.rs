@@ -210,6 +210,12 @@ impl Tree {
         }
     }
 
+    /// Returns whether a list lies between the record and a node.
+    pub(super) fn is_in_list(&self, node: usize) -> bool {
+        let up = |&node: &usize| (node != ROOT).then(|| self.nodes[node].parent);
+        std::iter::successors(up(&node), up).any(|above| self.nodes[above].kind == Kind::List)
+    }
+
     /// Returns a node and all that lie under it.
     pub(super) fn under(&self, node: usize) -> Range<usize> {
         node..self.nodes[node].end

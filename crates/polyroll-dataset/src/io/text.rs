@@ -25,6 +25,19 @@ impl<'a> Document<'a> {
             Self::Stored(open) => open(),
         }
     }
+
+    /// Returns all of it in memory.
+    pub(crate) fn whole(self) -> Result<Cow<'a, [u8]>, Error> {
+        if let Self::InMemory(bytes) = self {
+            return Ok(bytes.into());
+        }
+        let (mut text, mut all) = (self.text()?, Vec::new());
+        while let more @ [_, ..] = text.tail(all.len() as u64)? {
+            all.try_reserve(more.len())?;
+            all.extend_from_slice(more);
+        }
+        Ok(all.into())
+    }
 }
 
 /// A forward cursor over a document, in blocks that split neither a character nor a CRLF.

@@ -25,6 +25,8 @@ pub(crate) const LEAST: Share = Share::of(1, 8);
 pub const LABELS: Share = Share::of(1, 32);
 /// What one step has decided.
 pub const DECISIONS: Share = Share::of(1, 32);
+/// The decoded records, in a job that keeps them for its later steps.
+pub(crate) const KEPT_RECORDS: Share = Share::of(1, 8);
 
 /// Text that is searched in memory, with its index.
 pub const HELD_TEXT: Share = Share::of(1, 2);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use polyroll::Scheme;
 
 use super::budget::{self, Share};
-use super::{Budget, Error, Flag, Lanes, Meter, Monitor, Scratch, Store, limits, message};
+use super::{Budget, Error, Flag, Lanes, Meter, Scratch, Store, limits, message};
 
 /// A decoder or an encoder up to this size fits in the buffers that a lane is allowed anyway.
 const SMALL_CODEC: u64 = 8 << 20;
@@ -26,7 +26,7 @@ impl Context {
         memory: Option<u64>,
         temp_dir: Option<PathBuf>,
         scheme: Scheme,
-        monitor: Option<Arc<dyn Monitor>>,
+        meter: Meter,
     ) -> Result<Self, Error> {
         if let Some(dir) = temp_dir.as_ref().filter(|dir| !dir.is_dir()) {
             return Err(Error::usage(message![Flag::TempDir, " is not a directory"]).in_file(dir));
@@ -34,7 +34,7 @@ impl Context {
         let budget = Budget(memory.unwrap_or_else(limits::default_memory));
         Ok(Self {
             lanes: Lanes::new(budget),
-            meter: Arc::new(Meter::new(monitor)),
+            meter: Arc::new(meter),
             scratch: Scratch::new(temp_dir.unwrap_or_else(std::env::temp_dir)),
             scheme,
             budget,

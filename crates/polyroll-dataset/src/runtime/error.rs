@@ -7,7 +7,7 @@ use std::{fmt, io, mem};
 use polyroll::memory::TooLarge;
 use serde::{Deserialize, Serialize};
 
-use super::{Flag, Message, Side, Spelling, message};
+use super::{Flag, Message, Rewording, Side, Spelling, message};
 
 /// What went wrong. Its message names the file, the line, the cause and the flag that helps.
 ///
@@ -135,6 +135,12 @@ impl Error {
     /// Replaces the message.
     pub(crate) fn reword(mut self, message: impl Into<Message>) -> Self {
         self.0.message = message.into();
+        self
+    }
+
+    /// Returns it in the words of a command whose options have other names.
+    pub fn reworded(mut self, rewordings: &[Rewording]) -> Self {
+        self.0.message = mem::take(&mut self.0.message).reworded(rewordings);
         self
     }
 

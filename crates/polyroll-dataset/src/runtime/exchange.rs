@@ -1,11 +1,11 @@
 //! Sorts records into buckets, in blocks long enough to be read back without seeking for each.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
 use rayon::prelude::*;
 
-use super::{Blob, Error, Meter, Scratch, Store};
+use super::{Blob, Context, Error, Meter, Scratch, Store, budget, lock};
 
 /// The blocks of each bucket, in the order of their writing. No record straddles two blocks.
 pub type Buckets = Vec<Vec<Blob>>;
@@ -67,6 +67,58 @@ impl Outbox {
         (0..self.buckets()).try_for_each(|bucket| self.flush(bucket))?;
         // The store goes too, since its file must go with its blocks.
         Ok(std::mem::take(self).blocks)
+    }
+}
+
+/// An outbox for each thread that needs one. Their blocks stay in memory while a share of the budget
+/// lasts.
+pub struct Outboxes<'a> {
+    context: &'a Context,
+    buckets: usize,
+    idle: Mutex<Vec<Outbox>>,
+}
+
+impl<'a> Outboxes<'a> {
+    const MIN_BLOCK_LEN: usize = 4 << 10;
+
+    pub fn new(context: &'a Context, buckets: usize) -> Self {
+        Self { context, buckets, idle: Mutex::default() }
+    }
+
+    /// Returns how many buckets suit what is taken from so many bytes of text: enough for each to fit
+    /// a cache, as far as the budget has buffers for them.
+    pub fn buckets_for(context: &Context, bytes: u64) -> usize {
+        let most =
+            context.budget.of(budget::OUTBOXES) / context.lanes.count() / Self::MIN_BLOCK_LEN;
+        let wanted = ((bytes >> 20) as usize).max(4 * context.lanes.count());
+        wanted.min(most.max(256)).clamp(16, 1024)
+    }
+
+    pub fn take(&self) -> Outbox {
+        lock(&self.idle).pop().unwrap_or_else(|| {
+            let own = |share| self.context.budget.of(share) / self.context.lanes.count();
+            let block_len = own(budget::OUTBOXES) / self.buckets.max(1);
+            let store = Store::new(&self.context.scratch, own(budget::FURTHER_RESULTS));
+            Outbox::new(store, self.buckets, block_len.clamp(Self::MIN_BLOCK_LEN, 64 << 10))
+        })
+    }
+
+    pub fn give_back(&self, outbox: Outbox) {
+        lock(&self.idle).push(outbox);
+    }
+
+    /// Lends one to `work`.
+    pub fn with<T>(&self, work: impl FnOnce(&mut Outbox) -> T) -> T {
+        let mut outbox = self.take();
+        let result = work(&mut outbox);
+        self.give_back(outbox);
+        result
+    }
+
+    /// Returns all that they were given.
+    pub fn finish(self) -> Result<Buckets, Error> {
+        let none = Vec::from_iter((0..self.buckets).map(|_| Vec::new()));
+        lock(&self.idle).iter_mut().try_fold(none, |all, outbox| Ok(join(all, outbox.finish()?)))
     }
 }
 

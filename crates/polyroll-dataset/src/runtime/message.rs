@@ -24,6 +24,7 @@ pub enum Flag {
     Format,
     Glob,
     IdField,
+    Log,
     Memory,
     MinRemaining,
     Output,
@@ -67,6 +68,7 @@ impl Flag {
             Self::Format => "format",
             Self::Glob => "glob",
             Self::IdField => "id-field",
+            Self::Log => "log",
             Self::Memory => "memory",
             Self::MinRemaining => "min-remaining",
             Self::Output => "output",
@@ -88,6 +90,15 @@ pub enum Spelling {
     Flags,
     /// As Python's keyword arguments: `` `against_field` ``.
     Keywords,
+}
+
+/// What a command says in the place of an option that it has under another name, or not at all.
+#[derive(Clone, Copy, Debug)]
+pub struct Rewording {
+    pub flag: Flag,
+    /// The text after the flag that is replaced with it. It may be empty.
+    pub value: &'static str,
+    pub instead: fn() -> Message,
 }
 
 /// Text and options. Made by `message!`.
@@ -112,6 +123,25 @@ impl Message {
     pub fn and(mut self, more: impl Into<Self>) -> Self {
         self.0.extend(more.into().0);
         self
+    }
+
+    /// Returns it in the words of a command whose options have other names.
+    pub(super) fn reworded(self, rewordings: &[Rewording]) -> Self {
+        let (mut new, mut pieces) = (Self::default(), self.0.into_iter().peekable());
+        while let Some(piece) = pieces.next() {
+            let next = if let Some(Piece::Text(text)) = pieces.peek() { text } else { "" };
+            let fits =
+                |it: &&Rewording| piece == Piece::Flag(it.flag) && next.starts_with(it.value);
+            let Some(rewording) = rewordings.iter().find(fits) else {
+                new.0.push(piece);
+                continue;
+            };
+            if let Some(Piece::Text(next)) = pieces.peek_mut() {
+                next.drain(..rewording.value.len());
+            }
+            new = new.and((rewording.instead)());
+        }
+        new
     }
 
     /// Returns the first option that it names.

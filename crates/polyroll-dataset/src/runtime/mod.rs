@@ -29,7 +29,7 @@ pub(crate) use error::Fault;
 pub use error::{Error, ErrorKind};
 pub use lanes::Lanes;
 pub use message::Spelling;
-pub use message::{Flag, Message, choose};
+pub use message::{Flag, Message, Rewording, choose};
 pub use monitor::Meter;
 pub use monitor::{Monitor, Stage};
 pub use polyroll::Side;

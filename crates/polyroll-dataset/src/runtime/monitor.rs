@@ -4,13 +4,19 @@ use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::{Error, ErrorKind, Message, Spelling};
+use super::{Error, ErrorKind, Message, Rewording, Spelling};
 
 /// Watches a job. Its methods are called often and from any thread, so they should be quick.
 pub trait Monitor: Send + Sync {
     /// Hears that `done` of the `total` of a stage is finished. A total of 0 is unknown.
     fn progress(&self, stage: Stage, done: u64, total: u64) {
         let _ = (stage, done, total);
+    }
+
+    /// Hears that a step of `clean` begins, to which the next stages belong. Its name is `leak`,
+    /// `similar`, `boilerplate`, `passage`, `short`, `preview` or `write`.
+    fn step(&self, name: &str) {
+        let _ = name;
     }
 
     /// Hears of something that the user should know, such as a file copied unchanged.
@@ -60,6 +66,7 @@ pub enum Stage {
 #[derive(Default)]
 pub struct Meter {
     monitor: Option<Arc<dyn Monitor>>,
+    rewordings: &'static [Rewording],
     done: AtomicU64,
     total: AtomicU64,
 }
@@ -67,6 +74,15 @@ pub struct Meter {
 impl Meter {
     pub fn new(monitor: Option<Arc<dyn Monitor>>) -> Self {
         Self { monitor, ..Self::default() }
+    }
+
+    /// Has it speak in the words of a command whose options have other names.
+    pub fn with_rewordings(self, rewordings: &'static [Rewording]) -> Self {
+        Self { rewordings, ..self }
+    }
+
+    pub fn step(&self, name: &str) {
+        self.monitor.iter().for_each(|monitor| monitor.step(name));
     }
 
     pub fn start(&self, total: u64) {
@@ -91,13 +107,13 @@ impl Meter {
 
     pub fn warn(&self, message: impl Into<Message>) {
         if let Some(monitor) = &self.monitor {
-            monitor.warning(&message.into().spell(monitor.spelling()));
+            monitor.warning(&message.into().reworded(self.rewordings).spell(monitor.spelling()));
         }
     }
 
     pub fn notify(&self, message: impl Into<Message>) {
         if let Some(monitor) = &self.monitor {
-            monitor.notice(&message.into().spell(monitor.spelling()));
+            monitor.notice(&message.into().reworded(self.rewordings).spell(monitor.spelling()));
         }
     }
 

@@ -31,9 +31,23 @@ use crate::{Global, Status, terminal};
     "An item's text; may be repeated [default: the first of question, prompt, problem, instruction, input, query and text]"
 )))]
 pub(crate) struct Args {
+    #[command(flatten)]
+    leaking: Leaking,
+    /// Take each punctuation mark and symbol for a word, as code and formulas need
+    #[arg(long)]
+    punctuation: bool,
+    #[command(flatten)]
+    outcome: Outcome,
+    #[command(flatten)]
+    dataset: Dataset,
+}
+
+/// The arguments that `clean` has too.
+#[derive(clap::Args)]
+pub(crate) struct Leaking {
     /// The words of a run that is sought [default: 8, and 24 for items in Thai, Lao, Khmer or Myanmar]
-    #[arg(long, value_name = "N", value_parser = words, allow_negative_numbers = true)]
-    ngram: Option<NonZeroUsize>,
+    #[arg(long = "ngram", value_name = "N", value_parser = words, allow_negative_numbers = true)]
+    leak_ngram: Option<NonZeroUsize>,
     /// The share of an item's words that a leak covers, from 0 (any run) to 1
     #[arg(short, long, value_name = "T", default_value = "0.5", value_parser = share, allow_negative_numbers = true)]
     threshold: Share,
@@ -43,16 +57,22 @@ pub(crate) struct Args {
     /// Take words that more than K items have for a template, and do not seek them; 0 for no limit
     #[arg(long, value_name = "K", default_value = "10", allow_negative_numbers = true)]
     common: usize,
-    /// Take each punctuation mark and symbol for a word, as code and formulas need
-    #[arg(long)]
-    punctuation: bool,
     /// Make an item of each string, and not of each record
     #[arg(long)]
     separate: bool,
-    #[command(flatten)]
-    outcome: Outcome,
-    #[command(flatten)]
-    dataset: Dataset,
+}
+
+impl Leaking {
+    pub(super) fn checking(self, punctuation: bool) -> Checking {
+        let Self { leak_ngram: ngram, threshold, min_words, common, separate } = self;
+        let mut checking = Checking::default();
+        let rule = &mut checking.rule;
+        (rule.ngram, rule.fixed_ngram) = (ngram.unwrap_or(rule.ngram), ngram.is_some());
+        (rule.threshold, rule.min_words) = (threshold.0, min_words);
+        (rule.common, rule.punctuation, checking.separate) =
+            (NonZeroUsize::new(common), punctuation, separate);
+        checking
+    }
 }
 
 /// `None` is 0.
@@ -68,14 +88,8 @@ fn share(text: &str) -> Result<Share, &'static str> {
 }
 
 pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
-    let Args { ngram, threshold, min_words, common, punctuation, separate, outcome, dataset } =
-        args;
-    let mut checking = Checking::default();
-    let rule = &mut checking.rule;
-    (rule.ngram, rule.fixed_ngram) = (ngram.unwrap_or(rule.ngram), ngram.is_some());
-    (rule.threshold, rule.min_words) = (threshold.0, min_words);
-    (rule.common, rule.punctuation, checking.separate) =
-        (NonZeroUsize::new(common), punctuation, separate);
+    let Args { leaking, punctuation, outcome, dataset } = args;
+    let checking = leaking.checking(punctuation);
     let (paths, against) = (&dataset.paths, &dataset.against);
     let mut findings = outcome.run(
         &dataset,

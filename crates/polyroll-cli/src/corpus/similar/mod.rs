@@ -38,7 +38,7 @@ pub(crate) struct Args {
     dataset: Dataset,
 }
 
-/// The arguments that `dedup --similar` has too.
+/// The arguments that `clean` and `dedup --similar` have too.
 #[derive(clap::Args)]
 pub(crate) struct Likeness {
     /// The words of a shingle [default: 5]
@@ -46,7 +46,7 @@ pub(crate) struct Likeness {
     ngram: Option<NonZeroUsize>,
     /// Take each punctuation mark and symbol for a word, as code and formulas need
     #[arg(long)]
-    punctuation: bool,
+    pub(super) punctuation: bool,
     /// Which of similar records to keep: first, longest, max:FIELD or min:FIELD [default: first]
     #[arg(long, value_name = "WHICH")]
     keep: Option<Keep>,
@@ -57,6 +57,11 @@ pub(super) fn words(text: &str) -> Result<NonZeroUsize, &'static str> {
 }
 
 impl Likeness {
+    /// Returns a flag that was given, and that serves only to find copies.
+    pub(super) fn own_flag(&self) -> Option<&'static str> {
+        self.keep.as_ref().map(|_| "--keep").or(self.ngram.map(|_| "--ngram"))
+    }
+
     pub(super) fn matching(self, threshold: Threshold) -> Matching {
         let mut matching = Matching::default();
         let rule = &mut matching.rule;

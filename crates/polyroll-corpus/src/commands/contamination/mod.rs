@@ -21,7 +21,7 @@ use polyroll::contamination::Finding;
 pub use polyroll::contamination::{Rule, Status};
 use polyroll_dataset::io::Rereading;
 use polyroll_dataset::runtime::{Error, Side, message};
-use polyroll_dataset::{Dataset, Output, Rewriter, Summary};
+use polyroll_dataset::{Dataset, Output, Summary};
 pub use report::{Benchmark, Counts, Evidence, FileLeaks, Report};
 
 use super::as_bytes;
@@ -83,8 +83,8 @@ pub fn write(
     let row = Row::of(options, step.clone(), Rereading::ToRewrite);
     let (scanned, found) =
         step.search(Records::all(&row.open(paths, Some(against), Some(&output))?))?;
-    let summary =
-        Rewriter::new(&scanned, &step.decisions(scanned.context(), &found)?)?.write(output)?;
+    let decisions = step.decisions(scanned.context(), &found)?;
+    let summary = super::output::write(&scanned, &decisions, output)?;
     Ok((Findings { scanned, found, rule: checking.rule }, summary))
 }
 

@@ -24,7 +24,7 @@ pub use copies::{Copies, Duplicate};
 pub use polyroll::similar::{Pair, Rule, Threshold};
 use polyroll_dataset::io::Rereading;
 use polyroll_dataset::runtime::{Error, message};
-use polyroll_dataset::{Output, Rewriter, Summary};
+use polyroll_dataset::{Output, Summary};
 pub use report::{FileShare, Group, Report, Share};
 
 use super::as_bytes;
@@ -79,8 +79,8 @@ pub fn write(
     let row = Row::of(options, step.clone(), Rereading::ToRewrite);
     let (scanned, found) =
         step.search(Records::all(&row.open(paths, against, Some(&output))?))?;
-    let summary =
-        Rewriter::new(&scanned, &step.decisions(scanned.context(), &found)?)?.write(output)?;
+    let decisions = step.decisions(scanned.context(), &found)?;
+    let summary = super::output::write(&scanned, &decisions, output)?;
     Ok((Copies { scanned, found }, summary))
 }
 

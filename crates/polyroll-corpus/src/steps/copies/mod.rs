@@ -85,7 +85,7 @@ impl CopyStep {
         manifests.extend(records.scan(Side::Ours, &pass, &speller)?);
         let spellings = speller.finish();
         spellings.keys.check(keep, dataset)?;
-        let found = Found::new(&dataset.context, spellings, keep, dataset.has_other_side())?;
+        let found = Found::new(&dataset.context, spellings, keep, dataset.compares_sides())?;
         Ok((records.conclude(pass, manifests)?, found))
     }
 
@@ -180,7 +180,11 @@ impl Step for CopyStep {
 
 /// Fails if the other side, which has so many shingles, has files but nothing that could match.
 fn check_other_words(dataset: &Dataset, shingles: u64) -> Result<(), Error> {
-    if shingles == 0 && !dataset.of(Side::Theirs).is_empty() && !dataset.is_against_documents() {
+    if shingles == 0
+        && dataset.compares_sides()
+        && !dataset.of(Side::Theirs).is_empty()
+        && !dataset.is_against_documents()
+    {
         let cause = message!["there is no word under ", Flag::Against, ", so nothing could match"];
         return Err(Error::data(cause).on_side(Side::Theirs));
     }

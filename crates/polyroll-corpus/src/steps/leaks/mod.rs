@@ -143,7 +143,12 @@ impl Step for LeakStep {
     }
 
     fn drive(&self, driver: &mut Driver) -> Result<(), Error> {
-        self.find_on_cluster(driver).map(drop)
+        // In `clean` there may be no benchmarks.
+        if driver.dataset.has_other_side() {
+            self.find_on_cluster(driver).map(drop)
+        } else {
+            Ok(())
+        }
     }
 
     fn perform(&self, task: &mut Task) -> Option<Result<Vec<u8>, Error>> {

@@ -92,7 +92,7 @@ impl Resolved {
         let (learnt, shorts): (Vec<_>, Vec<_>) =
             sampled.into_iter().map(|it| (it.learnt, it.short)).unzip();
         let mut short = Short::default();
-        let scope = step.scope(driver.dataset.has_other_side());
+        let scope = step.scope(driver.dataset.compares_sides());
         driver.learn(scope, learnt)?;
         driver.check_other_side()?;
         for (group, own) in driver.groups.iter().zip(shorts) {

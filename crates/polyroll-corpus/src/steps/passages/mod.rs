@@ -12,7 +12,7 @@ use std::slice;
 use polyroll::Scheme;
 use polyroll::repeats::Copies;
 use polyroll_dataset::decisions::{
-    Annotation, Change, Decision, Decisions, Fitting, Recorder, Stretch, Terms,
+    Annotation, Change, Decision, Decisions, Fitting, Recorder, Shape, Stretch, Terms, TextUnit,
 };
 use polyroll_dataset::io::fold::Fold;
 use polyroll_dataset::runtime::{Error, Flag, Side, budget, message};
@@ -35,6 +35,9 @@ pub struct Cleaning {
     pub action: Action,
     /// Whether a cut shrinks so that it neither splits a word nor joins two.
     pub words: bool,
+    /// A cut takes only runs of whole units that have [`min_len`](crate::Options::min_len) bytes, with
+    /// the white space that goes with them. It does not go with `words`, or with another action.
+    pub whole: Option<TextUnit>,
     /// Spans of one document that are at most so many bytes apart are first merged.
     pub join: u64,
     /// Records with fewer bytes left in all their strings, white space at the ends of each aside,
@@ -50,6 +53,8 @@ pub(crate) struct PassageStep {
     pub(crate) fold: Fold,
     /// `None` if the spans are only to be listed.
     pub(crate) cleaning: Option<Cleaning>,
+    /// Whether a record takes part only if it has one string, which is not in a list.
+    pub(crate) takes_single_strings: bool,
 }
 
 impl PassageStep {
@@ -69,19 +74,27 @@ impl PassageStep {
 
     /// Within a corpus, a file that must stay whole must not take text from the others either.
     fn scope(&self, has_other_side: bool) -> Scope {
-        if self.cleaning.is_none() || has_other_side {
+        if self.takes_single_strings {
+            Scope::SingleStrings
+        } else if self.cleaning.is_none() || has_other_side {
             Scope::Strings
         } else {
             Scope::CuttableStrings
         }
     }
 
-    fn decisions(&self, searched: &Searched) -> Result<Decisions, Error> {
-        let Cleaning { action, words, join, min_remaining } = self.cleaning.unwrap_or_default();
+    pub(crate) fn decisions(&self, searched: &Searched) -> Result<Decisions, Error> {
+        let Cleaning { action, words, whole, join, min_remaining } =
+            self.cleaning.unwrap_or_default();
+        let shape = match whole {
+            Some(unit) => Shape::Units { unit, least: self.min_len },
+            // A mark takes no text out, so it has no word to keep whole.
+            None if words && action == Action::Cut => Shape::Words,
+            None => Shape::Bytes,
+        };
         let terms = Terms {
             reason: "passage".into(),
-            // A mark takes no text out, so it has no word to keep whole.
-            fitting: Fitting { fold: self.fold, join, words: words && action == Action::Cut },
+            fitting: Fitting { fold: self.fold, join, shape },
             min_remaining,
             annotation: (action == Action::Annotate).then(|| Annotation::Marks(ANNOTATION.into())),
         };
@@ -117,6 +130,20 @@ impl PassageStep {
 impl Step for PassageStep {
     fn prepare(&self, settings: &mut Settings, has_other_side: bool) -> Result<(), Error> {
         self.plan(has_other_side)?;
+        if let Some(Cleaning { whole: Some(unit), action, words, .. }) = self.cleaning
+            && (words || action != Action::Cut)
+        {
+            let other = if words {
+                message![flags::WORDS]
+            } else {
+                message![Flag::Action, " other than cut"]
+            };
+            return Err(Error::usage(message![
+                flags::WHOLE,
+                format!(" {unit} does not go with "),
+                other
+            ]));
+        }
         if self.cleaning.is_some_and(|it| it.action == Action::Annotate) {
             settings.annotate(ANNOTATION, message!["`polyroll repeats --json` gives its spans"])?;
         }

@@ -165,7 +165,7 @@ pub(crate) struct Searched<'a> {
 impl PassageStep {
     /// Reads everything, and finds the spans.
     pub(crate) fn search<'a>(&self, records: Records<'_, 'a>) -> Result<Searched<'a>, Error> {
-        let (dataset, has_other_side) = (records.dataset, records.dataset.has_other_side());
+        let (dataset, has_other_side) = (records.dataset, records.dataset.compares_sides());
         let plan = self.plan(has_other_side)?;
         let mut pass = Pass::new(dataset.settings(), self.scope(has_other_side));
         let (engine, manifests) = loop {

@@ -3,6 +3,7 @@
 mod aligned;
 mod archive;
 mod indexes;
+mod log;
 mod losses;
 mod names;
 mod removed;
@@ -11,6 +12,8 @@ use std::collections::HashMap;
 use std::io::{self, Read, Seek, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+
+pub use log::publish_log;
 
 use super::listing::{Extra, Role};
 use super::rewrite::copy;

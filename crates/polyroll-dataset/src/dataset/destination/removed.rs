@@ -25,11 +25,15 @@ use crate::runtime::{Error, Flag, Spool, message};
 impl Settings {
     /// Returns the directory for the records that `output` will lack, if they are wanted.
     pub(super) fn removed_directory(&self, output: &Output) -> Option<Directory<'_>> {
-        let force = match output {
+        self.removed.as_deref().map(|path| directory(path, self.may_replace(output)))
+    }
+
+    /// Returns whether the files that go with `output` may replace earlier ones.
+    pub fn may_replace(&self, output: &Output) -> bool {
+        match output {
             Output::Directory { force, .. } => *force,
-            Output::Stream(_) => self.force_removed,
-        };
-        self.removed.as_deref().map(|path| directory(path, force))
+            Output::Stream(_) => self.force_with_stream,
+        }
     }
 
     /// Refuses a directory for the removed records that overlaps the output, or holds one of `inputs`.

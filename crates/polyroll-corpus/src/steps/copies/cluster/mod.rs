@@ -163,7 +163,7 @@ fn sift(step: &CopyStep, driver: &mut Driver) -> Result<Sifted, Error> {
 
     let count = move |_: &Driver, it| Assignment::new((), [shingles.column(it)]);
     let (_, [levels]) = driver.round(&COUNT, buckets, [LEVELS.columns(groups)], count)?;
-    let their_groups = driver.dataset.has_other_side().then_some(ours.start);
+    let their_groups = driver.dataset.compares_sides().then_some(ours.start);
     let is_ranked = step.matching.keep != Keep::First && their_groups.is_none();
     let outputs = [SURVIVORS.columns(1), SUBPREFIXES.columns(groups), ORDER.columns(1)];
     let (counts, [survivors, subprefixes, orders]) =

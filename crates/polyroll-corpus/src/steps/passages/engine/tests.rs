@@ -34,7 +34,7 @@ struct Settings {
 fn settings(min_len: usize, rule: Rule, memory: u64) -> Settings {
     let scheme = Scheme::from_seed(min_len as u64 ^ memory);
     let monitor = Arc::new(CancelAfter(u64::MAX.into()));
-    let context = Context::new(Some(memory), None, scheme, Some(monitor)).unwrap();
+    let context = Context::new(Some(memory), None, scheme, Meter::new(Some(monitor))).unwrap();
     Settings { min_len, rule, context }
 }
 

@@ -1,0 +1,66 @@
+//! The result of a cleaning.
+
+use std::fmt;
+
+use polyroll_dataset::Scanned;
+use polyroll_dataset::runtime::{Blob, Error};
+
+use crate::commands::output::with_log;
+use crate::steps::settle::log::{Entry, Reason};
+use crate::steps::settle::{CutLine, MostCut, Totals};
+
+/// What goes, and why. It holds the decoded records, within the budget or in temporary files.
+pub struct Cleaned<'a> {
+    pub(crate) scanned: Scanned<'a>,
+    pub(super) totals: Totals,
+    pub(super) log: Vec<Blob>,
+    pub(super) most_cut: MostCut,
+    pub(super) trials: Vec<Trial>,
+}
+
+/// What would go with another value of one setting.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Trial {
+    /// [`Reason::Boilerplate`] for [`boilerplate`](super::Recipe::boilerplate), or [`Reason::Passage`]
+    /// for [`min_len`](super::Recipe::min_len).
+    pub step: Reason,
+    /// The other value.
+    pub value: u64,
+    /// They are exact, except that a longer `min_len` may cut somewhat less than they say.
+    pub totals: Totals,
+}
+
+impl Cleaned<'_> {
+    /// Returns what each step takes.
+    pub fn totals(&self) -> Totals {
+        self.totals
+    }
+
+    /// Hands `each` the log: an entry for each record that is dropped or cut, in corpus order.
+    pub fn for_each(&self, each: impl FnMut(Entry) -> Result<(), Error>) -> Result<(), Error> {
+        with_log(&self.scanned, &self.log, |log| log.for_each(each))
+    }
+
+    /// Returns up to 1,000 lines, with the one first that is cut from the most records.
+    pub fn cut_lines(&self) -> impl Iterator<Item = CutLine> {
+        self.most_cut.lines()
+    }
+
+    /// Returns the trials in order of step and value, if [`tries_others`](super::Recipe::tries_others)
+    /// was set.
+    pub fn trials(&self) -> &[Trial] {
+        &self.trials
+    }
+
+    /// Returns how many files, benchmarks too, could not be read and so were not searched.
+    pub fn unsearched_file_count(&self) -> u64 {
+        self.scanned.unsearched_files()
+    }
+}
+
+impl fmt::Debug for Cleaned<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Cleaned").field("totals", &self.totals).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,207 @@
+//! The last three rounds: how many earlier records have each frequent line, and which blocks go.
+//!
+//! Say a menu's line is in 3 records of the first unit and in 4 of the second. The second unit's
+//! outlines count 0, 1, 2 and 3 earlier records for it, and its bucket answers that 3 more came before.
+
+use std::num::NonZeroU32;
+use std::sync::Mutex;
+
+use polyroll::boilerplate::stages::{LineCounter, OutlinedLine, blocks, outline};
+use polyroll_dataset::decisions::{
+    Change, Decision, Decisions, Fitting, RecordId, Recorder, Shape, Stretch, Terms,
+};
+use polyroll_dataset::format::Record;
+use polyroll_dataset::runtime::exchange::{Buckets, Outbox, Outboxes};
+use polyroll_dataset::runtime::{Blob, Context, Error, Numbers, Spares, Store, budget, lock};
+use polyroll_dataset::{Receiver, Scanner, Unit};
+
+use super::BoilerplateStep;
+use super::frequent::FrequentKeys;
+use crate::steps::line_counts::{self, Origin};
+
+/// The outlines of one unit's records that have a frequent line.
+pub(super) struct UnitOutlines {
+    pub(super) origin: Origin,
+    /// The distinct frequent lines.
+    lines: usize,
+    /// The two values above, and then each record's file, number, count of lines, and lines.
+    pub(super) bytes: Blob,
+}
+
+impl UnitOutlines {
+    const HEADER: usize = 16;
+
+    pub(super) fn new(bytes: Blob) -> Result<Self, Error> {
+        let mut buffer = Vec::new();
+        let mut header = Numbers(bytes.part(0..Self::HEADER, &mut buffer)?);
+        Ok(Self { origin: Origin::read(&mut header), lines: header.u32() as usize, bytes })
+    }
+}
+
+pub(super) struct Outliner<'a> {
+    context: &'a Context,
+    step: &'a BoilerplateStep,
+    frequent: FrequentKeys,
+    group: usize,
+    store: Store,
+    buffers: Spares<Buffers>,
+    outboxes: Outboxes<'a>,
+    outlines: Mutex<Vec<UnitOutlines>>,
+}
+
+#[derive(Default)]
+struct Buffers {
+    counter: LineCounter,
+    /// Of one record, and of the unit.
+    outline: Vec<OutlinedLine>,
+    bytes: Vec<u8>,
+}
+
+impl<'a> Outliner<'a> {
+    pub(super) fn new(
+        context: &'a Context,
+        step: &'a BoilerplateStep,
+        frequent: FrequentKeys,
+        group: usize,
+        buckets: usize,
+    ) -> Self {
+        let (store, outboxes) = (context.store(budget::RESULTS), Outboxes::new(context, buckets));
+        let (buffers, outlines) = Default::default();
+        Self { context, step, frequent, group, store, buffers, outboxes, outlines }
+    }
+
+    /// Returns the outlines in corpus order, and the counted lines.
+    pub(super) fn finish(self) -> Result<(Vec<UnitOutlines>, Buckets), Error> {
+        let mut outlines = std::mem::take(&mut *lock(&self.outlines));
+        outlines.sort_unstable_by_key(|it| it.origin);
+        Ok((outlines, self.outboxes.finish()?))
+    }
+}
+
+impl Scanner for Outliner<'_> {
+    fn open(&self, unit: Unit) -> Box<dyn Receiver + '_> {
+        let (origin, mut buffers) = (Origin::new(self.group, unit), self.buffers.take());
+        buffers.counter.clear();
+        buffers.bytes.clear();
+        origin.write(&mut buffers.bytes);
+        buffers.bytes.resize(UnitOutlines::HEADER, 0);
+        Box::new(Outlining { outliner: self, origin, buffers })
+    }
+}
+
+struct Outlining<'a> {
+    outliner: &'a Outliner<'a>,
+    origin: Origin,
+    buffers: Buffers,
+}
+
+impl Receiver for Outlining<'_> {
+    fn record(&mut self, file: usize, record: Record) -> Result<(), Error> {
+        let Outliner { context, step, frequent, .. } = self.outliner;
+        let Buffers { counter, outline: lines, bytes } = &mut self.buffers;
+        let may_be_common = |key| frequent.may_have(key);
+        outline(&context.scheme, &step.kept, record.string(0), may_be_common, counter, lines)?;
+        if !lines.is_empty() {
+            bytes.try_reserve(16 + 16 * lines.len())?;
+            bytes.extend((file as u32).to_le_bytes());
+            bytes.extend(record.number.to_le_bytes());
+            bytes.extend((lines.len() as u32).to_le_bytes());
+            for line in lines {
+                bytes.extend_from_slice(line.pack().map(u32::to_le_bytes).as_flattened());
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(self: Box<Self>) -> Result<(), Error> {
+        let Self { outliner, origin, mut buffers } = *self;
+        if let lines @ 1.. = buffers.counter.iter().len() {
+            outliner.outboxes.with(|outbox| line_counts::send(&buffers.counter, origin, outbox))?;
+            buffers.bytes[..UnitOutlines::HEADER][12..]
+                .copy_from_slice(&(lines as u32).to_le_bytes());
+            let bytes = outliner.store.put(&buffers.bytes)?;
+            lock(&outliner.outlines).push(UnitOutlines { origin, lines, bytes });
+        }
+        outliner.buffers.give_back(buffers);
+        Ok(())
+    }
+}
+
+/// Takes the counted lines of a bucket. Tells each unit, in its `column`, how many records of earlier
+/// units have each of its lines, unless there is none.
+pub(super) fn add_up(
+    context: &Context,
+    blocks: &[Blob],
+    column: impl Fn(Origin) -> usize,
+    outbox: &mut Outbox,
+) -> Result<(), Error> {
+    line_counts::merge(context, blocks, |table, counts| {
+        let mut totals = vec![0_u32; table.iter().len()];
+        counts.sort_unstable_by_key(|count| count.origin);
+        for count in counts {
+            let total = &mut totals[count.number as usize];
+            if *total > 0 {
+                let out = outbox.record(column(count.origin), 20)?;
+                count.origin.write(out);
+                out.extend([count.number_in_unit, *total].map(u32::to_le_bytes).as_flattened());
+            }
+            *total = total.saturating_add(count.records);
+        }
+        Ok(())
+    })
+}
+
+/// For some units and each of their lines, the records of earlier units that have it.
+pub(super) struct EarlierCounts<'a> {
+    outlines: &'a [UnitOutlines],
+    counts: Vec<Vec<u32>>,
+}
+
+impl<'a> EarlierCounts<'a> {
+    /// `blocks` are what [`add_up`] has sent to those units.
+    pub(super) fn new(outlines: &'a [UnitOutlines], blocks: &[Blob]) -> Result<Self, Error> {
+        let mut counts = Vec::from_iter(outlines.iter().map(|it| vec![0; it.lines]));
+        let mut buffer = Vec::new();
+        for block in blocks {
+            let read = |rest: &mut Numbers| (Origin::read(rest), rest.u32(), rest.u32());
+            for (origin, line, count) in Numbers(block.load(&mut buffer)?).records(read) {
+                counts[outlines.partition_point(|it| it.origin < origin)][line as usize] = count;
+            }
+        }
+        Ok(Self { outlines, counts })
+    }
+
+    /// Returns the cuts, if a line is common that at `least` so many earlier records have.
+    pub(super) fn decide(
+        &self,
+        context: &Context,
+        least: NonZeroU32,
+        store: &Store,
+    ) -> Result<Decisions, Error> {
+        let fitting = Fitting { shape: Shape::Lines, ..Fitting::default() };
+        let terms = Terms { reason: "boilerplate".into(), fitting, ..Terms::default() };
+        let (mut recorder, mut buffer, mut lines) = (Recorder::new(terms, store), vec![], vec![]);
+        for (unit, counts) in self.outlines.iter().zip(&self.counts) {
+            context.meter.check()?;
+            let is_common =
+                |line: u32, here: u32| counts[line as usize].saturating_add(here) >= least.get();
+            let mut rest = Numbers(&unit.bytes.load(&mut buffer)?[UnitOutlines::HEADER..]);
+            while !rest.0.is_empty() {
+                let (record, count) = (RecordId::new(rest.u32() as usize, rest.u64()), rest.u32());
+                lines.clear();
+                lines
+                    .extend((0..count).map(|_| OutlinedLine::unpack([(); 4].map(|()| rest.u32()))));
+                for block in blocks(&lines, is_common) {
+                    let stretch =
+                        Stretch { string: 0, range: block.start as u64..block.end as u64 };
+                    recorder.push(&Decision {
+                        record,
+                        change: Change::Cut(stretch),
+                        matched: None,
+                    })?;
+                }
+            }
+        }
+        recorder.finish()
+    }
+}

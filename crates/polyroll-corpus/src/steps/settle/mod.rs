@@ -1,0 +1,239 @@
+//! Works out what all decisions come to, with the text at hand: a [`log`], its totals, and the exact
+//! cuts. One pass makes all three, so they add up.
+
+mod cluster;
+mod cut_lines;
+pub mod log;
+mod totals;
+
+use std::sync::Mutex;
+
+use polyroll::boilerplate::stages::LineCounter;
+use polyroll_dataset::decisions::{
+    Change, Decision, Decisions, Fate, Fates, RecordId, Recorder, Sparing, Stretch, Terms,
+};
+use polyroll_dataset::format::Record;
+use polyroll_dataset::runtime::exchange::{Buckets, Outboxes};
+use polyroll_dataset::runtime::{Blob, Error, Side, Spares, Store, budget, lock, wire};
+use polyroll_dataset::{Dataset, Manifest, Pass, Receiver, Scanner, Unit};
+
+pub(crate) use cluster::SettledOnCluster;
+pub use cut_lines::CutLine;
+pub(crate) use cut_lines::MostCut;
+pub(crate) use totals::Tally;
+pub use totals::Totals;
+
+use super::line_counts::{self, Origin};
+use log::{Reason, StoredCut, StoredEntry};
+
+/// A block of the log is closed once it has this many bytes.
+const BLOCK_BYTES: usize = 256 << 10;
+
+/// What is wanted besides the totals.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    /// The log, for decisions that are written as they are.
+    #[default]
+    Log,
+    /// The log, the lines that are cut most, and exact decisions in the place of the steps'.
+    Clean,
+    /// Nothing.
+    Trial,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Settling {
+    pub(crate) purpose: Purpose,
+    pub(crate) sparing: Sparing,
+}
+
+/// What one pass gives. What its purpose does not want is empty.
+#[derive(Default)]
+pub(crate) struct Settled {
+    pub(crate) tally: Tally,
+    /// Blocks of [`StoredEntry`]s, in corpus order.
+    pub(crate) log: Vec<Blob>,
+    pub(crate) decisions: Decisions,
+    /// For [`MostCut::of_bucket`].
+    pub(crate) cut_lines: Buckets,
+}
+
+/// The records that are settled, and all that has been decided on them.
+#[derive(Clone, Copy)]
+pub(crate) struct Case<'a> {
+    pub(crate) dataset: &'a Dataset<'a>,
+    /// The pass with which they will be written.
+    pub(crate) pass: &'a Pass,
+    /// In the order of their steps.
+    pub(crate) decisions: &'a [&'a Decisions],
+    /// In order, the plain files that are written whole however little they have.
+    pub(crate) uncuttable: &'a [usize],
+}
+
+impl Settling {
+    /// Reads all our records. Returns the manifests of that pass too.
+    pub(crate) fn run(
+        &self,
+        case: Case,
+        buckets: usize,
+    ) -> Result<(Vec<Manifest>, Settled), Error> {
+        let context = &case.dataset.context;
+        let settler = Settler {
+            settling: self,
+            case,
+            log_store: context.store(budget::DECISIONS),
+            decision_store: context.store(budget::DECISIONS),
+            counters: Spares::default(),
+            outboxes: Outboxes::new(context, buckets),
+            units: Mutex::default(),
+        };
+        let pass = case.pass.clone().showing_all();
+        case.dataset.start_reading();
+        let manifests = case.dataset.scan(Side::Ours, &pass, &Decisions::default(), &settler)?;
+        let mut units = std::mem::take(&mut *lock(&settler.units));
+        units.sort_unstable_by_key(|it| it.0);
+        let mut all = Settled { cut_lines: settler.outboxes.finish()?, ..Settled::default() };
+        for (_, own) in units {
+            all.tally += own.tally;
+            all.log.extend(own.log);
+            all.decisions.merge(own.decisions);
+        }
+        Ok((manifests, all))
+    }
+}
+
+struct Settler<'a> {
+    settling: &'a Settling,
+    case: Case<'a>,
+    log_store: Store,
+    decision_store: Store,
+    counters: Spares<LineCounter>,
+    outboxes: Outboxes<'a>,
+    units: Mutex<Vec<(Unit, Settled)>>,
+}
+
+impl Scanner for Settler<'_> {
+    fn open(&self, unit: Unit) -> Box<dyn Receiver + '_> {
+        let terms = Terms { reason: "settled".into(), ..Terms::default() };
+        let notes = Notes {
+            settler: self,
+            settled: Settled::default(),
+            recorder: Recorder::new(terms, &self.decision_store),
+            counter: self.counters.take(),
+            log: Vec::new(),
+        };
+        let fates = Fates::new(self.case.decisions, &self.settling.sparing);
+        Box::new(SettlingUnit { unit, fates, notes })
+    }
+}
+
+struct SettlingUnit<'a> {
+    unit: Unit,
+    fates: Fates<'a>,
+    notes: Notes<'a>,
+}
+
+/// All that is kept of one unit's fates.
+struct Notes<'a> {
+    settler: &'a Settler<'a>,
+    settled: Settled,
+    recorder: Recorder<'a>,
+    counter: LineCounter,
+    /// The block that is being filled.
+    log: Vec<u8>,
+}
+
+impl Notes<'_> {
+    fn entry(&self, id: RecordId, record: Record, fate: &Fate) -> StoredEntry {
+        let Settler { settling, case, .. } = self.settler;
+        let has_several = case.dataset.selection(Side::Ours).fields.len() > 1 || record.is_nested();
+        let field = |string| {
+            let mut field = Vec::new();
+            if has_several && settling.purpose == Purpose::Log {
+                record.write_field(string, &mut field);
+            }
+            String::from_utf8_lossy(&field).into()
+        };
+        let cuts = fate.cuts.iter().map(|cut| StoredCut {
+            string: cut.string,
+            field: field(cut.string),
+            range: cut.range.start as u64..cut.range.end as u64,
+            reason: Reason::of_step(cut.reason),
+        });
+        let mut json = Vec::new();
+        record.write_id(&mut json);
+        StoredEntry {
+            record: id,
+            id: String::from_utf8_lossy(&json).into(),
+            bytes: record.strings().map(|text| text.len() as u64).sum(),
+            dropped: fate.dropped.map(Reason::of_step),
+            matched: fate.matched,
+            cuts: cuts.collect(),
+        }
+    }
+
+    fn log(&mut self, entry: &StoredEntry) -> Result<(), Error> {
+        if self.settler.settling.purpose != Purpose::Trial {
+            wire::append(entry, &mut self.log)?;
+        }
+        self.close_log(BLOCK_BYTES)
+    }
+
+    /// Closes the log's block, if it has at `least` so many bytes.
+    fn close_log(&mut self, least: usize) -> Result<(), Error> {
+        if self.log.len() >= least {
+            self.settled.log.push(self.settler.log_store.put(&self.log)?);
+            self.log.clear();
+        }
+        Ok(())
+    }
+
+    fn decide(&mut self, entry: &StoredEntry) -> Result<(), Error> {
+        let mut push =
+            |change| self.recorder.push(&Decision { record: entry.record, change, matched: None });
+        if entry.dropped.is_some() {
+            return push(Change::Drop);
+        }
+        let stretch = |cut: &StoredCut| Stretch { string: cut.string, range: cut.range.clone() };
+        entry.cuts.iter().try_for_each(|cut| push(Change::Cut(stretch(cut))))
+    }
+}
+
+impl Receiver for SettlingUnit<'_> {
+    fn record(&mut self, file: usize, record: Record) -> Result<(), Error> {
+        let (notes, id) = (&mut self.notes, RecordId::new(file, record.number));
+        let is_uncuttable = notes.settler.case.uncuttable.binary_search(&file).is_ok();
+        let fate = self.fates.of(file, record)?;
+        let entry = fate.map(|fate| notes.entry(id, record, fate));
+        let entry = entry.filter(|it| !is_uncuttable || it.dropped != Some(Reason::Short));
+        notes.settled.tally.add(record, entry.as_ref());
+        let Some(entry) = entry else { return Ok(()) };
+        if notes.settler.settling.purpose == Purpose::Clean {
+            notes.decide(&entry)?;
+            let scheme = &notes.settler.case.dataset.context.scheme;
+            cut_lines::count(scheme, record, &entry.cuts, &mut notes.counter)?;
+        }
+        notes.log(&entry)
+    }
+
+    fn broken(&mut self, record: RecordId) -> Result<(), Error> {
+        self.notes.settled.tally.add_broken();
+        self.notes.log(&StoredEntry { record, dropped: Some(Reason::Broken), ..Default::default() })
+    }
+
+    fn finish(self: Box<Self>) -> Result<(), Error> {
+        let Self { unit, mut notes, .. } = *self;
+        notes.close_log(1)?;
+        let Notes { settler, settled, recorder, mut counter, .. } = notes;
+        settler.outboxes.with(|it| line_counts::send(&counter, Origin::new(0, unit), it))?;
+        counter.clear();
+        settler.counters.give_back(counter);
+        lock(&settler.units).push((unit, Settled { decisions: recorder.finish()?, ..settled }));
+        Ok(())
+    }
+}
+
+/// Returns the files among `manifests`, by their places there, that a cut could break.
+pub(crate) fn uncuttable(manifests: &[Manifest]) -> Vec<usize> {
+    (0..manifests.len()).filter(|&file| !manifests[file].is_cuttable()).collect()
+}
