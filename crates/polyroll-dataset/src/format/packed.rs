@@ -13,6 +13,8 @@ const BROKEN: u8 = 1;
 const STRING: u8 = 2;
 const IN_LIST: u8 = 3;
 const ID: u8 = 4;
+/// The string before it is of bytes, and not of characters.
+const BINARY: u8 = 5;
 /// One of [`Record::values`] has this tag plus its kind.
 const AMONG_VALUES: u8 = 16;
 /// The same for [`Record::value`].
@@ -22,6 +24,8 @@ const VALUE: u8 = 32;
 #[derive(Default)]
 pub(super) struct PackedParts<'a> {
     pub(super) strings: Vec<&'a [u8]>,
+    /// The indices of the strings that are of bytes.
+    pub(super) binary: Vec<usize>,
     pub(super) values: Vec<FieldValue<'a>>,
     pub(super) id: &'a [u8],
     pub(super) value: FieldValue<'a>,
@@ -65,7 +69,12 @@ pub(crate) fn pack(
     out: &mut Vec<u8>,
 ) -> Result<(), Error> {
     start(RecordId::new(file, record.number), out);
-    record.strings().try_for_each(|text| part(STRING, text, out))?;
+    for (index, text) in record.strings().enumerate() {
+        part(STRING, text, out)?;
+        if record.is_binary(index) {
+            part(BINARY, &[], out)?;
+        }
+    }
     record.values().try_for_each(|value| value_part(AMONG_VALUES, value, out))?;
     value_part(VALUE, record.value(), out)?;
     if record.len() == 1 && !record.is_single() {
@@ -94,6 +103,7 @@ pub(crate) fn unpack(
     while !rest.0.is_empty() {
         let id = RecordId::new(rest.u32() as usize, rest.u64());
         parts.strings.clear();
+        parts.binary.clear();
         parts.values.clear();
         (parts.id, parts.value, parts.is_in_list) = Default::default();
         let is_sound = loop {
@@ -105,6 +115,7 @@ pub(crate) fn unpack(
             let bytes = rest.bytes(len);
             match tag {
                 STRING => parts.strings.push(bytes),
+                BINARY => parts.binary.push(parts.strings.len() - 1),
                 IN_LIST => parts.is_in_list = true,
                 ID => parts.id = bytes,
                 VALUE.. => parts.value = value(tag - VALUE, bytes),

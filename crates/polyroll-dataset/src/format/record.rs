@@ -155,9 +155,13 @@ impl<'a> Record<'a> {
     }
 
     /// Returns whether a string is of bytes, and not of characters.
-    #[cfg(feature = "parquet")]
     pub fn is_binary(&self, index: usize) -> bool {
-        self.parsed().is_some_and(|it| it.tree.node(it.strings[index]).kind == Kind::Bytes)
+        match self.body {
+            #[cfg(feature = "parquet")]
+            Body::Fields(parsed) => parsed.tree.node(parsed.strings[index]).kind == Kind::Bytes,
+            Body::Packed(parts) => parts.binary.contains(&index),
+            _ => false,
+        }
     }
 
     /// Appends the path of a string, which is empty if the record has no fields.
