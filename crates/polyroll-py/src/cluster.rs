@@ -15,6 +15,7 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::{IntoPyDict, PyBytes};
 
+use crate::clean::Taken;
 use crate::errors::value_error;
 use crate::files::{Counts, counts};
 use crate::options::{Call, Keywords, Messages, locked};
@@ -32,6 +33,7 @@ pub(crate) struct Described {
 fn prepare(Described { name, writes, options: keywords }: Described) -> PyResult<(Job, Call)> {
     let action = writes.then(|| keywords.action.unwrap_or(Action::Drop));
     let job = match name.as_str() {
+        "clean" => Job::Clean(keywords.to_recipe()?),
         "repeats" => Job::Repeats,
         "dedup" => Job::Dedup(keywords.cleaning),
         "similar" => Job::Similar(keywords.words.matching()?, action),
@@ -148,6 +150,7 @@ pub(crate) struct Ending {
     covered: u64,
     items: Option<(Vec<OsString>, Vec<Item>)>,
     counts: Option<Counts>,
+    taken: Option<Taken>,
     messages: Messages,
 }
 
@@ -229,8 +232,18 @@ impl Driver {
 
     /// Returns the conclusion, once the run has ended.
     fn ending(&mut self) -> Ending {
-        let Conclusion { paths, parts, channels, count, covered, findings, summary, .. } =
-            self.conclusion.take().unwrap_or_default();
+        let Conclusion {
+            paths,
+            parts,
+            channels,
+            count,
+            covered,
+            findings,
+            summary,
+            totals,
+            cut_lines,
+            ..
+        } = self.conclusion.take().unwrap_or_default();
         Ending {
             paths: paths.into_iter().map(Into::into).collect(),
             parts: parts.into_iter().map(|files| (files.start, files.end)).collect(),
@@ -239,6 +252,7 @@ impl Driver {
             covered,
             items: findings.as_ref().map(records::items),
             counts: summary.map(counts),
+            taken: totals.map(|totals| Taken::new(summary, totals, cut_lines)),
             messages: self.call.messages(),
         }
     }

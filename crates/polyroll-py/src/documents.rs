@@ -16,11 +16,22 @@ use crate::utf8::{self, Encoded, Slices};
 #[pyclass(module = "polyroll._polyroll", frozen)]
 pub(crate) struct Documents(pub(crate) Arc<Vec<Encoded>>);
 
-/// What `dedup` leaves of a document.
-enum Left {
+/// What a job leaves of a document.
+pub(crate) enum Left {
     All,
     Part(Vec<u8>),
     Nothing,
+}
+
+impl Left {
+    pub(crate) fn of_each(left: Vec<Option<Cow<'_, [u8]>>>, documents: &[Encoded]) -> Vec<Self> {
+        let classify = |(left, whole): (Option<Cow<'_, [u8]>>, &Encoded)| match left {
+            Some(left) if left.len() == whole.bytes.len() => Self::All,
+            Some(left) => Self::Part(left.into_owned()),
+            None => Self::Nothing,
+        };
+        left.into_iter().zip(documents).map(classify).collect()
+    }
 }
 
 impl Documents {
@@ -29,20 +40,20 @@ impl Documents {
         all.map(|document| document.bytes.len() + 1).sum()
     }
 
-    fn left(&self, py: Python<'_>, against: Option<&Self>, with: Keywords) -> PyResult<Vec<Left>> {
-        let (ours, theirs) = (Arc::clone(&self.0), against.map(|it| Arc::clone(&it.0)));
-        let cleaning = with.cleaning;
-        let left = with.call(self.size(against))?.run(py, move |options| {
-            let left =
-                documents::dedup(&ours, theirs.as_deref().map(|it| &it[..]), options, cleaning);
-            let classify = |(left, whole): (Option<Cow<'_, [u8]>>, &Encoded)| match left {
-                Some(left) if left.len() == whole.bytes.len() => Left::All,
-                Some(left) => Left::Part(left.into_owned()),
-                None => Left::Nothing,
+    /// Returns for each document what is left of it: `True` for all, and `False` if it is left out.
+    pub(crate) fn convert<'py>(
+        &self,
+        py: Python<'py>,
+        left: Vec<Left>,
+    ) -> PyResult<Vec<Bound<'py, PyAny>>> {
+        let convert = |(left, whole): (Left, &Encoded)| {
+            py.check_signals()?;
+            let Left::Part(bytes) = left else {
+                return Ok(matches!(left, Left::All).into_pyobject(py)?.to_owned().into_any());
             };
-            Ok(left?.into_iter().zip(&*ours).map(classify).collect())
-        });
-        Ok(left?.0)
+            utf8::decode(py, &bytes, whole.is_str)
+        };
+        left.into_iter().zip(&*self.0).map(convert).collect()
     }
 }
 
@@ -76,20 +87,18 @@ impl Documents {
         arrays::list(py, spans)
     }
 
-    /// Returns for each document what is left of it: `True` for all, and `False` if it is left out.
     fn dedup<'py>(
         &self,
         py: Python<'py>,
         against: Option<&Self>,
         keywords: Keywords,
     ) -> PyResult<Vec<Bound<'py, PyAny>>> {
-        let convert = |(left, whole): (Left, &Encoded)| {
-            py.check_signals()?;
-            let Left::Part(bytes) = left else {
-                return Ok(matches!(left, Left::All).into_pyobject(py)?.to_owned().into_any());
-            };
-            utf8::decode(py, &bytes, whole.is_str)
-        };
-        self.left(py, against, keywords)?.into_iter().zip(&*self.0).map(convert).collect()
+        let (ours, theirs) = (Arc::clone(&self.0), against.map(|it| Arc::clone(&it.0)));
+        let cleaning = keywords.cleaning;
+        let (left, _) = keywords.call(self.size(against))?.run(py, move |options| {
+            let theirs = theirs.as_deref().map(|it| &it[..]);
+            Ok(Left::of_each(documents::dedup(&ours, theirs, options, cleaning)?, &ours))
+        })?;
+        self.convert(py, left)
     }
 }

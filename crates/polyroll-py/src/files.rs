@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{BufWriter, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use polyroll_corpus::tables::{self, Edited, Strings};
@@ -161,11 +161,18 @@ pub(crate) fn dedup_table_to_file(
     let (cleaning, _, against) =
         (keywords.cleaning, keywords.ours(table), keywords.theirs(against));
     let write = move |options: &_| {
-        let named = |error| Error::io(&path, error);
-        let mut file = BufWriter::new(File::create(&path).map_err(named)?);
-        let output = Output::Stream(&mut file);
-        polyroll_corpus::dedup(&[], against.as_deref(), options, cleaning, output)?;
-        file.flush().map_err(named)
+        to_file(&path, |it| polyroll_corpus::dedup(&[], against.as_deref(), options, cleaning, it))
     };
     Ok(keywords.call(usize::MAX)?.run(py, write)?.1)
+}
+
+/// Runs a job whose output is a stream into this file.
+pub(crate) fn to_file<T>(
+    path: &Path,
+    job: impl FnOnce(Output) -> Result<T, Error>,
+) -> Result<T, Error> {
+    let named = |error| Error::io(path, error);
+    let mut file = BufWriter::new(File::create(path).map_err(named)?);
+    let result = job(Output::Stream(&mut file))?;
+    file.flush().map_err(named).map(|()| result)
 }

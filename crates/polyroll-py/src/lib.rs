@@ -6,6 +6,7 @@
 mod arguments;
 mod arrays;
 mod batch;
+mod clean;
 mod cluster;
 mod documents;
 mod errors;
@@ -16,6 +17,7 @@ mod index;
 mod long_call;
 mod memory;
 mod options;
+mod recipe;
 mod records;
 mod rope;
 mod scheme;
@@ -38,6 +40,7 @@ mod _polyroll {
 
     #[pymodule_export]
     use crate::{
+        clean::{clean_documents, clean_files, clean_table, clean_table_to_file},
         cluster::{Driver, perform},
         documents::Documents,
         files::{
@@ -46,6 +49,7 @@ mod _polyroll {
         fingerprint::Fingerprint,
         grid::{GridIndex, grid_find},
         index::{Index, PalindromeIndex},
+        recipe::{check_recipe, read_text},
         records::{
             contamination_documents, contamination_files, decontaminate_table, similar_documents,
             similar_files,

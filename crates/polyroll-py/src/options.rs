@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
 use polyroll::Scheme;
+use polyroll_corpus::clean::KeptLines;
 use polyroll_corpus::{
     Action, Cleaning, Copies, Error, Monitor, Options, Spelling, Stage, parse_size,
 };
@@ -17,6 +18,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use crate::arguments::Natural;
 use crate::errors::{corpus_error, value_error};
 use crate::long_call::{self, Stop};
+use crate::recipe::RecipeOptions;
 use crate::table::Input;
 use crate::word_options::WordOptions;
 
@@ -30,6 +32,7 @@ pub(crate) struct Keywords {
     /// `None` unless it was given.
     pub action: Option<Action>,
     pub words: WordOptions,
+    pub recipe: RecipeOptions,
     threads: Option<usize>,
     progress: Option<Arc<Py<PyAny>>>,
 }
@@ -61,10 +64,10 @@ pub(crate) type Messages = Vec<(bool, String)>;
 
 impl Keywords {
     fn set(&mut self, name: &str, value: &Bound<'_, PyAny>) -> PyResult<()> {
-        let Self { options, cleaning, action, words, threads, progress } = self;
+        let Self { options, cleaning, action, words, recipe, threads, progress } = self;
         let natural = || value.extract::<Natural>();
         match name {
-            "min_len" => options.min_len = natural()?.size(),
+            "min_len" => options.min_len = *recipe.min_len.insert(natural()?.size()),
             "copies" => options.copies = Some(copies(value.extract()?)?),
             "fold" => match one_or_more(value)?.join(",") {
                 none if none.is_empty() => {}
@@ -73,18 +76,23 @@ impl Keywords {
             "format" => options.format = Some(parse(value)?),
             "field" => options.fields = fields(value)?,
             "id_field" => options.id_field = Some(value.extract()?),
-            "against_id_field" => options.against_id_field = Some(value.extract()?),
+            "against_id_field" | "benchmark_id_field" => {
+                options.against_id_field = Some(value.extract()?)
+            }
             "records" => options.records = Some(value.extract()?),
-            "against_records" => options.against_records = Some(value.extract()?),
-            "against_format" => options.against_format = Some(parse(value)?),
-            "against_field" => options.against_fields = fields(value)?,
+            "against_records" | "benchmark_records" => {
+                options.against_records = Some(value.extract()?)
+            }
+            "against_format" | "benchmark_format" => options.against_format = Some(parse(value)?),
+            "against_field" | "benchmark_field" => options.against_fields = fields(value)?,
             "encoding" => options.encoding = parse(value)?,
             "glob" => options.globs = one_or_more(value)?,
-            "against_glob" => options.against_globs = one_or_more(value)?,
+            "against_glob" | "benchmark_glob" => options.against_globs = one_or_more(value)?,
             "follow" => options.follow = value.extract()?,
             "skip_broken" => options.skip_broken = value.extract()?,
             "compress" => options.compress = Some(parse(value)?),
             "removed" => options.removed = Some(value.extract::<PathBuf>()?),
+            "log" => options.log = Some(value.extract::<PathBuf>()?),
             "memory" => {
                 let size = value.str()?;
                 options.memory = Some(parse_size(size.to_str()?).map_err(corpus_error)?);
@@ -97,9 +105,14 @@ impl Keywords {
             },
             "progress" => *progress = Some(Arc::new(value.clone().unbind())),
             "action" => cleaning.action = *action.insert(parse(value)?),
-            "words" => cleaning.words = value.extract()?,
+            "words" => cleaning.words |= value.extract::<bool>()?,
+            "whole" if value.extract::<&str>()? == "words" => cleaning.words = true,
+            "whole" => cleaning.whole = Some(parse(value)?),
             "join" => cleaning.join = natural()?.0,
-            "min_remaining" => cleaning.min_remaining = natural()?.0,
+            "min_remaining" => cleaning.min_remaining = *recipe.min_remaining.insert(natural()?.0),
+            "boilerplate" => recipe.boilerplate = Some(natural()?.0),
+            "keep_lines" => recipe.keep_lines = KeptLines::new(value.extract::<&[u8]>()?),
+            "off" => recipe.off = value.extract()?,
             _ if words.set(name, value)? => {}
             _ => return Err(PyTypeError::new_err(format!("unexpected keyword argument '{name}'"))),
         }
@@ -180,8 +193,9 @@ impl Call {
         let report = || {
             let Some(progress) = &progress else { return Ok(()) };
             let latest = std::mem::take(&mut *locked(&listener.progress));
-            latest.into_iter().try_for_each(|(stage, done, total)| {
-                progress.call1(py, (format!("{stage:?}").to_lowercase(), done, total)).map(drop)
+            latest.into_iter().try_for_each(|Progress { step, stage, done, total }| {
+                let name = format!("{step}{stage:?}").to_lowercase();
+                progress.call1(py, (name, done, total)).map(drop)
             })
         };
         long_call::watch(py, self.size, self.grace, report, move |stop| {
@@ -208,12 +222,21 @@ impl FromPyObject<'_, '_> for Keywords {
     }
 }
 
+struct Progress {
+    step: Arc<str>,
+    stage: Stage,
+    done: u64,
+    total: u64,
+}
+
 #[derive(Default)]
 struct Listener {
     stop: OnceLock<Stop>,
     messages: Mutex<Messages>,
     /// The latest of each stage since the caller last heard.
-    progress: Mutex<Vec<(Stage, u64, u64)>>,
+    progress: Mutex<Vec<Progress>>,
+    /// What goes before the name of a stage: in `clean`, its step.
+    step: Mutex<Arc<str>>,
 }
 
 pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -222,9 +245,14 @@ pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl Monitor for Listener {
     fn progress(&self, stage: Stage, done: u64, total: u64) {
+        let step = Arc::clone(&locked(&self.step));
         let mut latest = locked(&self.progress);
-        latest.pop_if(|last| last.0 == stage);
-        latest.push((stage, done, total));
+        latest.pop_if(|last| last.stage == stage && last.step == step);
+        latest.push(Progress { step, stage, done, total });
+    }
+
+    fn step(&self, name: &str) {
+        *locked(&self.step) = format!("{name}: ").into();
     }
 
     fn warning(&self, message: &str) {

@@ -17,9 +17,9 @@ use crate::table::Input;
 use crate::utf8::Slices;
 
 /// A record's path as an index of the job's paths, and its number.
-type RecordNumber = (Option<usize>, u64);
+pub(crate) type RecordNumber = (Option<usize>, u64);
 /// With its id as JSON.
-type Named = (RecordNumber, Option<String>);
+pub(crate) type Named = (RecordNumber, Option<String>);
 /// The record, the words that it covers, and the field and the offsets of the match.
 type Best = (Named, u64, Option<String>, u64, u64);
 /// The keys of `polyroll contamination --json`, in their order.
@@ -28,13 +28,13 @@ type OfFiles<T> = PyResult<((Vec<OsString>, Vec<T>), Messages)>;
 
 /// Numbers the paths, so that the results of a file share one string.
 #[derive(Default)]
-struct Paths {
-    all: Vec<OsString>,
+pub(crate) struct Paths {
+    pub all: Vec<OsString>,
     numbers: HashMap<OsString, usize>,
 }
 
 impl Paths {
-    fn place(&mut self, Record { path, record, .. }: Record) -> RecordNumber {
+    pub(crate) fn place(&mut self, Record { path, record, .. }: Record) -> RecordNumber {
         let number = self.numbers.get(path.as_os_str()).copied().unwrap_or_else(|| {
             self.all.push(path.into());
             *self.numbers.entry(path.into()).or_insert(self.all.len() - 1)

@@ -136,16 +136,9 @@ impl Table {
         keywords: Keywords,
         is_against: bool,
         is_contamination: bool,
-    ) -> PyResult<Vec<bool>> {
-        let matching =
-            if is_contamination { Default::default() } else { keywords.words.matching()? };
-        Ok(tables::needed_columns(
-            &names,
-            &keywords.options,
-            is_against,
-            is_contamination,
-            &matching,
-        ))
+    ) -> Vec<bool> {
+        let keep = keywords.words.keep();
+        tables::needed_columns(&names, &keywords.options, is_against, is_contamination, &keep)
     }
 
     /// Whether any column has parts.

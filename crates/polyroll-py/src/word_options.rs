@@ -17,6 +17,9 @@ pub(crate) struct WordOptions {
     /// Whether `dedup` was given it, as `similar`.
     precedes_dedup: bool,
     ngram: Option<NonZeroUsize>,
+    /// `clean` has these for leaks, and the two above for copies.
+    leak_threshold: Option<String>,
+    leak_ngram: Option<NonZeroUsize>,
     punctuation: bool,
     identical: bool,
     keep: Option<Keep>,
@@ -29,15 +32,18 @@ impl WordOptions {
     /// Returns whether the keyword is one of these.
     pub(crate) fn set(&mut self, name: &str, value: &Bound<'_, PyAny>) -> PyResult<bool> {
         let natural = || value.extract::<Natural>().map(Natural::size);
+        let positive = || {
+            NonZeroUsize::new(natural()?)
+                .ok_or_else(|| value_error(format!("{name} must be at least 1")))
+        };
         match name {
             "threshold" | "similar" => {
                 (self.threshold, self.precedes_dedup) =
                     (Some(value.str()?.to_string()), name == "similar");
             }
-            "ngram" => {
-                let ngram = NonZeroUsize::new(natural()?);
-                self.ngram = Some(ngram.ok_or_else(|| value_error("ngram must be at least 1"))?);
-            }
+            "leak_threshold" => self.leak_threshold = Some(value.str()?.to_string()),
+            "ngram" => self.ngram = Some(positive()?),
+            "leak_ngram" => self.leak_ngram = Some(positive()?),
             "punctuation" => self.punctuation = value.extract()?,
             "identical" => self.identical = value.extract()?,
             "keep" => self.keep = Some(value.extract::<&str>()?.parse().map_err(corpus_error)?),
@@ -47,6 +53,21 @@ impl WordOptions {
             _ => return Ok(false),
         }
         Ok(true)
+    }
+
+    pub(crate) fn keep(&self) -> Keep {
+        self.keep.clone().unwrap_or_default()
+    }
+
+    /// Returns what `clean` takes for a leak, and for a copy.
+    pub(crate) fn for_clean(&self) -> PyResult<(Checking, Matching)> {
+        if self.identical && (self.threshold.is_some() || self.ngram.is_some()) {
+            return Err(value_error("`identical` does not go with `similar` or `ngram`"));
+        }
+        let (threshold, ngram) = (self.leak_threshold.clone(), self.leak_ngram);
+        // With `identical`, punctuation is for the leaks alone.
+        let copies = Self { punctuation: self.punctuation && !self.identical, ..self.clone() };
+        Ok((Self { threshold, ngram, ..self.clone() }.checking()?, copies.matching()?))
     }
 
     pub(crate) fn matching(&self) -> PyResult<Matching> {
@@ -64,7 +85,7 @@ impl WordOptions {
         }
         rule.ngram = self.ngram.unwrap_or(rule.ngram);
         (rule.punctuation, rule.identical) = (self.punctuation, self.identical);
-        matching.keep = self.keep.clone().unwrap_or_default();
+        matching.keep = self.keep();
         Ok(matching)
     }
 

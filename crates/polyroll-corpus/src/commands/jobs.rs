@@ -7,7 +7,7 @@ use polyroll_dataset::io::Rereading;
 use polyroll_dataset::runtime::{Error, Side};
 use polyroll_dataset::{Scanned, Summary};
 
-use super::clean::{self, Recipe, Totals};
+use super::clean::{self, CutLine, Recipe, Totals};
 use super::contamination::{Checking, Findings};
 use super::dedup;
 use super::row::Row;
@@ -79,6 +79,8 @@ pub struct Conclusion {
     pub findings: Option<Findings>,
     /// What each step of `clean` takes.
     pub totals: Option<Totals>,
+    /// The lines that `clean` cuts from the most records.
+    pub cut_lines: Vec<CutLine>,
     /// What was written.
     pub summary: Option<Summary>,
 }
@@ -128,7 +130,7 @@ fn drive_row(
     let settled = is_settled.then(|| row.settling.drive(&mut driver)).transpose()?;
     if let (Job::Clean(recipe), Some(SettledOnCluster { tally, most_cut, .. })) = (job, &settled) {
         clean::warn(recipe, &driver.dataset, &driver.manifests, tally, most_cut);
-        end.totals = Some(Totals(*tally));
+        (end.totals, end.cut_lines) = (Some(Totals(*tally)), most_cut.lines().collect());
     }
     end.summary = driver.write(job.write_round())?;
     if let Some((settled, path)) = settled.as_ref().zip(options.log.as_ref()) {

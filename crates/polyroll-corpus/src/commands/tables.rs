@@ -14,7 +14,7 @@ use super::contamination::{Checking, Findings};
 use super::dedup;
 use super::repeats::Repeats;
 use super::row::Row;
-use super::similar::Matching;
+use super::similar::Keep;
 use crate::options::Options;
 use crate::steps::Action;
 use crate::steps::passages::Cleaning;
@@ -67,13 +67,13 @@ pub fn needed_columns(
     options: &Options,
     is_against: bool,
     is_contamination: bool,
-    matching: &Matching,
+    keep: &Keep,
 ) -> Vec<bool> {
     let mut settings = options.settings(Rereading::Never);
     if is_contamination {
         options.leaks(Checking::default(), None).select(&mut settings);
     }
-    settings.ours.value = matching.keep.field().map(Field::new);
+    settings.ours.value = keep.field().map(Field::new);
     let selection = if is_against { settings.theirs } else { settings.ours };
     let is_text = |name: &String| selection.fields.iter().any(|it| it.starts_at(name.as_bytes()));
     let has_text = names.iter().any(is_text);
@@ -92,6 +92,12 @@ impl<'a> From<&'a Repeats> for Strings<'a> {
 impl<'a> From<&'a Findings> for Strings<'a> {
     fn from(findings: &'a Findings) -> Self {
         Self(&findings.scanned)
+    }
+}
+
+impl<'a> From<&'a Cleaned<'static>> for Strings<'a> {
+    fn from(cleaned: &'a Cleaned<'static>) -> Self {
+        Self(&cleaned.scanned)
     }
 }
 

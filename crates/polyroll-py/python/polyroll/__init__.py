@@ -1,5 +1,7 @@
 """Polynomial (Karp-Rabin) fingerprints: find and cut what repeats, search, and compare.
 
+>>> clean(["a b c", "x", "A, b c!"])
+['a b c', 'x']
 >>> repeats(["abcd1abcd"], min_len=4)
 [(0, 0, 4), (0, 5, 9)]
 >>> similar(["a b c", "x", "A, b c!"])
@@ -15,6 +17,7 @@ elements of `bytes` or of an array. `polyroll.textbook` has other bases and modu
 """
 
 from polyroll import _polyroll, textbook
+from polyroll._clean import CleanSummary, Cut, LogEntry, clean
 from polyroll._corpus import Amount, LabelledSpan, Summary, dedup, repeats
 from polyroll._grid import GridIndex, Rect, grid_find
 from polyroll._polyroll import (
@@ -47,19 +50,25 @@ from polyroll._strings import (
 __version__ = _polyroll.VERSION
 
 # A pickle records its class's module, and the private ones may move.
-for _class in (Amount, Common, GridIndex, LabelledSpan, Palindromes, Rect, Summary):
+for _class in (
+    *(Amount, CleanSummary, Common, Cut, GridIndex, LabelledSpan),
+    *(LogEntry, Palindromes, Rect, Summary),
+):
     _class.__module__ = __name__
 
 __all__ = [
     "MODULUS",
     "Amount",
     "Best",
+    "CleanSummary",
     "Common",
+    "Cut",
     "Fingerprint",
     "GridIndex",
     "Index",
     "Item",
     "LabelledSpan",
+    "LogEntry",
     "PalindromeIndex",
     "Palindromes",
     "Record",
@@ -70,6 +79,7 @@ __all__ = [
     "Stream",
     "Summary",
     "classes",
+    "clean",
     "contamination",
     "decontaminate",
     "dedup",

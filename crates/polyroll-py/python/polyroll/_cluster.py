@@ -22,6 +22,7 @@ import ray
 from numpy.typing import NDArray
 
 from polyroll import _polyroll
+from polyroll._clean import Taken
 from polyroll._sides import Messages, Paths, as_paths
 from polyroll._types import AnyPath
 
@@ -56,6 +57,7 @@ class Ending(TypedDict):
     covered: int
     items: tuple[list[str], list[_Item]] | None
     counts: _Counts | None
+    taken: Taken | None
     messages: Messages
 
 

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import json
-import os
 from collections.abc import Iterable
 from os import PathLike
 from typing import Any, Literal, NamedTuple, Self, TypeAlias, TypeVar, Unpack, overload
 
-from polyroll import _polyroll, _progress, _tables
+from polyroll import _polyroll, _progress
 from polyroll._sides import Paths, Sides, check_options, warn
 from polyroll._types import (
     AnyPath,
@@ -65,7 +64,7 @@ class Amount(_Pair):
     records: int | None = None
 
 
-def _amount(records: int, documents: int, size: int) -> Amount:
+def as_amount(records: int, documents: int, size: int) -> Amount:
     amount = Amount(documents, size)
     amount.records = records
     return amount
@@ -227,12 +226,15 @@ def dedup(
             For files of records, "annotate" lists the spans in a field `repeats`.
         join: First merges the spans of a document that are at most so many bytes apart.
         words: Shrinks each cut so that it splits no word.
+        whole: "lines", "paragraphs" or "sentences" cuts only runs of such units that have `min_len`
+            bytes, with the white space that goes with them. "words" is the same as `words`.
         min_remaining: Leaves out documents with fewer bytes left, white space at the ends aside.
         similar: A threshold. The copies that `polyroll.similar` finds with it, and with `ngram`,
             `punctuation` and `keep`, are left out first.
         aligned: In a list or a column, leaves a missing value where a document is left out.
         compress: "none", "gzip[:LEVEL]" or "zstd[:LEVEL]", for outputs that are text.
         removed: With `output`, a directory for the records that are left out, whole.
+        log: With `output`, a file that gets a line of JSON for each record that is cut or left out.
         force: Lets outputs be replaced. An input never is.
 
     Returns:
@@ -255,25 +257,12 @@ def dedup(
         if options.get("action") == "annotate":
             raise ValueError("only records in files can be annotated: use `repeats` for the spans")
         cuts = options.get("action") in (None, "cut")
-        if isinstance(sides.ours, _tables.Listed) and sides.are_documents:
+        if sides.are_documents:
             documents, others = sides.documents()
-            return [
-                whole if left is True else None if left is False else left
-                for whole, left in zip(
-                    sides.ours.texts, documents.dedup(others, options), strict=True
-                )
-                if aligned or left is not False
-            ]
-        dataset = sides.ours
-        if not (isinstance(dataset, _tables.HuggingFace) and dataset.is_mapped and cuts) or aligned:
-            return sides.cleaned(_polyroll.dedup_table, cuts, aligned)
-        tables, path = sides.export(to_rebuild=True), dataset.new_file(options.get("temp_dir"))
-        try:
-            warn(_polyroll.dedup_table_to_file(*tables, path, options))
-        except BaseException:
-            os.remove(path)
-            raise
-        return dataset.mapped(path)
+            return sides.listed(documents.dedup(others, options), aligned)
+        if sides.is_mapped and cuts and not aligned:
+            return sides.mapped(_polyroll.dedup_table_to_file)
+        return sides.cleaned(_polyroll.dedup_table, cuts, aligned)
 
 
 def check_similar(options: dict[str, Any]) -> None:
@@ -284,4 +273,4 @@ def check_similar(options: dict[str, Any]) -> None:
 
 def summary(counts: Counts) -> Summary:
     files, amounts = counts
-    return Summary(files, *(_amount(*amount) for amount in amounts))
+    return Summary(files, *(as_amount(*amount) for amount in amounts))

@@ -4,6 +4,7 @@ from typing import Any, ClassVar, Final, Literal, Self, SupportsIndex, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from polyroll._clean import Taken
 from polyroll._cluster import Ending, Job
 from polyroll._types import AnyPath, Encoded, Tabular, Text
 
@@ -217,6 +218,31 @@ def contamination_files(
 def dedup_files(
     paths: list[str], against: _Input | None, output: AnyPath, force: bool, keywords: _Keywords
 ) -> tuple[_Counts, _Messages]: ...
+
+_Entry: TypeAlias = tuple[_Named, _Reason, _Place | None, list[tuple[int, int, _CutReason]], int]
+_Reason: TypeAlias = Literal["leak", "similar", "short", "broken", "cut"]
+_CutReason: TypeAlias = Literal["boilerplate", "passage"]
+_Log: TypeAlias = tuple[list[str], list[_Entry]]
+
+def check_recipe(keywords: _Keywords) -> None: ...
+def read_text(path: str) -> bytes: ...
+def clean_documents(
+    documents: Documents, items: Documents | None, wants_log: bool, keywords: _Keywords
+) -> tuple[list[str | bytes | bool], _Log, _Messages]: ...
+def clean_files(
+    paths: list[str],
+    benchmarks: _Input | None,
+    output: AnyPath | None,
+    force: bool,
+    wants_log: bool,
+    keywords: _Keywords,
+) -> tuple[tuple[Taken, _Log], _Messages]: ...
+def clean_table(
+    table: _Input, benchmarks: _Input | None, wants_rows: bool, wants_log: bool, keywords: _Keywords
+) -> tuple[_Left, _Log]: ...
+def clean_table_to_file(
+    table: _Input, benchmarks: _Input | None, path: str, wants_log: bool, keywords: _Keywords
+) -> tuple[_Log, _Messages]: ...
 
 @final
 class GridIndex:

@@ -145,6 +145,7 @@ def similar(
         keep: "first" (the default) or "longest"; for records also "max:FIELD" or "min:FIELD".
         action: With `output`, "drop" (the default), or "annotate" to set a field `similar`.
         removed: With `output`, a directory for the records that are left out, whole.
+        log: With `output`, a file that gets a line of JSON for each record that is left out.
         force: Lets outputs be replaced. An input never is.
 
     Returns:
@@ -223,6 +224,7 @@ def contamination(
         separate: Whether each string of a record is an item.
         action: With `output`, "drop" (the default), or "annotate" to set a field `contamination`.
         removed: With `output`, a directory for the records that are left out, whole.
+        log: With `output`, a file that gets a line of JSON for each record that is left out.
         force: Lets outputs be replaced. An input never is.
     """
     check_options(options, FileContaminationOptions)
@@ -275,7 +277,7 @@ def check_benchmarks(against: object) -> None:
 
 
 def check_writing(output: object, force: bool, options: dict[str, Any]) -> None:
-    names = ("action", "compress", "removed")
+    names = ("action", "compress", "removed", "log")
     given = {"force": force, **{name: options.get(name) for name in names}}
     for name in (name for name, value in given.items() if value and output is None):
         raise TypeError(f"`{name}` needs `output`, the directory to write files under")

@@ -20,16 +20,14 @@ Input: TypeAlias = list[str] | _polyroll.Table
 
 # The options that only files have, and those that tables have too.
 _FILES = (
-    "format",
-    "encoding",
-    "glob",
-    "follow",
-    "records",
-    "against_format",
-    "against_glob",
-    "against_records",
+    *("format", "encoding", "glob", "follow", "records"),
+    *("against_format", "against_glob", "against_records"),
+    *("benchmark_format", "benchmark_glob", "benchmark_records"),
 )
-_FIELDS = ("field", "id_field", "against_field", "against_id_field", "skip_broken", "separate")
+_FIELDS = (
+    *("field", "id_field", "skip_broken", "separate"),
+    *("against_field", "against_id_field", "benchmark_field", "benchmark_id_field"),
+)
 
 
 class Sides:
@@ -40,11 +38,18 @@ class Sides:
     """
 
     def __init__(
-        self, source: object, against: object, options: dict[str, Any], is_written: bool = False
+        self,
+        source: object,
+        against: object,
+        options: dict[str, Any],
+        is_written: bool = False,
+        their_name: str = "against",
+        their_field: str = "against_field",
     ) -> None:
-        self.options = options
+        """`their_name` and `their_field` are the keywords of the other side and of its field."""
+        self.options, self._their_field = options, their_field
         self.ours = _side(source, "the input", is_written)
-        self.theirs = None if against is None else _side(against, "`against`", self.has_files)
+        self.theirs = None if against is None else _side(against, f"`{their_name}`", self.has_files)
         if is_written and not self.has_files:
             raise TypeError("`output` is for files: without it, a table is returned")
         reads_files = self.has_files or isinstance(self.theirs, list)
@@ -65,6 +70,11 @@ class Sides:
             self.theirs, _tables.Listed | None
         )
 
+    @property
+    def is_mapped(self) -> bool:
+        """Whether the input is a dataset on disk, whose result may not fit in memory."""
+        return isinstance(self.ours, _tables.HuggingFace) and self.ours.is_mapped
+
     def documents(self) -> tuple[_polyroll.Documents, _polyroll.Documents | None]:
         assert isinstance(self.ours, _tables.Listed)
         theirs = self.theirs.texts if isinstance(self.theirs, _tables.Listed) else None
@@ -77,13 +87,13 @@ class Sides:
     ) -> tuple[Input, Input | None]:
         """Returns what the native jobs take."""
         fields = self.options.get("field")
-        theirs = self.options.get("against_field") or (None if is_contamination else fields)
+        theirs = self.options.get(self._their_field) or (None if is_contamination else fields)
         other = None
         if self.theirs is not None:
-            other = self._export(self.theirs, "against_field", theirs, is_contamination, False)
+            other = self._export(self.theirs, self._their_field, theirs, is_contamination, False)
         ours = self._export(self.ours, "field", fields, is_contamination, to_rebuild)
-        if self.options.get("field") != fields and not self.options.get("against_field"):
-            self.options["against_field"] = theirs
+        if self.options.get("field") != fields and not self.options.get(self._their_field):
+            self.options[self._their_field] = theirs
         return ours, other
 
     def _export(
@@ -104,7 +114,7 @@ class Sides:
             if side.is_flat and paths != side.names:
                 self.options[option] = side.names[0]
             return table
-        is_against = option == "against_field"
+        is_against = option == self._their_field
         needed = _polyroll.Table.needed(side.names, self.options, is_against, is_contamination)
         columns = [index for index, is_needed in enumerate(needed) if is_needed]
         if len({side.names[index] for index in columns}) < len(columns):
@@ -115,6 +125,28 @@ class Sides:
                 None, [(name, [None], False) for name in side.names], None, False
             )
         return side.export(columns, to_rebuild)
+
+    def listed(self, left: list[str | bytes | bool], aligned: bool) -> list[Any]:
+        """Returns the documents that are left. In `left`, `True` is all of one and `False` none."""
+        assert isinstance(self.ours, _tables.Listed)
+        return [
+            whole if part is True else None if part is False else part
+            for whole, part in zip(self.ours.texts, left, strict=True)
+            if aligned or part is not False
+        ]
+
+    def mapped(self, job: Callable[..., Messages], **how: bool) -> Any:  # noqa: ANN401
+        """Returns what a native job leaves of a mapped dataset, mapped from a new file."""
+        dataset = self.ours
+        assert isinstance(dataset, _tables.HuggingFace)
+        sides = self.export(to_rebuild=True, **how)
+        path = dataset.new_file(self.options.get("temp_dir"))
+        try:
+            warn(job(*sides, path, self.options), depth=4)
+        except BaseException:
+            os.remove(path)
+            raise
+        return dataset.mapped(path)
 
     def cleaned(self, job: Callable[..., Any], cuts: bool, aligned: bool, **how: bool) -> Any:  # noqa: ANN401
         """Returns what a native job leaves of the input, in the type that it came in."""

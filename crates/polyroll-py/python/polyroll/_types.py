@@ -1,6 +1,6 @@
 """What the functions take. NumPy is named only in strings, so that it is imported on first use."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias, TypedDict
 
@@ -44,26 +44,30 @@ class _Resources(TypedDict, total=False):
     progress: bool | Callable[[str, int, int], object] | None
 
 
-class _Reading(TypedDict, total=False):
+class _ReadingOurs(TypedDict, total=False):
     format: Format | None
     field: str | Sequence[str] | None
     id_field: str | None
-    against_id_field: str | None
     records: str | None
+    encoding: str | None
+    glob: str | Sequence[str] | None
+    follow: bool
+    skip_broken: bool
+
+
+class _Reading(_ReadingOurs, total=False):
+    against_id_field: str | None
     against_records: str | None
     against_format: Format | None
     against_field: str | Sequence[str] | None
-    encoding: str | None
-    glob: str | Sequence[str] | None
     against_glob: str | Sequence[str] | None
-    follow: bool
-    skip_broken: bool
 
 
 class _Writing(TypedDict, total=False):
     action: Literal["drop", "annotate"]
     compress: str | None
     removed: AnyPath | None
+    log: AnyPath | None
 
 
 class _Words(TypedDict, total=False):
@@ -73,6 +77,7 @@ class _Words(TypedDict, total=False):
 
 class _CutOptions(TypedDict, total=False):
     words: bool
+    whole: Literal["words", "lines", "paragraphs", "sentences"] | None
     join: int
     min_remaining: int
 
@@ -110,6 +115,7 @@ class FileDedupOptions(FileOptions, _CutOptions, _CopiesFirst, total=False):
     action: Literal["cut", "drop", "annotate"]
     compress: str | None
     removed: AnyPath | None
+    log: AnyPath | None
 
 
 class SimilarOptions(_Resources, _Words, total=False):
@@ -140,3 +146,36 @@ class TableContaminationOptions(ContaminationOptions, _Reading, total=False):
 
 class FileContaminationOptions(TableContaminationOptions, _Writing, total=False):
     """With those for writing files."""
+
+
+class LeakOptions(TypedDict, total=False):
+    """Those of `polyroll.clean` that need benchmarks."""
+
+    benchmark_field: str | Sequence[str] | None
+    benchmark_id_field: str | None
+    benchmark_format: Format | None
+    benchmark_records: str | None
+    benchmark_glob: str | Sequence[str] | None
+    leak_ngram: int
+    leak_threshold: float | str
+    min_words: int
+    common: int
+    separate: bool
+
+
+class CleanOptions(_Resources, _ReadingOurs, _CopiesFirst, LeakOptions, total=False):
+    """`polyroll.clean` describes them."""
+
+    identical: bool
+    boilerplate: int | Literal["off"] | None
+    keep_lines: PathLike[str] | Iterable[str | bytes] | None
+    min_len: int | Literal["off"] | None
+    whole: Literal["lines", "paragraphs", "sentences"]
+    min_remaining: int
+
+
+class FileCleanOptions(CleanOptions, total=False):
+    """With those for writing files."""
+
+    compress: str | None
+    removed: AnyPath | None

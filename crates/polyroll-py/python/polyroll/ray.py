@@ -1,8 +1,8 @@
 """The jobs on datasets, on a Ray cluster whose nodes share a file system.
 
 The files are divided into groups, and rounds of tasks hand each other Ray objects. The driver holds
-the list of files and references, and for `contamination` the benchmarks. Scheduling, transfer and
-retries are Ray's: a task may run twice without harm. Results equal those of one machine.
+the list of files and references, and any benchmarks. Scheduling, transfer and retries are Ray's: a
+task may run twice without harm. Results equal those of one machine.
 
 Call `ray.init` first. Every node needs the same version of polyroll.
 """
@@ -15,12 +15,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Unpack
 
-from polyroll import _corpus, _progress, _records
+from polyroll import _clean, _corpus, _progress, _records
+from polyroll._clean import CleanSummary
 from polyroll._corpus import LabelledSpan, Summary
 from polyroll._records import Item, Record
-from polyroll._sides import Paths, check_options, warn
+from polyroll._sides import Paths, as_paths, check_options, warn
 from polyroll._types import (
     AnyPath,
+    FileCleanOptions,
     FileContaminationOptions,
     FileDedupOptions,
     FileOptions,
@@ -36,11 +38,13 @@ except ModuleNotFoundError as error:
 from polyroll._cluster import Ref, Run
 
 __all__ = [
+    "CleanRun",
     "Cleaned",
     "Copies",
     "Findings",
     "Part",
     "Repeats",
+    "clean",
     "contamination",
     "dedup",
     "repeats",
@@ -92,6 +96,21 @@ class Repeats:
                 for number, row in enumerate(rows[first : first + (1 << 16)].tolist(), first):
                     span = paths[row[0]], row[1], row[2], row[3]
                     yield LabelledSpan(span, *labelled[number]) if number in labelled else span
+
+
+@dataclass(frozen=True)
+class CleanRun:
+    """What `clean` did, or would do.
+
+    Attributes:
+        summary: As from `polyroll.clean`.
+        exchanged_bytes: What the rounds handed each other.
+        error_bound: The chance of a false match or of a miss: 0, since the text is compared.
+    """
+
+    summary: CleanSummary
+    exchanged_bytes: int
+    error_bound: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -256,6 +275,32 @@ def contamination(
     findings = Findings(_records.as_item(row, names) for row in rows)
     findings.summary, findings.exchanged_bytes = _summary(run), run.exchanged_bytes
     return findings
+
+
+def clean(
+    paths: Paths,
+    output: AnyPath | None = None,
+    *,
+    benchmarks: Paths | None = None,
+    log: AnyPath | None = None,
+    force: bool = False,
+    groups: int | None = None,
+    remote_args: Mapping[str, Any] | None = None,
+    **options: Unpack[FileCleanOptions],
+) -> CleanRun:
+    """Does the whole cleaning of files, as `polyroll.clean` does. Here `log` can only be a file.
+
+    With `output` it writes as `dedup` here does, and without it only says what it would do.
+    `repeats` here describes the other arguments.
+    """
+    check_options(options, FileCleanOptions)
+    _records.check_writing(output, force, {**options, "log": log})
+    keywords = _clean.keywords({**options, "log": log}, benchmarks is not None)
+    theirs = None if benchmarks is None else as_paths(benchmarks, "`benchmarks`")
+    target = None if output is None else (output, force)
+    run = _run("clean", (paths, theirs), target, groups, remote_args, keywords)
+    assert run.ending["taken"] is not None
+    return CleanRun(_clean.summary(run.ending["taken"]), run.exchanged_bytes)
 
 
 def _run(
