@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import crawl
 import local_cluster
 import numpy as np
 import pandas as pd
@@ -239,6 +240,67 @@ JOBS = {
     "similar": {"threshold": 0.6, "id_field": "id", "action": "annotate"},
     "contamination": {"against": "test", "id_field": "id", "common": 0},
 }
+CLEAN = {"benchmarks": "test", "id_field": "id", "keep": "max:score", "min_len": 300}
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    """Pages of which each step of `clean` takes some, in files that are read in slices."""
+    root, pages = tmp_path_factory.mktemp("site"), enumerate(crawl.pages(1400))
+    rows = [{"id": f"r{n}", "text": page.text, "score": n % 5} for n, page in pages]
+    save(root / "train" / "a.jsonl", rows[:800])
+    table = pa.Table.from_pylist(rows[800:1300])
+    pq.write_table(table, root / "train" / "b.parquet", row_group_size=100, compression=None)
+    save(root / "train" / "c.csv.gz", rows[1300:])
+    save(root / "test" / "a.jsonl", [{"question": it} for it in crawl.ITEMS])
+    return root
+
+
+def check_all_that_goes(job, options, tmp_path, run=lambda it: it(), **on_ray):
+    """Holds a job's outputs, removed records and log against the command's."""
+    ours, theirs = tmp_path / "ours", tmp_path / "theirs"
+    ours.mkdir(), theirs.mkdir()
+    on_ray |= {"removed": ours / "gone", "log": ours / "log"}
+    done = run(lambda: getattr(polyroll.ray, job)("train", ours / "out", **options, **on_ray))
+    places = ["-o", theirs / "out", "--removed", theirs / "gone", "--log", theirs / "log"]
+    command(job, "train", *places, *flags(options))
+    assert tree(ours) == tree(theirs)
+    assert len(tree(ours / "gone")) == 3 and (ours / "log").read_bytes()
+    if job == "clean":
+        assert done.summary == polyroll.clean("train", tmp_path / "local", **options)
+        assert all(step.records for step in done.summary.steps.values())
+
+
+@pytest.mark.parametrize(
+    ("job", "options"),
+    [
+        ("dedup", {"whole": "lines", "min_len": 20, "min_remaining": 50, "id_field": "id"}),
+        ("similar", {}),
+        ("contamination", {"against": "test"}),
+    ],
+)
+def test_removed_records_and_the_log(site, job, options, tmp_path, monkeypatch):
+    monkeypatch.chdir(site)
+    options = options | {"field": "text"}
+    check_all_that_goes(job, options, tmp_path, groups=4)
+
+
+def test_clean_previews_and_writes_under_relative_paths(site, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("kept.txt").write_text(crawl.MENU.splitlines()[0])
+    source, options = site / "train", {"similar": None, "keep_lines": Path("kept.txt")}
+    with pytest.warns(UserWarning, match="over half.*`keep_lines`"):
+        preview = polyroll.ray.clean(source, groups=3, min_len=None, **options)
+    assert preview.summary == polyroll.clean(source, min_len=None, **options)
+    assert preview.summary.steps["boilerplate"].records > 0 and os.listdir() == ["kept.txt"]
+    polyroll.ray.clean(source, "a/out", removed="a/gone", log="a.log", groups=2, **options)
+    polyroll.clean(source, "b/out", removed="b/gone", log="b.log", **options)
+    assert tree(Path("a")) == tree(Path("b"))
+    assert Path("a.log").read_bytes() == Path("b.log").read_bytes()
+    with pytest.raises(FileExistsError, match="force"):
+        polyroll.ray.clean(source, "c", log="a.log", progress=pytest.fail)
+    with pytest.raises(ValueError, match="`boilerplate` must be"):
+        polyroll.ray.clean(source, boilerplate=0, progress=pytest.fail)
 
 
 @pytest.mark.parametrize(
@@ -419,9 +481,10 @@ def test_output_names_are_checked_before_any_task(pages, tmp_path):
         ("dedup", "cut"),
         ("similar", "compare"),
         ("contamination", "decontaminate"),
+        ("clean", "write"),
     ],
 )
-def test_a_job_outlives_a_node(cluster, pages, job, last_step, tmp_path, monkeypatch):
+def test_a_job_outlives_a_node(cluster, pages, site, job, last_step, tmp_path, monkeypatch):
     """The node that is killed has done a late task but not said so, and holds earlier results."""
     stalled = tmp_path / "stalled"
 
@@ -443,7 +506,10 @@ def test_a_job_outlives_a_node(cluster, pages, job, last_step, tmp_path, monkeyp
             cluster.remove_node(victim, allow_graceful=False)
             return running.result()
 
-    monkeypatch.chdir(pages)
+    monkeypatch.chdir(site if job == "clean" else pages)
     around_tasks(monkeypatch, stall_once)
-    check(job, JOBS[job], tmp_path, interrupted, groups=4)
+    if job == "clean":
+        check_all_that_goes(job, CLEAN, tmp_path, interrupted, groups=4)
+    else:
+        check(job, JOBS[job], tmp_path, interrupted, groups=4)
     local_cluster.add_node(cluster, 1, STORE_BYTES)
