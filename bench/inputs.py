@@ -101,8 +101,53 @@ def opening() -> Iterator[str]:
         yield " ".join(shared + rng.choices(words, k=8))
 
 
+def chats() -> Iterator[str]:
+    """One system prompt of 300 words, and then a turn of 20 to 120."""
+    words = prose()
+    system = " ".join(rng.choices(words, k=300))
+    while True:
+        yield " ".join([system, *rng.choices(words, k=rng.randint(20, 120))])
+
+
+def rows() -> Iterator[str]:
+    """A table's rows with a sentence for each cell. Its twelve columns have 2 to 60 values."""
+    names = "year make body fuel gears towbar drive colour doors roof county trim"
+    columns = list(zip(names.split(), [60, 12, 3, 8, 2, 2, 3, 12, 5, 3, 20, 4], strict=True))
+    while True:
+        cells = ((name, rng.randrange(values)) for name, values in columns)
+        yield " ".join(f"The {name} of this vehicle is {name}{value}." for name, value in cells)
+
+
+def sums() -> Iterator[str]:
+    """One problem, with five numbers drawn anew."""
+    problem = (
+        "A grocer buys some {} crates of pears at {} dollars and later some {} crates of pears at "
+        "{} dollars. She pays another {} dollars for the van. How much does each crate cost her "
+        "on average?"
+    )
+    ranges = [range(20, 100), range(2, 13), range(20, 100), range(2, 13), range(5, 61)]
+    while True:
+        yield problem.format(*map(rng.choice, ranges))
+
+
+def keys() -> Iterator[str]:
+    """URLs. All are distinct but one in 100,000, so that there is an answer to compare."""
+    hosts = sorted({word[:7] for word in prose()})
+    for number in itertools.count():
+        url = f"https://{rng.choice(hosts)}.test/article/{number}"
+        yield from [url] * (2 if number % 100_000 == 0 else 1)
+
+
+def pairs() -> Iterator[str]:
+    """Two words, of which few pairs occur twice."""
+    words = sorted(set(prose()))
+    while True:
+        yield " ".join(rng.choices(words, k=2))
+
+
 if __name__ == "__main__":
     kinds = [short, crowd, template, latin, cyrillic, chinese, items, thirty, opening]
+    kinds += [chats, rows, sums, keys, pairs]
     make = {kind.__name__: kind for kind in kinds}[sys.argv[1]]
     for text in itertools.islice(make(), int(sys.argv[2])):
         sys.stdout.buffer.write(f"{json.dumps({'text': text}, ensure_ascii=False)}\n".encode())

@@ -27,7 +27,7 @@ fn job(
 }
 
 /// Returns the number of records that leak each item.
-fn leaks(output: &Path) -> Result<Vec<u64>> {
+pub fn leaks(output: &Path) -> Result<Vec<u64>> {
     json_lines(output)?.map(|row| Ok(row?["leaks"].as_u64().unwrap_or(u64::MAX))).collect()
 }
 

@@ -3,7 +3,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
@@ -70,7 +70,8 @@ fn dedup(bench: &Bench) -> Result<()> {
     Ok(())
 }
 
-fn memory(bench: &Bench) -> Result<()> {
+/// Returns the whole tar of Linux, gzipped. It is kept among the corpora for the next run.
+pub fn gzipped_tar(bench: &Bench) -> Result<PathBuf> {
     let archive = bench.corpus("linux-whole.gz");
     if !archive.exists() {
         let partial = bench.path("partial");
@@ -81,6 +82,11 @@ fn memory(bench: &Bench) -> Result<()> {
         )?;
         fs::rename(partial, &archive)?;
     }
+    Ok(archive)
+}
+
+fn memory(bench: &Bench) -> Result<()> {
+    let archive = gzipped_tar(bench)?;
     let [free, capped] = ["free", "capped"].map(|name| bench.path(name));
     let command = repeats(bench, &archive)?;
     let mut limited = Command::new("sh");

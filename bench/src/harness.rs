@@ -27,6 +27,18 @@ pub enum Target {
     None,
 }
 
+impl Target {
+    /// States the target, and whether `value` misses it.
+    fn verdict(self, value: f64, unit: &str) -> String {
+        let missed = |met| if met { "" } else { ", missed" };
+        match self {
+            Self::AtLeast(least) => format!("≥ {least}{unit}{}", missed(value >= least)),
+            Self::AtMost(most) => format!("≤ {most}{unit}{}", missed(value <= most)),
+            Self::None => String::new(),
+        }
+    }
+}
+
 /// The cost of a whole process.
 #[derive(Clone, Copy)]
 pub struct Usage {
@@ -71,6 +83,22 @@ impl Bench {
         Ok(File::open(&path)?.sync_all().map(|()| path)?)
     }
 
+    /// Returns a scratch file with every tenth record of JSON Lines.
+    pub fn tenth(&self, input: &Path) -> Result<PathBuf> {
+        let (records, path) = (fs::read_to_string(input)?, self.path("tenth.jsonl"));
+        fs::write(&path, String::from_iter(records.split_inclusive('\n').step_by(10)))?;
+        Ok(path)
+    }
+
+    /// Returns a scratch file with the records of JSON Lines that are all ASCII. Only there does
+    /// the previous release find the same words.
+    pub fn ascii(&self, input: &Path) -> Result<PathBuf> {
+        let (records, path) = (fs::read_to_string(input)?, self.path("ascii.jsonl"));
+        let ascii = records.split_inclusive('\n').filter(|it| it.is_ascii() && !it.contains("\\u"));
+        fs::write(&path, String::from_iter(ascii))?;
+        Ok(path)
+    }
+
     pub fn read(&self, name: &str) -> Result<Vec<u8>> {
         fs::read(self.corpus(name)).with_context(|| format!("{name}: run bench/fetch-corpora"))
     }
@@ -78,6 +106,17 @@ impl Bench {
     /// The release binary, which lies beside this one.
     pub fn polyroll(&self) -> Result<Command> {
         Ok(Command::new(std::env::current_exe()?.with_file_name("polyroll")))
+    }
+
+    /// The command of the previous release.
+    pub fn previous(&self) -> Command {
+        Command::new(self.corpus("previous/bin/polyroll"))
+    }
+
+    /// Returns whether two of the commands that took turns printed the same bytes.
+    pub fn printed_alike(&self, first: usize, second: usize) -> Result<bool> {
+        let printed = |index: usize| fs::read(self.path(&index.to_string()));
+        Ok(printed(first)? == printed(second)?)
     }
 
     /// Runs a command `runs` times with its output going to `output`, and returns the quickest run.
@@ -120,6 +159,12 @@ impl Bench {
     }
 }
 
+/// Adds the words of a job, such as `similar --threads 1`, and its input to a command.
+pub fn job(mut command: Command, words: &str, input: &Path) -> Command {
+    command.args(words.split(' ')).arg(input);
+    command
+}
+
 /// Calls `work` `runs` times, and returns the least time in seconds with the last answer.
 pub fn best_of<T>(runs: usize, mut work: impl FnMut() -> T) -> (f64, T) {
     let mut timed = || {
@@ -143,6 +188,22 @@ pub fn cost_row(work: &str, ours: Usage, peer: &str, theirs: Usage, most: f64) {
     row(work, &times.0, peer, &times.1, ours.seconds / theirs.seconds, Target::AtMost(most));
 }
 
+/// A row whose ratio is of two sizes in bytes.
+pub fn size_row(work: &str, ours: u64, peer: &str, theirs: u64, most: f64) {
+    let ratio = ours as f64 / theirs as f64;
+    row(work, &megabytes(ours), peer, &megabytes(theirs), ratio, Target::AtMost(most));
+}
+
+/// A row for a share from 0 to 1, whose target is in percent.
+pub fn share_row(work: &str, share: f64, target: Target) {
+    println!("| {work} | {:.2}% | | | | {} |", 100.0 * share, target.verdict(100.0 * share, "%"));
+}
+
+/// Returns the bytes in the field `text` of JSON Lines.
+pub fn text_bytes(path: &Path) -> Result<u64> {
+    json_lines(path)?.map(|row| Ok(row?["text"].as_str().map_or(0, str::len) as u64)).sum()
+}
+
 /// Reads the numbers that a peer has printed.
 pub fn numbers(path: &Path) -> Result<BTreeSet<u64>> {
     Ok(fs::read_to_string(path)?.split_whitespace().map(str::parse).collect::<Result<_, _>>()?)
@@ -161,12 +222,7 @@ pub fn json_lines(path: &Path) -> Result<impl Iterator<Item = Result<Value>> + u
 }
 
 pub fn row(work: &str, ours: &str, peer: &str, theirs: &str, ratio: f64, target: Target) {
-    let verdict = |met| if met { "" } else { ", missed" };
-    let target = match target {
-        Target::AtLeast(least) => format!("≥ {least}{}", verdict(ratio >= least)),
-        Target::AtMost(most) => format!("≤ {most}{}", verdict(ratio <= most)),
-        Target::None => String::new(),
-    };
+    let target = target.verdict(ratio, "");
     let digits = if ratio < 10.0 { 2 } else { 1 };
     println!("| {work} | {ours} | {peer} | {theirs} | {ratio:.digits$}× | {target} |");
 }

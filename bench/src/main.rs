@@ -1,10 +1,12 @@
 //! Runs polyroll beside its peers, compares the answers and prints the ratios.
 
+mod clean;
 mod contamination;
 mod corpus;
 mod datasets;
 mod exact_join;
 mod fingerprints;
+mod gains;
 mod grid;
 mod harness;
 mod lines;
@@ -12,8 +14,11 @@ mod previous;
 mod python;
 mod repeats;
 mod rope;
+mod score;
+mod shapes;
 mod similar;
 mod strings;
+mod threads;
 
 use anyhow::{Context, Result, bail};
 
@@ -21,13 +26,17 @@ use harness::Bench;
 
 type Group = fn(&Bench) -> Result<()>;
 
-const GROUPS: [(&str, Group); 12] = [
+const GROUPS: [(&str, Group); 16] = [
     ("fingerprints", fingerprints::run),
     ("repeats", repeats::run),
     ("corpus", corpus::run),
     ("datasets", datasets::run),
     ("similar", similar::run),
     ("contamination", contamination::run),
+    ("clean", clean::run),
+    ("shapes", shapes::run),
+    ("gains", gains::run),
+    ("threads", threads::run),
     ("previous", previous::run),
     ("strings", strings::run),
     ("rope", rope::run),

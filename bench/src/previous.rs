@@ -7,11 +7,7 @@ use anyhow::{Result, ensure};
 use crate::harness::{Bench, answer, cost_row};
 
 pub fn run(bench: &Bench) -> Result<()> {
-    // What a word is has changed, but not in ASCII.
-    let records = fs::read_to_string(bench.corpus("files.jsonl"))?;
-    let ascii = records.split_inclusive('\n').filter(|it| it.is_ascii() && !it.contains("\\u"));
-    let (input, written) = (bench.path("ascii.jsonl"), bench.path("written"));
-    fs::write(&input, String::from_iter(ascii))?;
+    let (input, written) = (bench.ascii(&bench.corpus("files.jsonl"))?, bench.path("written"));
     let (few, many) = (bench.made_up("items", 10_000)?, bench.made_up("items", 100_000)?);
     let jobs = [
         ("repeats", None),
@@ -25,8 +21,7 @@ pub fn run(bench: &Bench) -> Result<()> {
         ("contamination -o", Some((&few, "10,000"))),
     ];
     for (words, items) in jobs.into_iter().filter(|job| bench.wants(job.0)) {
-        let previous = std::process::Command::new(bench.corpus("previous/bin/polyroll"));
-        let mut commands = [bench.polyroll()?, previous];
+        let mut commands = [bench.polyroll()?, bench.previous()];
         for command in &mut commands {
             command.args(words.split(' ')).args(words.ends_with("-o").then_some(&written));
             command.arg(&input).args(["--json", "--threads", "1"]);

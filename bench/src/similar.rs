@@ -10,6 +10,7 @@ use anyhow::{Result, ensure};
 use crate::exact_join::Sets;
 use crate::harness::{
     Bench, Target, Usage, cost_row, duration, json_lines, megabytes, numbers, row, speed_row,
+    text_bytes,
 };
 
 type Work = fn(&Bench) -> Result<()>;
@@ -31,7 +32,8 @@ fn job(bench: &Bench, input: &Path, threads: &str, flags: &[&str]) -> Result<Com
     Ok(command)
 }
 
-fn copies(output: &Path) -> Result<Vec<(u64, u64)>> {
+/// Returns the number of each copy, and that of its kept record.
+pub fn copies(output: &Path) -> Result<Vec<(u64, u64)>> {
     let number = |it: &serde_json::Value| it["record"].as_u64().unwrap_or(u64::MAX);
     json_lines(output)?.map(|row| row.map(|row| (number(&row), number(&row["kept"])))).collect()
 }
@@ -75,7 +77,7 @@ fn race(
 }
 
 fn peers(bench: &Bench) -> Result<()> {
-    for (name, least) in [("files", 8.0), ("pages", 6.0)] {
+    for (name, least) in [("files", 9.0), ("pages", 6.0)] {
         let input = bench.corpus(&format!("{name}.jsonl"));
         let sets = Sets::read(&input)?;
         let ours = race(bench, name, &input, &sets, 80, least)?;
@@ -84,11 +86,9 @@ fn peers(bench: &Bench) -> Result<()> {
             ours[1].seconds,
             "one",
             ours[0].seconds,
-            Target::AtLeast(1.7),
+            Target::AtLeast(1.8),
         );
-        let text =
-            json_lines(&input)?.map(|row| Ok(row?["text"].as_str().map_or(0, str::len) as u64));
-        let (text, peak) = (text.sum::<Result<u64>>()?, ours[0].peak.max(ours[1].peak));
+        let (text, peak) = (text_bytes(&input)?, ours[0].peak.max(ours[1].peak));
         let (work, ratio) = (format!("similar, {name}, peak memory"), peak as f64 / text as f64);
         row(&work, &megabytes(peak), "its text", &megabytes(text), ratio, Target::AtMost(1.5));
         if name == "pages" {
@@ -165,9 +165,8 @@ fn growth(bench: &Bench) -> Result<()> {
 }
 
 fn tenfold(bench: &Bench, name: &str, input: &Path) -> Result<()> {
-    let (all, tenth) = (fs::read_to_string(input)?, bench.path("tenth.jsonl"));
-    fs::write(&tenth, String::from_iter(all.split_inclusive('\n').step_by(10)))?;
-    let runs = if all.len() < 1 << 30 { 3 } else { 1 };
+    let tenth = bench.tenth(input)?;
+    let runs = if fs::metadata(input)?.len() < 1 << 30 { 3 } else { 1 };
     let times =
         bench.in_turns(&[job(bench, input, "1", &[])?, job(bench, &tenth, "1", &[])?], runs)?;
     let ([all, part], work) = ([times[0].seconds, times[1].seconds], format!("similar, {name}"));
