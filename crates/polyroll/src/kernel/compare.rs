@@ -1,5 +1,13 @@
 //! Compares blocks of bytes, with the instructions that every processor of the target has.
 
+/// Returns a bit for each byte that is not zero, the first lowest. It is for the crates that
+/// require this exact version, and no part of the public interface.
+#[inline(always)]
+pub fn nonzero_bytes(block: &[u8; 64]) -> u64 {
+    let half = |index: usize| u64::from(differing::<32>(&block.as_chunks().0[index], &[0; 32]));
+    half(0) | half(1) << 32
+}
+
 /// A bit for each of the bytes that differ, the first lowest. `N` is 16 or 32.
 #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
 #[inline(always)]

@@ -39,6 +39,7 @@ use core::str::FromStr;
 
 pub(crate) use base::Base;
 pub(crate) use compare::differing;
+pub use compare::nonzero_bytes;
 pub(crate) use dot::row_len;
 use memory::zeroed_table;
 pub(crate) use memory::{advise_huge_pages, as_bytes, populate, prefetch};

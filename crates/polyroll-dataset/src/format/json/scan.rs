@@ -215,6 +215,7 @@ impl<'a> Scanner<'a> {
             b'{' | b'[' if depth == MAX_DEPTH => Err(Flaw::TooDeep),
             b'{' => self.list(b'}', |this| this.name(string).and_then(|()| this.skip(depth + 1))),
             b'[' => self.list(b']', |this| this.skip(depth + 1)),
+            b'0'..=b'9' => self.number(),
             _ if self.eat(b"null") || self.eat(b"true") || self.eat(b"false") => Ok(()),
             _ if self.eat(b"NaN") => Ok(()),
             _ => self.number(),
