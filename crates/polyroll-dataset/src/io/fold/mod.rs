@@ -3,11 +3,11 @@
 use std::io::{self, Read};
 use std::ops::Range;
 use std::str::FromStr;
+use std::sync::LazyLock;
 
 use crate::io::mask::{BLOCK, mask};
 use crate::io::text::{Text, boundaries};
 use crate::runtime::{Error, choose};
-use bstr::ByteSlice;
 
 /// The differences that a comparison overlooks. `FromStr` takes `case`, `space` or `case,space`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -42,6 +42,48 @@ fn is_space(byte: u8) -> bool {
     (byte == b' ') | (byte.wrapping_sub(b'\t') < 5)
 }
 
+/// The bytes from here on start a character of several bytes.
+const FIRST_LEAD: u8 = 0xc0;
+
+/// For each first byte of a character, a bit for each second byte with which some character is
+/// changed by a fold. Most of any script is not, and is copied with the ASCII around it.
+static CHANGING: LazyLock<[u64; 64]> = LazyLock::new(|| {
+    let mut table = [0; 64];
+    // Characters of four bytes are rare, and too many to try each.
+    table[usize::from(0xf0 - FIRST_LEAD)..].fill(u64::MAX);
+    let changes = |&it: &char| it.is_whitespace() || it == 'ς' || it.to_lowercase().ne([it]);
+    for character in ('\u{80}'..='\u{ffff}').filter(changes) {
+        let mut bytes = [0; 4];
+        character.encode_utf8(&mut bytes);
+        table[usize::from(bytes[0] - FIRST_LEAD)] |= 1 << (bytes[1] % 64);
+    }
+    table
+});
+
+/// Returns whether a fold may change the character of several bytes that starts `text`.
+#[inline(always)]
+fn may_change(text: &[u8]) -> bool {
+    let &[first, second, ..] = text else { return false };
+    CHANGING[usize::from(first % 64)] >> (second % 64) & 1 == 1
+}
+
+/// Returns the first block of a text, which is copied to `padded` if it is short.
+#[inline(always)]
+fn first_block<'a>(text: &'a [u8], padded: &'a mut [u8; BLOCK]) -> &'a [u8; BLOCK] {
+    text.first_chunk().unwrap_or_else(|| {
+        *padded = [0; BLOCK];
+        padded[..text.len()].copy_from_slice(text);
+        padded
+    })
+}
+
+/// The start of a block, in which each byte folds to one byte or to none.
+struct Simple {
+    len: usize,
+    /// A bit for each byte that has a folded byte of its own.
+    kept: u64,
+}
+
 /// Folds a text piece by piece. Bytes that are not UTF-8 stay as they are.
 #[derive(Clone, Copy)]
 pub struct Folder {
@@ -58,45 +100,47 @@ impl Folder {
     pub fn fold(&mut self, mut piece: &[u8], folded: &mut Vec<u8>) -> Result<(), Error> {
         folded.clear();
         folded.try_reserve(piece.len() + BLOCK)?;
-        while let Some(first) = piece.first() {
-            let used = if first.is_ascii() {
-                let run = piece.find_non_ascii_byte().unwrap_or(piece.len());
-                self.ascii(&piece[..run], folded);
-                run
-            } else {
-                self.character(piece, |bytes| folded.extend_from_slice(bytes))
-            };
-            piece = &piece[used..];
+        let mut padded = [0; BLOCK];
+        while !piece.is_empty() {
+            let block = first_block(piece, &mut padded);
+            let Simple { len, kept } = self.simple(block, piece);
+            self.append(block, kept, folded);
+            piece = &piece[len..];
+            if len < BLOCK && !piece.is_empty() {
+                piece = &piece[self.character(piece, |bytes| folded.extend_from_slice(bytes))..];
+            }
         }
         Ok(())
     }
 
-    fn ascii(&mut self, run: &[u8], folded: &mut Vec<u8>) {
-        let start = folded.len();
-        if self.fold.space {
-            let (blocks, rest) = run.as_chunks();
-            blocks.iter().for_each(|block| self.squeeze(block, folded));
-            for &byte in rest {
-                let space = is_space(byte);
-                folded.push(if space { b' ' } else { byte });
-                folded.truncate(folded.len() - usize::from(space & self.after_space));
-                self.after_space = space;
-            }
-        } else {
-            folded.extend_from_slice(run);
+    /// Passes over the first block of `text`, up to a character beyond ASCII that may change.
+    #[inline(always)]
+    fn simple(&mut self, block: &[u8; BLOCK], text: &[u8]) -> Simple {
+        let mut leads = mask(block, |byte| byte >= FIRST_LEAD);
+        while leads != 0 && !may_change(&text[leads.trailing_zeros() as usize..]) {
+            leads &= leads - 1;
         }
-        if self.fold.case {
-            folded[start..].make_ascii_lowercase();
+        let len = text.len().min(leads.trailing_zeros() as usize);
+        if len == 0 {
+            return Simple { len, kept: 0 };
         }
+        let spaces = if self.fold.space { mask(block, is_space) } else { 0 };
+        let after_spaces = spaces << 1 | u64::from(self.after_space);
+        self.after_space = spaces >> (len - 1) & 1 == 1;
+        Simple { len, kept: !(spaces & after_spaces) & u64::MAX >> (BLOCK - len) }
     }
 
-    /// Appends ASCII bytes with one space for each run of white space.
-    fn squeeze(&mut self, block: &[u8; BLOCK], folded: &mut Vec<u8>) {
+    /// Appends the `kept` bytes of a block, with those of ASCII folded.
+    #[inline(always)]
+    fn append(&self, block: &[u8; BLOCK], mut kept: u64, folded: &mut Vec<u8>) {
         let mut window = [0; 2 * BLOCK];
-        for (to, &byte) in window.iter_mut().zip(block) {
-            *to = if is_space(byte) { b' ' } else { byte };
+        window[..BLOCK].copy_from_slice(block);
+        if self.fold.space {
+            window[..BLOCK].iter_mut().for_each(|it| *it = if is_space(*it) { b' ' } else { *it });
         }
-        let mut kept = self.survivors(block);
+        if self.fold.case {
+            window[..BLOCK].make_ascii_lowercase();
+        }
         while kept != 0 {
             // A copy of fixed size that is then cut back is quicker than an exact one.
             let from = kept.trailing_zeros() as usize;
@@ -116,9 +160,6 @@ impl Folder {
         match character {
             _ if space && self.after_space => {}
             _ if space => emit(b" "),
-            Some(ascii @ '\0'..='\x7f') if self.fold.case => {
-                emit(&[ascii.to_ascii_lowercase() as u8])
-            }
             // Σ has two lower-case forms, by its place in the word.
             Some('ς') if self.fold.case => emit("σ".as_bytes()),
             Some(character) if self.fold.case => {
@@ -130,15 +171,6 @@ impl Folder {
         }
         self.after_space = space;
         len
-    }
-
-    /// Passes over ASCII bytes, and returns a bit for each that has a folded byte of its own.
-    #[inline]
-    fn survivors(&mut self, block: &[u8; BLOCK]) -> u64 {
-        let spaces = if self.fold.space { mask(block, is_space) } else { 0 };
-        let after_spaces = spaces << 1 | u64::from(self.after_space);
-        self.after_space = spaces >> (BLOCK - 1) == 1;
-        !(spaces & after_spaces)
     }
 }
 
@@ -191,26 +223,30 @@ impl<'a> Unfolder<'a> {
 
     /// Stops at `target`. If that splits a character, stops before it, or after it to `round_up`.
     fn advance(&mut self, target: u64, round_up: bool) -> Result<u64, Error> {
+        let mut padded = [0; BLOCK];
         loop {
             let tail = self.text.tail(self.original)?;
             let mut rest = tail;
             let mut stopped = tail.is_empty();
             while !rest.is_empty() && !stopped {
-                if let Some(block) = rest.first_chunk()
-                    && block.is_ascii()
-                {
-                    let mut kept = self.folder.survivors(block);
-                    let count = u64::from(kept.count_ones());
-                    let wanted = target.saturating_sub(self.folded);
-                    stopped = wanted < count;
-                    let mut len = BLOCK;
-                    if stopped {
-                        (0..wanted).for_each(|_| kept &= kept - 1);
-                        len = kept.trailing_zeros() as usize;
-                        // A byte that survives does not continue a run of white space.
-                        self.folder.after_space = false;
-                    }
-                    (self.folded, rest) = (self.folded + wanted.min(count), &rest[len..]);
+                let Simple { len, mut kept } =
+                    self.folder.simple(first_block(rest, &mut padded), rest);
+                let (count, wanted) =
+                    (u64::from(kept.count_ones()), target.saturating_sub(self.folded));
+                if wanted < count {
+                    (0..wanted).for_each(|_| kept &= kept - 1);
+                    let at = tail.len() - rest.len() + kept.trailing_zeros() as usize;
+                    let (before, after) = boundaries(tail, at);
+                    let stop = if round_up { after } else { before };
+                    // The character that is split, if any, is its own folded form.
+                    self.folded = self.folded + wanted + stop as u64 - at as u64;
+                    // A byte that is kept does not continue a run of white space.
+                    self.folder.after_space = false;
+                    self.original += stop as u64;
+                    return Ok(self.original);
+                }
+                (self.folded, rest) = (self.folded + count, &rest[len..]);
+                if len == BLOCK || rest.is_empty() {
                     continue;
                 }
                 let (mut folder, mut folded) = (self.folder, self.folded);
@@ -249,3 +285,6 @@ impl<'a> Unfolder<'a> {
         std::iter::from_fn(move || next().transpose())
     }
 }
+
+#[cfg(test)]
+mod tests;
