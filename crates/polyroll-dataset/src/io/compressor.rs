@@ -15,6 +15,8 @@ use crate::runtime::{Error, Lanes};
 pub struct Compress {
     kind: Option<Compression>,
     level: u32,
+    /// Whether it is an input's, which nobody has asked for by name.
+    is_inherited: bool,
     members: Members,
 }
 
@@ -27,7 +29,7 @@ impl Compress {
             Some(Compression::Zstd) => 3,
             Some(Compression::Bzip2) => 9,
         };
-        Self { kind, level, members: Members::One }
+        Self { kind, level, is_inherited: true, members: Members::One }
     }
 
     /// Returns the compression of a file with this name, at the default level.
@@ -81,11 +83,10 @@ impl FromStr for Compress {
                 return Err(Error::usage(format!("unknown compression {text:?}: {choices}")));
             }
         };
+        let named = Self { is_inherited: false, ..Self::like(kind) };
         match level.map(str::parse) {
-            None => Ok(Self::like(kind)),
-            Some(Ok(level)) if (1..=most).contains(&level) => {
-                Ok(Self { level, ..Self::like(kind) })
-            }
+            None => Ok(named),
+            Some(Ok(level)) if (1..=most).contains(&level) => Ok(Self { level, ..named }),
             Some(_) => Err(Error::usage(format!("the level of {name} is from 1 to {most}"))),
         }
     }
@@ -108,7 +109,10 @@ impl<'a> Compressor<'a> {
         let level = compress.level;
         Ok(match compress.kind {
             None => Self::None(out),
-            Some(Compression::Gzip) => Self::Gzip(Gzip::new(out, level, compress.members, lanes)?),
+            Some(Compression::Gzip) => {
+                let gzip = Gzip::new(out, level, compress.members, lanes)?;
+                Self::Gzip(if compress.is_inherited { gzip.quicker() } else { gzip })
+            }
             Some(Compression::Zstd) => Self::Zstd(Zstd::new(out, level, lanes)?),
             Some(Compression::Xz) => {
                 let stream =

@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 use std::ops::Range;
 
-use flate2::write::DeflateEncoder;
-use flate2::{Compression, Crc};
+use flate2::write::{DeflateEncoder, ZlibEncoder};
+use flate2::{Compress, Compression, Crc};
 use rayon::prelude::*;
 
 use super::warc::{self, Frame};
@@ -12,6 +12,13 @@ use crate::runtime::Lanes;
 
 /// What one thread takes at a time. Starting afresh after so much costs well under 1% of the size.
 const BLOCK: usize = 1 << 20;
+
+/// How far back deflate can refer.
+const WINDOW: usize = 32 << 10;
+
+/// It tries a quarter as many earlier matches as level 6. Blocks that refer to the text before
+/// them win back most of the size that this costs.
+const QUICKER_LEVEL: u32 = 5;
 
 /// A member's header: deflate, with no name and no time.
 const HEADER: &[u8] = b"\x1f\x8b\x08\0\0\0\0\0\0\xff";
@@ -42,12 +49,19 @@ pub(super) struct Gzip<'a> {
     members: Members,
     lanes: &'a Lanes,
     waiting: Vec<u8>,
+    /// The end of the text that has been written, if a block may refer to the text before it.
+    history: Option<Vec<u8>>,
     /// Of all the text, if that is one member.
     crc: Crc,
 }
 
 fn trailer(crc: &Crc) -> impl Iterator<Item = u8> + use<> {
     [crc.sum(), crc.amount()].into_iter().flat_map(u32::to_le_bytes)
+}
+
+/// Returns the end of a text that deflate can refer to from what follows.
+fn window(text: &[u8]) -> &[u8] {
+    &text[text.len().saturating_sub(WINDOW)..]
 }
 
 impl<'a> Gzip<'a> {
@@ -61,7 +75,18 @@ impl<'a> Gzip<'a> {
             out.write_all(HEADER)?;
         }
         let level = Compression::new(level);
-        Ok(Self { out, level, members, lanes, waiting: Vec::new(), crc: Crc::new() })
+        Ok(Self { out, level, members, lanes, waiting: Vec::new(), history: None, crc: Crc::new() })
+    }
+
+    /// Writes one member at about the size of level 6, in less time. Small members have no text
+    /// before them to make up for a lower level, so they keep theirs.
+    pub(super) fn quicker(self) -> Self {
+        match self.members {
+            Members::One => {
+                Self { level: Compression::new(QUICKER_LEVEL), history: Some(Vec::new()), ..self }
+            }
+            _ => self,
+        }
     }
 
     pub(super) fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
@@ -96,15 +121,27 @@ impl<'a> Gzip<'a> {
     /// Writes what is waiting as a part of the one member. Each block ends on a byte boundary, so
     /// that they join into one stream.
     fn write_blocks(&mut self) -> io::Result<()> {
-        let blocks = self.waiting.par_chunks(BLOCK).with_max_len(1).map(|block| {
-            let mut encoder = DeflateEncoder::new(Vec::new(), self.level);
+        let Self { waiting, history, level, .. } = &*self;
+        let blocks = waiting.par_chunks(BLOCK).enumerate().with_max_len(1).map(|(index, block)| {
+            let mut deflate = Compress::new(*level, false);
+            if let Some(history) = history {
+                let before = if index == 0 { history } else { window(&waiting[..index * BLOCK]) };
+                deflate.set_dictionary(before)?;
+            }
+            // Only this encoder takes a prepared state, and that state writes no zlib header.
+            let mut encoder = ZlibEncoder::new_with_compress(Vec::new(), deflate);
             encoder.write_all(block).and_then(|()| encoder.flush())?;
-            Ok(std::mem::take(encoder.get_mut()))
+            let mut crc = Crc::new();
+            crc.update(block);
+            Ok((std::mem::take(encoder.get_mut()), crc))
         });
-        for block in blocks.collect::<io::Result<Vec<_>>>()? {
+        for (block, crc) in blocks.collect::<io::Result<Vec<_>>>()? {
             self.out.write_all(&block)?;
+            self.crc.combine(&crc);
         }
-        self.crc.update(&self.waiting);
+        if let Some(history) = &mut self.history {
+            *history = window(&self.waiting).to_vec();
+        }
         self.waiting.clear();
         Ok(())
     }
@@ -180,4 +217,44 @@ fn append_member(text: &[u8], deflated: &[u8], members: Members, out: &mut Vec<u
     let mut crc = Crc::new();
     crc.update(text);
     out.extend(trailer(&crc));
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Read;
+
+    use super::*;
+    use crate::runtime::Budget;
+
+    #[test]
+    fn blocks_that_refer_back_give_one_sound_member_on_any_number_of_threads() {
+        // Noise with a period that fits the window, which a block that starts afresh must store.
+        let mut rng = fastrand::Rng::with_seed(1);
+        let period = Vec::from_iter((0..20_000).map(|_| rng.u8(..)));
+        for len in [0, 100, 4 * BLOCK, 5 * BLOCK + 7] {
+            let text = Vec::from_iter(period.iter().copied().cycle().take(len));
+            let compress = |is_quicker| {
+                let (mut out, lanes) = (Vec::new(), Lanes::new(Budget(1 << 30)));
+                let mut gzip = Gzip::new(&mut out, QUICKER_LEVEL, Members::One, &lanes).unwrap();
+                if is_quicker {
+                    gzip = gzip.quicker();
+                }
+                let mut rest = &text[..];
+                while !rest.is_empty() {
+                    rest = &rest[gzip.write(rest).unwrap()..];
+                }
+                gzip.finish().unwrap();
+                out
+            };
+            let [one, three] = [1, 3].map(|threads| {
+                let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+                pool.install(|| compress(true))
+            });
+            let mut read = Vec::new();
+            flate2::read::GzDecoder::new(&one[..]).read_to_end(&mut read).unwrap();
+            assert!(one == three && read == text, "{len} bytes");
+            let spared = (len / BLOCK).saturating_sub(1) * period.len() / 2;
+            assert!(one.len() + spared <= compress(false).len(), "{len} bytes");
+        }
+    }
 }
