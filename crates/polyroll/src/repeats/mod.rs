@@ -20,7 +20,8 @@
 //!    anchors. Neighbouring windows with one anchor form a *segment*, of which there is one for
 //!    about 35 bytes when `min_len` is 100. A copy of nearby text is settled on the spot.
 //! 2. **Partition** the segments by their anchor's fingerprint. Most are alone, and end here.
-//! 3. **Resolve** each group by comparing bytes outwards from the anchors.
+//! 3. **Resolve** each group by comparing bytes outwards from the anchors. The first matches are
+//!    followed along the text, which spares the other segments of a long copy.
 //! 4. **Spans** are merged from the windows that were marked.
 //!
 //! This module runs on one thread, in memory. The crate `polyroll-corpus` drives the same stages
@@ -29,6 +30,7 @@
 mod anchors;
 mod follow;
 mod marks;
+mod matches;
 mod member;
 mod outline;
 mod partition;
@@ -42,6 +44,7 @@ mod shard;
 #[doc(hidden)]
 pub mod stages {
     pub use super::marks::{Covered, Mark, Marks, spans};
+    pub use super::matches::{FIRST_PARTITIONS, Matches};
     pub use super::member::{Member, halves};
     pub use super::partition::{Gatherer, PARTITIONS, Partitioned, Sampled, Sieve};
     pub use super::plan::{Plan, Rule};
@@ -181,34 +184,29 @@ fn run(plan: &Plan, theirs: &[Pack<'_>], ours: &[Pack<'_>]) -> Vec<Span> {
             pieces.extend(cuts.into_iter().map(|(text, layout)| (text, layout, side)));
         }
     }
-    let shards = pieces.iter().map(|(text, layout, side)| (Shard { text, layout }, *side));
+    let shards = Vec::from_iter(pieces.iter().map(|(text, layout, _)| Shard { text, layout }));
+    let sides = Vec::from_iter(pieces.iter().map(|piece| piece.2));
 
-    let mut marks = alloc::vec![Marks::default(); pieces.len()];
+    let mut marks = alloc::vec![Marks::default(); shards.len()];
     let mut sampler = Sampler::default();
-    let sample =
-        |((shard, side), marks)| Partitioned::new(plan, sampler.sample(plan, shard, side, marks));
-    let partitioned: Vec<_> = shards.clone().zip(&mut marks).map(sample).collect();
+    let sample = |(rank, marks)| {
+        Partitioned::new(plan, sampler.sample(plan, shards[rank], sides[rank], marks))
+    };
+    let mut segments = Vec::from_iter(marks.iter_mut().enumerate().map(sample));
 
-    let sampled = shards.zip(&partitioned);
-    let sampled: Vec<_> = sampled
-        .map(|((shard, side), segments)| Sampled { text: shard.own_text(), side, segments })
-        .collect();
-    let their_shards = sampled.partition_point(|shard| shard.side == Side::Theirs);
-    let (mut resolver, mut gatherer) =
-        (Resolver::new(plan, their_shards as u64), Gatherer::default());
-    for partition in 0..PARTITIONS {
-        resolver.resolve(gatherer.gather(plan, &sampled, partition));
-        for (index, run) in resolver.runs.iter().enumerate() {
-            if let Some((rank, start)) =
-                resolver.runs.get(index + 16).map(|it| plan.split(it.start))
-            {
-                marks[rank].prefetch(plan, start);
-            }
-            let (rank, start) = plan.split(run.start);
-            marks[rank].add(plan, start, run.len, run.source);
+    let mut matches = alloc::vec![Matches::default(); shards.len()];
+    resolve(plan, &Sampled::all(&shards, &sides, &segments), 0..FIRST_PARTITIONS, |runs| {
+        mark(plan, runs, &mut marks);
+        for run in runs {
+            let (rank, window) = plan.split(run.start);
+            matches[rank].add(plan, window, run);
         }
-        resolver.runs.clear();
+    });
+    for (rank, (matches, segments)) in matches.into_iter().zip(&mut segments).enumerate() {
+        mark(plan, &matches.follow(plan, &shards, rank, segments), &mut marks);
     }
+    let sampled = Sampled::all(&shards, &sides, &segments);
+    resolve(plan, &sampled, FIRST_PARTITIONS..PARTITIONS, |runs| mark(plan, runs, &mut marks));
 
     let covered = marks.into_iter().zip(&pieces);
     let covered = covered.flat_map(|(marks, piece)| spans(plan, &piece.1, &marks.finish(plan)));
@@ -221,6 +219,34 @@ fn run(plan: &Plan, theirs: &[Pack<'_>], ours: &[Pack<'_>]) -> Vec<Span> {
         end: end as usize,
     };
     spans.into_iter().map(narrow).collect()
+}
+
+/// Hands `each` the runs of each of some partitions.
+fn resolve(
+    plan: &Plan,
+    shards: &[Sampled<'_>],
+    partitions: Range<usize>,
+    mut each: impl FnMut(&[Run]),
+) {
+    let their_shards = shards.partition_point(|shard| shard.side == Side::Theirs);
+    let (mut resolver, mut gatherer) =
+        (Resolver::new(plan, their_shards as u64), Gatherer::default());
+    for partition in partitions {
+        resolver.resolve(gatherer.gather(plan, shards, partition));
+        each(&resolver.runs);
+        resolver.runs.clear();
+    }
+}
+
+/// Adds runs to the marks of their shards.
+fn mark(plan: &Plan, runs: &[Run], marks: &mut [Marks]) {
+    for (index, run) in runs.iter().enumerate() {
+        if let Some((rank, start)) = runs.get(index + 16).map(|it| plan.split(it.start)) {
+            marks[rank].prefetch(plan, start);
+        }
+        let (rank, start) = plan.split(run.start);
+        marks[rank].add(plan, start, run.len, run.source);
+    }
 }
 
 #[cfg(test)]

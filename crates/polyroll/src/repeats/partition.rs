@@ -8,6 +8,7 @@ use core::ops::Range;
 use super::member::Member;
 use super::plan::{Plan, Rule};
 use super::sample::Segment;
+use super::shard::Shard;
 use crate::Side;
 use crate::kernel::{advise_huge_pages, populate, prefetch};
 
@@ -85,6 +86,27 @@ impl Partitioned {
                 anchor: (word >> (64 - ANCHOR_BITS)) as u32,
             },
         }
+    }
+
+    /// Drops the segments that fail `test`.
+    pub(super) fn retain(&mut self, test: impl Fn(Segment) -> bool) {
+        let mut kept = 0;
+        for partition in 0..PARTITIONS {
+            let range = self.range(partition);
+            self.starts[partition] = kept as u32;
+            // A branch on each would be mispredicted.
+            for index in range {
+                let segment = self.get(index);
+                self.words[kept] = self.words[index];
+                if let Some(anchor) = self.anchors.get_mut(kept) {
+                    *anchor = segment.anchor;
+                }
+                kept += usize::from(test(segment));
+            }
+        }
+        self.starts[PARTITIONS] = kept as u32;
+        self.words.truncate(kept);
+        self.anchors.truncate(kept);
     }
 
     /// Where the segments of one partition are among all.
@@ -178,6 +200,15 @@ pub struct Sampled<'a> {
     pub side: Side,
     /// Its segments.
     pub segments: &'a Partitioned,
+}
+
+impl<'a> Sampled<'a> {
+    /// Joins the shards with their sides and their segments.
+    pub fn all(shards: &[Shard<'a>], sides: &[Side], segments: &'a [Partitioned]) -> Vec<Self> {
+        let each = shards.iter().zip(sides).zip(segments);
+        each.map(|((shard, &side), segments)| Self { text: shard.own_text(), side, segments })
+            .collect()
+    }
 }
 
 /// Collects the segments of a partition that may match another. It keeps its buffers for the next.

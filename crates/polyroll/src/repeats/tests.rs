@@ -144,6 +144,23 @@ fn groups_too_large_for_outlines_agree_with_the_definition() {
 }
 
 #[test]
+fn long_copies_of_other_shards_agree_with_the_definition() {
+    let mut rng = Rng::with_seed(6);
+    for len in [8, 20, 50, 100, 500].repeat(6).into_iter().chain([2200]) {
+        let mut text = Vec::from_iter((0..30 * len).map(|_| rng.u8(..)));
+        // Copies of copies, each with one new byte after it.
+        for _ in 0..4 {
+            let start = rng.usize(..text.len() - 20 * len);
+            text.extend_from_within(start..start + rng.usize(len..20 * len));
+            text.push(rng.u8(..));
+        }
+        // Documents that end within a copy, or within its source.
+        let documents = Vec::from_iter(text.chunks(rng.usize(5 * len..40 * len)).map(Vec::from));
+        check(&mut rng, &documents, len, len <= 100);
+    }
+}
+
+#[test]
 fn self_similar_words_agree_with_the_definition() {
     let mut rng = Rng::with_seed(4);
     let thue_morse: Vec<u8> = (0..9000u32).map(|i| b'a' + i.count_ones() as u8 % 2).collect();

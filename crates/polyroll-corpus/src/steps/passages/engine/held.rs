@@ -1,65 +1,122 @@
 //! Resolves shards that are all in memory, a partition to a thread.
 
+use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use polyroll::repeats::stages::{Gatherer, Marks, PARTITIONS, Plan, Resolver, Run, Sampled};
+use polyroll::repeats::stages::{
+    FIRST_PARTITIONS, Gatherer, Marks, Matches, PARTITIONS, Plan, Resolver, Run, Sampled, Shard,
+    Side,
+};
 use rayon::prelude::*;
 
-use super::stored::{self, StoredShard};
+use super::stored::StoredShard;
 use super::{Error, Setup, lock};
 
 /// Runs that a thread collects before it takes the shards' locks.
 const BATCH: usize = 1 << 14;
 
-pub(super) fn resolve(setup: &Setup, shards: &mut [StoredShard]) -> Result<(), Error> {
+/// What has been found in one shard.
+struct Findings {
+    marks: Marks,
+    /// They are gathered until they have been followed.
+    matches: Option<Matches>,
+}
+
+pub(super) fn resolve(setup: &Setup, stored: &mut [StoredShard]) -> Result<(), Error> {
     let plan = &setup.plan;
-    let (segments, marks): (Vec<_>, Vec<_>) = (shards.iter_mut())
+    let (mut segments, findings): (Vec<_>, Vec<_>) = (stored.iter_mut())
         .filter_map(|shard| shard.held.take())
-        .map(|(segments, marks)| (segments, Mutex::new(marks)))
-        .unzip();
-    let sampled: Vec<_> = (shards.iter().zip(&segments))
-        .map(|(shard, segments)| Sampled {
-            text: shard.held_text(),
-            side: shard.unit.side,
-            segments,
+        .map(|(segments, marks)| {
+            (segments, Mutex::new(Findings { marks, matches: Some(Matches::default()) }))
         })
-        .collect();
-    let their_shards = stored::count_theirs(shards) as u64;
-    let next = AtomicUsize::new(0);
-    (0..rayon::current_num_threads()).into_par_iter().with_max_len(1).try_for_each(|_| {
-        let (mut resolver, mut gatherer) = (Resolver::new(plan, their_shards), Gatherer::default());
-        let mut by_rank = vec![Vec::new(); sampled.len()];
-        // Partitions differ in their work, so each thread takes the next as it becomes free.
-        while let partition @ ..PARTITIONS = next.fetch_add(1, Relaxed) {
-            setup.check()?;
-            setup.resolved(partition as u64, PARTITIONS as u64);
-            resolver.resolve(gatherer.gather(plan, &sampled, partition));
-            if resolver.runs.len() >= BATCH {
-                deliver(plan, &mut resolver.runs, &mut by_rank, &marks);
-            }
-        }
-        deliver(plan, &mut resolver.runs, &mut by_rank, &marks);
-        Ok::<_, Error>(())
-    })?;
-    drop(segments);
-    shards.par_iter_mut().zip(marks).try_for_each(|(shard, marks)| {
-        shard.set_marks(plan, std::mem::take(&mut *lock(&marks)), &setup.results)
+        .unzip();
+    let layouts = stored.par_iter().map(StoredShard::layout).collect::<Result<Vec<_>, _>>()?;
+    let shards = Vec::from_iter(
+        stored.iter().zip(&layouts).map(|(it, layout)| Shard { text: it.whole_text(), layout }),
+    );
+    let sides = Vec::from_iter(stored.iter().map(|shard| shard.unit.side));
+
+    let sampled = Sampled::all(&shards, &sides, &segments);
+    resolve_partitions(setup, &sampled, 0..FIRST_PARTITIONS, &findings)?;
+    let matches = Vec::from_iter(findings.iter().filter_map(|it| lock(it).matches.take()));
+    segments.par_iter_mut().zip(matches).enumerate().try_for_each_init(
+        || Delivery::new(plan, &findings),
+        |delivery, (rank, (segments, matches))| {
+            delivery.deliver(&mut matches.follow(plan, &shards, rank, segments));
+            setup.check()
+        },
+    )?;
+    let sampled = Sampled::all(&shards, &sides, &segments);
+    resolve_partitions(setup, &sampled, FIRST_PARTITIONS..PARTITIONS, &findings)?;
+
+    drop((segments, layouts));
+    stored.par_iter_mut().zip(findings).try_for_each(|(shard, findings)| {
+        shard.set_marks(plan, std::mem::take(&mut lock(&findings).marks), &setup.results)
     })
 }
 
-fn deliver(plan: &Plan, runs: &mut Vec<Run>, by_rank: &mut [Vec<Run>], marks: &[Mutex<Marks>]) {
-    // Sorted by shard first, so that each lock is taken once.
-    for run in runs.drain(..) {
-        let (rank, start) = plan.split(run.start);
-        by_rank[rank].push(Run { start: start.into(), ..run });
-    }
-    for (runs, marks) in by_rank.iter_mut().zip(marks).filter(|(runs, _)| !runs.is_empty()) {
-        let mut marks = lock(marks);
-        for (index, run) in runs.iter().enumerate() {
-            runs.get(index + 16).inspect(|ahead| marks.prefetch(plan, ahead.start as u32));
-            marks.add(plan, run.start as u32, run.len, run.source);
+fn resolve_partitions(
+    setup: &Setup,
+    shards: &[Sampled],
+    partitions: Range<usize>,
+    findings: &[Mutex<Findings>],
+) -> Result<(), Error> {
+    let (plan, next) = (&setup.plan, AtomicUsize::new(partitions.start));
+    let their_shards = shards.partition_point(|shard| shard.side == Side::Theirs) as u64;
+    (0..rayon::current_num_threads()).into_par_iter().with_max_len(1).try_for_each(|_| {
+        let (mut resolver, mut gatherer) = (Resolver::new(plan, their_shards), Gatherer::default());
+        let mut delivery = Delivery::new(plan, findings);
+        // Partitions differ in their work, so each thread takes the next as it becomes free.
+        while let partition = next.fetch_add(1, Relaxed)
+            && partition < partitions.end
+        {
+            setup.check()?;
+            setup.resolved(partition as u64, PARTITIONS as u64);
+            resolver.resolve(gatherer.gather(plan, shards, partition));
+            if resolver.runs.len() >= BATCH {
+                delivery.deliver(&mut resolver.runs);
+            }
         }
-        runs.clear();
+        delivery.deliver(&mut resolver.runs);
+        Ok(())
+    })
+}
+
+/// Takes one thread's runs to their shards.
+struct Delivery<'a> {
+    plan: &'a Plan,
+    findings: &'a [Mutex<Findings>],
+    by_rank: Vec<Vec<Run>>,
+    /// The ranks that have any.
+    ranks: Vec<usize>,
+}
+
+impl<'a> Delivery<'a> {
+    fn new(plan: &'a Plan, findings: &'a [Mutex<Findings>]) -> Self {
+        Self { plan, findings, by_rank: vec![Vec::new(); findings.len()], ranks: Vec::new() }
+    }
+
+    fn deliver(&mut self, runs: &mut Vec<Run>) {
+        let Self { plan, findings, by_rank, ranks } = self;
+        // Sorted by shard first, so that each lock is taken once.
+        for run in runs.drain(..) {
+            let (rank, _) = plan.split(run.start);
+            ranks.extend(by_rank[rank].is_empty().then_some(rank));
+            by_rank[rank].push(run);
+        }
+        for rank in ranks.drain(..) {
+            let (runs, first) = (&mut by_rank[rank], rank as u64 * plan.stride() as u64);
+            let window = |run: &Run| (run.start - first) as u32;
+            let Findings { marks, matches } = &mut *lock(&findings[rank]);
+            for (index, run) in runs.iter().enumerate() {
+                runs.get(index + 16).inspect(|ahead| marks.prefetch(plan, window(ahead)));
+                marks.add(plan, window(run), run.len, run.source);
+            }
+            if let Some(matches) = matches {
+                runs.iter().for_each(|run| matches.add(plan, window(run), run));
+            }
+            runs.clear();
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! What the engine keeps of a shard.
 
-use polyroll::repeats::stages::{Layout, Mark, Marks, Partitioned, Plan, Segment, Side};
+use polyroll::repeats::stages::{Layout, Mark, Marks, Matches, Partitioned, Plan, Segment, Side};
 use polyroll_dataset::runtime::{Blob, Numbers, Store};
 
 use super::{Error, Unit};
@@ -53,7 +53,12 @@ impl StoredShard {
 
     /// The text from the first window on, of a shard that is in memory.
     pub(super) fn held_text(&self) -> &[u8] {
-        &self.text.in_memory().expect("held shards are never spilled")[self.lookback..]
+        &self.whole_text()[self.lookback..]
+    }
+
+    /// The text with its lookback, of a shard that is in memory.
+    pub(super) fn whole_text(&self) -> &[u8] {
+        self.text.in_memory().expect("held shards are never spilled")
     }
 
     /// The segments of a shard that is in memory, with their whole keys.
@@ -85,7 +90,9 @@ impl StoredShard {
         let text =
             if let Blob::Pages(pages, _) = &self.text { pages.len() } else { self.text.len() };
         let segments = self.held.as_ref().map_or(0, |(segments, _)| segments.memory_usage());
-        text + self.layout.len() + segments + Marks::memory_usage(plan)
+        // Resolving decodes a copy of the layout.
+        let resolving = self.layout.len() + Matches::memory_usage(plan);
+        text + self.layout.len() + segments + Marks::memory_usage(plan) + resolving
     }
 }
 
