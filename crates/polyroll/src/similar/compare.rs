@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 use super::TooLarge;
 use super::plan::Plan;
 use super::set::ShingleSet;
-use super::shingles::Shingler;
+use super::shingles::{Shingler, differing_part};
 use super::sketch::{NARROW, Sketch};
 
 /// The records that have a sketch, by numbers of the caller's choice.
@@ -73,7 +73,7 @@ impl Comparer {
         let ([their_sketch, our_spelling, their_spelling], ours) = (buffers, Sketch::read(sketch));
         mark(ours, tokens);
 
-        let (mut unread, mut spelling, mut is_filled) = (Some(our_spelling), &[][..], false);
+        let (mut unread, mut spelling) = (Some(our_spelling), &[][..]);
         let threshold = plan.rule.threshold;
         for other in others {
             let theirs = Sketch::read(survivors.sketch(other, their_sketch)?);
@@ -86,11 +86,11 @@ impl Comparer {
             }
             let shared = match survivors.spelling(other, their_spelling)? {
                 same if same == spelling => ours.outline.size,
+                _ if plan.rule.identical => 0,
                 different => {
-                    if !core::mem::replace(&mut is_filled, true) {
-                        set.fill(plan, spelling, shingler)?;
-                    }
-                    set.shared(plan, spelling, different, shingler)
+                    let part = differing_part(plan, spelling, different);
+                    set.fill(plan, part, shingler)?;
+                    ours.outline.size - set.lacking(plan, part, different, shingler)
                 }
             };
             let (shared, all) = (u64::from(shared), sizes - u64::from(shared));

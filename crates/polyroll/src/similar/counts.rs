@@ -1,4 +1,4 @@
-//! The second stage: about how often each shingle occurs, in four bits.
+//! About how often each shingle occurs, in four bits.
 
 use alloc::vec::Vec;
 use core::sync::atomic::{AtomicU8, Ordering::Relaxed};

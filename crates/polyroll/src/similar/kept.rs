@@ -1,50 +1,97 @@
 //! The last stage: the index of the kept records, and the search in it for a record's original.
 //!
 //! Each step is dearer than the one before, and none can lose a similar record: a shared token of
-//! the prefixes, the sizes that its place allows, the signatures, all tokens, and the words.
+//! the prefixes, what its two postings allow, the outlines, all tokens, and the words.
 
 use alloc::vec::Vec;
+use core::iter;
 
 use super::TooLarge;
 use super::compare::{Comparer, Original, Survivors};
 use super::plan::Plan;
-use super::postings::{Posting, Postings, Rough};
+use super::postings::{Posting, Postings, prefix, range_of};
 use super::sketch::{Outline, Sketch};
 
+/// A search first takes about so many postings of each list.
+const FIRST_POSTINGS: usize = 16;
+/// Each further step of a search reaches so many times as far.
+const GROWTH: usize = 4;
+
 /// Kept records, in the order in which they were visited.
-#[derive(Default)]
 pub struct Kept {
     numbers: Vec<usize>,
     outlines: Vec<Outline>,
-    postings: Postings,
+    /// By range of tokens, so that each range can be filled on a thread of its own.
+    postings: Vec<Postings>,
+}
+
+/// What an index takes of a survivor.
+pub struct Addition {
+    number: usize,
+    outline: Outline,
+    prefix: Vec<[u8; 4]>,
+}
+
+/// The work of some searches, in about the time that it takes to pass one posting.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Effort {
+    /// What would be the same with a larger index.
+    pub fixed: u64,
+    /// What grows with the index: the postings and candidates of searches that found nothing.
+    pub growing: u64,
+}
+
+impl Effort {
+    const TOKEN: usize = 100;
+    const OUTLINE: usize = 10;
 }
 
 /// A thread's buffers for searching.
 #[derive(Default)]
 pub struct Seeker {
-    /// A bit for each kept record that is among the candidates. It is clear between searches.
-    seen: Vec<u64>,
-    candidates: Vec<u32>,
+    candidates: Candidates,
     sketch: Vec<u8>,
     comparer: Comparer,
+    /// Of its searches so far.
+    pub effort: Effort,
 }
 
-/// Returns each token of a sketch's prefix, as a posting of `kept`.
-#[inline(always)]
-pub(super) fn prefix(
-    plan: &Plan,
-    sketch: Sketch,
-    kept: u32,
-) -> impl Iterator<Item = (u32, Posting)> {
-    let (reach, size) = (plan.rule.threshold.reach(), sketch.outline.size);
-    sketch.prefix.iter().enumerate().map(move |(index, &token)| {
-        let rest = (sketch.len() - index) as u32;
-        let partner = Rough::new((f64::from(rest) * reach - f64::from(size)) as u32);
-        (u32::from_le_bytes(token), Posting { kept, size: Rough::new(size), partner })
-    })
+/// The postings of a token that a search has yet to pass.
+struct Unread<'a> {
+    ours: Posting,
+    theirs: &'a [Posting],
+}
+
+#[derive(Default)]
+struct Candidates {
+    /// Places in the index.
+    places: Vec<u32>,
+    /// A bit for each of those. It is clear between searches.
+    seen: Vec<u64>,
+    /// Room for the places that one list gives.
+    fitting: Vec<u32>,
+}
+
+impl Addition {
+    /// Takes a survivor's number and its sketch.
+    pub fn new(number: usize, sketch: &[u8]) -> Self {
+        let Sketch { outline, prefix, .. } = Sketch::read(sketch);
+        Self { number, outline, prefix: prefix.into() }
+    }
+
+    /// Returns the survivor's number.
+    pub fn number(&self) -> usize {
+        self.number
+    }
 }
 
 impl Kept {
+    /// Returns an empty index that so many threads can fill at once.
+    pub fn new(threads: usize) -> Self {
+        let postings = iter::repeat_with(Postings::default).take(threads).collect();
+        Self { numbers: Vec::new(), outlines: Vec::new(), postings }
+    }
+
     /// Returns how many records it has.
     pub fn count(&self) -> usize {
         self.numbers.len()
@@ -52,88 +99,154 @@ impl Kept {
 
     /// Returns the most bytes that it takes while it grows by a record.
     pub fn memory_usage(&self) -> usize {
-        self.count() * (size_of::<usize>() + size_of::<Outline>()) + self.postings.memory_usage()
+        let postings = self.postings.iter().map(Postings::memory_usage).sum::<usize>();
+        self.count() * (size_of::<usize>() + size_of::<Outline>()) + postings
+    }
+
+    /// Removes all records, and keeps their memory.
+    pub fn clear(&mut self) {
+        self.numbers.clear();
+        self.outlines.clear();
+        self.postings.iter_mut().for_each(Postings::clear);
     }
 
     /// Adds a record.
-    pub fn push(&mut self, plan: &Plan, number: usize, sketch: &[u8]) -> Result<(), TooLarge> {
-        let kept = u32::try_from(self.count()).map_err(|_| TooLarge::Memory)?;
-        let sketch = Sketch::read(sketch);
-        self.numbers.try_reserve(1).and(self.outlines.try_reserve(1))?;
-        self.numbers.push(number);
-        self.outlines.push(sketch.outline);
-        prefix(plan, sketch, kept).try_for_each(|(token, it)| self.postings.push(token, it))
+    pub fn push(&mut self, plan: &Plan, record: Addition) -> Result<(), TooLarge> {
+        self.extend(plan, &[record])?.try_for_each(|fill| fill())
     }
 
-    /// Returns the first record that survivor `number` is similar to, passing over the first `skip`.
+    /// Adds records, once all the tasks that it returns are done. Those may run at the same time.
+    pub fn extend<'a>(
+        &'a mut self,
+        plan: &'a Plan,
+        records: &'a [Addition],
+    ) -> Result<impl Iterator<Item = impl FnOnce() -> Result<(), TooLarge> + Send>, TooLarge> {
+        u32::try_from(self.count() + records.len()).map_err(|_| TooLarge::Memory)?;
+        let (first, ranges) = (self.count() as u32, self.postings.len());
+        self.numbers.try_reserve(records.len()).and(self.outlines.try_reserve(records.len()))?;
+        self.numbers.extend(records.iter().map(|it| it.number));
+        self.outlines.extend(records.iter().map(|it| it.outline));
+        Ok(self.postings.iter_mut().enumerate().map(move |(range, postings)| {
+            move || {
+                records.iter().zip(first..).try_for_each(|(record, place)| {
+                    prefix(plan, &record.outline, &record.prefix, place)
+                        .filter(|&(token, _)| range_of(token, ranges) == range)
+                        .try_for_each(|(token, posting)| postings.push(token, posting))
+                })
+            }
+        }))
+    }
+
+    /// Returns the first record that survivor `number` is similar to. Only the first `among` records
+    /// count, and of those the ones whose numbers `counts` accepts.
     pub fn original<S: Survivors>(
         &self,
         plan: &Plan,
         survivors: &S,
         number: usize,
-        skip: usize,
+        among: usize,
+        counts: impl Fn(usize) -> bool,
         seeker: &mut Seeker,
     ) -> Result<Option<Original>, S::Error> {
-        if skip == self.count() {
+        if among == 0 {
             return Ok(None);
         }
-        let Seeker { seen, candidates, sketch, comparer } = seeker;
+        let Seeker { candidates, sketch, comparer, effort } = seeker;
         let sketch = survivors.sketch(number, sketch)?;
         let ours = Sketch::read(sketch);
-        plan.kernel().run(
-            #[inline(always)]
-            || self.candidates(plan, ours, skip as u32, seen, candidates),
-        );
-        if candidates.is_empty() {
-            return Ok(None);
+        let mut lists = self.lists(plan, ours);
+        effort.fixed += (Effort::TOKEN * ours.prefix.len()) as u64;
+
+        // Only the first similar record is wanted, and lists are in the order of the index. So one
+        // of a crowd stops early in lists that hold most of the index.
+        let postings = lists.iter().map(|list| list.theirs.len()).sum::<usize>();
+        let shares = postings.div_ceil(FIRST_POSTINGS * lists.len().max(1)).max(1);
+        let (mut end, mut work, mut original) = (self.count().div_ceil(shares), 0, None);
+        while !lists.is_empty() && original.is_none() {
+            end = end.min(among);
+            work += plan.kernel().run(
+                #[inline(always)]
+                || candidates.gather(plan, &ours.outline, &self.outlines[..end], &mut lists),
+            );
+            if !candidates.places.is_empty() {
+                let others = candidates.places.iter().map(|&it| self.numbers[it as usize]);
+                let others = others.filter(|&it| counts(it)).inspect(|_| work += ours.len());
+                comparer.compare(plan, survivors, number, sketch, others, |first| {
+                    original = Some(first);
+                    false
+                })?;
+            }
+            lists.retain(|list| list.theirs.first().is_some_and(|it| (it.kept as usize) < among));
+            end = end.saturating_mul(GROWTH);
         }
-        candidates.sort_unstable();
-        let (others, mut original) = (candidates.iter().map(|&it| self.numbers[it as usize]), None);
-        comparer.compare(plan, survivors, number, sketch, others, |first| {
-            original = Some(first);
-            false
-        })?;
+        *(if original.is_some() { &mut effort.fixed } else { &mut effort.growing }) += work as u64;
         Ok(original)
     }
 
-    /// Lists the records that pass all tests that need only the index.
-    #[inline(always)]
-    fn candidates(
-        &self,
-        plan: &Plan,
-        ours: Sketch,
-        skip: u32,
-        seen: &mut Vec<u64>,
-        candidates: &mut Vec<u32>,
-    ) {
-        seen.resize(seen.len().max(self.count().div_ceil(64)), 0);
-        candidates.clear();
-        for (token, us) in prefix(plan, ours, 0) {
-            let Some(lists) = self.postings.get(token) else { continue };
-            for mut list in lists.into_iter().take(if us.is_late() { 1 } else { 2 }) {
-                if skip > 0 {
-                    let recent = list.iter().rev().take_while(|it| it.kept >= skip).count();
-                    list = &list[list.len() - recent..];
-                }
-                let mut len = candidates.len();
-                candidates.resize(len + list.len(), 0);
-                for them in list {
-                    let word = &mut seen[them.kept as usize / 64];
-                    let bit = u64::from(us.fits(*them)) << (them.kept % 64);
-                    candidates[len] = them.kept;
-                    len += usize::from(bit & !*word != 0);
-                    *word |= bit;
-                }
-                candidates.truncate(len);
+    /// Returns the lists in which a record that is similar to `ours` must be.
+    fn lists(&self, plan: &Plan, ours: Sketch) -> Vec<Unread<'_>> {
+        let mut lists = Vec::with_capacity(ours.prefix.len().min(1 << 10));
+        for (token, ours) in prefix(plan, &ours.outline, ours.prefix, 0) {
+            let postings = &self.postings[range_of(token, self.postings.len())];
+            let Some([early, late]) = postings.get(token) else { continue };
+            if !early.is_empty() {
+                lists.push(Unread { ours, theirs: early });
+            }
+            if !late.is_empty() && !ours.is_late() {
+                lists.push(Unread { ours, theirs: late });
             }
         }
+        lists
+    }
+}
+
+impl Candidates {
+    /// Takes the postings of the records that have these `outlines` off the lists, and keeps in order
+    /// the records that pass all tests that need only the index. Returns its effort.
+    #[inline(always)]
+    fn gather(
+        &mut self,
+        plan: &Plan,
+        ours: &Outline,
+        outlines: &[Outline],
+        lists: &mut [Unread],
+    ) -> usize {
+        let Self { places, seen, fitting } = self;
+        seen.resize(seen.len().max(outlines.len().div_ceil(64)), 0);
+        places.clear();
+        let mut effort = 0;
+        for list in lists {
+            let is_due = |it: &Posting| (it.kept as usize) < outlines.len();
+            let due = match list.theirs.last() {
+                Some(last) if is_due(last) => list.theirs.len(),
+                _ => list.theirs.partition_point(is_due),
+            };
+            let (us, due) = (list.ours, list.theirs.split_off(..due).unwrap_or_default());
+            fitting.resize(fitting.len().max(due.len()), 0);
+            let (fitting, mut len) = (&mut fitting[..], 0);
+            for them in due {
+                fitting[len] = them.kept;
+                len += usize::from(us.fits(*them));
+            }
+            for &place in &fitting[..len] {
+                let (word, bit) = (&mut seen[place as usize / 64], 1 << (place % 64));
+                if *word & bit == 0 {
+                    *word |= bit;
+                    places.push(place);
+                }
+            }
+            effort += due.len() + len;
+        }
+        effort += Effort::OUTLINE * places.len();
         let slack = plan.rule.threshold.slack();
-        candidates.retain(
+        places.retain(
             #[inline(always)]
-            |&kept| {
-                seen[kept as usize / 64] = 0;
-                ours.outline.is_near(&self.outlines[kept as usize], slack)
+            |&place| {
+                seen[place as usize / 64] = 0;
+                ours.is_near(&outlines[place as usize], slack)
             },
         );
+        places.sort_unstable();
+        effort
     }
 }

@@ -16,7 +16,8 @@
 //! | Stage | Does |
 //! | --- | --- |
 //! | spell | writes a text's words out, so that equal shingles are equal bytes |
-//! | count | counts the fingerprints of all shingles in a table of small counters |
+//! | sieve | sets aside a text that a sample of its shingles shows to be mostly unique |
+//! | count | counts the fingerprints of the other texts' shingles in a table of small counters |
 //! | sketch | passes over a text with too many unique shingles, and orders the others' by rarity |
 //! | visit | looks the rarest up among the kept texts, and checks a likely one on its words |
 //!
@@ -30,6 +31,7 @@ mod postings;
 mod prefixes;
 mod set;
 mod shingles;
+mod sieve;
 mod sketch;
 #[cfg(test)]
 mod tests;
@@ -45,7 +47,10 @@ pub use threshold::{Threshold, ThresholdError};
 pub use crate::memory::TooLarge;
 
 use crate::Scheme;
-use stages::{Counter, Counts, Kept, Original, Plan, Seeker, Sketcher, Survivors};
+use stages::{
+    Addition, Counter, Counts, Kept, Original, Plan, Sample, Seeker, Sieve, SieveBuffers, Sketcher,
+    Survivors,
+};
 
 /// The stages, for drivers that spread them over threads, disks or machines. They require this
 /// exact version: nothing here is part of the public interface.
@@ -53,9 +58,10 @@ use stages::{Counter, Counts, Kept, Original, Plan, Seeker, Sketcher, Survivors}
 pub mod stages {
     pub use super::compare::{Comparer, Original, Survivors};
     pub use super::counts::{Counter, Counts, Levels};
-    pub use super::kept::{Kept, Seeker};
+    pub use super::kept::{Addition, Effort, Kept, Seeker};
     pub use super::plan::Plan;
     pub use super::prefixes::{PrefixSplitter, SubprefixIndex, TokenClass};
+    pub use super::sieve::{Sample, Sieve, SieveBuffers};
     pub use super::sketch::Sketcher;
 }
 
@@ -168,8 +174,20 @@ fn find<'t>(
         shingles.push(plan.spell([text], &mut all.bytes)?);
         all.spellings.push(start..all.bytes.len());
     }
-    let records =
-        || all.spellings.iter().map(|it| &all.bytes[it.clone()]).zip(shingles.iter().copied());
+    let spellings = || all.spellings.iter().map(|it| &all.bytes[it.clone()]);
+    if !plan.rule.identical {
+        let total = shingles.iter().copied().map(u64::from).sum();
+        let sieve = Sieve::new(plan, 0, Sample::Half, total, counter_bytes, false)?;
+        let mut buffers = SieveBuffers::default();
+        spellings().for_each(|spelling| sieve.add(plan, spelling, &mut buffers));
+        for (spelling, shingles) in spellings().zip(&mut shingles) {
+            if sieve.rules_out(plan, spelling, *shingles, &mut buffers) {
+                // It now takes no more part than a text without words.
+                *shingles = 0;
+            }
+        }
+    }
+    let records = || spellings().zip(shingles.iter().copied());
 
     let counts = Counts::new(shingles.iter().copied().map(u64::from).sum(), counter_bytes, false)?;
     let (mut counter, mut sketcher) = (Counter::default(), Sketcher::default());
@@ -183,15 +201,15 @@ fn find<'t>(
     }
     drop(counts);
 
-    let (mut kept, mut seeker, mut pairs) = (Kept::default(), Seeker::default(), Vec::new());
+    let (mut kept, mut seeker, mut pairs) = (Kept::new(1), Seeker::default(), Vec::new());
     for (number, sketch) in all.sketches.iter().enumerate().filter(|it| !it.1.is_empty()) {
         let Some(copy) = number.checked_sub(others.unwrap_or(0)) else {
-            kept.push(plan, number, sketch)?;
+            kept.push(plan, Addition::new(number, sketch))?;
             continue;
         };
-        match kept.original(plan, &all, number, 0, &mut seeker)? {
+        match kept.original(plan, &all, number, kept.count(), |_| true, &mut seeker)? {
             Some(original) => pairs.push(Pair::new(copy, original.number, original)),
-            None if others.is_none() => kept.push(plan, number, sketch)?,
+            None if others.is_none() => kept.push(plan, Addition::new(number, sketch))?,
             None => {}
         }
     }

@@ -73,6 +73,11 @@ impl Plan {
         if out.len() - first > MOST_BYTES { Err(TooLarge::Record) } else { Ok(shingles as u32) }
     }
 
+    /// Returns whether records must be the same bytes.
+    pub fn is_identical(&self) -> bool {
+        self.rule.identical
+    }
+
     /// Returns what finds its words.
     pub fn splitter(&self) -> Splitter {
         self.splitter

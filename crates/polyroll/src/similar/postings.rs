@@ -5,6 +5,8 @@ use alloc::vec::Vec;
 use hashbrown::HashTable;
 
 use super::TooLarge;
+use super::plan::Plan;
+use super::sketch::Outline;
 
 /// A size in 16 bits. A larger size never gives a smaller number.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -24,19 +26,63 @@ pub(super) struct Posting {
     pub(super) size: Rough,
     /// The size of the largest record that it can be similar to, if this is their first shared token.
     pub(super) partner: Rough,
+    /// The record's signature folded to 56 bits, above a byte that is more than four times the
+    /// record's part of the bits in which two similar records can differ, or else 255. With it a
+    /// long list of short records is passed without a look at their outlines.
+    summary: u64,
+}
+
+/// Returns each token of a record's prefix, with its posting for the place `kept`.
+#[inline(always)]
+pub(super) fn prefix(
+    plan: &Plan,
+    outline: &Outline,
+    tokens: &[[u8; 4]],
+    kept: u32,
+) -> impl Iterator<Item = (u32, Posting)> {
+    let (reach, posting) = (plan.rule.threshold.reach(), Posting::new(plan, outline, kept));
+    let Outline { size, unique, .. } = *outline;
+    tokens.iter().enumerate().map(move |(index, &token)| {
+        let rest = size - unique - index as u32;
+        let partner = Rough::new((f64::from(rest) * reach - f64::from(size)) as u32);
+        (u32::from_le_bytes(token), posting.with_partner(partner))
+    })
+}
+
+/// Returns which of so many equal ranges a token is in.
+#[inline(always)]
+pub(super) fn range_of(token: u32, ranges: usize) -> usize {
+    // The highest bits are the level, which most tokens agree in.
+    ((u64::from(token << 4) * ranges as u64) >> 32) as usize
 }
 
 impl Posting {
+    /// Returns what all postings of a record have in common.
+    pub(super) fn new(plan: &Plan, outline: &Outline, kept: u32) -> Self {
+        let quarters = (4.0 * plan.rule.threshold.slack() * f64::from(outline.size) + 1.0) as u8;
+        let signature = outline.folded_signature();
+        let summary = (signature ^ signature >> 56) << 8 | u64::from(quarters);
+        Self { kept, size: Rough::new(outline.size), partner: Rough::default(), summary }
+    }
+
+    #[inline(always)]
+    pub(super) fn with_partner(self, partner: Rough) -> Self {
+        Self { partner, ..self }
+    }
+
     /// Whether only a smaller record will do. Two records cannot each need that of the other, so
     /// late postings have a list of their own. It keeps the users of one template apart.
     pub(super) fn is_late(self) -> bool {
         self.partner < self.size
     }
 
-    /// Returns whether the places of a token in two records allow them to be similar.
+    /// Returns whether their signatures, and the places of a token in both, allow two records to be
+    /// similar.
     #[inline(always)]
     pub(super) fn fits(self, other: Self) -> bool {
-        (other.size <= self.partner) & (self.size <= other.partner)
+        let distance = ((self.summary ^ other.summary) >> 8).count_ones();
+        let is_near = 4 * distance < u32::from(self.summary as u8) + u32::from(other.summary as u8);
+        is_near & (other.size <= self.partner) & (self.size <= other.partner)
     }
 }
 
@@ -94,6 +140,12 @@ impl Postings {
         self.all[(list.start + list.len) as usize] = posting;
         list.len += 1;
         Ok(())
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.lists.clear();
+        self.all.clear();
+        self.vacant.iter_mut().for_each(Vec::clear);
     }
 
     /// Counts the table as it is while it doubles.

@@ -6,9 +6,8 @@
 use alloc::vec::Vec;
 
 use super::TooLarge;
-use super::kept::prefix;
 use super::plan::Plan;
-use super::postings::{Posting, Postings, Rough};
+use super::postings::{Posting, Postings, Rough, prefix, range_of};
 use super::sketch::{OUTLINE, Outline, Sketch};
 
 /// A token, and the size of the largest partner that its place allows.
@@ -31,10 +30,10 @@ impl PrefixSplitter {
         mut each: impl FnMut(usize, &[u8]) -> Result<(), E>,
     ) -> Result<(), E> {
         self.tokens.clear();
-        self.tokens.extend(prefix(plan, Sketch::read(sketch), 0).map(|(token, posting)| {
+        let Sketch { outline, prefix: tokens, .. } = Sketch::read(sketch);
+        self.tokens.extend(prefix(plan, &outline, tokens, 0).map(|(token, posting)| {
             let ([a, b, c, d], [e, f]) = (token.to_le_bytes(), posting.partner.0.to_le_bytes());
-            // The highest bits are the level, which most tokens agree in.
-            (((u64::from(token << 4) * buckets as u64) >> 32) as usize, [a, b, c, d, e, f])
+            (range_of(token, buckets), [a, b, c, d, e, f])
         }));
         self.tokens.sort_unstable_by_key(|token| token.0);
         self.tokens.chunk_by(|a, b| a.0 == b.0).try_for_each(|tokens| {
@@ -58,14 +57,14 @@ pub struct TokenClass {
 impl TokenClass {
     /// Returns whether a subprefix has any of this class's tokens.
     pub fn needs(self, subprefix: &[u8]) -> bool {
-        self.postings(subprefix, 0).next().is_some()
+        self.postings(subprefix, Posting::default()).next().is_some()
     }
 
-    fn postings(self, subprefix: &[u8], kept: u32) -> impl Iterator<Item = (u32, Posting)> {
-        let size = Rough::new(Outline::read(subprefix).size);
+    /// `common` is what all postings of the subprefix's record have.
+    fn postings(self, subprefix: &[u8], common: Posting) -> impl Iterator<Item = (u32, Posting)> {
         let all = subprefix[OUTLINE..].as_chunks().0.iter().map(move |&[a, b, c, d, e, f]| {
             let partner = Rough(u16::from_le_bytes([e, f]));
-            (u32::from_le_bytes([a, b, c, d]), Posting { kept, size, partner })
+            (u32::from_le_bytes([a, b, c, d]), common.with_partner(partner))
         });
         all.filter(move |(token, _)| token & (self.count - 1) == self.number)
     }
@@ -85,15 +84,18 @@ impl SubprefixIndex {
     /// Adds a record's subprefix.
     pub fn push(
         &mut self,
+        plan: &Plan,
         number: u64,
         subprefix: &[u8],
         class: TokenClass,
     ) -> Result<(), TooLarge> {
         let kept = u32::try_from(self.records.len()).map_err(|_| TooLarge::Memory)?;
         self.records.try_reserve(1).and(self.met.try_reserve(1))?;
-        self.records.push((number, Outline::read(subprefix)));
+        let outline = Outline::read(subprefix);
+        self.records.push((number, outline));
         self.met.push(0);
-        class.postings(subprefix, kept).try_for_each(|(token, it)| self.postings.push(token, it))
+        let common = Posting::new(plan, &outline, kept);
+        class.postings(subprefix, common).try_for_each(|(token, it)| self.postings.push(token, it))
     }
 
     /// Appends the records that may be similar to the one with this subprefix, unless they are more
@@ -115,7 +117,7 @@ impl SubprefixIndex {
         plan.kernel().run(
             #[inline(always)]
             || {
-                for (token, us) in class.postings(subprefix, 0) {
+                for (token, us) in class.postings(subprefix, Posting::new(plan, &ours, 0)) {
                     let Some(lists) = self.postings.get(token) else { continue };
                     let lists = lists.into_iter().take(if us.is_late() { 1 } else { 2 });
                     // The latest first, so that one of a crowd soon meets too many of its own.

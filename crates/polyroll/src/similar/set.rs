@@ -35,7 +35,12 @@ impl ShingleSet {
     pub(super) fn index_distinct(&mut self, spelling: &[u8]) -> Result<(), TooLarge> {
         // Room to spare saves branches, but a long record must not take too much.
         let len = self.members.len();
-        let len = if len < 1 << 14 { 4 * len } else { len + len / 4 }.next_power_of_two();
+        let len = match len {
+            ..0x200 => 8 * len,
+            0x200..0x4000 => 4 * len,
+            _ => len + len / 4,
+        };
+        let len = len.next_power_of_two();
         self.slots.clear();
         self.slots.try_reserve_exact(len)?;
         self.slots.resize(len, 0);
@@ -90,8 +95,8 @@ impl ShingleSet {
         if fits { self.index_distinct(spelling) } else { Err(TooLarge::Memory) }
     }
 
-    /// After [`fill`](Self::fill), returns exactly how many members `other` has too.
-    pub(super) fn shared(
+    /// After [`fill`](Self::fill), returns exactly how many members `other` lacks.
+    pub(super) fn lacking(
         &mut self,
         plan: &Plan,
         spelling: &[u8],
@@ -110,7 +115,7 @@ impl ShingleSet {
             }
             true
         });
-        self.is_shared.iter().map(|&it| u32::from(it)).sum()
+        self.is_shared.iter().map(|&it| u32::from(!it)).sum()
     }
 
     /// Gives back what a long record has taken.

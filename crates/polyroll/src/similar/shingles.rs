@@ -15,6 +15,27 @@ pub(super) struct Shingles<'a> {
     pub(super) ends: &'a [u32],
 }
 
+/// Returns a part of a spelling that has only shingles of the whole, and among them all that `other`
+/// lacks. It is what lies between the start and the end that both have, and N words on each side.
+pub(super) fn differing_part<'a>(plan: &Plan, spelling: &'a [u8], other: &[u8]) -> &'a [u8] {
+    const STEP: usize = 32;
+    let is_equal = |(ours, theirs): &(&[u8; STEP], &[u8; STEP])| ours == theirs;
+    let heads = spelling.as_chunks().0.iter().zip(other.as_chunks().0);
+    let first = STEP * heads.take_while(is_equal).count();
+    let [ours, theirs] = [spelling, other].map(|it| it[first..].as_rchunks().1.iter().rev());
+    let last = spelling.len() - STEP * ours.zip(theirs).take_while(is_equal).count();
+
+    // A string that is cut keeps N whole words, so that no part passes for a short string.
+    let ngram = plan.width.words;
+    let string_start = memchr::memrchr(b'\n', &spelling[..first]).map_or(0, |it| it + 1);
+    let space = memchr::memrchr_iter(b' ', &spelling[string_start..first]).nth(ngram);
+    let start = space.map_or(string_start, |it| string_start + it + 1);
+    let string_end =
+        memchr::memchr(b'\n', &spelling[last..]).map_or(spelling.len(), |it| last + it + 1);
+    let space = memchr::memchr_iter(b' ', &spelling[last..string_end]).nth(ngram);
+    &spelling[start..space.map_or(string_end, |it| last + it + 1)]
+}
+
 /// Buffers that serve one record after another.
 #[derive(Default)]
 pub(super) struct Shingler(Roll);
@@ -39,7 +60,10 @@ impl Shingler {
             return each(Shingles { fingerprints, starts, ends });
         }
         let (roll, ngram, mut start) = (&mut self.0, plan.width.words, 0);
-        for end in memchr::memchr_iter(b'\n', spelling) {
+        while start < spelling.len() {
+            // Part of a spelling may end within a string.
+            let end =
+                memchr::memchr(b'\n', &spelling[start..]).map_or(spelling.len(), |it| start + it);
             roll.restart(start);
             for at in (start..end).step_by(STRETCH) {
                 roll.forget(ngram);

@@ -1,4 +1,4 @@
-//! The third stage: a record that may be similar to another gets a sketch.
+//! A record that may be similar to another gets a sketch.
 //!
 //! A *token* is 32 bits that stand for a shingle: the level of its counter, and then part of its
 //! fingerprint. So tokens put rare shingles first. A sketch has a token for each distinct shingle,
@@ -42,6 +42,11 @@ impl Outline {
     #[inline(always)]
     pub(super) fn is_near(&self, other: &Self, slack: f64) -> bool {
         self.distance(other) as f64 <= (f64::from(self.size) + f64::from(other.size)) * slack
+    }
+
+    /// Returns 64 bits in which two records differ no more than in their signatures.
+    pub(super) fn folded_signature(&self) -> u64 {
+        self.signature.iter().fold(0, |all, word| all ^ word)
     }
 
     /// Returns a lower bound on the shingles that just one of two records has.

@@ -5,8 +5,10 @@
 mod cluster;
 mod keep;
 mod large;
+mod pace;
 mod scalars;
 pub(crate) mod search;
+mod sieving;
 mod spellings;
 mod visit;
 

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use polyroll::similar::stages::{Counter, Counts, Original, Sketcher, Survivors};
 use polyroll_dataset::decisions::RecordId;
-use polyroll_dataset::runtime::{Blob, Context, Error, Side, Spares, Stage, budget};
+use polyroll_dataset::runtime::{Blob, Context, Error, Side, Stage, budget};
 
 use super::keep::{self, Keep, Rank};
-use super::large::LargeRecordLock;
-use super::spellings::{Spellings, spelt_records};
+use super::sieving::Remaining;
+use super::spellings::Spellings;
 use super::visit::Visit;
 
 /// A record that may be similar to another.
@@ -23,7 +23,7 @@ pub(crate) struct Survivor {
     spelling_len: u32,
     id_len: u32,
     sketch_start: u32,
-    sketch_len: usize,
+    pub(super) sketch_len: usize,
 }
 
 impl Survivor {
@@ -77,9 +77,10 @@ impl Found {
         against: bool,
     ) -> Result<Self, Error> {
         let allowance = context.budget.of(budget::TABLES);
+        let remaining = Remaining::after_sieving(context, &spellings)?;
         // The counters are gone before the index is made, so both can have the same share.
-        let counts = count(context, &spellings, allowance)?;
-        let (mut sifted, ranks) = sift(context, &mut spellings, counts, keep)?;
+        let counts = count(context, &spellings, &remaining, allowance)?;
+        let (mut sifted, ranks) = sift(context, &mut spellings, remaining, counts, keep)?;
         let theirs = sifted.theirs;
         let mut order: Vec<usize> = (theirs..sifted.survivors.len()).collect();
         if *keep != Keep::First {
@@ -112,34 +113,16 @@ impl Found {
     }
 }
 
-/// Maps the blocks in parallel, with the number and the bytes of each.
-fn map_blocks<S: Default + Send, T: Send>(
+fn count(
     context: &Context,
     spellings: &Spellings,
-    stage: Stage,
-    work: impl Fn(usize, &[u8], &mut S) -> Result<T, Error> + Sync,
-) -> Result<Vec<T>, Error> {
-    let (spares, blocks) = (Spares::<(Vec<u8>, S)>::default(), &spellings.blocks);
-    let large = LargeRecordLock::new(context);
-    context.meter.start(blocks.iter().map(|block| block.1.len() as u64).sum());
-    context.lanes.map(&Vec::from_iter(0..blocks.len()), |&number| {
-        context.meter.check()?;
-        let block = &blocks[number].1;
-        let run = |(buffer, state): &mut (Vec<u8>, S)| work(number, block.load(buffer)?, state);
-        let result = match large.wait(block.len()) {
-            Some(_lock) => run(&mut Default::default()),
-            None => spares.with(run),
-        };
-        context.meter.advance(stage, block.len() as u64);
-        result
-    })
-}
-
-fn count(context: &Context, spellings: &Spellings, allowance: usize) -> Result<Counts, Error> {
-    let counts = Counts::new(spellings.shingles, allowance, context.lanes.count() > 1)?;
-    map_blocks(context, spellings, Stage::Counting, |_, block, counter: &mut Counter| {
-        spelt_records(block)
-            .for_each(|it| counts.add(&spellings.plan, &block[it.spelling], counter));
+    remaining: &Remaining,
+    allowance: usize,
+) -> Result<Counts, Error> {
+    let counts = Counts::new(remaining.shingles, allowance, context.lanes.count() > 1)?;
+    spellings.map_blocks(context, Stage::Counting, |number, block, counter: &mut Counter| {
+        let records = remaining.of(number, block);
+        records.for_each(|it| counts.add(&spellings.plan, &block[it.spelling], counter));
         Ok(())
     })?;
     Ok(counts)
@@ -149,6 +132,7 @@ fn count(context: &Context, spellings: &Spellings, allowance: usize) -> Result<C
 fn sift(
     context: &Context,
     spellings: &mut Spellings,
+    remaining: Remaining,
     counts: Counts,
     keep: &Keep,
 ) -> Result<(Sifted, Vec<Option<Rank>>), Error> {
@@ -156,7 +140,7 @@ fn sift(
     let of_block = |number: usize, block: &[u8], (sketcher, sketches): &mut (Sketcher, Vec<u8>)| {
         let (mut survivors, mut ranks) = (Vec::new(), Vec::new());
         sketches.clear();
-        for entry in spelt_records(block) {
+        for entry in remaining.of(number, block) {
             let (start, spelling) = (sketches.len(), &block[entry.spelling.clone()]);
             if !sketcher.sketch(&spellings.plan, &counts, spelling, entry.shingles, sketches)? {
                 continue;
@@ -178,7 +162,7 @@ fn sift(
         }
         Ok((survivors, ranks, store.put(sketches)?))
     };
-    let results = map_blocks(context, spellings, Stage::Sifting, of_block)?;
+    let results = spellings.map_blocks(context, Stage::Sifting, of_block)?;
     drop(counts);
 
     let (survivors, spelt, sketches) = Default::default();

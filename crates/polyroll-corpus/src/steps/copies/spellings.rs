@@ -8,14 +8,17 @@ use polyroll::similar::TooLarge;
 use polyroll::similar::stages::Plan;
 use polyroll_dataset::decisions::RecordId;
 use polyroll_dataset::format::Record;
-use polyroll_dataset::runtime::{Blob, Context, Error, Numbers, Side, Spares, Store, budget, lock};
+use polyroll_dataset::runtime::{
+    Blob, Context, Error, Numbers, Side, Spares, Stage, Store, budget, lock,
+};
 use polyroll_dataset::{Receiver, Scanner, Unit};
 
 use super::CopyStep;
 use super::keep::{Keep, Keys, Rank};
+use super::large::LargeRecordLock;
 
 /// A block is closed once it has this many bytes.
-const BLOCK: usize = 1 << 20;
+pub(super) const BLOCK: usize = 1 << 20;
 
 /// A spelt record starts with its number, its bytes of text, its file, its shingles, and the lengths of its
 /// spelling, its id and its key, which follow. A key's length is one more, or 0 if there is none.
@@ -67,10 +70,37 @@ pub(crate) struct Spellings {
     pub(crate) plan: Plan,
     /// In corpus order.
     pub(super) blocks: Vec<(Unit, Blob)>,
+    /// Those in the blocks.
+    pub(super) records: u64,
     pub(super) shingles: u64,
     /// Our records that have no shingle.
     pub(crate) empty: u64,
     pub(super) keys: Keys,
+}
+
+impl Spellings {
+    /// Maps the blocks in parallel, with the number and the bytes of each and a thread's buffers.
+    pub(super) fn map_blocks<S: Default + Send, T: Send>(
+        &self,
+        context: &Context,
+        stage: Stage,
+        work: impl Fn(usize, &[u8], &mut S) -> Result<T, Error> + Sync,
+    ) -> Result<Vec<T>, Error> {
+        let (spares, blocks) = (Spares::<(Vec<u8>, S)>::default(), &self.blocks);
+        let large = LargeRecordLock::new(context);
+        context.meter.start(blocks.iter().map(|block| block.1.len() as u64).sum());
+        context.lanes.map(&Vec::from_iter(0..blocks.len()), |&number| {
+            context.meter.check()?;
+            let block = &blocks[number].1;
+            let run = |(buffer, state): &mut (Vec<u8>, S)| work(number, block.load(buffer)?, state);
+            let result = match large.wait(block.len()) {
+                Some(_lock) => run(&mut Default::default()),
+                None => spares.with(run),
+            };
+            context.meter.advance(stage, block.len() as u64);
+            result
+        })
+    }
 }
 
 pub(super) struct Speller {
@@ -84,7 +114,14 @@ impl Speller {
     pub(super) fn new(context: &Context, step: &CopyStep) -> Self {
         let plan = step.plan(context);
         let (blocks, keys) = Default::default();
-        let all = Mutex::new(Spellings { plan: plan.clone(), blocks, shingles: 0, empty: 0, keys });
+        let all = Mutex::new(Spellings {
+            plan: plan.clone(),
+            blocks,
+            records: 0,
+            shingles: 0,
+            empty: 0,
+            keys,
+        });
         let store = context.store(budget::RESULTS);
         Self { plan, store, buffers: Spares::default(), all }
     }
@@ -104,7 +141,7 @@ impl Speller {
 impl Scanner for Speller {
     fn open(&self, unit: Unit) -> Box<dyn Receiver + '_> {
         let (block, keys) = (self.buffers.take(), Keys::default());
-        Box::new(Spelling { speller: self, unit, block, shingles: 0, empty: 0, keys })
+        Box::new(Spelling { speller: self, unit, block, records: 0, shingles: 0, empty: 0, keys })
     }
 }
 
@@ -112,6 +149,7 @@ struct Spelling<'a> {
     speller: &'a Speller,
     unit: Unit,
     block: Vec<u8>,
+    records: u64,
     shingles: u64,
     empty: u64,
     keys: Keys,
@@ -159,6 +197,7 @@ impl Receiver for Spelling<'_> {
         for (room, number) in narrow.as_chunks_mut().0.iter_mut().zip(numbers) {
             *room = u32::try_from(number).map_err(|_| TooLarge::Record)?.to_le_bytes();
         }
+        self.records += 1;
         self.shingles += u64::from(shingles);
         if block.len() >= BLOCK { self.close() } else { Ok(()) }
     }
@@ -176,6 +215,7 @@ impl Receiver for Spelling<'_> {
     fn finish(mut self: Box<Self>) -> Result<(), Error> {
         self.close()?;
         let mut all = lock(&self.speller.all);
+        all.records += self.records;
         all.shingles += self.shingles;
         all.empty += self.empty;
         all.keys.merge(self.keys, RecordId::default());

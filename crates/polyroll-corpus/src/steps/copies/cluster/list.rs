@@ -23,7 +23,7 @@ pub(super) struct Listing {
 }
 
 /// The index of some subprefixes takes at most so many times their bytes.
-const INDEX_COST: u64 = 16;
+const INDEX_COST: u64 = 18;
 
 fn list(step: &CopyStep, task: &mut Task, listing: Listing) -> Result<Vec<u64>, Error> {
     let (plan, limit) = (step.plan(&task.context), listing.limit);
@@ -56,7 +56,7 @@ fn list(step: &CopyStep, task: &mut Task, listing: Listing) -> Result<Vec<u64>, 
             }
             let state = visit.state(number);
             if state == State::JustKept {
-                kept.push(number, subprefix, class)?;
+                kept.push(&plan, number, subprefix, class)?;
                 continue;
             }
             others.clear();
@@ -64,7 +64,7 @@ fn list(step: &CopyStep, task: &mut Task, listing: Listing) -> Result<Vec<u64>, 
             let mut is_blocked = false;
             if state == State::Undecided {
                 is_blocked = !undecided.candidates(&plan, subprefix, class, limit, &mut others);
-                undecided.push(number, subprefix, class)?;
+                undecided.push(&plan, number, subprefix, class)?;
             }
             if is_blocked || !others.is_empty() {
                 let group = visit.numbers.group(number);
