@@ -42,8 +42,11 @@ impl Outbox {
         Ok(&mut self.buffers[bucket])
     }
 
-    /// Adds one record to a bucket.
+    /// Adds one record to a bucket. A long one is a block of its own, so that no buffer grows.
     pub fn push(&mut self, bucket: usize, record: &[u8]) -> Result<(), Error> {
+        if record.len() > self.block_len {
+            return self.block(bucket, self.store.put(record)?);
+        }
         self.record(bucket, record.len()).map(|buffer| buffer.extend_from_slice(record))
     }
 

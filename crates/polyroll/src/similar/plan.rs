@@ -4,11 +4,15 @@ use alloc::collections::TryReserveError;
 use alloc::vec::Vec;
 
 use super::{Rule, TooLarge};
+use crate::seed::mix;
 use crate::words::{Bases, Splitter, Width};
 use crate::{Kernel, Scheme};
 
 /// Offsets within a record are 32 bits wide.
 const MOST_BYTES: usize = u32::MAX as usize;
+
+/// A shorter string's length is spelt in one byte. For another, this byte comes before four more.
+const LONG: usize = 0xfe;
 
 /// A rule with the numbers that all stages share.
 #[derive(Clone, Debug)]
@@ -46,7 +50,8 @@ impl Plan {
     /// Appends a record's *spelling*, and returns how many shingles it has, repeats included.
     ///
     /// That is each word and a space, with a line feed after each string that has words, so that
-    /// equal shingles are equal bytes. For identical records it is each string after its length.
+    /// equal shingles are equal bytes. For identical records it is each string after its length,
+    /// which never starts with the byte 0xff.
     pub fn spell<'s>(
         &self,
         strings: impl IntoIterator<Item = &'s [u8]>,
@@ -56,8 +61,11 @@ impl Plan {
         for string in strings {
             let start = out.len();
             if self.rule.identical {
-                out.try_reserve(string.len() + 4)?;
-                out.extend((string.len() as u32).to_le_bytes());
+                out.try_reserve(string.len() + 5)?;
+                out.push(string.len().min(LONG) as u8);
+                if string.len() >= LONG {
+                    out.extend((string.len() as u32).to_le_bytes());
+                }
                 out.extend_from_slice(string);
                 shingles |= usize::from(!string.is_empty());
                 continue;
@@ -73,9 +81,38 @@ impl Plan {
         if out.len() - first > MOST_BYTES { Err(TooLarge::Record) } else { Ok(shingles as u32) }
     }
 
-    /// Returns whether records must be the same bytes.
-    pub fn is_identical(&self) -> bool {
-        self.rule.identical
+    /// If a record with shingles can be similar only to those with the same *content*, returns that.
+    ///
+    /// For identical records it is the spelling. Otherwise it is the words of a record's one distinct
+    /// shingle, unless the threshold is so low that one shingle of two is enough.
+    pub fn sole_content<'a>(&self, spelling: &'a [u8]) -> Option<&'a [u8]> {
+        if self.rule.identical {
+            return Some(spelling);
+        } else if self.rule.threshold.is_met(1, 2) {
+            return None;
+        }
+        let ngram = self.width.words;
+        let words = spelling.split_inclusive(|&byte| byte == b' ');
+        let words = words.take(ngram).take_while(|word| word[0] != b'\n');
+        let word = words.clone().next()?;
+        let shingle = &spelling[..words.map(<[u8]>::len).sum()];
+        // A longer string has no other shingle only if all its words are the same.
+        let can_go_on =
+            shingle.len() / word.len() == ngram && shingle.chunks(word.len()).all(|it| it == word);
+        let mut rest = spelling;
+        while !rest.is_empty() {
+            rest = rest.strip_prefix(shingle)?;
+            while can_go_on && rest.starts_with(word) {
+                rest = &rest[word.len()..];
+            }
+            rest = rest.strip_prefix(b"\n")?;
+        }
+        Some(shingle)
+    }
+
+    /// Returns 64 bits that depend on the fingerprint of some bytes, in another way for each `round`.
+    pub fn hash(&self, bytes: &[u8], round: u64) -> u64 {
+        mix(self.scheme.bases[0].hash(bytes) ^ mix(round))
     }
 
     /// Returns what finds its words.

@@ -1,5 +1,6 @@
 //! The copies in files.
 
+use std::borrow::Cow;
 use std::{fmt, io};
 
 use polyroll_dataset::Scanned;
@@ -8,7 +9,8 @@ use polyroll_dataset::runtime::Error;
 
 use super::report::{self, Report};
 use crate::commands::Record;
-use crate::steps::copies::search::{Found, Survivor};
+use crate::steps::copies::Found;
+use crate::steps::copies::findings::{Finding, Identified};
 
 /// What [`find`](super::find) found. It holds the search's memory and temporary files until it is
 /// dropped.
@@ -39,32 +41,23 @@ impl Copies {
         &'a self,
         mut each: impl FnMut(Duplicate<'a, '_>) -> io::Result<()>,
     ) -> Result<(), Error> {
-        let (mut ours, mut theirs) = (Vec::new(), Vec::new());
-        let record = |it: &Survivor| Record::new(&self.scanned, it.record_id());
-        for (copy, kept, original) in self.found.copies() {
-            let (id, kept_id) = (self.id(copy, &mut ours)?, self.id(kept, &mut theirs)?);
-            each(Duplicate {
-                record: record(copy),
-                id: id.as_deref(),
-                kept: record(kept),
-                kept_id: kept_id.as_deref(),
-                similarity: original.similarity(),
-            })?;
-        }
-        Ok(())
+        self.found.findings.for_each(|finding| {
+            let Finding::Copy { copy, kept, overlap, .. } = finding else { return Ok(()) };
+            Ok(each(Duplicate {
+                record: Record::new(&self.scanned, copy.record),
+                id: self.id(copy).as_deref(),
+                kept: Record::new(&self.scanned, kept.record),
+                kept_id: self.id(kept).as_deref(),
+                similarity: overlap.similarity(),
+            })?)
+        })
     }
 
-    pub(super) fn id<'a>(
-        &'a self,
-        of: &Survivor,
-        buffer: &'a mut Vec<u8>,
-    ) -> Result<Option<std::borrow::Cow<'a, str>>, Error> {
+    /// Returns a record's id, if its side has ids.
+    pub(super) fn id<'a>(&self, Identified { record, id }: Identified<'a>) -> Option<Cow<'a, str>> {
         let dataset = &self.scanned.dataset;
-        if dataset.selection(dataset.side(of.file as usize)).id.is_none() {
-            return Ok(None);
-        }
-        let id = self.found.id(of, buffer)?;
-        Ok(Some(String::from_utf8_lossy(if id.is_empty() { b"null" } else { id })))
+        let has_ids = dataset.selection(dataset.side(record.file)).id.is_some();
+        has_ids.then(|| String::from_utf8_lossy(if id.is_empty() { b"null" } else { id }))
     }
 
     /// Returns how much is copied and where, with at most `most` files and `most` groups.
@@ -81,8 +74,15 @@ impl Copies {
 
 impl fmt::Debug for Copies {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Copies")
-            .field("count", &self.found.copies().count())
-            .finish_non_exhaustive()
+        let mut count = 0;
+        let counted = self.found.findings.for_each(|finding| {
+            count += usize::from(matches!(finding, Finding::Copy { .. }));
+            Ok(())
+        });
+        let mut debug = f.debug_struct("Copies");
+        if counted.is_ok() {
+            debug.field("count", &count);
+        }
+        debug.finish_non_exhaustive()
     }
 }

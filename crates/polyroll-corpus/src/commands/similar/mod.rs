@@ -12,7 +12,8 @@
 //! | list the copies among documents | [`in_memory`] |
 //!
 //! The answer does not depend on the scheme, the threads or [`Options::memory`]. What does not fit
-//! that goes to the disk, but for about 100 bytes for each record that may be similar to another.
+//! that goes to the disk, but for about 100 bytes for each record of several shingles that may
+//! be similar to another.
 
 mod copies;
 mod differences;
@@ -21,6 +22,7 @@ mod report;
 use std::path::PathBuf;
 
 pub use copies::{Copies, Duplicate};
+use polyroll::similar::stages::Original;
 pub use polyroll::similar::{Pair, Rule, Threshold};
 use polyroll_dataset::io::Rereading;
 use polyroll_dataset::runtime::{Error, message};
@@ -31,6 +33,7 @@ use super::as_bytes;
 use super::row::Row;
 use crate::flags;
 use crate::options::Options;
+use crate::steps::copies::findings::{Finding, Overlap};
 pub use crate::steps::copies::{Keep, Matching};
 use crate::steps::{Action, Records};
 
@@ -108,10 +111,15 @@ pub fn in_memory<D: AsRef<[u8]> + Sync>(
     let dataset =
         Row::of(options, step.clone(), Rereading::Never).open_lists(&ours, theirs.as_deref())?;
     let (_, found) = step.search(Records::all(&dataset))?;
-    let pairs = found.copies().map(|(copy, kept, original)| {
-        Pair::new(copy.record as usize, kept.record as usize, original)
-    });
-    Ok(pairs.collect())
+    let mut pairs = Vec::new();
+    found.findings.for_each(|finding| {
+        if let Finding::Copy { copy, kept, overlap: Overlap { shared, all }, .. } = finding {
+            let (copy, kept) = (copy.record.record as usize, kept.record.record as usize);
+            pairs.push(Pair::new(copy, kept, Original { number: kept, shared, all }));
+        }
+        Ok(())
+    })?;
+    Ok(pairs)
 }
 
 pub(super) fn check_fits_documents(matching: &Matching) -> Result<(), Error> {

@@ -1,17 +1,17 @@
 //! What a person needs in order to trust a search: how much goes, from where, and what differs.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use polyroll::similar::stages::Original;
 use polyroll_dataset::Quotation;
+use polyroll_dataset::decisions::RecordId;
 use polyroll_dataset::runtime::{Error, Side};
 
 use super::copies::Copies;
 use super::differences;
 use crate::commands::excerpt::{Excerpt, Place};
-use crate::steps::copies::search::Survivor;
+use crate::steps::copies::findings::Finding;
 
 /// What [`Copies::report`] gives.
 #[derive(Clone, Debug)]
@@ -81,11 +81,14 @@ pub struct Group {
 }
 
 /// A group before its text is read.
-struct Tally<'a> {
-    kept: &'a Survivor,
+struct Tally {
+    kept: RecordId,
+    kept_id: Option<String>,
     copies: u64,
     bytes: u64,
-    example: (&'a Survivor, Original),
+    example: RecordId,
+    example_id: Option<String>,
+    similarity: f64,
 }
 
 pub(super) fn build(copies: &Copies, most: usize) -> Result<Report, Error> {
@@ -94,20 +97,35 @@ pub(super) fn build(copies: &Copies, most: usize) -> Result<Report, Error> {
         let manifest = &scanned.manifests[file];
         Share { records: manifest.sound_records(), bytes: manifest.bytes, ..Share::default() }
     };
-    let (mut files, mut tallies, mut similarities) =
-        (BTreeMap::new(), HashMap::new(), vec![0; 101]);
-    for (copy, kept, original) in found.copies() {
-        let share = files.entry(copy.file as usize).or_insert_with_key(|&file| whole(file));
-        (share.copies, share.copied_bytes) = (share.copies + 1, share.copied_bytes + copy.bytes);
-        similarities[(100 * original.shared / original.all) as usize] += 1;
-        let example = (copy, original);
-        let tally =
-            tallies.entry(original.number).or_insert(Tally { kept, copies: 0, bytes: 0, example });
-        (tally.copies, tally.bytes) = (tally.copies + 1, tally.bytes + copy.bytes);
-        if original.similarity() < tally.example.1.similarity() {
-            tally.example = example;
+    let (mut files, mut similarities) = (BTreeMap::new(), vec![0; 101]);
+    // The largest groups so far, in the order of the report.
+    let (mut tallies, mut group_count) = (BTreeMap::new(), 0);
+    found.findings.for_each(|finding| {
+        match finding {
+            Finding::Copy { copy, bytes, overlap, .. } => {
+                let share = files.entry(copy.record.file).or_insert_with_key(|&file| whole(file));
+                (share.copies, share.copied_bytes) = (share.copies + 1, share.copied_bytes + bytes);
+                similarities[(100 * overlap.shared / overlap.all) as usize] += 1;
+            }
+            Finding::Kept { kept, copies: count, bytes, example, overlap } => {
+                let tally = Tally {
+                    kept: kept.record,
+                    kept_id: copies.id(kept).map(String::from),
+                    copies: count,
+                    bytes,
+                    example: example.record,
+                    example_id: copies.id(example).map(String::from),
+                    similarity: overlap.similarity(),
+                };
+                group_count += 1;
+                tallies.insert((Reverse((count, bytes)), kept.record), tally);
+                if tallies.len() > most {
+                    tallies.pop_last();
+                }
+            }
         }
-    }
+        Ok(())
+    })?;
     let ours = scanned.dataset.of(Side::Ours);
     let total = Share {
         records: ours.clone().map(|file| whole(file).records).sum(),
@@ -115,13 +133,11 @@ pub(super) fn build(copies: &Copies, most: usize) -> Result<Report, Error> {
         copies: files.values().map(|share| share.copies).sum(),
         copied_bytes: files.values().map(|share| share.copied_bytes).sum(),
     };
-    let (copied_file_count, group_count) = (files.len() as u64, tallies.len() as u64);
-    let (mut files, mut tallies) = (Vec::from_iter(files), Vec::from_iter(tallies.into_values()));
+    let copied_file_count = files.len() as u64;
+    let (mut files, tallies) = (Vec::from_iter(files), Vec::from_iter(tallies.into_values()));
     files.sort_by_key(|(_, share)| Reverse((share.copies, share.copied_bytes)));
-    tallies.sort_unstable_by_key(|it| (Reverse((it.copies, it.bytes)), it.kept.record_id()));
-    tallies.truncate(most);
 
-    let places = tallies.iter().flat_map(|it| [it.kept.record_id(), it.example.0.record_id()]);
+    let places = tallies.iter().flat_map(|it| [it.kept, it.example]);
     let quotation = |record| Quotation {
         record,
         strings: 0..usize::MAX,
@@ -129,20 +145,13 @@ pub(super) fn build(copies: &Copies, most: usize) -> Result<Report, Error> {
     };
     let texts = scanned.quote(&Vec::from_iter(places.map(quotation)))?;
     let group = |(tally, texts): (Tally, &[Vec<u8>])| {
-        let place = |record: &Survivor| {
-            let id = copies.id(record, &mut Vec::new())?.map(String::from);
-            Ok::<_, Error>(Place::new(scanned, record.record_id(), id.as_deref()))
-        };
         Ok(Group {
-            kept: place(tally.kept)?,
+            kept: Place::new(scanned, tally.kept, tally.kept_id.as_deref()),
             copies: tally.copies,
             copied_bytes: tally.bytes,
-            example: place(tally.example.0)?,
-            similarity: tally.example.1.similarity(),
-            excerpts: differences::between(
-                found.spellings.plan.splitter(),
-                [&texts[0], &texts[1]],
-            )?,
+            example: Place::new(scanned, tally.example, tally.example_id.as_deref()),
+            similarity: tally.similarity,
+            excerpts: differences::between(found.splitter, [&texts[0], &texts[1]])?,
         })
     };
     let file = |(file, share)| FileShare { path: scanned.path(file).into(), share };
@@ -150,7 +159,7 @@ pub(super) fn build(copies: &Copies, most: usize) -> Result<Report, Error> {
         total,
         file_count: scanned.searched_files(),
         unsearched_file_count: scanned.unsearched_files(),
-        empty_records: found.spellings.empty,
+        empty_records: found.empty_records,
         files: files.into_iter().take(most).map(file).collect(),
         copied_file_count,
         similarities,

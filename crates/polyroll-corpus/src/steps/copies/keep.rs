@@ -166,7 +166,7 @@ impl Keys {
     }
 
     /// Returns the value of a text that [`note`](Self::note) returned.
-    pub(super) fn rank(&self, text: &[u8]) -> Rank {
+    fn rank(&self, text: &[u8]) -> Rank {
         match number(text).filter(|_| self.text().is_none()) {
             None => Rank::Text(text.into()),
             Some(nearest) => {
@@ -174,6 +174,23 @@ impl Keys {
                 // Adding zero makes one of the two zeros.
                 Rank::Number(nearest + 0.0, whole.map_or(0, |it| (it - nearest as i128) as i64))
             }
+        }
+    }
+}
+
+/// What ranks the records of a corpus.
+#[derive(Clone, Copy)]
+pub(super) struct Order<'a> {
+    pub(super) keep: &'a Keep,
+    pub(super) keys: &'a Keys,
+}
+
+impl Order<'_> {
+    /// Takes the bytes of a record's text, and its key.
+    pub(super) fn rank(self, bytes: u64, key: Option<&[u8]>) -> Option<Rank> {
+        match self.keep {
+            Keep::Longest => Some(Rank::Number(bytes as f64, 0)),
+            _ => key.map(|key| self.keys.rank(key)),
         }
     }
 }

@@ -1,13 +1,18 @@
 //! The step that finds the records which are near-duplicates of others, and drops or annotates them.
 //!
-//! [`spellings`] has the scan, [`search`] the counting and sifting, and [`visit`] the comparing.
+//! [`spellings`] has the scan. [`equal`] groups the records that can match only equal ones. For the
+//! others, [`sieving`] and [`search`] set most aside, and [`visit`] compares the rest. Both ways end
+//! in [`findings`].
 
 mod cluster;
+mod equal;
+pub(crate) mod findings;
 mod keep;
 mod large;
+mod outboxes;
 mod pace;
 mod scalars;
-pub(crate) mod search;
+mod search;
 mod sieving;
 mod spellings;
 mod visit;
@@ -16,6 +21,7 @@ use std::collections::BTreeMap;
 
 use polyroll::similar::Rule;
 use polyroll::similar::stages::Plan;
+use polyroll::words::Splitter;
 use polyroll_dataset::decisions::{
     Annotation, Change, Datum, Decision, Decisions, RecordId, Recorder, Terms,
 };
@@ -29,7 +35,10 @@ pub use keep::Keep;
 
 use super::{Action, Records, Step};
 use crate::cluster::{Driver, Task};
-use search::Found;
+use equal::Grouping;
+use findings::{Collector, Finding, Findings};
+use keep::Order;
+use outboxes::Outboxes;
 use spellings::Speller;
 
 /// The field that annotation sets.
@@ -53,6 +62,14 @@ pub(crate) struct CopyStep {
     /// Whether a file that cannot be read is refused, and not taken as its bytes.
     pub(crate) refuses_unread: bool,
     pub(crate) limits: CandidateLimits,
+}
+
+/// The result of a search.
+pub(crate) struct Found {
+    pub(crate) findings: Findings,
+    /// Our records that have no shingle.
+    pub(crate) empty_records: u64,
+    pub(crate) splitter: Splitter,
 }
 
 /// A copy, with the record that is kept in its place.
@@ -79,27 +96,46 @@ impl CopyStep {
         records: Records<'_, 'a>,
     ) -> Result<(Scanned<'a>, Found), Error> {
         let (dataset, keep) = (records.dataset, &self.matching.keep);
-        let (pass, speller) = (self.pass(dataset), Speller::new(&dataset.context, self));
+        let (context, buckets) =
+            (&dataset.context, Outboxes::new(&dataset.context, budget::RESULTS));
+        let (pass, speller) = (self.pass(dataset), Speller::new(context, self, Some(&buckets)));
         dataset.start_reading();
         let mut manifests = records.scan(Side::Theirs, &pass, &speller)?;
         records.check_other_side(&manifests)?;
-        check_other_words(dataset, speller.shingles())?;
+        check_other_words(dataset, speller.records())?;
         manifests.extend(records.scan(Side::Ours, &pass, &speller)?);
-        let spellings = speller.finish();
-        spellings.keys.check(keep, dataset)?;
-        let found = Found::new(&dataset.context, spellings, keep, dataset.compares_sides())?;
+        let mut spellings = speller.finish();
+        spellings.totals.keys.check(keep, dataset)?;
+
+        let theirs = dataset.compares_sides().then(|| dataset.of(Side::Theirs));
+        let (against, empty_records) = (theirs.is_some(), spellings.totals.empty);
+        let collector = Collector::new(context, std::mem::take(&mut spellings.totals.marks));
+        let (plan, order) = (&spellings.plan, Order { keep, keys: &spellings.totals.keys });
+        Grouping { context, plan, order, theirs }.run(buckets.finish()?, &collector)?;
+        let splitter = plan.splitter();
+        collector.with(|sender| search::search(context, spellings, keep, against, sender))?;
+        let found = Found { findings: collector.finish(context)?, empty_records, splitter };
         Ok((records.conclude(pass, manifests)?, found))
     }
 
     pub(crate) fn decisions(&self, context: &Context, found: &Found) -> Result<Decisions, Error> {
-        let copies = || {
-            found.copies().map(|(copy, kept, original)| CopyOf {
-                copy: copy.record_id(),
-                kept: kept.record_id(),
-                similarity: original.similarity(),
-            })
-        };
-        self.record(context, copies(), copies().map(|it| it.kept))
+        let store = context.store(budget::DECISIONS);
+        let mut recorder = Recorder::new(self.terms(), &store);
+        found.findings.for_each(|finding| match finding {
+            Finding::Copy { copy, kept, overlap, .. } => {
+                let similarity = overlap.similarity();
+                recorder.push(&self.of_copy(CopyOf {
+                    copy: copy.record,
+                    kept: kept.record,
+                    similarity,
+                }))
+            }
+            Finding::Kept { kept, copies, .. } if self.annotates() => {
+                recorder.push(&of_kept(kept.record, copies))
+            }
+            Finding::Kept { .. } => Ok(()),
+        })?;
+        recorder.finish()
     }
 
     /// Takes the copies in order, and each kept record as often as a copy names it.
@@ -109,38 +145,13 @@ impl CopyStep {
         copies: impl Iterator<Item = CopyOf>,
         kept: impl Iterator<Item = RecordId>,
     ) -> Result<Decisions, Error> {
-        let annotates = self.action == Some(Action::Annotate);
-        let original = |copies| {
-            [
-                Datum::Bool(false),
-                Datum::OwnPath,
-                Datum::OwnNumber,
-                Datum::Float(1.0),
-                Datum::Int(copies),
-            ]
-        };
-        let names = ["copy", "path", "record", "similarity", "copies"];
-        let annotation = annotates.then(|| Annotation::members(ANNOTATION, names, original(0)));
-        let terms = Terms { reason: "similar".into(), annotation, ..Terms::default() };
         let (store, mut counts) = (context.store(budget::DECISIONS), BTreeMap::new());
-        kept.take_while(|_| annotates).for_each(|kept| *counts.entry(kept).or_default() += 1);
-
-        let of_copy = |CopyOf { copy, kept, similarity }| {
-            let (path, number) = (Datum::Path(kept.file), Datum::Int(kept.record as i64));
-            let data =
-                || vec![Datum::Bool(true), path, number, Datum::Float(similarity), Datum::Int(0)];
-            let change = if annotates { Change::Annotate(data()) } else { Change::Drop };
-            Decision { record: copy, change, matched: Some(kept) }
-        };
-        let of_kept = |(record, count)| Decision {
-            record,
-            change: Change::Annotate(original(count).into()),
-            matched: None,
-        };
+        kept.take_while(|_| self.annotates())
+            .for_each(|kept| *counts.entry(kept).or_default() += 1);
         // Both are in corpus order, and no record is among both.
-        let (mut recorder, mut kept) =
-            (Recorder::new(terms, &store), counts.into_iter().map(of_kept).peekable());
-        for copy in copies.map(of_copy) {
+        let mut recorder = Recorder::new(self.terms(), &store);
+        let mut kept = counts.into_iter().map(|(kept, copies)| of_kept(kept, copies)).peekable();
+        for copy in copies.map(|copy| self.of_copy(copy)) {
             while let Some(earlier) = kept.next_if(|it| it.record < copy.record) {
                 recorder.push(&earlier)?;
             }
@@ -149,6 +160,35 @@ impl CopyStep {
         kept.try_for_each(|later| recorder.push(&later))?;
         recorder.finish()
     }
+
+    fn annotates(&self) -> bool {
+        self.action == Some(Action::Annotate)
+    }
+
+    fn terms(&self) -> Terms {
+        let names = ["copy", "path", "record", "similarity", "copies"];
+        let annotation =
+            self.annotates().then(|| Annotation::members(ANNOTATION, names, kept_data(0)));
+        Terms { reason: "similar".into(), annotation, ..Terms::default() }
+    }
+
+    fn of_copy(&self, CopyOf { copy, kept, similarity }: CopyOf) -> Decision {
+        let (path, number) = (Datum::Path(kept.file), Datum::Int(kept.record as i64));
+        let data =
+            || vec![Datum::Bool(true), path, number, Datum::Float(similarity), Datum::Int(0)];
+        let change = if self.annotates() { Change::Annotate(data()) } else { Change::Drop };
+        Decision { record: copy, change, matched: Some(kept) }
+    }
+}
+
+/// Returns the annotation of a record that is no copy.
+fn kept_data(copies: u64) -> [Datum; 5] {
+    let copies = Datum::Int(copies as i64);
+    [Datum::Bool(false), Datum::OwnPath, Datum::OwnNumber, Datum::Float(1.0), copies]
+}
+
+fn of_kept(record: RecordId, copies: u64) -> Decision {
+    Decision { record, change: Change::Annotate(kept_data(copies).into()), matched: None }
 }
 
 impl Step for CopyStep {
@@ -180,7 +220,7 @@ impl Step for CopyStep {
     }
 }
 
-/// Fails if the other side, which has so many shingles, has files but nothing that could match.
+/// Fails if the other side has files but nothing that could match, and so no `shingles`.
 fn check_other_words(dataset: &Dataset, shingles: u64) -> Result<(), Error> {
     if shingles == 0
         && dataset.compares_sides()

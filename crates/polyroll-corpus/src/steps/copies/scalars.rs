@@ -4,8 +4,8 @@ use polyroll::similar::stages::Plan;
 use polyroll_dataset::format::{FieldValue, Record};
 use polyroll_dataset::runtime::Error;
 
-/// Comes before a scalar. A string is spelt after its length, and none is this long.
-const SCALAR_MARK: [u8; 4] = [0xff; 4];
+/// Comes before a scalar. A string is spelt after its length, which never starts with this.
+const SCALAR_MARK: u8 = 0xff;
 
 /// Appends the record's spelling, and returns the number of its shingles: the whole is one.
 pub(super) fn spell(plan: &Plan, record: Record, out: &mut Vec<u8>) -> Result<u32, Error> {
@@ -13,7 +13,7 @@ pub(super) fn spell(plan: &Plan, record: Record, out: &mut Vec<u8>) -> Result<u3
         if let FieldValue::Text(text) = value {
             plan.spell([text], out)?;
         } else if let FieldValue::Scalar(json) = value {
-            out.extend(SCALAR_MARK);
+            out.push(SCALAR_MARK);
             plan.spell([canonical_number(json).as_deref().unwrap_or(json)], out)?;
         }
     }

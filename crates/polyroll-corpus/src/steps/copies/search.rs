@@ -1,22 +1,24 @@
 //! From the spellings to the copies: counting, sifting, and the visit of the survivors.
 
+use std::collections::HashMap;
 use std::ops::Range;
 
 use polyroll::similar::stages::{Counter, Counts, Original, Sketcher, Survivors};
 use polyroll_dataset::decisions::RecordId;
 use polyroll_dataset::runtime::{Blob, Context, Error, Side, Stage, budget};
 
+use super::findings::{Finding, Identified, Sender};
 use super::keep::{self, Keep, Rank};
 use super::sieving::Remaining;
 use super::spellings::Spellings;
 use super::visit::Visit;
 
 /// A record that may be similar to another.
-pub(crate) struct Survivor {
-    pub(crate) file: u32,
-    pub(crate) record: u64,
+pub(super) struct Survivor {
+    file: u32,
+    record: u64,
     /// Of its text.
-    pub(crate) bytes: u64,
+    bytes: u64,
     block: u32,
     /// Only a block's last record can reach beyond 32 bits.
     spelling_start: u32,
@@ -27,10 +29,6 @@ pub(crate) struct Survivor {
 }
 
 impl Survivor {
-    pub(crate) fn record_id(&self) -> RecordId {
-        RecordId::new(self.file as usize, self.record)
-    }
-
     pub(super) fn spelling(&self) -> Range<usize> {
         self.spelling_start as usize..self.spelling_start as usize + self.spelling_len as usize
     }
@@ -61,56 +59,76 @@ impl Survivors for Sifted {
     }
 }
 
-/// The result of a search.
-pub(crate) struct Found {
-    pub(super) sifted: Sifted,
-    /// By survivor.
-    pub(super) originals: Vec<Option<Original>>,
-    pub(crate) spellings: Spellings,
+impl Sifted {
+    /// Returns a survivor's record and id, which it may read into `buffer`.
+    fn identify<'a>(
+        &'a self,
+        number: usize,
+        buffer: &'a mut Vec<u8>,
+    ) -> Result<Identified<'a>, Error> {
+        let survivor = &self.survivors[number];
+        let id = survivor.spelling().end..survivor.spelling().end + survivor.id_len as usize;
+        let id = self.spellings[survivor.block as usize].part(id, buffer)?;
+        Ok(Identified { record: RecordId::new(survivor.file as usize, survivor.record), id })
+    }
 }
 
-impl Found {
-    pub(super) fn new(
-        context: &Context,
-        mut spellings: Spellings,
-        keep: &Keep,
-        against: bool,
-    ) -> Result<Self, Error> {
-        let allowance = context.budget.of(budget::TABLES);
-        let remaining = Remaining::after_sieving(context, &spellings)?;
-        // The counters are gone before the index is made, so both can have the same share.
-        let counts = count(context, &spellings, &remaining, allowance)?;
-        let (mut sifted, ranks) = sift(context, &mut spellings, remaining, counts, keep)?;
-        let theirs = sifted.theirs;
-        let mut order: Vec<usize> = (theirs..sifted.survivors.len()).collect();
-        if *keep != Keep::First {
-            order.sort_by(|&a, &b| keep::compare(keep, &ranks[a - theirs], &ranks[b - theirs]));
+/// Finds the copies among the records in the blocks.
+pub(super) fn search(
+    context: &Context,
+    mut spellings: Spellings,
+    keep: &Keep,
+    against: bool,
+    sender: &mut Sender,
+) -> Result<(), Error> {
+    let allowance = context.budget.of(budget::TABLES);
+    let remaining = Remaining::after_sieving(context, &spellings)?;
+    // The counters are gone before the index is made, so both can have the same share.
+    let counts = count(context, &spellings, &remaining, allowance)?;
+    let (sifted, ranks) = sift(context, &mut spellings, remaining, counts, keep)?;
+    let theirs = sifted.theirs;
+    let mut order: Vec<usize> = (theirs..sifted.survivors.len()).collect();
+    if *keep != Keep::First {
+        order.sort_by(|&a, &b| keep::compare(keep, &ranks[a - theirs], &ranks[b - theirs]));
+    }
+    drop(ranks);
+    let visit = Visit::new(context, &spellings.plan, &sifted, allowance);
+    let originals = if against { visit.against(0..theirs, order) } else { visit.within(order) }?;
+    send_findings(&sifted, &originals, sender)
+}
+
+/// The copies of one survivor.
+struct Tally {
+    copies: u64,
+    bytes: u64,
+    example: usize,
+    of_example: Original,
+}
+
+/// Takes each survivor's original.
+fn send_findings(
+    sifted: &Sifted,
+    originals: &[Option<Original>],
+    sender: &mut Sender,
+) -> Result<(), Error> {
+    let (mut tallies, [ours, theirs]) = (HashMap::new(), &mut [Vec::new(), Vec::new()]);
+    for (number, &original) in originals.iter().enumerate() {
+        let Some(original) = original else { continue };
+        let bytes = sifted.survivors[number].bytes;
+        let (copy, kept) =
+            (sifted.identify(number, ours)?, sifted.identify(original.number, theirs)?);
+        sender.send(Finding::Copy { copy, bytes, kept, overlap: original.into() })?;
+        let tally = Tally { copies: 0, bytes: 0, example: number, of_example: original };
+        let tally = tallies.entry(original.number).or_insert(tally);
+        (tally.copies, tally.bytes) = (tally.copies + 1, tally.bytes + bytes);
+        if original.similarity() < tally.of_example.similarity() {
+            (tally.example, tally.of_example) = (number, original);
         }
-        drop(ranks);
-        let visit = Visit::new(context, &spellings.plan, &sifted, allowance);
-        let originals =
-            if against { visit.against(0..theirs, order) } else { visit.within(order) }?;
-        sifted.sketches = Vec::new();
-        Ok(Self { sifted, originals, spellings })
     }
-
-    /// Returns each copy with its kept record, in corpus order.
-    pub(crate) fn copies(&self) -> impl Iterator<Item = (&Survivor, &Survivor, Original)> {
-        let survivors = &self.sifted.survivors;
-        survivors.iter().zip(&self.originals).filter_map(|(copy, original)| {
-            original.map(|original| (copy, &survivors[original.number], original))
-        })
-    }
-
-    /// Returns a survivor's id as JSON, which is empty if it has none.
-    pub(crate) fn id<'a>(
-        &'a self,
-        of: &Survivor,
-        buffer: &'a mut Vec<u8>,
-    ) -> Result<&'a [u8], Error> {
-        let start = of.spelling().end;
-        self.sifted.spellings[of.block as usize].part(start..start + of.id_len as usize, buffer)
-    }
+    tallies.into_iter().try_for_each(|(number, Tally { copies, bytes, example, of_example })| {
+        let (example, kept) = (sifted.identify(example, ours)?, sifted.identify(number, theirs)?);
+        sender.send(Finding::Kept { kept, copies, bytes, example, overlap: of_example.into() })
+    })
 }
 
 fn count(
@@ -157,7 +175,7 @@ fn sift(
                 sketch_len: sketches.len() - start,
             });
             if *keep != Keep::First && spellings.blocks[number].0.side == Side::Ours {
-                ranks.push(entry.rank(keep, &spellings.keys));
+                ranks.push(entry.rank(keep, &spellings.totals.keys));
             }
         }
         Ok((survivors, ranks, store.put(sketches)?))

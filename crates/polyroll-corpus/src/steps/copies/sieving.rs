@@ -3,7 +3,7 @@
 use polyroll::similar::stages::{Sample, Sieve, SieveBuffers};
 use polyroll_dataset::runtime::{Context, Error, Stage, budget};
 
-use super::spellings::{BLOCK, Spellings, SpeltRecord, spelt_records};
+use super::spellings::{BLOCK, Spellings, SpeltRecord, Totals, spelt_records};
 
 /// About what a survivor takes until the search is over.
 const SURVIVOR_BYTES: u64 = 100;
@@ -57,10 +57,8 @@ impl Remaining {
     /// fit the budget. A record that is set aside no longer makes another's shingles seem common.
     pub(super) fn after_sieving(context: &Context, spellings: &Spellings) -> Result<Self, Error> {
         let blocks = vec![InBlock::default(); spellings.blocks.len()];
-        let mut left = Self { blocks, records: spellings.records, shingles: spellings.shingles };
-        if spellings.plan.is_identical() {
-            return Ok(left);
-        }
+        let Totals { records, shingles, .. } = spellings.totals;
+        let mut left = Self { blocks, records, shingles };
         if may_gain(spellings)? {
             left = left.sieve(context, spellings, 0, Sample::Half)?;
         }

@@ -1,4 +1,5 @@
 //! The scan: each record that has shingles is spelt out into a block, in memory or on disk.
+//! One that can be similar only to equal records goes to a bucket of [`equal`](super::equal) instead.
 
 use std::io::Read;
 use std::ops::Range;
@@ -14,11 +15,17 @@ use polyroll_dataset::runtime::{
 use polyroll_dataset::{Receiver, Scanner, Unit};
 
 use super::CopyStep;
-use super::keep::{Keep, Keys, Rank};
+use super::equal::{Bucketer, Details};
+use super::findings::Identified;
+use super::keep::{Keep, Keys, Order, Rank};
 use super::large::LargeRecordLock;
+use super::outboxes::Outboxes;
 
 /// A block is closed once it has this many bytes.
 pub(super) const BLOCK: usize = 1 << 20;
+
+/// Of each unit, one record in so many is a mark.
+const MARK_STEP: u64 = 1 << 12;
 
 /// A spelt record starts with its number, its bytes of text, its file, its shingles, and the lengths of its
 /// spelling, its id and its key, which follow. A key's length is one more, or 0 if there is none.
@@ -39,10 +46,7 @@ pub(super) struct SpeltRecord<'a> {
 impl SpeltRecord<'_> {
     /// Returns its place in an order other than the corpus's.
     pub(super) fn rank(&self, keep: &Keep, keys: &Keys) -> Option<Rank> {
-        match keep {
-            Keep::Longest => Some(Rank::Number(self.bytes as f64, 0)),
-            _ => self.key.map(|key| keys.rank(key)),
-        }
+        Order { keep, keys }.rank(self.bytes, self.key)
     }
 }
 
@@ -65,17 +69,42 @@ pub(super) fn spelt_records(block: &[u8]) -> impl Iterator<Item = SpeltRecord<'_
     })
 }
 
-/// What a scan leaves.
-pub(crate) struct Spellings {
-    pub(crate) plan: Plan,
-    /// In corpus order.
-    pub(super) blocks: Vec<(Unit, Blob)>,
-    /// Those in the blocks.
+/// What a scan learns of some records.
+#[derive(Default)]
+pub(super) struct Totals {
+    /// The records that are in blocks, and their shingles.
     pub(super) records: u64,
     pub(super) shingles: u64,
+    /// The records that are in buckets.
+    bucketed: u64,
     /// Our records that have no shingle.
-    pub(crate) empty: u64,
+    pub(super) empty: u64,
     pub(super) keys: Keys,
+    /// Some records with shingles, spread evenly.
+    pub(super) marks: Vec<RecordId>,
+}
+
+impl Totals {
+    fn with_shingles(&self) -> u64 {
+        self.records + self.bucketed
+    }
+
+    fn add(&mut self, more: Self) {
+        self.records += more.records;
+        self.shingles += more.shingles;
+        self.bucketed += more.bucketed;
+        self.empty += more.empty;
+        self.keys.merge(more.keys, RecordId::default());
+        self.marks.extend(more.marks);
+    }
+}
+
+/// What a scan leaves.
+pub(super) struct Spellings {
+    pub(super) plan: Plan,
+    /// In corpus order.
+    pub(super) blocks: Vec<(Unit, Blob)>,
+    pub(super) totals: Totals,
 }
 
 impl Spellings {
@@ -103,32 +132,26 @@ impl Spellings {
     }
 }
 
-pub(super) struct Speller {
+pub(super) struct Speller<'a> {
     plan: Plan,
     store: Store,
+    /// `None` if all records go into blocks.
+    buckets: Option<&'a Outboxes>,
     buffers: Spares<Vec<u8>>,
     all: Mutex<Spellings>,
 }
 
-impl Speller {
-    pub(super) fn new(context: &Context, step: &CopyStep) -> Self {
-        let plan = step.plan(context);
-        let (blocks, keys) = Default::default();
-        let all = Mutex::new(Spellings {
-            plan: plan.clone(),
-            blocks,
-            records: 0,
-            shingles: 0,
-            empty: 0,
-            keys,
-        });
+impl<'a> Speller<'a> {
+    pub(super) fn new(context: &Context, step: &CopyStep, buckets: Option<&'a Outboxes>) -> Self {
+        let (plan, (blocks, totals)) = (step.plan(context), Default::default());
+        let all = Mutex::new(Spellings { plan: plan.clone(), blocks, totals });
         let store = context.store(budget::RESULTS);
-        Self { plan, store, buffers: Spares::default(), all }
+        Self { plan, store, buckets, buffers: Spares::default(), all }
     }
 
-    /// Returns the shingles so far.
-    pub(super) fn shingles(&self) -> u64 {
-        lock(&self.all).shingles
+    /// Returns how many records so far have shingles.
+    pub(super) fn records(&self) -> u64 {
+        lock(&self.all).totals.with_shingles()
     }
 
     pub(super) fn finish(self) -> Spellings {
@@ -138,21 +161,20 @@ impl Speller {
     }
 }
 
-impl Scanner for Speller {
+impl Scanner for Speller<'_> {
     fn open(&self, unit: Unit) -> Box<dyn Receiver + '_> {
-        let (block, keys) = (self.buffers.take(), Keys::default());
-        Box::new(Spelling { speller: self, unit, block, records: 0, shingles: 0, empty: 0, keys })
+        let (block, totals) = (self.buffers.take(), Totals::default());
+        let bucketer = self.buckets.map(|buckets| Bucketer::new(buckets.take()));
+        Box::new(Spelling { speller: self, unit, block, bucketer, totals })
     }
 }
 
 struct Spelling<'a> {
-    speller: &'a Speller,
+    speller: &'a Speller<'a>,
     unit: Unit,
     block: Vec<u8>,
-    records: u64,
-    shingles: u64,
-    empty: u64,
-    keys: Keys,
+    bucketer: Option<Bucketer>,
+    totals: Totals,
 }
 
 impl Spelling<'_> {
@@ -169,36 +191,46 @@ impl Spelling<'_> {
 
 impl Receiver for Spelling<'_> {
     fn record(&mut self, file: usize, record: Record) -> Result<(), Error> {
-        let is_ours = self.unit.side == Side::Ours;
-        let key = is_ours
-            .then(|| self.keys.note(record.value(), RecordId::new(file, record.number)))
-            .flatten();
+        let (is_ours, own) = (self.unit.side == Side::Ours, RecordId::new(file, record.number));
+        let (plan, totals) = (&self.speller.plan, &mut self.totals);
+        let key = is_ours.then(|| totals.keys.note(record.value(), own)).flatten();
         let (start, block) = (self.block.len(), &mut self.block);
         block.resize(start + HEADER, 0);
         let shingles = match record.has_scalars() {
-            true => super::scalars::spell(&self.speller.plan, record, block)?,
-            false => self.speller.plan.spell(record.strings(), block)?,
+            true => super::scalars::spell(plan, record, block)?,
+            false => plan.spell(record.strings(), block)?,
         };
         if shingles == 0 {
             block.truncate(start);
-            self.empty += u64::from(is_ours);
+            totals.empty += u64::from(is_ours);
             return Ok(());
         }
-        let spelt = block.len();
+        if totals.with_shingles().is_multiple_of(MARK_STEP) {
+            totals.marks.push(own);
+        }
+        let (spelt, bytes) = (block.len(), record.strings().map(|text| text.len() as u64).sum());
         record.write_id(block);
+        if let Some(bucketer) = &mut self.bucketer
+            && let Some(content) = plan.sole_content(&block[start + HEADER..spelt])
+        {
+            let own = Identified { record: own, id: &block[spelt..] };
+            bucketer.add(plan, content, &Details { own, bytes, key })?;
+            block.truncate(start);
+            totals.bucketed += 1;
+            return Ok(());
+        }
         let lengths =
             [spelt - start - HEADER, block.len() - spelt, key.map_or(0, |it| it.len() + 1)];
         block.extend_from_slice(key.unwrap_or_default());
 
-        let bytes = record.strings().map(|text| text.len() as u64).sum::<u64>();
         let (wide, narrow) = block[start..start + HEADER].split_at_mut(16);
         wide.copy_from_slice([record.number, bytes].map(u64::to_le_bytes).as_flattened());
         let numbers = [file, shingles as usize].into_iter().chain(lengths);
         for (room, number) in narrow.as_chunks_mut().0.iter_mut().zip(numbers) {
             *room = u32::try_from(number).map_err(|_| TooLarge::Record)?.to_le_bytes();
         }
-        self.records += 1;
-        self.shingles += u64::from(shingles);
+        totals.records += 1;
+        totals.shingles += u64::from(shingles);
         if block.len() >= BLOCK { self.close() } else { Ok(()) }
     }
 
@@ -214,11 +246,10 @@ impl Receiver for Spelling<'_> {
 
     fn finish(mut self: Box<Self>) -> Result<(), Error> {
         self.close()?;
-        let mut all = lock(&self.speller.all);
-        all.records += self.records;
-        all.shingles += self.shingles;
-        all.empty += self.empty;
-        all.keys.merge(self.keys, RecordId::default());
+        if let Some((buckets, bucketer)) = self.speller.buckets.zip(self.bucketer) {
+            buckets.give_back(bucketer.outbox);
+        }
+        lock(&self.speller.all).totals.add(self.totals);
         self.speller.buffers.give_back(self.block);
         Ok(())
     }

@@ -74,7 +74,7 @@ fn split(fingerprint: u64, buckets: usize) -> (usize, u32) {
 
 fn spell(step: &CopyStep, task: &mut Task, portion: Portion) -> Result<Spelt, Error> {
     let (dataset, earlier) = (task.open(&portion)?, task.earlier_decisions()?);
-    let speller = Speller::new(&dataset.context, step);
+    let speller = Speller::new(&dataset.context, step, None);
     let manifests = dataset.scan(portion.side(), &step.pass(&dataset), &earlier, &speller)?;
     let (spellings, buckets, keys) = (speller.finish(), task.columns(KEYS)?, task.raw(KEYS)?);
     let (mut counter, mut buffer, mut sent) = (Counter::default(), Vec::new(), Ok(()));
@@ -96,7 +96,7 @@ fn spell(step: &CopyStep, task: &mut Task, portion: Portion) -> Result<Spelt, Er
     let own = task.raw(SPELLINGS)?;
     spellings.blocks.into_iter().try_for_each(|(_, block)| own.block(0, block))?;
     let learnt = learnt(&dataset, &manifests);
-    Ok(Spelt { learnt, keys: spellings.keys, shingles: spellings.shingles })
+    Ok(Spelt { learnt, keys: spellings.totals.keys, shingles: spellings.totals.shingles })
 }
 
 /// Hands `each` the keys of a block as fingerprints, a few at a time.
