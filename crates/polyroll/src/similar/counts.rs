@@ -1,4 +1,4 @@
-//! About how often each shingle occurs, in four bits.
+//! The second stage: about how often each shingle occurs, in four bits.
 
 use alloc::vec::Vec;
 use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
@@ -67,11 +67,21 @@ impl Counts {
     /// Makes counters for so many shingles, repeats included, in at most `most_bytes`. Unless they
     /// are `shared`, two threads that count at once may lose counts.
     pub fn new(shingles: u64, most_bytes: usize, is_shared: bool) -> Result<Self, TooLarge> {
-        let (len, mut pairs) = (shingles.min(most_bytes as u64).max(1) as usize, Vec::new());
-        pairs.try_reserve_exact(len)?;
-        advise_huge_pages(pairs.spare_capacity_mut());
-        pairs.resize_with(len, AtomicU8::default);
+        let len = shingles.min(most_bytes as u64).max(1) as usize;
+        // `vec!` gets zeros from the system without touching them, but cannot report a failure.
+        Vec::<u8>::new().try_reserve_exact(len)?;
+        let zeros = alloc::vec![0; len];
+        advise_huge_pages(&zeros);
+        let pairs = zeros.into_iter().map(AtomicU8::new).collect();
         Ok(Self { pairs, is_shared })
+    }
+
+    /// Returns tasks that may run at once, but not while anything is counted. Each has
+    /// the system supply some pages, which is slower where a page is first read and then written.
+    pub fn page_tasks(&self) -> impl Iterator<Item = impl Fn() + Sync> {
+        let touch =
+            |pages: &[AtomicU8]| pages.iter().step_by(4096).for_each(|it| it.store(0, Relaxed));
+        self.pairs.chunks(4 << 20).map(move |pages| move || touch(pages))
     }
 
     /// Counts the shingles of a record. All must be counted before any is sketched.

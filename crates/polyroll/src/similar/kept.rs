@@ -68,8 +68,6 @@ struct Candidates {
     places: Vec<u32>,
     /// A bit for each of those. It is clear between searches.
     seen: Vec<u64>,
-    /// Room for the places that one list gives.
-    fitting: Vec<u32>,
 }
 
 impl Addition {
@@ -211,41 +209,37 @@ impl Candidates {
         outlines: &[Outline],
         lists: &mut [Unread],
     ) -> usize {
-        let Self { places, seen, fitting } = self;
+        let Self { places, seen } = self;
         seen.resize(seen.len().max(outlines.len().div_ceil(64)), 0);
         places.clear();
         let mut effort = 0;
         for list in lists {
-            let is_due = |it: &Posting| (it.kept as usize) < outlines.len();
-            let due = match list.theirs.last() {
-                Some(last) if is_due(last) => list.theirs.len(),
-                _ => list.theirs.partition_point(is_due),
-            };
-            let (us, due) = (list.ours, list.theirs.split_off(..due).unwrap_or_default());
-            fitting.resize(fitting.len().max(due.len()), 0);
-            let (fitting, mut len) = (&mut fitting[..], 0);
-            for them in due {
-                fitting[len] = them.kept;
-                len += usize::from(us.fits(*them));
-            }
-            for &place in &fitting[..len] {
-                let (word, bit) = (&mut seen[place as usize / 64], 1 << (place % 64));
-                if *word & bit == 0 {
-                    *word |= bit;
-                    places.push(place);
+            let (us, mut passed) = (list.ours, 0);
+            for &them in list.theirs.iter().take_while(|it| (it.kept as usize) < outlines.len()) {
+                passed += 1;
+                if us.fits(them) {
+                    let (word, bit) = (&mut seen[them.kept as usize / 64], 1 << (them.kept % 64));
+                    if *word & bit == 0 {
+                        *word |= bit;
+                        places.push(them.kept);
+                    }
                 }
             }
-            effort += due.len() + len;
+            list.theirs = &list.theirs[passed..];
+            effort += passed;
         }
         effort += Effort::OUTLINE * places.len();
         let slack = plan.rule.threshold.slack();
-        places.retain(
-            #[inline(always)]
-            |&place| {
-                seen[place as usize / 64] = 0;
-                ours.is_near(&outlines[place as usize], slack)
-            },
-        );
+        places.iter().for_each(|&place| seen[place as usize / 64] = 0);
+        // `retain` would call a function that lacks the kernel's instructions.
+        let mut near = 0;
+        for index in 0..places.len() {
+            if ours.is_near(&outlines[places[index] as usize], slack) {
+                places.swap(near, index);
+                near += 1;
+            }
+        }
+        places.truncate(near);
         places.sort_unstable();
         effort
     }

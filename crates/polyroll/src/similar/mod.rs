@@ -16,8 +16,7 @@
 //! | Stage | Does |
 //! | --- | --- |
 //! | spell | writes a text's words out, so that equal shingles are equal bytes |
-//! | sieve | sets aside a text that a sample of its shingles shows to be mostly unique |
-//! | count | counts the fingerprints of the other texts' shingles in a table of small counters |
+//! | count | counts the fingerprints of all shingles in a table of small counters |
 //! | sketch | passes over a text with too many unique shingles, and orders the others' by rarity |
 //! | visit | looks the rarest up among the kept texts, and checks a likely one on its words |
 //!
@@ -47,10 +46,7 @@ pub use threshold::{Threshold, ThresholdError};
 pub use crate::memory::TooLarge;
 
 use crate::Scheme;
-use stages::{
-    Addition, Counter, Counts, Kept, Original, Plan, Sample, Seeker, Sieve, SieveBuffers, Sketcher,
-    Survivors,
-};
+use stages::{Addition, Counter, Counts, Kept, Original, Plan, Seeker, Sketcher, Survivors};
 
 /// The stages, for drivers that spread them over threads, disks or machines. They require this
 /// exact version: nothing here is part of the public interface.
@@ -61,7 +57,7 @@ pub mod stages {
     pub use super::kept::{Addition, Effort, Kept, Seeker};
     pub use super::plan::Plan;
     pub use super::prefixes::{PrefixSplitter, SubprefixIndex, TokenClass};
-    pub use super::sieve::{Sample, Sieve, SieveBuffers};
+    pub use super::sieve::{Sieve, SieveBuffers};
     pub use super::sketch::Sketcher;
 }
 
@@ -174,22 +170,11 @@ fn find<'t>(
         shingles.push(plan.spell([text], &mut all.bytes)?);
         all.spellings.push(start..all.bytes.len());
     }
-    let spellings = || all.spellings.iter().map(|it| &all.bytes[it.clone()]);
-    if !plan.rule.identical {
-        let total = shingles.iter().copied().map(u64::from).sum();
-        let sieve = Sieve::new(plan, 0, Sample::Half, total, counter_bytes, false)?;
-        let mut buffers = SieveBuffers::default();
-        spellings().for_each(|spelling| sieve.add(plan, spelling, &mut buffers));
-        for (spelling, shingles) in spellings().zip(&mut shingles) {
-            if sieve.rules_out(plan, spelling, *shingles, &mut buffers) {
-                // It now takes no more part than a text without words.
-                *shingles = 0;
-            }
-        }
-    }
-    let records = || spellings().zip(shingles.iter().copied());
+    let records =
+        || all.spellings.iter().map(|it| &all.bytes[it.clone()]).zip(shingles.iter().copied());
 
     let counts = Counts::new(shingles.iter().copied().map(u64::from).sum(), counter_bytes, false)?;
+    counts.page_tasks().for_each(|task| task());
     let (mut counter, mut sketcher) = (Counter::default(), Sketcher::default());
     records().filter(|it| it.1 > 0).for_each(|it| counts.add(plan, it.0, &mut counter));
     for (spelling, shingles) in records() {

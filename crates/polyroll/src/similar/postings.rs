@@ -82,7 +82,7 @@ impl Posting {
     pub(super) fn fits(self, other: Self) -> bool {
         let distance = ((self.summary ^ other.summary) >> 8).count_ones();
         let is_near = 4 * distance < u32::from(self.summary as u8) + u32::from(other.summary as u8);
-        is_near & (other.size <= self.partner) & (self.size <= other.partner)
+        is_near && (other.size <= self.partner) & (self.size <= other.partner)
     }
 }
 

@@ -1,4 +1,4 @@
-//! A record that may be similar to another gets a sketch.
+//! The third stage: a record that may be similar to another gets a sketch.
 //!
 //! A *token* is 32 bits that stand for a shingle: the level of its counter, and then part of its
 //! fingerprint. So tokens put rare shingles first. A sketch has a token for each distinct shingle,
@@ -92,6 +92,16 @@ impl<'a> Sketch<'a> {
     }
 }
 
+/// Returns the places of a mask's bits.
+#[inline(always)]
+fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
+    (0..mask.count_ones()).map(move |_| {
+        let place = mask.trailing_zeros() as usize;
+        mask &= mask - 1;
+        place
+    })
+}
+
 /// A thread's buffers for sketching.
 #[derive(Default)]
 pub struct Sketcher {
@@ -135,17 +145,21 @@ impl Sketcher {
                 counts.levels(shingles.fingerprints, |_, _| {});
                 return true;
             }
-            let (first, count) = (members.len(), shingles.fingerprints.len());
-            members.resize(first + count, Member::default());
-            let (room, mut len) = (&mut members[first..], 0);
-            counts.levels(shingles.fingerprints, |index, level| {
-                let token = u32::from(level) << 28 | shingles.fingerprints[index] as u32 >> 4;
-                room[len] =
-                    Member { token, start: shingles.starts[index], end: shingles.ends[index] };
-                len += usize::from(level != UNIQUE);
-            });
-            members.truncate(first + len);
-            unique += (count - len) as u32;
+            // A mask of the common shingles spares a branch for each that cannot be foreseen.
+            for (chunk, fingerprints) in shingles.fingerprints.chunks(64).enumerate() {
+                let (mut levels, mut common) = ([0; 64], 0_u64);
+                counts.levels(fingerprints, |index, level| {
+                    levels[index % 64] = level;
+                    common |= u64::from(level != UNIQUE) << index;
+                });
+                unique += fingerprints.len() as u32 - common.count_ones();
+                members.extend(set_bits(common).map(|index| {
+                    let token =
+                        u32::from(levels[index % 64]) << 28 | fingerprints[index] as u32 >> 4;
+                    let index = 64 * chunk + index;
+                    Member { token, start: shingles.starts[index], end: shingles.ends[index] }
+                }));
+            }
             L::IN_ORDER || unique <= spare
         });
         Ok((unique <= spare).then_some(unique))

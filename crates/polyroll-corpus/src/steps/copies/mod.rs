@@ -15,6 +15,8 @@ mod scalars;
 mod search;
 mod sieving;
 mod spellings;
+#[cfg(test)]
+mod tests;
 mod visit;
 
 use std::collections::BTreeMap;

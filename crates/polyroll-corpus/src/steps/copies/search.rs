@@ -138,6 +138,10 @@ fn count(
     allowance: usize,
 ) -> Result<Counts, Error> {
     let counts = Counts::new(remaining.shingles, allowance, context.lanes.count() > 1)?;
+    context.lanes.map(&Vec::from_iter(counts.page_tasks()), |task| {
+        task();
+        Ok(())
+    })?;
     spellings.map_blocks(context, Stage::Counting, |number, block, counter: &mut Counter| {
         let records = remaining.of(number, block);
         records.for_each(|it| counts.add(&spellings.plan, &block[it.spelling], counter));

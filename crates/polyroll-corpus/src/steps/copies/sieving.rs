@@ -1,9 +1,9 @@
 //! Sets aside the records that a [`Sieve`] shows to be similar to nothing.
 
-use polyroll::similar::stages::{Sample, Sieve, SieveBuffers};
+use polyroll::similar::stages::Sieve;
 use polyroll_dataset::runtime::{Context, Error, Stage, budget};
 
-use super::spellings::{BLOCK, Spellings, SpeltRecord, Totals, spelt_records};
+use super::spellings::{Spellings, SpeltRecord, Totals, spelt_records};
 
 /// About what a survivor takes until the search is over.
 const SURVIVOR_BYTES: u64 = 100;
@@ -53,20 +53,18 @@ impl InBlock {
 }
 
 impl Remaining {
-    /// Sieves once to save time, and then again for as long as the records that remain would not
-    /// fit the budget. A record that is set aside no longer makes another's shingles seem common.
+    /// Sieves for as long as the records that remain would not fit the budget as survivors. A record
+    /// that is set aside no longer makes another's shingles seem common.
     pub(super) fn after_sieving(context: &Context, spellings: &Spellings) -> Result<Self, Error> {
         let blocks = vec![InBlock::default(); spellings.blocks.len()];
         let Totals { records, shingles, .. } = spellings.totals;
         let mut left = Self { blocks, records, shingles };
-        if may_gain(spellings)? {
-            left = left.sieve(context, spellings, 0, Sample::Half)?;
-        }
         let most = context.budget.of(budget::RESULTS) as u64 / SURVIVOR_BYTES;
-        let (mut round, mut gains) = (1, true);
+        let (mut round, mut gains) =
+            (0, Sieve::can_hold(shingles, context.budget.of(budget::TABLES)));
         while gains && left.records > most {
             let before = left.records;
-            left = left.sieve(context, spellings, round, Sample::All)?;
+            left = left.sieve(context, spellings, round)?;
             (round, gains) = (round + 1, before - left.records >= before.div_ceil(LEAST_GAIN));
         }
         Ok(left)
@@ -81,18 +79,11 @@ impl Remaining {
         self.blocks[number].records(block).map(|(_, record)| record)
     }
 
-    fn sieve(
-        &self,
-        context: &Context,
-        spellings: &Spellings,
-        round: u64,
-        sample: Sample,
-    ) -> Result<Self, Error> {
+    fn sieve(&self, context: &Context, spellings: &Spellings, round: u64) -> Result<Self, Error> {
         let (plan, bytes) = (&spellings.plan, context.budget.of(budget::TABLES));
-        let is_shared = context.lanes.count() > 1;
-        let sieve = Sieve::new(plan, round, sample, self.shingles, bytes, is_shared)?;
+        let sieve = Sieve::new(round, self.shingles, bytes)?;
         spellings.map_blocks(context, Stage::Counting, |number, block, buffers| {
-            self.of(number, block).for_each(|it| sieve.add(plan, &block[it.spelling], buffers));
+            sieve.add(plan, self.of(number, block).map(|it| &block[it.spelling]), buffers);
             Ok(())
         })?;
         let blocks = spellings.map_blocks(context, Stage::Sifting, |number, block, buffers| {
@@ -103,19 +94,4 @@ impl Remaining {
         let records = blocks.iter().map(|it| it.records).sum();
         Ok(Self { records, shingles: blocks.iter().map(|it| it.shingles).sum(), blocks })
     }
-}
-
-/// Tries a sieve on one block. What that block's own records leave, the whole corpus leaves too, as
-/// with records that share a template.
-fn may_gain(spellings: &Spellings) -> Result<bool, Error> {
-    let middle = spellings.blocks.get(spellings.blocks.len() / 2);
-    let Some((_, block)) = middle.filter(|it| it.1.len() <= 2 * BLOCK) else { return Ok(true) };
-    let (plan, block, buffers) = (&spellings.plan, &*block.get()?, &mut SieveBuffers::default());
-    let shingles = spelt_records(block).map(|it| u64::from(it.shingles)).sum();
-    let sieve = Sieve::new(plan, 0, Sample::Half, shingles, BLOCK, false)?;
-    spelt_records(block).for_each(|it| sieve.add(plan, &block[it.spelling], buffers));
-    let left = InBlock::default().without(block, |it| {
-        sieve.rules_out(plan, &block[it.spelling.clone()], it.shingles, buffers)
-    });
-    Ok(shingles - left.shingles >= shingles / LEAST_GAIN)
 }

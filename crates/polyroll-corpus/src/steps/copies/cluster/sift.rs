@@ -121,6 +121,7 @@ fn count(_: &CopyStep, task: &mut Task, (): ()) -> Result<(), Error> {
     let (parcels, mut counter) = (task.receive(KEYS)?.parcels, Counter::default());
     let keys = parcels.iter().flatten().map(|block| block.len() as u64 / 4).sum();
     let counts = Counts::new(keys, task.context.budget.of(budget::SOLE_TABLE), false)?;
+    counts.page_tasks().for_each(|task| task());
     for block in parcels.iter().flatten() {
         task.context.meter.check()?;
         batches(&counts, block, |batch| {
