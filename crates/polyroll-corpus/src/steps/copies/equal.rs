@@ -11,12 +11,12 @@ use hashbrown::HashTable;
 use polyroll::similar::stages::Plan;
 use polyroll_dataset::decisions::RecordId;
 use polyroll_dataset::runtime::exchange::{Buckets, Outbox};
-use polyroll_dataset::runtime::{Blob, Context, Error, Spares, Stage, Store, budget, wire};
-use serde::{Deserialize, Serialize};
+use polyroll_dataset::runtime::{Blob, Context, Error, Numbers, Spares, Stage, Store, budget};
 
 use super::findings::{Collector, Finding, Identified, Overlap, Sender};
 use super::keep::{self, Order};
 use super::large::LargeRecordLock;
+use super::member::Member;
 use super::outboxes::{self, BUCKETS};
 
 /// About what a content takes beside its bytes, with the tally of its copies.
@@ -26,59 +26,25 @@ const LEAST_TABLE_BYTES: usize = 1 << 14;
 /// Contents that so many splits have not parted have one fingerprint.
 const MOST_SPLITS: u64 = 5;
 
-/// All that is kept of a record but its content.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Details<'a> {
-    #[serde(borrow)]
-    pub(super) own: Identified<'a>,
-    /// Of its text.
-    pub(super) bytes: u64,
-    /// Its value of the field that `--keep` names.
-    pub(super) key: Option<&'a [u8]>,
-}
+/// A longer member is not written straight into a bucket's buffer, which would have to grow.
+const SHORT_MEMBER: usize = 1 << 10;
 
-/// A record in a bucket. Most are equal to no other, and their details are never decoded.
-#[derive(Serialize, Deserialize)]
-struct Member<'a> {
-    #[serde(serialize_with = "wire::as_bytes")]
-    content: &'a [u8],
-    #[serde(serialize_with = "wire::as_bytes")]
-    details: &'a [u8],
-}
-
-impl Member<'_> {
-    /// Adds it to one of the outbox's buckets, given how often its records have been split.
-    fn send(
-        &self,
-        plan: &Plan,
-        splits: u64,
-        outbox: &mut Outbox,
-        buffer: &mut Vec<u8>,
-    ) -> Result<(), Error> {
-        let bucket = ((plan.hash(self.content, splits) >> 32) * outbox.buckets() as u64) >> 32;
-        buffer.clear();
-        wire::append(self, buffer)?;
-        outbox.push(bucket as usize, buffer)
+/// Adds a record to one of the outbox's buckets, given how often its own bucket has been split.
+pub(super) fn send(
+    plan: &Plan,
+    member: &Member,
+    splits: u64,
+    outbox: &mut Outbox,
+) -> Result<(), Error> {
+    let bucket =
+        (((plan.hash(member.content, splits) >> 32) * outbox.buckets() as u64) >> 32) as usize;
+    if member.most_len() <= SHORT_MEMBER {
+        return outbox.record(bucket, member.most_len()).map(|buffer| member.write(buffer));
     }
-}
-
-/// Sorts the records of one unit into the buckets.
-pub(super) struct Bucketer {
-    pub(super) outbox: Outbox,
-    details: Vec<u8>,
-    member: Vec<u8>,
-}
-
-impl Bucketer {
-    pub(super) fn new(outbox: Outbox) -> Self {
-        Self { outbox, details: Vec::new(), member: Vec::new() }
-    }
-
-    pub(super) fn add(&mut self, plan: &Plan, content: &[u8], of: &Details) -> Result<(), Error> {
-        self.details.clear();
-        wire::append(of, &mut self.details)?;
-        Member { content, details: &self.details }.send(plan, 0, &mut self.outbox, &mut self.member)
-    }
+    let mut bytes = Vec::new();
+    bytes.try_reserve_exact(member.most_len())?;
+    member.write(&mut bytes);
+    outbox.push(bucket, &bytes)
 }
 
 /// The distinct contents of a bucket.
@@ -90,11 +56,9 @@ struct Contents {
     bytes: Vec<u8>,
 }
 
-/// Its ranges are of [`Contents::bytes`].
 struct Content {
     hash: u64,
-    content: Range<usize>,
-    /// Starts with the details of the record that is first in the order of the visit.
+    /// The part of [`Contents::bytes`] that starts with the member that is visited first.
     first: Range<usize>,
 }
 
@@ -114,14 +78,15 @@ impl Contents {
     }
 
     fn find(&self, hash: u64, content: &[u8]) -> Option<usize> {
-        let is_equal = |&index: &usize| self.bytes[self.all[index].content.clone()] == *content;
+        let is_equal = |&it: &usize| self.all[it].hash == hash && self.first(it).content == content;
         self.table.find(hash, is_equal).copied()
     }
 
-    fn insert(&mut self, hash: u64, member: &Member) -> Result<(), Error> {
-        let (content, first) = (self.store(member.content)?, self.store(member.details)?);
+    /// Takes a member as it is written.
+    fn insert(&mut self, hash: u64, written: &[u8]) -> Result<(), Error> {
+        let first = self.store(written)?;
         self.all.try_reserve(1)?;
-        self.all.push(Content { hash, content, first });
+        self.all.push(Content { hash, first });
         self.table.insert_unique(hash, self.all.len() - 1, |&index| self.all[index].hash);
         Ok(())
     }
@@ -132,15 +97,15 @@ impl Contents {
         Ok(self.bytes.len() - bytes.len()..self.bytes.len())
     }
 
-    fn first(&self, index: usize) -> Result<Details<'_>, Error> {
-        wire::decode(&self.bytes[self.all[index].first.clone()])
+    fn first(&self, index: usize) -> Member<'_> {
+        Member::read(&mut Numbers(&self.bytes[self.all[index].first.clone()]))
     }
 
     /// Uses the old room if it can, since every record of a crowd may come before the last.
-    fn replace_first(&mut self, index: usize, details: &[u8]) -> Result<(), Error> {
-        match self.bytes[self.all[index].first.clone()].get_mut(..details.len()) {
-            Some(room) => room.copy_from_slice(details),
-            None => self.all[index].first = self.store(details)?,
+    fn replace_first(&mut self, index: usize, written: &[u8]) -> Result<(), Error> {
+        match self.bytes[self.all[index].first.clone()].get_mut(..written.len()) {
+            Some(room) => room.copy_from_slice(written),
+            None => self.all[index].first = self.store(written)?,
         }
         Ok(())
     }
@@ -203,28 +168,28 @@ impl Grouping<'_> {
                 let parts = (2 * size).div_ceil(contents.bytes.len()).clamp(2, BUCKETS);
                 let store = Store::new(&self.context.scratch, 0);
                 let mut outbox = Outbox::new(store, parts, outboxes::block_len(self.context));
-                let mut buffer = Vec::new();
-                self.read(blocks, |member| {
-                    member.send(self.plan, splits + 1, &mut outbox, &mut buffer).map(|()| true)
+                self.read(blocks, |member, _| {
+                    send(self.plan, &member, splits + 1, &mut outbox).map(|()| true)
                 })?;
-                drop(buffer);
                 let parts = outbox.finish()?;
                 parts.iter().try_for_each(|part| self.group(part, splits + 1, contents, sender))
             }
         }
     }
 
-    /// Hands `each` the members of a bucket until it returns false.
+    /// Hands `each` the members of a bucket, also as they are written, until it returns false.
     fn read(
         &self,
         blocks: &[Blob],
-        mut each: impl FnMut(Member) -> Result<bool, Error>,
+        mut each: impl FnMut(Member, &[u8]) -> Result<bool, Error>,
     ) -> Result<(), Error> {
         let mut buffer = Vec::new();
         for block in blocks {
             self.context.meter.check()?;
-            for member in wire::items(block.load(&mut buffer)?) {
-                if !each(member?)? {
+            let mut rest = Numbers(block.load(&mut buffer)?);
+            while !rest.0.is_empty() {
+                let (before, member) = (rest.0, Member::read(&mut rest));
+                if !each(member, &before[..before.len() - rest.0.len()])? {
                     return Ok(());
                 }
             }
@@ -245,33 +210,33 @@ impl Grouping<'_> {
     ) -> Result<Reading, Error> {
         contents.clear();
         let mut reading = Reading::AllDistinct;
-        self.read(blocks, |member| {
+        self.read(blocks, |member, written| {
             let hash = self.hash(&member);
             match contents.find(hash, member.content) {
                 Some(index) => {
                     reading = Reading::SomeEqual;
-                    if self.precedes(&wire::decode(member.details)?, &contents.first(index)?) {
-                        contents.replace_first(index, member.details)?;
+                    if self.precedes(&member, &contents.first(index)) {
+                        contents.replace_first(index, written)?;
                     }
                 }
                 None if contents.memory_usage() > most_bytes => {
                     reading = Reading::TooMany;
                     return Ok(false);
                 }
-                None => contents.insert(hash, &member)?,
+                None => contents.insert(hash, written)?,
             }
             Ok(true)
         })?;
         Ok(reading)
     }
 
-    fn is_theirs(&self, details: &Details) -> bool {
-        self.theirs.as_ref().is_some_and(|files| files.contains(&details.own.record.file))
+    fn is_theirs(&self, member: &Member) -> bool {
+        self.theirs.as_ref().is_some_and(|files| files.contains(&member.own.record.file))
     }
 
     /// Returns whether `a` is visited before `b`. The other side comes first, in corpus order.
-    fn precedes(&self, a: &Details, b: &Details) -> bool {
-        let rank = |it: &Details| self.order.rank(it.bytes, it.key);
+    fn precedes(&self, a: &Member, b: &Member) -> bool {
+        let rank = |it: &Member| self.order.rank(it.bytes, it.key);
         let order = match self.theirs {
             Some(_) => self.is_theirs(b).cmp(&self.is_theirs(a)),
             None => keep::compare(self.order.keep, &rank(a), &rank(b)),
@@ -286,16 +251,16 @@ impl Grouping<'_> {
         sender: &mut Sender,
     ) -> Result<(), Error> {
         let (overlap, mut tallies) = (Overlap { shared: 1, all: 1 }, HashMap::new());
-        self.read(blocks, |member| {
+        self.read(blocks, |member, _| {
             let index = contents.find(self.hash(&member), member.content);
             let index = index.expect("the first reading has noted every content");
-            let (own, first) = (wire::decode::<Details>(member.details)?, contents.first(index)?);
+            let first = contents.first(index);
             let is_copy = match self.theirs {
-                Some(_) => self.is_theirs(&first) && !self.is_theirs(&own),
-                None => own.own.record != first.own.record,
+                Some(_) => self.is_theirs(&first) && !self.is_theirs(&member),
+                None => member.own.record != first.own.record,
             };
             if is_copy {
-                let Details { own: copy, bytes, .. } = own;
+                let Member { own: copy, bytes, .. } = member;
                 sender.send(Finding::Copy { copy, bytes, kept: first.own, overlap })?;
                 let (example, example_id) = (copy.record, Vec::new());
                 let tally = Tally { copies: 0, bytes: 0, example, example_id };
@@ -309,7 +274,7 @@ impl Grouping<'_> {
         })?;
         tallies.into_iter().try_for_each(|(index, Tally { copies, bytes, example, example_id })| {
             let example = Identified { record: example, id: &example_id };
-            let kept = contents.first(index)?.own;
+            let kept = contents.first(index).own;
             sender.send(Finding::Kept { kept, copies, bytes, example, overlap })
         })
     }

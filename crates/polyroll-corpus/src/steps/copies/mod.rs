@@ -9,6 +9,7 @@ mod equal;
 pub(crate) mod findings;
 mod keep;
 mod large;
+mod member;
 mod outboxes;
 mod pace;
 mod scalars;

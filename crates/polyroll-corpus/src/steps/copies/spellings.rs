@@ -1,5 +1,5 @@
 //! The scan: each record that has shingles is spelt out into a block, in memory or on disk.
-//! One that can be similar only to equal records goes to a bucket of [`equal`](super::equal) instead.
+//! One that can be similar only to equal records goes to a bucket of [`equal`] instead.
 
 use std::io::Read;
 use std::ops::Range;
@@ -9,16 +9,18 @@ use polyroll::similar::TooLarge;
 use polyroll::similar::stages::Plan;
 use polyroll_dataset::decisions::RecordId;
 use polyroll_dataset::format::Record;
+use polyroll_dataset::runtime::exchange::Outbox;
 use polyroll_dataset::runtime::{
     Blob, Context, Error, Numbers, Side, Spares, Stage, Store, budget, lock,
 };
 use polyroll_dataset::{Receiver, Scanner, Unit};
 
 use super::CopyStep;
-use super::equal::{Bucketer, Details};
+use super::equal;
 use super::findings::Identified;
 use super::keep::{Keep, Keys, Order, Rank};
 use super::large::LargeRecordLock;
+use super::member::Member;
 use super::outboxes::Outboxes;
 
 /// A block is closed once it has this many bytes.
@@ -164,8 +166,8 @@ impl<'a> Speller<'a> {
 impl Scanner for Speller<'_> {
     fn open(&self, unit: Unit) -> Box<dyn Receiver + '_> {
         let (block, totals) = (self.buffers.take(), Totals::default());
-        let bucketer = self.buckets.map(|buckets| Bucketer::new(buckets.take()));
-        Box::new(Spelling { speller: self, unit, block, bucketer, totals })
+        let outbox = self.buckets.map(Outboxes::take);
+        Box::new(Spelling { speller: self, unit, block, outbox, totals })
     }
 }
 
@@ -173,7 +175,7 @@ struct Spelling<'a> {
     speller: &'a Speller<'a>,
     unit: Unit,
     block: Vec<u8>,
-    bucketer: Option<Bucketer>,
+    outbox: Option<Outbox>,
     totals: Totals,
 }
 
@@ -210,11 +212,11 @@ impl Receiver for Spelling<'_> {
         }
         let (spelt, bytes) = (block.len(), record.strings().map(|text| text.len() as u64).sum());
         record.write_id(block);
-        if let Some(bucketer) = &mut self.bucketer
+        if let Some(outbox) = &mut self.outbox
             && let Some(content) = plan.sole_content(&block[start + HEADER..spelt])
         {
             let own = Identified { record: own, id: &block[spelt..] };
-            bucketer.add(plan, content, &Details { own, bytes, key })?;
+            equal::send(plan, &Member { content, own, bytes, key }, 0, outbox)?;
             block.truncate(start);
             totals.bucketed += 1;
             return Ok(());
@@ -246,8 +248,8 @@ impl Receiver for Spelling<'_> {
 
     fn finish(mut self: Box<Self>) -> Result<(), Error> {
         self.close()?;
-        if let Some((buckets, bucketer)) = self.speller.buckets.zip(self.bucketer) {
-            buckets.give_back(bucketer.outbox);
+        if let Some((buckets, outbox)) = self.speller.buckets.zip(self.outbox) {
+            buckets.give_back(outbox);
         }
         lock(&self.speller.all).totals.add(self.totals);
         self.speller.buffers.give_back(self.block);
