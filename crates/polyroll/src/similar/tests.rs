@@ -7,6 +7,7 @@ use alloc::{format, vec};
 
 use fastrand::Rng;
 
+use super::stages::{Sieve, SieveBuffers};
 use super::{Pair, Plan, Rule, Threshold, find};
 use crate::words::tests::schemes;
 
@@ -110,6 +111,80 @@ fn long_texts_of_different_sizes_are_compared_alike() {
         let wanted = brute_force(&texts, None, 5, percent);
         assert!(!wanted.is_empty());
         assert_eq!(schemes(seed)[0].similar(&texts, rule(5, percent)).unwrap(), wanted);
+    }
+}
+
+#[test]
+fn texts_of_one_template_find_their_first_original_in_long_lists() {
+    for seed in 0..6 {
+        let mut rng = Rng::with_seed(seed);
+        // Few values give lists that hold much of the index, and many copies of late records.
+        let (columns, values) = [(7, 3), (30, 2), (4, 6)][seed as usize % 3];
+        let row = |_| {
+            let cell = |column| format!("c{column} is v{column}x{} ", rng.usize(..values));
+            String::from_iter((0..columns).map(cell))
+        };
+        let (texts, percent) = (Vec::from_iter((0..700).map(row)), [70, 80][seed as usize % 2]);
+        let wanted = brute_force(&texts, None, 2, percent);
+        assert!(!wanted.is_empty() && wanted.len() < 670, "seed {seed}: {}", wanted.len());
+        for scheme in schemes(seed) {
+            assert_eq!(scheme.similar(&texts, rule(2, percent)).unwrap(), wanted, "seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn the_differing_part_has_only_shingles_of_the_whole_and_all_that_the_other_lacks() {
+    let shingles = |spelling: &[u8], ngram: usize| {
+        let mut all = BTreeSet::new();
+        for string in str::from_utf8(spelling).unwrap().split_terminator('\n') {
+            let words = Vec::from_iter(string.split(' '));
+            let words = words.split_last().unwrap().1;
+            all.extend(words.windows(ngram.min(words.len())).map(|it| it.join(" ")));
+        }
+        all
+    };
+    let (mut rng, mut shorter) = (Rng::with_seed(1), 0);
+    for _ in 0..3000 {
+        let (ngram, len) = (rng.usize(1..7), rng.usize(..200));
+        let plan = Plan::new(&schemes(1)[0], rule(ngram, 80));
+        let symbol = |rng: &mut Rng| rng.choice(*b"abcdefgh      |").unwrap();
+        let ours = Vec::from_iter((0..len).map(|_| symbol(&mut rng)));
+        let (mut theirs, at) = (ours.clone(), rng.usize(..=len));
+        let new = Vec::from_iter((0..rng.usize(..3)).map(|_| symbol(&mut rng)));
+        theirs.splice(at..len.min(at + rng.usize(..3)), new);
+        let [ours, theirs] = [ours, theirs].map(|text| {
+            let mut spelling = Vec::new();
+            plan.spell(text.split(|&byte| byte == b'|'), &mut spelling).map(|_| spelling).unwrap()
+        });
+        let part = super::shingles::differing_part(&plan, &ours, &theirs);
+        let [of_part, all, other] = [part, &ours, &theirs].map(|it| shingles(it, ngram));
+        assert!(of_part.is_subset(&all) && (&all - &other).is_subset(&of_part));
+        shorter += usize::from(part.len() < ours.len());
+    }
+    assert!(shorter > 1000, "only {shorter} parts are shorter than the whole");
+}
+
+#[test]
+fn rounds_of_a_sieve_rule_out_the_unique_texts_and_no_similar_one() {
+    let mut rng = Rng::with_seed(1);
+    let mut texts = family(&mut rng, 100, 12, 5000);
+    let pairs = brute_force(&texts, None, 2, 80);
+    texts.extend((0..2000).map(|number| format!("u{number} and v{number}")));
+    for (index, scheme) in schemes(1).iter().enumerate() {
+        let (plan, buffers) = (Plan::new(scheme, rule(2, 80)), &mut SieveBuffers::default());
+        let mut left = Vec::from_iter(texts.iter().enumerate().map(|(number, text)| {
+            let mut spelling = Vec::new();
+            (number, plan.spell([text.as_bytes()], &mut spelling).unwrap(), spelling)
+        }));
+        for round in 0..6 {
+            let sieve = Sieve::new(round, 5000, 2000).unwrap();
+            sieve.add(&plan, left.iter().map(|it| &it.2[..]), buffers);
+            left.retain(|(_, shingles, it)| !sieve.rules_out(&plan, it, *shingles, buffers));
+        }
+        let is_left = |number: usize| left.iter().any(|it| it.0 == number);
+        assert!(pairs.len() > 10 && pairs.iter().all(|it| is_left(it.copy) && is_left(it.kept)));
+        assert!(index > 0 || left.len() <= 100, "{} are left", left.len());
     }
 }
 
