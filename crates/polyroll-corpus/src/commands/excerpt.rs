@@ -76,6 +76,14 @@ impl<'a> Words<'a> {
         self.spelling.split_inclusive(|&byte| byte == b' ').collect()
     }
 
+    /// Quotes it from its first marked word to its last, with `context` words on each side.
+    pub(crate) fn around(&self, is_marked: &[bool], context: usize) -> Excerpt {
+        let [first, last] =
+            [is_marked.iter().position(|&it| it), is_marked.iter().rposition(|&it| it)]
+                .map(|it| it.unwrap_or(0));
+        self.excerpt(first.saturating_sub(context)..last + 1 + context, |word| is_marked[word])
+    }
+
     /// Quotes some of the words.
     pub(crate) fn excerpt(
         &self,

@@ -30,3 +30,7 @@ impl Page<'_> {
 fn lines(example: &Example) -> Vec<ShownLine> {
     view::lines(example, ROOM)
 }
+
+fn is_leak(example: &Example) -> bool {
+    example.reason == Reason::Leak
+}

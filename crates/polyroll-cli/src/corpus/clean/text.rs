@@ -6,6 +6,7 @@ use polyroll_corpus::clean::Example;
 use polyroll_corpus::log::Reason;
 
 use super::view::{self, Room, View};
+use crate::corpus::excerpts;
 use crate::corpus::figures::{grouped, size};
 use crate::terminal::{self, Escaped};
 
@@ -68,11 +69,14 @@ pub(super) fn print(view: View, most: usize, out: &mut impl Write) -> io::Result
 
 fn print_example(example: &Example, out: &mut impl Write) -> io::Result<()> {
     writeln!(out, "  {}", view::title(example))?;
-    if let Some((_, matched)) = &example.matched {
-        let own = example.segments.first().map_or("", |segment| &segment.text);
-        let other = if example.reason == Reason::Leak { "item" } else { "kept" };
-        writeln!(out, "    goes | {}", Escaped(&view::start(own, ROOM.width)))?;
-        return writeln!(out, "    {other} | {}", Escaped(&view::start(matched, ROOM.width)));
+    let other = if example.reason == Reason::Leak { "item" } else { "kept" };
+    for [own, matched] in example.excerpts.iter().take(1) {
+        writeln!(
+            out,
+            "    goes | {}\n    {other} | {}",
+            excerpts::line(own),
+            excerpts::line(matched)
+        )?;
     }
     for line in view::lines(example, ROOM) {
         let (colour, plain) = match (line.cut, line.is_gap) {

@@ -172,8 +172,8 @@ pub(super) fn heading(step: &Reason) -> &'static str {
 pub(super) fn title(example: &Example) -> String {
     let (own, bytes) = (place(&example.place), size(example.bytes));
     match (&example.matched, example.reason) {
-        (Some((item, _)), Reason::Leak) => format!("{own}: {bytes}; leaks {}", place(item)),
-        (Some((kept, _)), _) => format!("{own}: {bytes}; a copy of {}", place(kept)),
+        (Some(item), Reason::Leak) => format!("{own}: {bytes}; leaks {}", place(item)),
+        (Some(kept), _) => format!("{own}: {bytes}; a copy of {}", place(kept)),
         (None, _) => format!("{own}: {} of {bytes} cut", size(example.cut_bytes)),
     }
 }
@@ -215,6 +215,10 @@ pub(super) fn lines(example: &Example, room: Room) -> Vec<ShownLine> {
     for (index, segment) in (first..).zip(&segments[first..end]) {
         let all =
             Vec::from_iter(segment.text.lines().map(str::trim_end).filter(|it| !it.is_empty()));
+        // A cut of sentences can start within a line, whose end then matters more than its start.
+        let meets_cut = segment.cut.is_none()
+            && !segment.text.ends_with('\n')
+            && segments.get(index + 1).is_some_and(|cut| !cut.text.starts_with(['\r', '\n']));
         let beside = |is_beside_cut: bool| if is_beside_cut { room.kept_lines } else { 0 };
         let (head, tail) = match segment.cut {
             Some(_) => (room.cut_lines, room.cut_lines),
@@ -224,11 +228,7 @@ pub(super) fn lines(example: &Example, room: Room) -> Vec<ShownLine> {
             Some(all.len().saturating_sub(head + tail)).filter(|&it| it > 1).unwrap_or(0);
         for (number, line) in all.iter().enumerate() {
             if !(head..head + left_out).contains(&number) {
-                // A cut of sentences may start where this line seems to end.
-                let is_from_end = segment.cut.is_none()
-                    && number + 1 == all.len()
-                    && index + 1 < end
-                    && number >= head;
+                let is_from_end = meets_cut && number + 1 == all.len();
                 let text = shortened(line, room.width, is_from_end);
                 shown.push(ShownLine { text, cut: segment.cut, is_gap: false });
             } else if number == head {

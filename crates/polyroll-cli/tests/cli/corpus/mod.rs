@@ -1,5 +1,6 @@
 //! `repeats` and `dedup`.
 
+mod clean;
 mod datasets;
 mod dedup;
 mod faults;

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use polyroll::words::Splitter;
 use polyroll_dataset::Scanned;
 use polyroll_dataset::runtime::{Blob, Error};
 
@@ -16,6 +17,8 @@ pub struct Cleaned<'a> {
     pub(super) log: Vec<Blob>,
     pub(super) most_cut: MostCut,
     pub(super) trials: Vec<Trial>,
+    /// For the words of the examples.
+    pub(super) splitter: Splitter,
 }
 
 /// What would go with another value of one setting.

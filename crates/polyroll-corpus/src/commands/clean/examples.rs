@@ -1,19 +1,24 @@
 //! A fair sample of the records that each step takes, with their text.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Mutex;
 
+use polyroll::words::Splitter;
 use polyroll_dataset::Quotation;
 use polyroll_dataset::decisions::RecordId;
 use polyroll_dataset::runtime::{Error, lock, wire};
 
 use super::{Cleaned, reword};
-use crate::commands::excerpt::Place;
+use crate::commands::excerpt::{Excerpt, Place, Words};
+use crate::commands::similar::differences;
 use crate::steps::settle::log::{Reason, StoredEntry};
 
-/// So much is quoted of a record that has cuts, and of any other.
-const CUT_BYTES: u64 = 1 << 18;
-const START_BYTES: u64 = 600;
+/// So much is quoted of a record.
+const MOST_BYTES: u64 = differences::MOST_BYTES as u64;
+
+/// A leak is shown by its runs of so many words, with so many more on each side.
+const RUN: usize = 5;
+const CONTEXT: usize = 10;
 
 /// A record that a step drops or cuts.
 #[derive(Clone, Debug)]
@@ -27,10 +32,13 @@ pub struct Example {
     pub bytes: u64,
     /// The bytes of all its cuts.
     pub cut_bytes: u64,
-    /// Its strings, joined by line feeds. A long one is quoted only in part.
+    /// If it has cuts, its text. A long one is quoted only around its first cut.
     pub segments: Vec<Segment>,
-    /// The item that it leaks or the record that is kept in its place, with the start of its text.
-    pub matched: Option<(Place, String)>,
+    /// The item that it leaks, or the record that is kept in its place.
+    pub matched: Option<Place>,
+    /// If it has such a match, its own words beside those of the match. The marked words are those
+    /// that it shares with an item, or in which a copy differs.
+    pub excerpts: Vec<[Excerpt; 2]>,
 }
 
 /// Text that stays, or one cut.
@@ -71,9 +79,23 @@ fn rank(RecordId { file, record }: RecordId) -> u64 {
 
 /// Quotes a record from shortly before its first cut, or else from its start.
 fn quotation(record: RecordId, first_cut: Option<u64>) -> Quotation {
-    let start = first_cut.map_or(0, |start| start.saturating_sub(CUT_BYTES / 2));
-    let len = if first_cut.is_some() { CUT_BYTES } else { START_BYTES };
-    Quotation { record, strings: 0..usize::MAX, bytes: start..start + len }
+    let start = first_cut.map_or(0, |start| start.saturating_sub(MOST_BYTES / 2));
+    Quotation { record, strings: 0..usize::MAX, bytes: start..start + MOST_BYTES }
+}
+
+/// Quotes two texts where they have the same runs of words.
+fn shared(splitter: Splitter, texts: [&[u8]; 2]) -> Result<[Excerpt; 2], Error> {
+    let words = [Words::new(splitter, texts[0])?, Words::new(splitter, texts[1])?];
+    let lists = words.each_ref().map(Words::list);
+    let len = lists[1].len().clamp(1, RUN);
+    Ok([0, 1].map(|side| {
+        let others = HashSet::<_>::from_iter(lists[1 - side].windows(len));
+        let mut is_marked = vec![false; lists[side].len()];
+        for (start, _) in lists[side].windows(len).enumerate().filter(|it| others.contains(it.1)) {
+            is_marked[start..start + len].fill(true);
+        }
+        words[side].around(&is_marked, CONTEXT)
+    }))
 }
 
 /// Divides the `text` of a quotation at the entry's cuts.
@@ -94,7 +116,7 @@ fn segments(entry: &StoredEntry, quotation: &Quotation, text: &[u8]) -> Vec<Segm
     if let Some(first) = segments.first_mut().filter(|_| quotation.bytes.start > 0) {
         first.text = format!("…{}", first.text.trim_start_matches(char::REPLACEMENT_CHARACTER));
     }
-    let is_cut_short = text.len() as u64 >= quotation.bytes.end - quotation.bytes.start;
+    let is_cut_short = text.len() as u64 >= MOST_BYTES;
     if let Some(last) = segments.last_mut().filter(|_| is_cut_short) {
         last.text = format!("{}…", last.text.trim_end_matches(char::REPLACEMENT_CHARACTER));
     }
@@ -120,27 +142,36 @@ impl Cleaned<'_> {
             entries.flat_map(|(reason, it)| it.into_values().map(move |it| (reason, it))),
         );
 
-        // Each entry has two quotations. One without a match quotes its own start again.
-        let quotations = Vec::from_iter(entries.iter().flat_map(|(_, entry)| {
+        let of_entry = |(_, entry): &(Reason, StoredEntry)| {
             let own = quotation(entry.record, entry.cuts.first().map(|cut| cut.range.start));
-            [own, quotation(entry.matched.unwrap_or(entry.record), None)]
-        }));
+            [own].into_iter().chain(entry.matched.map(|record| quotation(record, None)))
+        };
+        let quotations = Vec::from_iter(entries.iter().flat_map(of_entry));
         let texts = scanned.quote(&quotations).map_err(reword)?;
-        let example = |(index, (reason, entry)): (usize, &(Reason, StoredEntry))| {
-            let text = |entry: &_, index: usize| segments(entry, &quotations[index], &texts[index]);
-            let start = text(&StoredEntry::default(), 2 * index + 1).pop().map(|it| it.text);
-            let id = Some(&entry.id[..]).filter(|id| !id.is_empty());
-            Example {
-                reason: *reason,
-                place: Place::new(scanned, entry.record, id),
+        let mut quoted = quotations.iter().zip(&texts);
+        let example = |(reason, entry): (Reason, StoredEntry)| {
+            let own =
+                Vec::from_iter(quoted.by_ref().take(1 + usize::from(entry.matched.is_some())));
+            let (segments, excerpts) = match (&own[..], reason) {
+                ([own, item], Reason::Leak) => {
+                    (vec![], vec![shared(self.splitter, [own.1, item.1])?])
+                }
+                ([own, kept], _) => (vec![], differences::between(self.splitter, [own.1, kept.1])?),
+                _ => (segments(&entry, own[0].0, own[0].1), vec![]),
+            };
+            let place = |record, id: &str| {
+                Place::new(scanned, record, Some(id).filter(|id| !id.is_empty()))
+            };
+            Ok(Example {
+                reason,
+                place: place(entry.record, &entry.id),
                 bytes: entry.bytes,
                 cut_bytes: entry.cuts.iter().map(|cut| cut.range.end - cut.range.start).sum(),
-                segments: text(entry, 2 * index),
-                matched: entry
-                    .matched
-                    .map(|it| (Place::new(scanned, it, None), start.unwrap_or_default())),
-            }
+                segments,
+                matched: entry.matched.map(|record| place(record, "")),
+                excerpts,
+            })
         };
-        Ok(entries.iter().enumerate().map(example).collect())
+        entries.into_iter().map(example).collect()
     }
 }

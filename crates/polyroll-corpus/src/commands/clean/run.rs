@@ -4,6 +4,7 @@ use std::num::NonZeroU32;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
+use polyroll::words::Splitter;
 use polyroll_dataset::decisions::Decisions;
 use polyroll_dataset::format::Field;
 use polyroll_dataset::runtime::exchange::Outboxes;
@@ -97,7 +98,10 @@ pub(super) fn decide<'a>(
 
     let scanned = Records::all(dataset).conclude(pass, [theirs, ours].concat())?;
     warn(recipe, dataset, &scanned.manifests, &tally, &most_cut);
-    Ok((Cleaned { scanned, totals: Totals(tally), log, most_cut, trials }, decisions))
+    let punctuation =
+        recipe.similar.as_ref().map_or(recipe.checking.rule.punctuation, |it| it.rule.punctuation);
+    let splitter = Splitter::new().with_punctuation(punctuation);
+    Ok((Cleaned { scanned, totals: Totals(tally), log, most_cut, trials, splitter }, decisions))
 }
 
 /// Returns `value` times each of some tenths, less those that give no other value above 0.

@@ -198,8 +198,7 @@ fn evidence(
     let all = pairs.map(|((number, best, finding), (quotations, texts))| {
         let [item, record] = [Words::new(splitter, &texts[0])?, Words::new(splitter, &texts[1])?];
         let [in_item, in_record] = shared(&benchmarks.items, *number, item.places.len(), &record);
-        let mut excerpts =
-            [around(&item, &in_item, 4 * CONTEXT), around(&record, &in_record, CONTEXT)];
+        let mut excerpts = [item.around(&in_item, 4 * CONTEXT), record.around(&in_record, CONTEXT)];
         excerpts[1].has_before |= quotations[1].bytes.start > 0;
         excerpts[1].has_after |=
             quotations[1].bytes.start + texts[1].len() as u64 == quotations[1].bytes.end;
@@ -243,11 +242,4 @@ fn shared(items: &Items, item: usize, quoted: usize, record: &Words) -> [Vec<boo
         }
     }
     [in_item, in_record]
-}
-
-/// Quotes a text from its first marked word to its last, with `context` words on each side.
-fn around(text: &Words, is_marked: &[bool], context: usize) -> Excerpt {
-    let [first, last] = [is_marked.iter().position(|&it| it), is_marked.iter().rposition(|&it| it)]
-        .map(|it| it.unwrap_or(0));
-    text.excerpt(first.saturating_sub(context)..last + 1 + context, |word| is_marked[word])
 }

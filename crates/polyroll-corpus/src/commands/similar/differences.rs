@@ -7,7 +7,7 @@ use similar::{Algorithm, DiffTag, capture_diff_slices, group_diff_ops};
 use crate::commands::excerpt::{Excerpt, Words};
 
 /// The bytes of a record that are looked at.
-pub(super) const MOST_BYTES: usize = 1 << 20;
+pub(crate) const MOST_BYTES: usize = 1 << 20;
 /// The words that are aligned from the first difference on, which takes quadratic time at worst.
 const ALIGNED: usize = 1500;
 /// The words that are shown on each side of a difference.
@@ -15,7 +15,7 @@ const CONTEXT: usize = 10;
 const MOST_EXCERPTS: usize = 4;
 
 /// Returns the first places where two texts differ, or else how they start.
-pub(super) fn between(splitter: Splitter, texts: [&[u8]; 2]) -> Result<Vec<[Excerpt; 2]>, Error> {
+pub(crate) fn between(splitter: Splitter, texts: [&[u8]; 2]) -> Result<Vec<[Excerpt; 2]>, Error> {
     let [ours, theirs] = [Words::new(splitter, texts[0])?, Words::new(splitter, texts[1])?];
     let (a, b) = (ours.list(), theirs.list());
     let first = a.iter().zip(&b).take_while(|(a, b)| a == b).count().saturating_sub(CONTEXT);

@@ -16,7 +16,7 @@
 //! be similar to another.
 
 mod copies;
-mod differences;
+pub(super) mod differences;
 mod report;
 
 use std::path::PathBuf;

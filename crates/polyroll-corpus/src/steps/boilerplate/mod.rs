@@ -83,11 +83,12 @@ impl BoilerplateStep {
         drop(lines);
 
         let ranges = Vec::from_iter(ranges.iter().zip(earlier.finish()?));
-        let stores = Vec::from_iter(all.iter().map(|_| context.store(budget::DECISIONS)));
+        let store = context.store(budget::DECISIONS);
         let by_range = context.lanes.map(&ranges, |(outlines, earlier)| {
             let earlier = outlines::EarlierCounts::new(outlines, earlier)?;
-            let decide = |(&least, store)| earlier.decide(context, least, store);
-            all.iter().zip(&stores).map(decide).collect::<Result<Vec<_>, _>>()
+            all.iter()
+                .map(|&least| earlier.decide(context, least, &store))
+                .collect::<Result<Vec<_>, _>>()
         })?;
         let mut decisions = Vec::from_iter(all.iter().map(|_| Decisions::default()));
         for own in by_range {
