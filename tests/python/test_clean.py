@@ -127,7 +127,7 @@ def test_keep_reads_its_column_also_with_benchmarks():
 
 
 def as_printed(entry):
-    place = entry.match and {"path": entry.match.path, "record": entry.match.record}
+    place = entry.match and {key: it for key, it in entry.match._asdict().items() if it is not None}
     return entry._asdict() | {"match": place, "cuts": [it._asdict() for it in entry.cuts]}
 
 

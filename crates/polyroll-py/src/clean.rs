@@ -14,7 +14,7 @@ use pyo3::types::PyString;
 use crate::documents::{self, Documents};
 use crate::files::{Left, left, to_file};
 use crate::options::{Keywords, Messages};
-use crate::records::{Named, Paths, RecordNumber};
+use crate::records::{Named, Paths};
 use crate::table::Input;
 use crate::utf8::Slices;
 
@@ -81,7 +81,7 @@ impl<'py> IntoPyObject<'py> for ReasonName {
 
 /// The record, the reason, the match, each cut's start, end and reason, and the record's bytes.
 #[derive(IntoPyObject)]
-struct Entry(Named, ReasonName, Option<RecordNumber>, Vec<(usize, usize, ReasonName)>, u64);
+struct Entry(Named, ReasonName, Option<Named>, Vec<(usize, usize, ReasonName)>, u64);
 
 impl Entry {
     fn record(&self) -> u64 {
@@ -110,7 +110,8 @@ impl Log {
         if is_wanted {
             cleaned.for_each(|entry| {
                 let record = (paths.place(entry.record), entry.id.map(Into::into));
-                let matched = entry.matched.map(|it| paths.place(it));
+                let matched =
+                    entry.matched.map(|it| (paths.place(it), entry.matched_id.map(Into::into)));
                 let cuts = entry.cuts().map(|cut| {
                     (cut.start as usize, cut.end as usize, ReasonName(Some(cut.reason)))
                 });

@@ -18,7 +18,7 @@ pub(super) fn write(
         let (Scanned { dataset, pass, .. }, uncuttable) =
             (scanned, &uncuttable(&scanned.manifests));
         log = Settling::default()
-            .run(Case { dataset, pass, decisions: &[decisions], uncuttable }, 1)?
+            .run(Case { dataset, pass, decisions: &[decisions], trials: &[], uncuttable }, 1)?
             .1
             .log;
     }

@@ -5,10 +5,10 @@ use std::sync::{Mutex, OnceLock};
 use super::{Dataset, Manifest, Pass, Receiver, Revisited, Scanner, Scope, Unit};
 use crate::decisions::{DecisionReader, Decisions, RecordId};
 use crate::format::{Field, Record, packed};
-use crate::runtime::{Blob, Error, Side, Spares, Stage, Store, budget, lock};
+use crate::runtime::{Blob, Error, HUGE_PAGE, Side, Spares, Stage, Store, budget, lock};
 
-/// A block is closed once it has this many bytes.
-const BLOCK_BYTES: usize = 1 << 20;
+/// A block is closed once it has this many bytes, so that its last record mostly fits a huge page too.
+const BLOCK_BYTES: usize = HUGE_PAGE - HUGE_PAGE / 16;
 
 pub(super) struct Keeping {
     /// The one pass that reads the files.
@@ -156,7 +156,7 @@ impl Packer<'_> {
         if self.bytes.len() >= least {
             self.blocks.push(Block { last: self.last, bytes: self.keeper.store.put(&self.bytes)? });
             self.bytes.clear();
-            self.bytes.shrink_to(4 * BLOCK_BYTES);
+            self.bytes.shrink_to(2 * HUGE_PAGE);
         }
         Ok(())
     }

@@ -96,7 +96,8 @@ impl Annotation {
         let value = |datum: &Datum| datum.value(RecordId::new(file, record.number), &path);
         for Decided { decision, .. } in decided {
             if let Change::Annotate(data) = &decision.change {
-                let found = decision.matched.map(|_| Amount::of(record)).unwrap_or_default();
+                let found =
+                    decision.matched.as_ref().map(|_| Amount::of(record)).unwrap_or_default();
                 return Ok((Value::Struct(data.iter().map(value).collect()), found));
             }
         }

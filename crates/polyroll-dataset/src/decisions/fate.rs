@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use polyroll::boilerplate::KeptLines;
 
-use super::{Change, Decided, DecisionReader, Decisions, InRecord, RecordId, cut_record};
+use super::{Change, Decided, DecisionReader, Decisions, InRecord, Matched, RecordId, cut_record};
 use crate::format::{Edit, Record};
 use crate::runtime::Error;
 
@@ -25,7 +25,7 @@ pub struct Sparing {
 pub struct Fate<'a> {
     /// The reason, if it is dropped.
     pub dropped: Option<&'a str>,
-    pub matched: Option<RecordId>,
+    pub matched: Option<Matched>,
     /// In order. A record that is dropped has them only if they have left too little.
     pub cuts: Vec<FateCut<'a>>,
 }
@@ -73,7 +73,7 @@ impl<'a> Fates<'a> {
         fate.cuts.clear();
         if let Some(drop) = own.iter().find(|it| it.is_drop()) {
             (fate.dropped, fate.matched) =
-                (Some(drop.terms.reason.as_str()), drop.decision.matched);
+                (Some(drop.terms.reason.as_str()), drop.decision.matched.clone());
             return Ok(Some(fate));
         }
 

@@ -70,7 +70,21 @@ pub struct Decision {
     pub record: RecordId,
     pub change: Change,
     /// The record that it was found to match, if the step knows one.
-    pub matched: Option<RecordId>,
+    pub matched: Option<Matched>,
+}
+
+/// A record that another was found to match.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Matched {
+    pub record: RecordId,
+    /// As JSON. It is empty if there is none.
+    pub id: Box<str>,
+}
+
+impl Matched {
+    pub fn new(record: RecordId, id: impl AsRef<[u8]>) -> Self {
+        Self { record, id: String::from_utf8_lossy(id.as_ref()).into() }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -36,7 +36,7 @@ fn random(rng: &mut Rng) -> Vec<Decision> {
         Some(Decision {
             record,
             change,
-            matched: rng.bool().then(|| RecordId::new(9, rng.u64(..))),
+            matched: rng.bool().then(|| Matched::new(RecordId::new(9, rng.u64(..)), "7")),
         })
     };
     records.filter_map(decide).collect()

@@ -8,6 +8,9 @@ use memmap2::MmapMut;
 
 use super::{Error, Scratch, ScratchFile, lock};
 
+/// The usual size of a huge page.
+pub(crate) const HUGE_PAGE: usize = 2 << 20;
+
 pub enum Blob {
     Heap(Vec<u8>),
     /// The start of some anonymous memory.
@@ -125,11 +128,18 @@ impl Store {
     }
 
     pub fn put(&self, bytes: &[u8]) -> Result<Blob, Error> {
-        let mut state = lock(&self.state);
-        let Some(scratch) = self.scratch.as_ref().filter(|_| bytes.len() > state.allowance) else {
-            state.allowance = state.allowance.saturating_sub(bytes.len());
+        // Bytes that nearly fill huge pages are worth the rest of those.
+        let paged =
+            Some(bytes.len().next_multiple_of(HUGE_PAGE)).filter(|it| it - bytes.len() < it / 8);
+        let (mut state, cost) = (lock(&self.state), paged.unwrap_or(bytes.len()));
+        let Some(scratch) = self.scratch.as_ref().filter(|_| cost > state.allowance) else {
+            state.allowance = state.allowance.saturating_sub(cost);
             drop(state);
-            return Ok(Blob::Heap(bytes.to_vec()));
+            let Some(mut pages) = paged.map(huge_pages).transpose()? else {
+                return Ok(Blob::Heap(bytes.to_vec()));
+            };
+            pages[..bytes.len()].copy_from_slice(bytes);
+            return Ok(Blob::Pages(pages, bytes.len()));
         };
         let file = match &state.file {
             Some(file) => Arc::clone(file),

@@ -22,6 +22,7 @@ pub mod wire;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use crate::message;
+pub(crate) use blob::HUGE_PAGE;
 pub use blob::{Blob, Numbers, Store, huge_pages};
 pub use budget::Budget;
 pub use context::Context;

@@ -15,7 +15,7 @@ from polyroll._sides import Messages, Paths, Sides, as_paths, check_options, war
 from polyroll._types import AnyPath, CleanOptions, FileCleanOptions, LeakOptions, Tabular
 
 if TYPE_CHECKING:
-    from polyroll._polyroll import _Input, _Left, _Log
+    from polyroll._polyroll import _Input, _Left, _Log, _Named
 
 
 class Cut(NamedTuple):
@@ -313,11 +313,12 @@ def summary(taken: Taken) -> CleanSummary:
 def _entries(log: _Log, sides: Sides) -> Iterable[LogEntry]:
     paths, rows = log
 
-    def path(file: int | None, side: object) -> str | None:
-        return paths[file] if file is not None and isinstance(side, list) else None
+    def record(named: _Named, side: object) -> Record:
+        (file, number), id_json = named
+        path = paths[file] if file is not None and isinstance(side, list) else None
+        return Record(path, number, id_json and json.loads(id_json))
 
-    for ((file, record), id_json), reason, place, cuts, size in rows:
-        side = sides.theirs if reason == "leak" else sides.ours
-        match = None if place is None else Record(path(place[0], side), place[1])
-        its_cuts, its_id = [Cut(*it) for it in cuts], id_json and json.loads(id_json)
-        yield LogEntry(path(file, sides.ours), record, reason, match, its_cuts, size, its_id)
+    for named, reason, matched, cuts, size in rows:
+        own, side = record(named, sides.ours), sides.theirs if reason == "leak" else sides.ours
+        match = None if matched is None else record(matched, side)
+        yield LogEntry(own.path, own.record, reason, match, [Cut(*it) for it in cuts], size, own.id)

@@ -219,7 +219,7 @@ def dedup_files(
     paths: list[str], against: _Input | None, output: AnyPath, force: bool, keywords: _Keywords
 ) -> tuple[_Counts, _Messages]: ...
 
-_Entry: TypeAlias = tuple[_Named, _Reason, _Place | None, list[tuple[int, int, _CutReason]], int]
+_Entry: TypeAlias = tuple[_Named, _Reason, _Named | None, list[tuple[int, int, _CutReason]], int]
 _Reason: TypeAlias = Literal["leak", "similar", "short", "broken", "cut"]
 _CutReason: TypeAlias = Literal["boilerplate", "passage"]
 _Log: TypeAlias = tuple[list[str], list[_Entry]]

@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use super::lines::{is_neutral, lines};
-use super::table::{LineCounter, MOST_LINES, key};
+use super::table::{LineCounter, MOST_LINES, refined_key, rough_key};
 use super::{KeptLines, TooLarge};
 use crate::Scheme;
 
@@ -43,7 +43,8 @@ impl OutlinedLine {
     }
 }
 
-/// Replaces `outline` with that of the next text, and counts the lines whose keys `may_be_common`.
+/// Replaces `outline` with that of the next text, and counts the lines whose rough keys
+/// `may_be_common`.
 /// The outline is left empty if there are no such lines.
 pub fn outline(
     scheme: &Scheme,
@@ -59,9 +60,9 @@ pub fn outline(
     counter.next_text();
     for range in lines(text) {
         let (line, start, mut len) = (&text[range.clone()], range.start as u32, range.len() as u32);
-        let [number, earlier] = match (!is_neutral(line)).then(|| key(scheme, line)) {
-            Some(key) if may_be_common(key) => {
-                let [number, earlier] = counter.add(key, line)?;
+        let [number, earlier] = match (!is_neutral(line)).then(|| rough_key(scheme, line)) {
+            Some(rough) if may_be_common(rough) => {
+                let [number, earlier] = counter.add(refined_key(scheme, line, rough), line)?;
                 has_counted = true;
                 [if kept.keeps(line) { number + KEPT } else { number }, earlier]
             }

@@ -51,7 +51,7 @@ pub mod stages {
     pub use super::blocks::{OutlinedLine, blocks, outline};
     pub use super::cuts::widen;
     pub use super::lines::{is_fence, is_neutral, lines, trim};
-    pub use super::table::{LineCounter, LineTable, key};
+    pub use super::table::{LineCounter, LineTable, key, rough_key};
 }
 
 /// Which lines are boilerplate.

@@ -11,11 +11,32 @@ use crate::Scheme;
 /// No table has so many lines. It leaves the top bit of a line's number free, and a few values below.
 pub(super) const MOST_LINES: u32 = (1 << 31) - 4;
 
+/// One row of a kernel.
+const ROUGH_BYTES: usize = 64;
+
 /// Returns the fingerprint of a line's text, with all 64 bits in use.
 #[inline]
 pub fn key(scheme: &Scheme, line: &[u8]) -> u64 {
-    let with_len = scheme.hash(line).value() ^ (line.len() as u64).rotate_right(16);
-    let product = u128::from(with_len) * 0x9e37_79b9_7f4a_7c15;
+    mix(scheme.hash(line).value(), line.len())
+}
+
+/// Returns the key by which a line is first counted. It takes the same time for any line, and so is
+/// the same for all that agree in their length and their middle.
+#[inline]
+pub fn rough_key(scheme: &Scheme, line: &[u8]) -> u64 {
+    let start = line.len().saturating_sub(ROUGH_BYTES) / 2;
+    mix(scheme.hash(&line[start..line.len().min(start + ROUGH_BYTES)]).value(), line.len())
+}
+
+/// Returns a line's [`key`], given its [`rough_key`].
+#[inline]
+pub(super) fn refined_key(scheme: &Scheme, line: &[u8], rough: u64) -> u64 {
+    if line.len() <= ROUGH_BYTES { rough } else { key(scheme, line) }
+}
+
+#[inline]
+fn mix(hash: u64, len: usize) -> u64 {
+    let product = u128::from(hash ^ (len as u64).rotate_right(16)) * 0x9e37_79b9_7f4a_7c15;
     product as u64 ^ (product >> 64) as u64
 }
 

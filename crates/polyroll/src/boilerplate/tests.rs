@@ -46,6 +46,7 @@ fn it_agrees_with_brute_force_under_any_base() {
     // Under the bases 1 and p − 1, lines that differ only in their order collide.
     let mut shared = ["|", "» »", "ab", "ba", "abc", "cba", "é页"].map(String::from).to_vec();
     shared.extend([1, 49, 50, 51, 97, 99, 100].map(|len| "m".repeat(len)));
+    shared.push(format!("{}n", "m".repeat(96)));
     let mut cut_texts = 0;
     for round in 0..300 {
         let own = Vec::from_iter((0..400).map(|it| {

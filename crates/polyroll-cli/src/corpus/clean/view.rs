@@ -172,9 +172,9 @@ pub(super) fn heading(step: &Reason) -> &'static str {
 pub(super) fn title(example: &Example) -> String {
     let (own, bytes) = (place(&example.place), size(example.bytes));
     match (&example.matched, example.reason) {
-        (Some(item), Reason::Leak) => format!("{own}: {bytes}; leaks {}", place(item)),
-        (Some(kept), _) => format!("{own}: {bytes}; a copy of {}", place(kept)),
-        (None, _) => format!("{own}: {} of {bytes} cut", size(example.cut_bytes)),
+        (Some(item), Reason::Leak) => format!("{bytes} in {own}, which leaks {}", place(item)),
+        (Some(kept), _) => format!("{bytes} in {own}, a copy of {}", place(kept)),
+        (None, _) => format!("{} of {bytes} cut from {own}", size(example.cut_bytes)),
     }
 }
 

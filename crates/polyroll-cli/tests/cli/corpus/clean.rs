@@ -152,7 +152,7 @@ fn a_user_s_text_cannot_command_the_terminal() {
 #[test]
 fn the_log_names_broken_records_too() {
     let sandbox = Sandbox::new();
-    sandbox.write("a.jsonl", format!("{{oops\n{}{{}}\n{}", pages(1), pages(1)));
+    sandbox.write("a.jsonl", format!("{{oops\n{}{{]\n{}", pages(1), pages(1)));
     for command in ["clean", "similar", "dedup --similar 1"] {
         sandbox.call(&format!("{command} a.jsonl --skip-broken -o out --log log --force")).text();
         let log = lines(&sandbox.read("log"));
@@ -193,7 +193,7 @@ fn a_log_replaces_only_an_earlier_log_and_is_never_read() {
         ("--log set/b.jsonl --force", "earlier log"),
         ("--log notes --force", "earlier log"),
         ("--log /dev/null --force", "earlier log"),
-        ("--log set", "earlier log"),
+        ("--log set", "an input"),
         ("--log out/log.jsonl", "beside"),
         ("--log out", "beside"),
         ("--removed gone --log gone/log", "--removed"),
@@ -230,5 +230,5 @@ fn dedup_takes_whole_units_after_folding_and_joining() {
     assert_eq!(left("paragraphs"), String::from_utf8(sandbox.read("b.txt")).unwrap());
     assert_eq!(left("sentences --fold case,space"), "So. It is 4 degrees.\n\nThe ender");
     assert_eq!(left("sentences --fold case,space --join 1"), "So.\n\nThe ender");
-    assert_eq!(left("words"), "So. RAIN  is 4 ender");
+    assert_eq!(left("words"), "So. RAIN 4 ender");
 }

@@ -144,7 +144,7 @@ impl Cleaned<'_> {
 
         let of_entry = |(_, entry): &(Reason, StoredEntry)| {
             let own = quotation(entry.record, entry.cuts.first().map(|cut| cut.range.start));
-            [own].into_iter().chain(entry.matched.map(|record| quotation(record, None)))
+            [own].into_iter().chain(entry.matched.as_ref().map(|it| quotation(it.record, None)))
         };
         let quotations = Vec::from_iter(entries.iter().flat_map(of_entry));
         let texts = scanned.quote(&quotations).map_err(reword)?;
@@ -168,7 +168,7 @@ impl Cleaned<'_> {
                 bytes: entry.bytes,
                 cut_bytes: entry.cuts.iter().map(|cut| cut.range.end - cut.range.start).sum(),
                 segments,
-                matched: entry.matched.map(|record| place(record, "")),
+                matched: entry.matched.map(|it| place(it.record, &it.id)),
                 excerpts,
             })
         };

@@ -18,7 +18,7 @@ use crate::options::Options;
 use crate::steps::boilerplate::BoilerplateStep;
 use crate::steps::passages::PassageStep;
 use crate::steps::settle::log::Reason;
-use crate::steps::settle::{Case, MostCut, Purpose, Settled, Settling, Tally, Totals};
+use crate::steps::settle::{Case, MostCut, Settled, Tally, Totals};
 use crate::steps::{Records, Step};
 
 /// Among fewer records, a line can be cut from most by chance.
@@ -71,13 +71,19 @@ pub(super) fn decide<'a>(
 
     context.meter.step("short");
     let pass = Pass::new(dataset.settings(), Scope::SingleStrings);
-    let settle = |settling: &Settling, blocks: &Decisions, passages: &Decisions| {
-        let decisions = &[&drops, blocks, passages];
-        let buckets = Outboxes::buckets_for(context, dataset.size(dataset.of(Side::Ours)) / 16);
-        settling.run(Case { dataset, pass: &pass, decisions, uncuttable: &[] }, buckets)
+    let of_blocks = blocks.others.iter().map(|it| [&drops, &it.1, &passages.chosen]);
+    let of_passages = passages.others.iter().map(|it| [&drops, &blocks.chosen, &it.1]);
+    let others = Vec::from_iter(of_blocks.chain(of_passages));
+    let case = Case {
+        dataset,
+        pass: &pass,
+        decisions: &[&drops, &blocks.chosen, &passages.chosen],
+        trials: &Vec::from_iter(others.iter().map(|it| &it[..])),
+        uncuttable: &[],
     };
-    let (ours, Settled { tally, log, decisions, cut_lines }) =
-        settle(&steps.settling, &blocks.chosen, &passages.chosen)?;
+    let buckets = Outboxes::buckets_for(context, dataset.size(dataset.of(Side::Ours)) / 16);
+    let (ours, Settled { tally, trials, log, decisions, cut_lines }) =
+        steps.settling.run(case, buckets)?;
     let most_cut = Mutex::new(MostCut::default());
     context.lanes.map(&cut_lines, |blocks| {
         MostCut::of_bucket(context, blocks).map(|own| lock(&most_cut).merge(own))
@@ -85,16 +91,10 @@ pub(super) fn decide<'a>(
     let most_cut = std::mem::take(&mut *lock(&most_cut));
     drop(cut_lines);
 
-    let trying = Settling { purpose: Purpose::Trial, ..steps.settling.clone() };
-    let of_blocks =
-        blocks.others.iter().map(|it| (Reason::Boilerplate, it.0, [&it.1, &passages.chosen]));
-    let of_passages =
-        passages.others.iter().map(|it| (Reason::Passage, it.0, [&blocks.chosen, &it.1]));
-    let trials = of_blocks.chain(of_passages).map(|(step, value, [blocks, passages])| {
-        context.meter.step("preview");
-        Ok(Trial { step, value, totals: Totals(settle(&trying, blocks, passages)?.1.tally) })
-    });
-    let trials = trials.collect::<Result<_, Error>>()?;
+    let values = blocks.others.iter().map(|it| (Reason::Boilerplate, it.0));
+    let values = values.chain(passages.others.iter().map(|it| (Reason::Passage, it.0)));
+    let trial = |((step, value), tally)| Trial { step, value, totals: Totals(tally) };
+    let trials = values.zip(trials).map(trial).collect();
 
     let scanned = Records::all(dataset).conclude(pass, [theirs, ours].concat())?;
     warn(recipe, dataset, &scanned.manifests, &tally, &most_cut);

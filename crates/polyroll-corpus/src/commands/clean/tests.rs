@@ -33,6 +33,8 @@ fn pages(random: &mut Rng, count: usize, min_len: usize) -> Vec<String> {
     ];
     let mut shared = odd.map(String::from).to_vec();
     shared.extend([1, 49, 50, 99, 100, min_len - 1, min_len].map(|len| word(random, len)));
+    // These have one rough key.
+    shared.extend(["a", "b", "c"].map(|start| format!("{start}{}", "m".repeat(79))));
     let quotations =
         Vec::from_iter((0..count / 4 + 1).map(|_| {
             [min_len / 2, min_len - min_len / 2 - 1, 3].map(|len| word(random, len.max(1)))

@@ -4,7 +4,7 @@
 
 use std::num::NonZeroU32;
 
-use polyroll::boilerplate::stages::{is_neutral, key, lines};
+use polyroll::boilerplate::stages::{is_neutral, lines, rough_key};
 use polyroll_dataset::format::Record;
 use polyroll_dataset::runtime::exchange::{Buckets, Outbox, Outboxes};
 use polyroll_dataset::runtime::{Blob, Context, Error, budget};
@@ -21,7 +21,7 @@ const RECENT_KEYS: usize = 4096;
 /// Crowded tables let every line through, which costs more than this much beyond a tiny budget.
 const LEAST_ALLOWANCE: usize = 1 << 20;
 
-/// Sends the key of every line that is not neutral.
+/// Sends the rough key of every line that is not neutral.
 pub(super) struct KeySender<'a> {
     context: &'a Context,
     outboxes: Outboxes<'a>,
@@ -52,7 +52,7 @@ impl Receiver for SendingKeys<'_> {
     fn record(&mut self, _: usize, record: Record) -> Result<(), Error> {
         let (text, buckets) = (record.string(0), self.outbox.buckets());
         for line in lines(text).map(|range| &text[range]).filter(|line| !is_neutral(line)) {
-            let key = key(&self.sender.context.scheme, line);
+            let key = rough_key(&self.sender.context.scheme, line);
             self.outbox.record(bucket(key, buckets), 4)?.extend((key as u32).to_le_bytes());
         }
         Ok(())

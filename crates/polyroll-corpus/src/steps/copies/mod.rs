@@ -26,7 +26,7 @@ use polyroll::similar::Rule;
 use polyroll::similar::stages::Plan;
 use polyroll::words::Splitter;
 use polyroll_dataset::decisions::{
-    Annotation, Change, Datum, Decision, Decisions, RecordId, Recorder, Terms,
+    Annotation, Change, Datum, Decision, Decisions, Matched, RecordId, Recorder, Terms,
 };
 use polyroll_dataset::format::Field;
 use polyroll_dataset::runtime::{Context, Error, Flag, Side, budget, message};
@@ -76,10 +76,10 @@ pub(crate) struct Found {
 }
 
 /// A copy, with the record that is kept in its place.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 struct CopyOf {
     copy: RecordId,
-    kept: RecordId,
+    kept: Matched,
     similarity: f64,
 }
 
@@ -129,7 +129,7 @@ impl CopyStep {
                 let similarity = overlap.similarity();
                 recorder.push(&self.of_copy(CopyOf {
                     copy: copy.record,
-                    kept: kept.record,
+                    kept: Matched::new(kept.record, kept.id),
                     similarity,
                 }))
             }
@@ -176,7 +176,7 @@ impl CopyStep {
     }
 
     fn of_copy(&self, CopyOf { copy, kept, similarity }: CopyOf) -> Decision {
-        let (path, number) = (Datum::Path(kept.file), Datum::Int(kept.record as i64));
+        let (path, number) = (Datum::Path(kept.record.file), Datum::Int(kept.record.record as i64));
         let data =
             || vec![Datum::Bool(true), path, number, Datum::Float(similarity), Datum::Int(0)];
         let change = if self.annotates() { Change::Annotate(data()) } else { Change::Drop };
@@ -223,9 +223,9 @@ impl Step for CopyStep {
     }
 }
 
-/// Fails if the other side has files but nothing that could match, and so no `shingles`.
-fn check_other_words(dataset: &Dataset, shingles: u64) -> Result<(), Error> {
-    if shingles == 0
+/// Fails if the other side has files but nothing that could match. So many of its `records` have shingles.
+fn check_other_words(dataset: &Dataset, records: u64) -> Result<(), Error> {
+    if records == 0
         && dataset.compares_sides()
         && !dataset.of(Side::Theirs).is_empty()
         && !dataset.is_against_documents()

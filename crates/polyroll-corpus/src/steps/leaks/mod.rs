@@ -10,7 +10,7 @@ pub(crate) mod search;
 
 use polyroll::contamination::Rule;
 use polyroll_dataset::decisions::{
-    Annotation, Change, Datum, Decision, Decisions, Recorder, Terms,
+    Annotation, Change, Datum, Decision, Decisions, Matched, Recorder, Terms,
 };
 use polyroll_dataset::format::{Field, Format};
 use polyroll_dataset::runtime::{Context, Error, Side, budget, message};
@@ -97,13 +97,14 @@ impl LeakStep {
         let mut recorder =
             Recorder::new(Terms { reason: "leak".into(), annotation, ..Terms::default() }, &store);
         for &(record, leaks) in &found.searched.leaking {
-            let Some(item) = leaks.first.map(|it| found.benchmarks.sources[it].record) else {
+            let Some(source) = leaks.first.map(|it| &found.benchmarks.sources[it]) else {
                 continue;
             };
+            let (item, matched) = (source.record, Some(Matched::new(source.record, &*source.id)));
             let (count, number) = (Datum::Int(leaks.count as i64), Datum::Int(item.record as i64));
             let data = || vec![count, Datum::Path(item.file), number];
             let change = if annotates { Change::Annotate(data()) } else { Change::Drop };
-            recorder.push(&Decision { record, change, matched: Some(item) })?;
+            recorder.push(&Decision { record, change, matched })?;
         }
         recorder.finish()
     }

@@ -12,11 +12,12 @@ use std::slice;
 use polyroll::Scheme;
 use polyroll::repeats::Copies;
 use polyroll_dataset::decisions::{
-    Annotation, Change, Decision, Decisions, Fitting, Recorder, Shape, Stretch, Terms, TextUnit,
+    Annotation, Change, Decision, Decisions, Fitting, Matched, Recorder, Shape, Stretch, Terms,
+    TextUnit,
 };
 use polyroll_dataset::io::fold::Fold;
 use polyroll_dataset::runtime::{Error, Flag, Side, budget, message};
-use polyroll_dataset::{Scanned, Scope, Settings};
+use polyroll_dataset::{Label, Scanned, Scope, Settings};
 
 use super::{Action, Records, Step};
 use crate::cluster::{Driver, Task};
@@ -102,6 +103,7 @@ impl PassageStep {
         let store = dataset.context.store(budget::DECISIONS);
         let of_unit = |unit: &_| {
             let (mut recorder, mut dropped) = (Recorder::new(terms.clone(), &store), None);
+            let mut label = Label::default();
             dataset.context.meter.check()?;
             for span in searched.folded_spans(slice::from_ref(unit)) {
                 let span = span?;
@@ -112,8 +114,11 @@ impl PassageStep {
                     Action::Drop if dropped.replace(span.record) == Some(span.record) => continue,
                     Action::Drop => Change::Drop,
                 };
-                let source = span.source.map(|it| scanned.locate(it)).transpose()?;
-                let matched = source.map(|(record, _)| record);
+                let source = span.source.filter(|_| action == Action::Drop).map(|source| {
+                    scanned.label(source, &mut label)?;
+                    scanned.locate(source).map(|(record, _)| Matched::new(record, &label.id))
+                });
+                let matched = source.transpose()?;
                 recorder.push(&Decision { record: span.record, change, matched })?;
             }
             recorder.finish()

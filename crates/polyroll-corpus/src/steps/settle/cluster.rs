@@ -113,7 +113,7 @@ impl SettledOnCluster {
 fn settle(settling: &Settling, task: &mut Task, group: GroupCase) -> Result<GroupReport, Error> {
     let (dataset, earlier) = (task.open(&group.portion)?, task.earlier_decisions()?);
     let (pass, uncuttable) = (&Pass::new(dataset.settings(), group.scope), &group.uncuttable);
-    let case = Case { dataset: &dataset, pass, decisions: &[&earlier], uncuttable };
+    let case = Case { dataset: &dataset, pass, decisions: &[&earlier], trials: &[], uncuttable };
     let (manifests, settled) = settling.run(case, task.columns(CUT_LINES)?)?;
     task.send_all(LOGS, vec![settled.log])?;
     task.send_all(CUT_LINES, settled.cut_lines)?;

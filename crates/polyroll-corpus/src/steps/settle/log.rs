@@ -5,7 +5,7 @@ use std::io::Write;
 use std::ops::Range;
 use std::path::Path;
 
-use polyroll_dataset::decisions::RecordId;
+use polyroll_dataset::decisions::{Matched, RecordId};
 use polyroll_dataset::format::json::write_string;
 use polyroll_dataset::runtime::{Blob, Error, wire};
 use serde::{Deserialize, Serialize};
@@ -36,7 +36,7 @@ impl Reason {
     pub const ALL: [Self; 6] =
         [Self::Leak, Self::Similar, Self::Boilerplate, Self::Passage, Self::Short, Self::Broken];
 
-    fn name(self) -> &'static str {
+    pub(super) fn name(self) -> &'static str {
         ["leak", "similar", "boilerplate", "passage", "short", "broken"][self as usize]
     }
 
@@ -65,6 +65,8 @@ pub struct Entry<'a> {
     pub dropped: Option<Reason>,
     /// The first item that it leaks, or the record that is kept in its place.
     pub matched: Option<Record<'a>>,
+    /// The id of that, if it has one and its side has a field for ids.
+    pub matched_id: Option<&'a str>,
     cuts: &'a [StoredCut],
 }
 
@@ -97,16 +99,16 @@ impl<'a> Entry<'a> {
     /// `cuts`. The `reason` is `cut` if the record stays.
     pub fn write_json(&self, out: &mut Vec<u8>) {
         // Writing to a vector cannot fail.
-        let open = |record: Record, out: &mut Vec<u8>| {
+        let open = |record: Record, id: Option<&str>, out: &mut Vec<u8>| {
             out.extend(b"{\"path\":");
             write_string(record.path.to_string_lossy().as_bytes(), out);
             let _ = write!(out, ",\"record\":{}", record.record);
+            out.extend(id.into_iter().flat_map(|id| [",\"id\":", id]).flat_map(str::bytes));
         };
-        open(self.record, out);
-        out.extend(self.id.into_iter().flat_map(|id| [",\"id\":", id]).flat_map(str::bytes));
+        open(self.record, self.id, out);
         let reason = self.dropped.map_or("cut", Reason::name);
         let _ = write!(out, ",\"bytes\":{},\"reason\":\"{reason}\",\"match\":", self.bytes);
-        self.matched.inspect(|&matched| open(matched, out));
+        self.matched.inspect(|&matched| open(matched, self.matched_id, out));
         out.extend(if self.matched.is_some() { "}" } else { "null" }.bytes());
         out.extend(b",\"cuts\":[");
         for (index, Cut { field, start, end, reason }) in self.cuts().enumerate() {
@@ -129,7 +131,7 @@ pub(crate) struct StoredEntry {
     pub(crate) id: String,
     pub(crate) bytes: u64,
     pub(crate) dropped: Option<Reason>,
-    pub(crate) matched: Option<RecordId>,
+    pub(crate) matched: Option<Matched>,
     pub(crate) cuts: Vec<StoredCut>,
 }
 
@@ -162,8 +164,10 @@ impl Log<'_> {
             for stored in wire::items::<StoredEntry>(&block.get()?) {
                 let StoredEntry { record, id, bytes, dropped, matched, cuts } = stored?;
                 let id = self.has_ids.then_some(if id.is_empty() { "null" } else { &id });
-                let (record, matched) = (place(record.after(self.first)), matched.map(place));
-                each(Entry { record, id, bytes, dropped, matched, cuts: &cuts })?;
+                let matched_id = matched.as_ref().map(|it| &*it.id).filter(|id| !id.is_empty());
+                let (record, matched) =
+                    (place(record.after(self.first)), matched.as_ref().map(|it| place(it.record)));
+                each(Entry { record, id, bytes, dropped, matched, matched_id, cuts: &cuts })?;
             }
         }
         Ok(())

@@ -37,8 +37,6 @@ pub(crate) enum Purpose {
     Log,
     /// The log, the lines that are cut most, and exact decisions in the place of the steps'.
     Clean,
-    /// Nothing.
-    Trial,
 }
 
 #[derive(Clone, Default)]
@@ -51,6 +49,8 @@ pub(crate) struct Settling {
 #[derive(Default)]
 pub(crate) struct Settled {
     pub(crate) tally: Tally,
+    /// For each of the case's trials.
+    pub(crate) trials: Vec<Tally>,
     /// Blocks of [`StoredEntry`]s, in corpus order.
     pub(crate) log: Vec<Blob>,
     pub(crate) decisions: Decisions,
@@ -66,6 +66,8 @@ pub(crate) struct Case<'a> {
     pub(crate) pass: &'a Pass,
     /// In the order of their steps.
     pub(crate) decisions: &'a [&'a Decisions],
+    /// Decisions that might be made in their place, of which only the totals are wanted.
+    pub(crate) trials: &'a [&'a [&'a Decisions]],
     /// In order, the plain files that are written whole however little they have.
     pub(crate) uncuttable: &'a [usize],
 }
@@ -93,7 +95,9 @@ impl Settling {
         let mut units = std::mem::take(&mut *lock(&settler.units));
         units.sort_unstable_by_key(|it| it.0);
         let mut all = Settled { cut_lines: settler.outboxes.finish()?, ..Settled::default() };
+        all.trials.resize(case.trials.len(), Tally::default());
         for (_, own) in units {
+            all.trials.iter_mut().zip(own.trials).for_each(|(all, own)| *all += own);
             all.tally += own.tally;
             all.log.extend(own.log);
             all.decisions.merge(own.decisions);
@@ -122,14 +126,16 @@ impl Scanner for Settler<'_> {
             counter: self.counters.take(),
             log: Vec::new(),
         };
-        let fates = Fates::new(self.case.decisions, &self.settling.sparing);
-        Box::new(SettlingUnit { unit, fates, notes })
+        let fates = |decisions| Fates::new(decisions, &self.settling.sparing);
+        let trials = self.case.trials.iter().map(|it| (fates(it), Tally::default())).collect();
+        Box::new(SettlingUnit { unit, fates: fates(self.case.decisions), trials, notes })
     }
 }
 
 struct SettlingUnit<'a> {
     unit: Unit,
     fates: Fates<'a>,
+    trials: Vec<(Fates<'a>, Tally)>,
     notes: Notes<'a>,
 }
 
@@ -167,15 +173,13 @@ impl Notes<'_> {
             id: String::from_utf8_lossy(&json).into(),
             bytes: record.strings().map(|text| text.len() as u64).sum(),
             dropped: fate.dropped.map(Reason::of_step),
-            matched: fate.matched,
+            matched: fate.matched.clone(),
             cuts: cuts.collect(),
         }
     }
 
     fn log(&mut self, entry: &StoredEntry) -> Result<(), Error> {
-        if self.settler.settling.purpose != Purpose::Trial {
-            wire::append(entry, &mut self.log)?;
-        }
+        wire::append(entry, &mut self.log)?;
         self.close_log(BLOCK_BYTES)
     }
 
@@ -203,11 +207,13 @@ impl Receiver for SettlingUnit<'_> {
     fn record(&mut self, file: usize, record: Record) -> Result<(), Error> {
         let (notes, id) = (&mut self.notes, RecordId::new(file, record.number));
         let is_uncuttable = notes.settler.case.uncuttable.binary_search(&file).is_ok();
-        let fate = self.fates.of(file, record)?;
-        let entry = fate.map(|fate| notes.entry(id, record, fate));
-        let entry = entry.filter(|it| !is_uncuttable || it.dropped != Some(Reason::Short));
-        notes.settled.tally.add(record, entry.as_ref());
-        let Some(entry) = entry else { return Ok(()) };
+        for (fates, tally) in &mut self.trials {
+            tally.add(record, fates.of(file, record)?);
+        }
+        let is_short = |fate: &Fate| fate.dropped.map(Reason::of_step) == Some(Reason::Short);
+        let fate = self.fates.of(file, record)?.filter(|fate| !(is_uncuttable && is_short(fate)));
+        notes.settled.tally.add(record, fate);
+        let Some(entry) = fate.map(|fate| notes.entry(id, record, fate)) else { return Ok(()) };
         if notes.settler.settling.purpose == Purpose::Clean {
             notes.decide(&entry)?;
             let scheme = &notes.settler.case.dataset.context.scheme;
@@ -222,13 +228,14 @@ impl Receiver for SettlingUnit<'_> {
     }
 
     fn finish(self: Box<Self>) -> Result<(), Error> {
-        let Self { unit, mut notes, .. } = *self;
+        let Self { unit, mut notes, trials, .. } = *self;
         notes.close_log(1)?;
         let Notes { settler, settled, recorder, mut counter, .. } = notes;
         settler.outboxes.with(|it| line_counts::send(&counter, Origin::new(0, unit), it))?;
         counter.clear();
         settler.counters.give_back(counter);
-        lock(&settler.units).push((unit, Settled { decisions: recorder.finish()?, ..settled }));
+        let (decisions, trials) = (recorder.finish()?, trials.into_iter().map(|it| it.1).collect());
+        lock(&settler.units).push((unit, Settled { decisions, trials, ..settled }));
         Ok(())
     }
 }

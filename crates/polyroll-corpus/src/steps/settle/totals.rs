@@ -3,10 +3,11 @@
 use std::ops::AddAssign;
 
 use polyroll_dataset::Amount;
+use polyroll_dataset::decisions::{Fate, FateCut};
 use polyroll_dataset::format::Record;
 use serde::{Deserialize, Serialize};
 
-use super::log::{Reason, StoredEntry};
+use super::log::Reason;
 
 /// What each step takes, in bytes of the records' strings. The input less all that is taken is the
 /// output, to the byte.
@@ -48,6 +49,18 @@ struct Count {
     bytes: u64,
 }
 
+impl Count {
+    /// Counts some cuts of one record.
+    fn of<'a>(cuts: impl Iterator<Item = &'a FateCut<'a>>) -> Self {
+        let (mut count, mut last) = (Self::default(), None);
+        for cut in cuts {
+            count.documents += u64::from(last.replace(cut.string) != Some(cut.string));
+            (count.records, count.bytes) = (1, count.bytes + cut.range.len() as u64);
+        }
+        count
+    }
+}
+
 impl From<Count> for Amount {
     fn from(Count { records, documents, bytes }: Count) -> Self {
         Self::new(records, documents, bytes)
@@ -76,12 +89,12 @@ pub(crate) struct Tally {
 }
 
 impl Tally {
-    /// Adds a sound record, with its entry if it has one.
-    pub(super) fn add(&mut self, record: Record, entry: Option<&StoredEntry>) {
+    /// Adds a sound record, with its fate if it has one.
+    pub(super) fn add(&mut self, record: Record, fate: Option<&Fate>) {
         let bytes = record.strings().map(|text| text.len() as u64).sum();
         let whole = Count { records: 1, documents: record.len() as u64, bytes };
         self.input += whole;
-        let dropped = entry.and_then(|entry| entry.dropped);
+        let dropped = fate.and_then(|fate| fate.dropped).map(Reason::of_step);
         if dropped.is_none_or(|reason| reason == Reason::Short) {
             self.single_records += u64::from(record.is_single());
             self.other_records += u64::from(!record.is_single() && record.len() > 0);
@@ -89,20 +102,11 @@ impl Tally {
         if let Some(reason) = dropped {
             self.dropped += whole;
             self.taken[reason as usize] += whole;
-        } else if let Some(entry) = entry {
-            let of = |reason: Option<Reason>| {
-                let (mut count, mut last) = (Count::default(), None);
-                for cut in entry.cuts.iter().filter(|it| reason.is_none_or(|own| it.reason == own))
-                {
-                    count.documents += u64::from(last.replace(cut.string) != Some(cut.string));
-                    (count.records, count.bytes) =
-                        (1, count.bytes + cut.range.end - cut.range.start);
-                }
-                count
-            };
-            self.cut += of(None);
+        } else if let Some(fate) = fate {
+            self.cut += Count::of(fate.cuts.iter());
             for reason in [Reason::Boilerplate, Reason::Passage] {
-                self.taken[reason as usize] += of(Some(reason));
+                let own = fate.cuts.iter().filter(|cut| cut.reason == reason.name());
+                self.taken[reason as usize] += Count::of(own);
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use polyroll_dataset::decisions::{Overview, RecordId};
+use polyroll_dataset::decisions::{Matched, Overview, RecordId};
 use polyroll_dataset::format::json::write_string;
 use polyroll_dataset::runtime::Error;
 use serde::{Deserialize, Serialize};
@@ -60,7 +60,11 @@ fn settle(step: &CopyStep, task: &mut Task, settling: Settling) -> Result<u64, E
             task.raw(LINES)?.push(0, &line)?;
         }
         if step.action.is_some() {
-            task.send(COPIES, 0, &CopyOf { copy: copy.record, kept, similarity })?;
+            task.send(
+                COPIES,
+                0,
+                &CopyOf { copy: copy.record, kept: Matched::new(kept, id), similarity },
+            )?;
         }
         if step.action == Some(Action::Annotate) {
             task.send(KEPT, numbers.group(earlier), &kept)?;
