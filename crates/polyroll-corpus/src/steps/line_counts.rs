@@ -8,9 +8,6 @@ use polyroll_dataset::Unit;
 use polyroll_dataset::runtime::exchange::Outbox;
 use polyroll_dataset::runtime::{Blob, Context, Error, Numbers, budget};
 
-/// A line's key, its origin, its number, its count and its length come before its bytes.
-const HEADER: usize = 8 + 6 * 4;
-
 /// A bucket that does not fit is halved at most so often. Lines whose keys collide cannot be parted.
 const MOST_HALVINGS: u32 = 12;
 
@@ -54,16 +51,18 @@ pub(super) fn bucket(key: u64, buckets: usize) -> usize {
     (usize::from((key >> 40) as u16) * buckets) >> 16
 }
 
-/// Sends all lines of a unit.
+/// Sends all lines of a unit, each after its key, its origin, its number, its count and its length.
 pub(super) fn send(counter: &LineCounter, origin: Origin, to: &mut Outbox) -> Result<(), Error> {
+    let mut out = Vec::new();
     for (number, (key, line, records)) in counter.iter().enumerate() {
-        let out = to.record(bucket(key, to.buckets()), HEADER + line.len())?;
+        out.clear();
         out.extend(key.to_le_bytes());
-        origin.write(out);
+        origin.write(&mut out);
         out.extend(
             [number as u32, records, line.len() as u32].map(u32::to_le_bytes).as_flattened(),
         );
         out.extend_from_slice(line);
+        to.push(bucket(key, to.buckets()), &out)?;
     }
     Ok(())
 }

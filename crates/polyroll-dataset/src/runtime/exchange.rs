@@ -1,11 +1,13 @@
 //! Sorts records into buckets, in blocks long enough to be read back without seeking for each.
 
+use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use rayon::prelude::*;
 
-use super::{Blob, Context, Error, Meter, Scratch, Store, budget, lock};
+use super::budget::{self, Share};
+use super::{Blob, Context, Error, Meter, Scratch, Store, lock};
 
 /// The blocks of each bucket, in the order of their writing. No record straddles two blocks.
 pub type Buckets = Vec<Vec<Blob>>;
@@ -73,19 +75,29 @@ impl Outbox {
     }
 }
 
-/// An outbox for each thread that needs one. Their blocks stay in memory while a share of the budget
-/// lasts.
-pub struct Outboxes<'a> {
-    context: &'a Context,
+/// Lets all threads sort records into the same buckets, in memory while a share of the budget lasts.
+pub struct Outboxes {
+    scratch: Scratch,
     buckets: usize,
-    idle: Mutex<Vec<Outbox>>,
+    block_len: usize,
+    /// They take turns, so that each uses its part of the share even if one thread does all work.
+    idle: Mutex<VecDeque<Outbox>>,
 }
 
-impl<'a> Outboxes<'a> {
+impl Outboxes {
     const MIN_BLOCK_LEN: usize = 4 << 10;
 
-    pub fn new(context: &'a Context, buckets: usize) -> Self {
-        Self { context, buckets, idle: Mutex::default() }
+    pub fn new(context: &Context, buckets: usize, share: Share) -> Self {
+        let (threads, block_len) = (context.lanes.count(), Self::block_len(context, buckets));
+        let store = || Store::new(&context.scratch, context.budget.of(share) / threads);
+        let idle = (0..threads).map(|_| Outbox::new(store(), buckets, block_len)).collect();
+        Self { scratch: context.scratch.clone(), buckets, block_len, idle: Mutex::new(idle) }
+    }
+
+    /// Returns the length of the blocks of a thread's outbox with so many buckets.
+    pub fn block_len(context: &Context, buckets: usize) -> usize {
+        let own = context.budget.of(budget::OUTBOXES) / context.lanes.count();
+        (own / buckets.max(1)).clamp(Self::MIN_BLOCK_LEN, 64 << 10)
     }
 
     /// Returns how many buckets suit what is taken from so many bytes of text: enough for each to fit
@@ -98,16 +110,12 @@ impl<'a> Outboxes<'a> {
     }
 
     pub fn take(&self) -> Outbox {
-        lock(&self.idle).pop().unwrap_or_else(|| {
-            let own = |share| self.context.budget.of(share) / self.context.lanes.count();
-            let block_len = own(budget::OUTBOXES) / self.buckets.max(1);
-            let store = Store::new(&self.context.scratch, own(budget::FURTHER_RESULTS));
-            Outbox::new(store, self.buckets, block_len.clamp(Self::MIN_BLOCK_LEN, 64 << 10))
-        })
+        let further = || Outbox::new(Store::new(&self.scratch, 0), self.buckets, self.block_len);
+        lock(&self.idle).pop_front().unwrap_or_else(further)
     }
 
     pub fn give_back(&self, outbox: Outbox) {
-        lock(&self.idle).push(outbox);
+        lock(&self.idle).push_back(outbox);
     }
 
     /// Lends one to `work`.
@@ -118,7 +126,7 @@ impl<'a> Outboxes<'a> {
         result
     }
 
-    /// Returns all that they were given.
+    /// Returns the records of all outboxes that were given back, in no particular order.
     pub fn finish(self) -> Result<Buckets, Error> {
         let none = Vec::from_iter((0..self.buckets).map(|_| Vec::new()));
         lock(&self.idle).iter_mut().try_fold(none, |all, outbox| Ok(join(all, outbox.finish()?)))

@@ -24,12 +24,12 @@ const LEAST_ALLOWANCE: usize = 1 << 20;
 /// Sends the rough key of every line that is not neutral.
 pub(super) struct KeySender<'a> {
     context: &'a Context,
-    outboxes: Outboxes<'a>,
+    outboxes: Outboxes,
 }
 
 impl<'a> KeySender<'a> {
     pub(super) fn new(context: &'a Context, buckets: usize) -> Self {
-        Self { context, outboxes: Outboxes::new(context, buckets) }
+        Self { context, outboxes: Outboxes::new(context, buckets, budget::FURTHER_RESULTS) }
     }
 
     pub(super) fn finish(self) -> Result<Buckets, Error> {

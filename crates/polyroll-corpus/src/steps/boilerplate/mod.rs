@@ -63,8 +63,10 @@ impl BoilerplateStep {
         dataset.start_reading();
         let sender = KeySender::new(context, buckets);
         records.scan(Side::Ours, &pass, &sender)?;
-        let (frequent, least) =
-            (Outboxes::new(context, 1), others.iter().fold(self.earlier, |a, &b| a.min(b)));
+        let (frequent, least) = (
+            Outboxes::new(context, 1, budget::FURTHER_RESULTS),
+            others.iter().fold(self.earlier, |a, &b| a.min(b)),
+        );
         map_in_stage(context, Stage::Counting, &sender.finish()?, |blocks| {
             frequent.with(|outbox| frequent::thin(context, least, &[blocks], outbox))
         })?;
@@ -76,7 +78,7 @@ impl BoilerplateStep {
         let (outlines, lines) = outliner.finish()?;
         let ranges = Vec::from_iter(outlines.chunks(outlines.len().div_ceil(buckets).max(1)));
         let range_of = |origin: Origin| ranges.partition_point(|it| it[0].origin <= origin) - 1;
-        let earlier = Outboxes::new(context, ranges.len());
+        let earlier = Outboxes::new(context, ranges.len(), budget::FURTHER_RESULTS);
         map_in_stage(context, Stage::Comparing, &lines, |blocks| {
             earlier.with(|outbox| outlines::add_up(context, blocks, range_of, outbox))
         })?;

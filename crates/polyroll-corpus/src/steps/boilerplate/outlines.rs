@@ -45,7 +45,7 @@ pub(super) struct Outliner<'a> {
     group: usize,
     store: Store,
     buffers: Spares<Buffers>,
-    outboxes: Outboxes<'a>,
+    outboxes: Outboxes,
     outlines: Mutex<Vec<UnitOutlines>>,
 }
 
@@ -65,7 +65,10 @@ impl<'a> Outliner<'a> {
         group: usize,
         buckets: usize,
     ) -> Self {
-        let (store, outboxes) = (context.store(budget::RESULTS), Outboxes::new(context, buckets));
+        let (store, outboxes) = (
+            context.store(budget::RESULTS),
+            Outboxes::new(context, buckets, budget::FURTHER_RESULTS),
+        );
         let (buffers, outlines) = Default::default();
         Self { context, step, frequent, group, store, buffers, outboxes, outlines }
     }

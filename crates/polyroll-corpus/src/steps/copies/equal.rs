@@ -10,14 +10,14 @@ use std::ops::Range;
 use hashbrown::HashTable;
 use polyroll::similar::stages::Plan;
 use polyroll_dataset::decisions::RecordId;
-use polyroll_dataset::runtime::exchange::{Buckets, Outbox};
+use polyroll_dataset::runtime::exchange::{Buckets, Outbox, Outboxes};
 use polyroll_dataset::runtime::{Blob, Context, Error, Numbers, Spares, Stage, Store, budget};
 
+use super::BUCKETS;
 use super::findings::{Collector, Finding, Identified, Overlap, Sender};
 use super::keep::{self, Order};
 use super::large::LargeRecordLock;
 use super::member::Member;
-use super::outboxes::{self, BUCKETS};
 
 /// About what a content takes beside its bytes, with the tally of its copies.
 const CONTENT_BYTES: usize = 160;
@@ -167,7 +167,8 @@ impl Grouping<'_> {
                 let size = blocks.iter().map(Blob::len).sum::<usize>();
                 let parts = (2 * size).div_ceil(contents.bytes.len()).clamp(2, BUCKETS);
                 let store = Store::new(&self.context.scratch, 0);
-                let mut outbox = Outbox::new(store, parts, outboxes::block_len(self.context));
+                let mut outbox =
+                    Outbox::new(store, parts, Outboxes::block_len(self.context, BUCKETS));
                 self.read(blocks, |member, _| {
                     send(self.plan, &member, splits + 1, &mut outbox).map(|()| true)
                 })?;

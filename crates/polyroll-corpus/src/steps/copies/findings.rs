@@ -2,11 +2,11 @@
 
 use polyroll::similar::stages::Original;
 use polyroll_dataset::decisions::RecordId;
-use polyroll_dataset::runtime::exchange::Outbox;
+use polyroll_dataset::runtime::exchange::{Outbox, Outboxes};
 use polyroll_dataset::runtime::{Blob, Context, Error, Store, budget, wire};
 use serde::{Deserialize, Serialize};
 
-use super::outboxes::{BUCKETS, Outboxes};
+use super::BUCKETS;
 use super::spellings::BLOCK;
 
 /// Sorting findings takes at most about so many times their bytes.
@@ -102,7 +102,7 @@ impl Collector {
     pub(super) fn new(context: &Context, mut marks: Vec<RecordId>) -> Self {
         marks.push(RecordId::default());
         marks.sort_unstable();
-        Self { marks, outboxes: Outboxes::new(context, budget::DECISIONS) }
+        Self { marks, outboxes: Outboxes::new(context, BUCKETS, budget::DECISIONS) }
     }
 
     fn marks_per_bucket(&self) -> usize {

@@ -10,7 +10,6 @@ pub(crate) mod findings;
 mod keep;
 mod large;
 mod member;
-mod outboxes;
 mod pace;
 mod scalars;
 mod search;
@@ -29,6 +28,7 @@ use polyroll_dataset::decisions::{
     Annotation, Change, Datum, Decision, Decisions, Matched, RecordId, Recorder, Terms,
 };
 use polyroll_dataset::format::Field;
+use polyroll_dataset::runtime::exchange::Outboxes;
 use polyroll_dataset::runtime::{Context, Error, Flag, Side, budget, message};
 use polyroll_dataset::{Dataset, Pass, Scanned, Scope, Settings};
 use serde::{Deserialize, Serialize};
@@ -41,11 +41,13 @@ use crate::cluster::{Driver, Task};
 use equal::Grouping;
 use findings::{Collector, Finding, Findings};
 use keep::Order;
-use outboxes::Outboxes;
 use spellings::Speller;
 
 /// The field that annotation sets.
 const ANNOTATION: &str = "similar";
+
+/// Enough for all threads to have work, and few enough for their buffers to stay in the cache.
+const BUCKETS: usize = 256;
 
 /// Which records are similar, and which of them is kept.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -100,7 +102,7 @@ impl CopyStep {
     ) -> Result<(Scanned<'a>, Found), Error> {
         let (dataset, keep) = (records.dataset, &self.matching.keep);
         let (context, buckets) =
-            (&dataset.context, Outboxes::new(&dataset.context, budget::RESULTS));
+            (&dataset.context, Outboxes::new(&dataset.context, BUCKETS, budget::RESULTS));
         let (pass, speller) = (self.pass(dataset), Speller::new(context, self, Some(&buckets)));
         dataset.start_reading();
         let mut manifests = records.scan(Side::Theirs, &pass, &speller)?;

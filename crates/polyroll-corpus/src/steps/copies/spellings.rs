@@ -9,7 +9,7 @@ use polyroll::similar::TooLarge;
 use polyroll::similar::stages::Plan;
 use polyroll_dataset::decisions::RecordId;
 use polyroll_dataset::format::Record;
-use polyroll_dataset::runtime::exchange::Outbox;
+use polyroll_dataset::runtime::exchange::{Outbox, Outboxes};
 use polyroll_dataset::runtime::{
     Blob, Context, Error, Numbers, Side, Spares, Stage, Store, budget, lock,
 };
@@ -21,7 +21,6 @@ use super::findings::Identified;
 use super::keep::{Keep, Keys, Order, Rank};
 use super::large::LargeRecordLock;
 use super::member::Member;
-use super::outboxes::Outboxes;
 
 /// A block is closed once it has this many bytes.
 pub(super) const BLOCK: usize = 1 << 20;

@@ -86,7 +86,7 @@ impl Settling {
             log_store: context.store(budget::DECISIONS),
             decision_store: context.store(budget::DECISIONS),
             counters: Spares::default(),
-            outboxes: Outboxes::new(context, buckets),
+            outboxes: Outboxes::new(context, buckets, budget::FURTHER_RESULTS),
             units: Mutex::default(),
         };
         let pass = case.pass.clone().showing_all();
@@ -112,7 +112,7 @@ struct Settler<'a> {
     log_store: Store,
     decision_store: Store,
     counters: Spares<LineCounter>,
-    outboxes: Outboxes<'a>,
+    outboxes: Outboxes,
     units: Mutex<Vec<(Unit, Settled)>>,
 }
 
