@@ -3,8 +3,7 @@
 use std::num::{NonZeroU32, NonZeroUsize};
 use std::path::PathBuf;
 
-use polyroll_corpus::clean::{KeptLines, Recipe};
-use polyroll_corpus::input::Input;
+use polyroll_corpus::clean::{KeptLines, Recipe, read_kept_lines};
 use pyo3::prelude::*;
 
 use crate::errors::{corpus_error, value_error};
@@ -57,6 +56,11 @@ pub(crate) fn check_recipe(keywords: Keywords) -> PyResult<()> {
 
 /// Returns a file's text, decompressed and decoded as the command reads `--keep-lines`.
 #[pyfunction]
-pub(crate) fn read_text(py: Python<'_>, path: PathBuf) -> PyResult<Vec<u8>> {
-    py.detach(|| Input::new(&path).read_to_end(Default::default())).map_err(corpus_error)
+pub(crate) fn read_text(
+    py: Python<'_>,
+    path: PathBuf,
+    encoding: Option<&str>,
+) -> PyResult<Vec<u8>> {
+    let encoding = encoding.map(str::parse).transpose().map_err(corpus_error)?;
+    py.detach(|| read_kept_lines(&path, encoding.unwrap_or_default())).map_err(corpus_error)
 }

@@ -55,7 +55,7 @@ pub(crate) struct Dataset {
     against_globs: Vec<String>,
     /// The encoding of files without a byte-order mark, or none for raw bytes [default: utf-8]
     #[arg(long, value_name = "LABEL")]
-    encoding: Option<Encoding>,
+    pub(super) encoding: Option<Encoding>,
     /// Follow symbolic links within directories
     #[arg(long)]
     follow: bool,
@@ -137,7 +137,7 @@ pub(crate) struct Writing {
     removed: Option<PathBuf>,
     /// Also list each record that is dropped or cut in this file, as JSON Lines
     #[arg(long, value_name = "FILE", requires = "output")]
-    log: Option<PathBuf>,
+    pub(super) log: Option<PathBuf>,
 }
 
 impl Writing {

@@ -1,9 +1,9 @@
 //! What `similar`, `contamination` and `clean` make of their findings: a report, and a cleaned corpus.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use polyroll_corpus::{Action, Error, Options, Output, Summary};
 
 use super::dataset::{Dataset, Writing, one_of, unwrap_closed_pipe};
@@ -70,6 +70,12 @@ impl Outcome {
 }
 
 impl Destinations {
+    /// Returns whether the page would be written to this file, be that there yet or not.
+    pub(super) fn is_page(&self, path: &Path) -> bool {
+        let place = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
+        self.html.as_deref().is_some_and(|page| place(page) == place(path))
+    }
+
     /// Runs a job, which returns what it has found and what is to be said last.
     pub(super) fn run<T>(
         self,
@@ -77,6 +83,8 @@ impl Destinations {
         global: &Global,
         job: impl FnOnce(&Options, Option<Output>) -> Result<(T, Option<String>), Error>,
     ) -> Result<Findings<T>> {
+        let is_taken = self.writing.log.as_deref().is_some_and(|log| self.is_page(log));
+        ensure!(!is_taken, "--html and --log name one file");
         let (progress, mut stdout) = (Progress::new(), io::stdout());
         let mut options = dataset.options(global, &progress);
         if let Some((page, output)) = self.html.as_ref().zip(self.output.as_ref())

@@ -168,6 +168,10 @@ impl<'a> Driver<'a> {
         self.decisions.push(StepDecisions { channel, overviews });
     }
 
+    pub(crate) fn writes(&self) -> bool {
+        self.run.output.is_some()
+    }
+
     /// Forgets the decisions so far, for others that sum them up.
     pub(crate) fn forget_decisions(&mut self) {
         self.decisions.clear();

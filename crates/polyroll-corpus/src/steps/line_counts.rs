@@ -14,25 +14,34 @@ const MOST_HALVINGS: u32 = 12;
 /// Each part reads the whole bucket, so a tiny budget must not make them many.
 const LEAST_ALLOWANCE: usize = 4 << 20;
 
-/// A unit among all groups of a cluster. One machine is group 0. They compare in corpus order.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+/// A row group of Parquet is one unit, however large. So a unit sends its lines in *pieces*, each once
+/// they take this many bytes.
+pub(super) const PIECE_BYTES: usize = 2 << 20;
+
+/// A piece of a unit among all groups of a cluster. One machine is group 0. They compare in corpus order.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Origin {
     pub(super) group: u32,
     pub(super) file: u32,
     pub(super) part: u32,
+    pub(super) piece: u32,
 }
 
 impl Origin {
+    pub(super) const LEN: usize = 16;
+
     pub(super) fn new(group: usize, unit: Unit) -> Self {
-        Self { group: group as u32, file: unit.file, part: unit.part }
+        Self { group: group as u32, file: unit.file, part: unit.part, piece: 0 }
     }
 
     pub(super) fn write(self, out: &mut Vec<u8>) {
-        out.extend([self.group, self.file, self.part].map(u32::to_le_bytes).as_flattened());
+        out.extend(
+            [self.group, self.file, self.part, self.piece].map(u32::to_le_bytes).as_flattened(),
+        );
     }
 
     pub(super) fn read(bytes: &mut Numbers) -> Self {
-        Self { group: bytes.u32(), file: bytes.u32(), part: bytes.u32() }
+        Self { group: bytes.u32(), file: bytes.u32(), part: bytes.u32(), piece: bytes.u32() }
     }
 }
 
@@ -138,8 +147,12 @@ mod tests {
                     counter.add(key(&scheme, &line), &line).unwrap();
                     *wanted.entry(line).or_insert(0) += 1;
                 }
-                send(&counter, Origin { group: 0, file: 0, part: part as u32 }, &mut outbox)
-                    .unwrap();
+                send(
+                    &counter,
+                    Origin { group: 0, file: 0, part: part as u32, piece: 0 },
+                    &mut outbox,
+                )
+                .unwrap();
             }
             let blocks = outbox.finish().unwrap().remove(0);
             for allowance in [0, 3000, usize::MAX] {

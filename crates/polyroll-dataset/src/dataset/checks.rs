@@ -149,10 +149,12 @@ impl Dataset<'_> {
         let is_uncuttable = |&file: &usize| why_uncuttable(&manifests[file]).is_some();
         let files = Examples::from_iter(self.of(Side::Ours).filter(is_uncuttable));
         if let Some(names) = files.list(|&file| self.name(file)) {
-            let count = counted(files.count, "file stays or goes", "files stay or go");
-            self.context
-                .meter
-                .notify(format!("{count} whole, since a cut could break it: {names}"));
+            let count = counted(
+                files.count,
+                "file that a cut could break stays or goes",
+                "files that a cut could break stay or go",
+            );
+            self.context.meter.notify(format!("{count} whole: {names}"));
         }
     }
 

@@ -105,9 +105,7 @@ impl Editor for PartEditor<'_> {
 impl Drop for PartEditor<'_> {
     fn drop(&mut self) {
         if let Some(mut total) = self.tally.as_deref().map(lock) {
-            total.summary += self.outcome.summary;
-            total.emptied_records += self.outcome.emptied_records;
-            total.cut_json += self.outcome.cut_json;
+            total.add_counts(&self.outcome);
         }
     }
 }

@@ -52,11 +52,12 @@ impl Dataset<'_> {
         if let Some(kept) = keeping.kept.get() {
             return self.replay(kept, pass, earlier, scanner).map(|()| kept.manifests.clone());
         }
-        // A step that is to see every record works on each as it is read.
-        let is_shown = !pass.takes_single_strings() && earlier.is_empty();
+        // The first step works on each record as it is read.
+        let (is_shown, shows_all) = (earlier.is_empty(), !pass.takes_single_strings());
         let (buffers, units) = Default::default();
         let store = self.context.store(budget::KEPT_RECORDS);
-        let keeper = Keeper { shown: is_shown.then_some(scanner), store, buffers, units };
+        let keeper =
+            Keeper { shown: is_shown.then_some(scanner), shows_all, store, buffers, units };
         let manifests = self.read(Side::Ours, &keeping.pass, &Decisions::default(), &keeper)?;
         let mut units = std::mem::take(&mut *lock(&keeper.units));
         drop(keeper);
@@ -126,6 +127,8 @@ impl Dataset<'_> {
 
 struct Keeper<'a> {
     shown: Option<&'a dyn Scanner>,
+    /// Whether that is also shown the records that are not to be cut.
+    shows_all: bool,
     store: Store,
     buffers: Spares<Vec<u8>>,
     units: Mutex<Vec<(Unit, Vec<Block>)>>,
@@ -151,6 +154,17 @@ struct Packer<'a> {
 }
 
 impl Packer<'_> {
+    fn add(&mut self, file: usize, record: Record, may_be_cut: bool) -> Result<(), Error> {
+        self.last = RecordId::new(file, record.number);
+        packed::pack(file, record, &mut self.id, &mut self.bytes)?;
+        self.close(BLOCK_BYTES)?;
+        match &mut self.shown {
+            Some(shown) if may_be_cut || self.keeper.shows_all => shown.record(file, record),
+            Some(shown) => shown.skip(record.len()),
+            None => Ok(()),
+        }
+    }
+
     /// Closes the block, if it has at `least` so many bytes.
     fn close(&mut self, least: usize) -> Result<(), Error> {
         if self.bytes.len() >= least {
@@ -164,10 +178,11 @@ impl Packer<'_> {
 
 impl Receiver for Packer<'_> {
     fn record(&mut self, file: usize, record: Record) -> Result<(), Error> {
-        self.last = RecordId::new(file, record.number);
-        packed::pack(file, record, &mut self.id, &mut self.bytes)?;
-        self.close(BLOCK_BYTES)?;
-        self.shown.as_mut().map_or(Ok(()), |shown| shown.record(file, record))
+        self.add(file, record, record.is_single())
+    }
+
+    fn uncuttable(&mut self, file: usize, record: Record) -> Result<(), Error> {
+        self.add(file, record, false)
     }
 
     fn broken(&mut self, record: RecordId) -> Result<(), Error> {

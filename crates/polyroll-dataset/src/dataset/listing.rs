@@ -134,6 +134,12 @@ impl Dataset<'_> {
         if own.is_empty() {
             context.meter.warn(message!["there is no file to read: ", advice()]);
         }
+        if settings.has_private_other_side {
+            let cause =
+                message![" under ", Flag::Against, " too, and so copied uncleaned to any output"];
+            let start = ["file of the corpus is", "files of the corpus are"];
+            warn_of_paths(&context, shared.iter().map(|it| it.input.path()), start, cause);
+        }
         let side_files = Examples::from_iter(
             ours.side_files.iter().chain(&theirs.side_files).map(|it| it.0.input.path()),
         );

@@ -35,7 +35,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-pub use destination::{Output, publish_log};
+pub use destination::{Losses, Output, publish_log};
 pub use labels::Label;
 pub use listing::Paths;
 pub use manifest::{Manifest, SideFacts};

@@ -79,6 +79,15 @@ pub struct Outcome {
     pub(super) replaced_other: bool,
 }
 
+impl Outcome {
+    /// Adds what has been counted of further records of the same file.
+    pub(super) fn add_counts(&mut self, more: &Self) {
+        self.summary += more.summary;
+        self.emptied_records += more.emptied_records;
+        self.cut_json += more.cut_json;
+    }
+}
+
 /// Copies a file, in another compression if there is one. That counts as progress of `stage`.
 pub(super) fn copy(
     file: &InputFile,

@@ -29,6 +29,11 @@ pub trait Receiver {
         self.record(file, Record::whole(0, &whole))
     }
 
+    /// Takes a plain file that a cut could break, in a pass that shows what its scope would skip.
+    fn uncuttable(&mut self, file: usize, record: Record) -> Result<(), Error> {
+        self.record(file, record)
+    }
+
     /// Hears of a record that could not be read, and is left out.
     fn broken(&mut self, _record: RecordId) -> Result<(), Error> {
         Ok(())
@@ -245,10 +250,13 @@ impl<'a> BatchScan<'a> {
             true if is_dropped => receiver.skip(1),
             true => receiver.stream(file, &mut io::empty()),
             // All of it is read first, since a NUL at its end makes it uncuttable.
-            false if pass.takes_single_strings() => {
+            false if pass.scope == Scope::SingleStrings => {
                 let mut whole = Vec::new();
                 plain.read_to_end(&mut whole)?;
                 match plain.structure {
+                    Some(_) if pass.shows_all => {
+                        receiver.uncuttable(file, Record::whole(0, &whole))
+                    }
                     Some(_) => receiver.skip(1),
                     None => receiver.record(file, Record::whole(0, &whole)),
                 }

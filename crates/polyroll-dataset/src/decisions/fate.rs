@@ -28,6 +28,8 @@ pub struct Fate<'a> {
     pub matched: Option<Matched>,
     /// In order. A record that is dropped has them only if they have left too little.
     pub cuts: Vec<FateCut<'a>>,
+    /// If it stays, whether the cuts leave only white space.
+    pub(crate) is_blank: bool,
 }
 
 pub struct FateCut<'a> {
@@ -79,7 +81,9 @@ impl<'a> Fates<'a> {
 
         self.edit.clear();
         let wanted = self.min_remaining.max(self.sparing.min_remaining);
-        let left = wanted - cut_record(record, &own, &self.sparing.kept, wanted, &mut self.edit)?;
+        let (kept, measured) = (&self.sparing.kept, wanted.max(1));
+        let left = measured - cut_record(record, &own, kept, measured, &mut self.edit)?;
+        fate.is_blank = left == 0;
         own.retain(|decided| matches!(decided.decision.change, Change::Cut(_)));
         for (string, range) in self.edit.cuts.iter().cloned() {
             fate.cuts.push(FateCut { string, reason: reason(&own, string, &range), range });

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::str::FromStr;
 
 use polyroll::boilerplate::KeptLines;
-use polyroll::boilerplate::stages::{is_fence, lines, trim};
+use polyroll::boilerplate::stages::{is_fence, is_neutral, lines, trim};
 use serde::{Deserialize, Serialize};
 use unicode_segmentation::UnicodeSegmentation;
 
@@ -137,7 +137,12 @@ impl TextUnit {
 /// Replaces `out` with a string that has the sentences of `line` at the same offsets.
 fn as_splitter_sees_it(line: &[u8], out: &mut String) {
     out.clear();
-    let is_gap = |it: char| !it.is_alphanumeric() && !matches!(it, '.' | '!' | '?' | '。' | '\r');
+    let is_gap = |it: char| match it {
+        '.' | '!' | '?' | '。' | '\r' => false,
+        // The splitter takes these two letters for marks.
+        '\u{ff9e}' | '\u{ff9f}' => true,
+        _ => is_neutral(it.encode_utf8(&mut [0; 4]).as_bytes()),
+    };
     for chunk in line.utf8_chunks() {
         for piece in chunk.valid().split_inclusive(|it| !is_gap(it)) {
             // The middle of a long gap becomes format characters, which the splitter passes over.
@@ -187,10 +192,13 @@ mod tests {
     fn sentences_keep_their_offsets_beside_long_gaps_and_stray_bytes() {
         // A million would take hours if each space looked at all the others.
         for len in (55..75).chain([1_000_000]) {
-            for gap in [" ", "\u{3000}", ") "].map(|it| it.repeat(len)) {
+            for gap in [" ", "\u{3000}", ") ", " \u{345}", " \u{ff9e}"].map(|it| it.repeat(len)) {
                 let text = [b"C[af\xe9.", gap.as_bytes(), "页。Yes, e.g. so.]".as_bytes()].concat();
                 let found = runs(TextUnit::Sentences, &text, 0, "").concat();
-                assert_eq!(found.trim_start_matches([')', ' ']), "页。Yes, e.g. so.");
+                assert_eq!(
+                    found.trim_start_matches([')', ' ', '\u{345}', '\u{ff9e}']),
+                    "页。Yes, e.g. so."
+                );
             }
         }
     }

@@ -279,13 +279,16 @@ def keywords(options: Mapping[str, Any], has_benchmarks: bool) -> dict[str, Any]
     native = {name: it for name, it in options.items() if name not in off} | {"off": off}
     lines = native.pop("keep_lines", None)
     _polyroll.check_recipe(native)
-    return native if lines is None else native | {"keep_lines": _joined(lines)}
+    if lines is not None:
+        native["keep_lines"] = _joined(lines, options.get("encoding"))
+    return native
 
 
-def _joined(lines: object) -> bytes:
+def _joined(lines: object, encoding: str | None) -> bytes:
     """Returns `keep_lines` as the text of a file."""
     if isinstance(lines, PathLike):
-        return _polyroll.read_text(*as_paths(lines, "`keep_lines`"))
+        (path,) = as_paths(lines, "`keep_lines`")
+        return _polyroll.read_text(path, encoding)
     refusal = "`keep_lines` is a list of lines or a pathlib.Path, not"
     if isinstance(lines, str | bytes) or not isinstance(lines, Iterable):
         raise TypeError(f"{refusal} one {type(lines).__name__}")

@@ -1,6 +1,7 @@
 //! The outline of a text, from which its blocks follow once it is known which lines are common.
 
 use alloc::vec::Vec;
+use core::num::NonZeroU32;
 use core::ops::Range;
 
 use super::lines::{is_neutral, lines};
@@ -24,7 +25,7 @@ const KEPT: u32 = 1 << 31;
 pub struct OutlinedLine {
     /// Its number in the counter, or what takes the place of that.
     number: u32,
-    /// The earlier texts in the counter that have it.
+    /// The earlier texts that have it.
     earlier: u32,
     start: u32,
     /// Of several lines, the sum of their texts' lengths.
@@ -35,6 +36,17 @@ impl OutlinedLine {
     /// Returns it as numbers, to be stored.
     pub fn pack(self) -> [u32; 4] {
         [self.number, self.earlier, self.start, self.len]
+    }
+
+    /// Adds the texts from before the counter's first. `earlier` has those that have each of its lines.
+    pub fn after(self, earlier: &[u32]) -> Self {
+        let more = earlier.get((self.number & !KEPT) as usize).copied().unwrap_or(0);
+        Self { earlier: self.earlier.saturating_add(more), ..self }
+    }
+
+    /// Returns whether at `least` so many earlier texts have it.
+    pub fn is_common(&self, least: NonZeroU32) -> bool {
+        self.earlier >= least.get()
     }
 
     /// Undoes [`pack`](Self::pack).
@@ -97,17 +109,12 @@ enum Kind {
     Staying(usize),
 }
 
-/// Returns the blocks that are cut, each from its first text to its last. `is_common` is given a
-/// line's number in the counter, and the earlier texts in the counter that have it.
-pub fn blocks(
-    outline: &[OutlinedLine],
-    is_common: impl Fn(u32, u32) -> bool,
-) -> impl Iterator<Item = Range<usize>> {
+/// Returns the blocks that are cut, each from its first text to its last, if a line is common that at
+/// `least` so many earlier texts have.
+pub fn blocks(outline: &[OutlinedLine], least: NonZeroU32) -> impl Iterator<Item = Range<usize>> {
     let kind = move |line: &OutlinedLine| match line.number {
         NEUTRAL => Kind::Neutral,
-        number if number == OWN || !is_common(number & !KEPT, line.earlier) => {
-            Kind::Staying(line.len as usize)
-        }
+        _ if !line.is_common(least) => Kind::Staying(line.len as usize),
         KEPT.. => Kind::Staying(0),
         _ => Kind::Common,
     };

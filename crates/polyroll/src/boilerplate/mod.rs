@@ -100,7 +100,7 @@ impl Scheme {
         let (mut counter, mut lines, mut cuts) = (LineCounter::default(), Vec::new(), Vec::new());
         for (number, text) in texts.iter().map(T::as_ref).enumerate() {
             outline(self, &rule.kept, text, |_| true, &mut counter, &mut lines)?;
-            let going = blocks(&lines, |_, earlier| earlier >= rule.earlier.get());
+            let going = blocks(&lines, rule.earlier);
             let own = widen(text, going).into_iter();
             cuts.extend(own.map(|cut| Cut { text: number, start: cut.start, end: cut.end }));
         }

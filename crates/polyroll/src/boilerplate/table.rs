@@ -133,6 +133,11 @@ impl LineCounter {
         lines.map(|((key, line), count)| (key, line, count.earlier.saturating_add(1)))
     }
 
+    /// Returns about the bytes that its lines take.
+    pub fn memory_usage(&self) -> usize {
+        self.table.memory_usage() + size_of_val(&self.counts[..])
+    }
+
     /// Forgets all lines, and keeps the memory.
     pub fn clear(&mut self) {
         self.table.clear();

@@ -13,7 +13,6 @@ use std::str::FromStr;
 use anyhow::{Context, Result, bail, ensure};
 use clap::builder::Resettable::Reset;
 use polyroll_corpus::clean::{self, Cleaned, KeptLines, Recipe};
-use polyroll_corpus::input::Input;
 use polyroll_corpus::similar::Threshold;
 use polyroll_corpus::{Summary, TextUnit};
 
@@ -62,7 +61,8 @@ pub(crate) struct Args {
     /// Never cut the lines of this file, such as those of a prompt's template
     #[arg(long, value_name = "FILE")]
     keep_lines: Option<PathBuf>,
-    /// Drop a record that has lost text and has under N bytes left, white space at the ends aside
+    /// Drop a record that has lost text and has under N bytes left, white space at the ends aside;
+    /// 0 drops none
     #[arg(long, value_name = "N", default_value = "50", allow_negative_numbers = true)]
     min_remaining: u64,
     #[command(flatten, next_help_heading = "Copies")]
@@ -96,9 +96,10 @@ fn count_or_off<T: FromStr<Err: Display>>(text: &str) -> Result<Setting<T>, &'st
     or_off(text).map_err(|_| "use a whole number of at least 1, or off")
 }
 
-fn kept_lines(path: &Path) -> Result<KeptLines> {
+fn kept_lines(path: &Path, dataset: &Dataset, destinations: &Destinations) -> Result<KeptLines> {
     ensure!(path != Path::new("-"), "--keep-lines takes the name of a file");
-    let list = Input::new(path).read_to_end(Default::default());
+    ensure!(!destinations.is_page(path), "--html would overwrite the file of --keep-lines");
+    let list = clean::read_kept_lines(path, dataset.encoding.unwrap_or_default());
     Ok(KeptLines::new(list.context("--keep-lines")?))
 }
 
@@ -115,7 +116,8 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
     recipe.similar.iter_mut().for_each(|matching| matching.rule.identical = args.identical);
     (recipe.boilerplate, recipe.min_len) = (args.boilerplate.0, args.min_len.0);
     (recipe.whole, recipe.min_remaining) = (args.whole, args.min_remaining);
-    recipe.keep_lines = args.keep_lines.as_deref().map(kept_lines).transpose()?.unwrap_or_default();
+    let kept = args.keep_lines.map(|path| kept_lines(&path, &dataset, &args.destinations));
+    recipe.keep_lines = kept.transpose()?.unwrap_or_default();
 
     let (paths, benchmarks, mut is_written) = (&dataset.paths, dataset.against(), false);
     let mut findings = args.destinations.run(&dataset, global, |options, output| {

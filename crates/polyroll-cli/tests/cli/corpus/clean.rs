@@ -46,6 +46,8 @@ fn a_bad_setting_is_named_before_anything_is_read() {
         ("--benchmarks b.jsonl --benchmark-glob [", "--benchmark-glob"),
         ("--against b.jsonl", "--against"),
         ("--log log", "--output"),
+        ("-o out --log log --html ./log", "--log"),
+        ("--keep-lines b.jsonl --html b.jsonl", "--keep-lines"),
     ] {
         sandbox.call(&format!("clean a.jsonl {flags}")).fails_with(&[words]);
     }
@@ -63,7 +65,7 @@ fn messages_name_the_flags_that_clean_has() {
     let list = |number| format!("[\n\"Home\",\n\"{}\"\n]", prose(number, 20));
     sandbox.write("b.jsonl", jsonl(&[&list(0), &list(1)]));
     let run = sandbox.call("clean b.jsonl --boilerplate 1 -o out");
-    assert!(run.stderr.contains("--boilerplate off with --min-len off keeps"), "{}", run.stderr);
+    assert!(run.stderr.contains("--boilerplate off and --min-len off keep each"), "{}", run.stderr);
 }
 
 #[test]
@@ -92,7 +94,7 @@ fn a_file_that_a_cut_could_break_takes_no_part_in_the_cuts() {
     sandbox.write("set/0.xml", page(0)).write("set/1.txt", &late_nul).write("set/2.txt", page(2));
     sandbox.write("set/3.txt", page(3)).write("set/4.xml", page(4)).write("set/5.xml", page(4));
     let run = sandbox.call("clean set --boilerplate 1 -o out");
-    assert!(run.stderr.contains("4 files stay or go whole"), "{}", run.stderr);
+    assert!(run.stderr.contains("4 files that a cut could break stay"), "{}", run.stderr);
     assert_eq!(sandbox.names("out"), ["0.xml", "1.txt", "2.txt", "3.txt", "4.xml"]);
     let left =
         Vec::from_iter(sandbox.names("out").iter().map(|it| sandbox.read(&format!("out/{it}"))));
@@ -231,4 +233,36 @@ fn dedup_takes_whole_units_after_folding_and_joining() {
     assert_eq!(left("sentences --fold case,space"), "So. It is 4 degrees.\n\nThe ender");
     assert_eq!(left("sentences --fold case,space --join 1"), "So.\n\nThe ender");
     assert_eq!(left("words"), "So. RAIN 4 ender");
+}
+
+#[test]
+fn a_preview_gives_the_warnings_of_a_run_that_writes() {
+    let sandbox = Sandbox::new();
+    let list = |number| format!("[\n\"Home\",\n\"{}\"\n]", prose(number, 20));
+    sandbox.write("set/a.jsonl", jsonl(&[&list(100), &list(101), "Menu\nBar", "Bar"]));
+    sandbox.write("set/test.jsonl", pages(12)).write("set/train.jsonl", pages(12));
+    sandbox.write("set/quiz.csv", format!("question\n{}\n", prose(200, 9)));
+    let line = "clean set --boilerplate 1 --min-remaining 0 --benchmarks set/quiz.csv";
+    let (preview, run) = (sandbox.call(line), sandbox.call(&format!("{line} -o out")));
+    let [preview, run] = [&preview, &run].map(|it| {
+        std::collections::BTreeSet::from_iter(it.stderr.lines().filter(|it| it.contains("warning")))
+    });
+    assert_eq!(preview, run);
+    for words in ["held JSON", "(12 of 12)", "down to nothing", "copied uncleaned"] {
+        assert!(preview.iter().any(|it| it.contains(words)), "{words}: {preview:?}");
+    }
+}
+
+#[test]
+fn the_kept_lines_are_utf_8_or_in_the_corpus_s_encoding() {
+    let sandbox = Sandbox::new();
+    for name in ["set/a.txt", "set/b.txt"] {
+        sandbox.write(name, [b"Caf\xe9\n", name.as_bytes()].concat());
+    }
+    for (list, cuts) in [(&b"Caf\xe9"[..], 0), ("Café".as_bytes(), 0), (b"Cafe", 1)] {
+        sandbox.write("list", list);
+        let run =
+            sandbox.call("clean set --encoding latin1 --boilerplate 1 --keep-lines list --json");
+        assert_eq!(run.json().len(), cuts);
+    }
 }

@@ -30,11 +30,12 @@ mod run;
 mod tests;
 
 use std::borrow::Cow;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 pub use cleaned::{Cleaned, Trial};
 pub use examples::{Example, Segment};
 pub use polyroll::boilerplate::KeptLines;
+use polyroll_dataset::io::{Encoding, Input};
 use polyroll_dataset::runtime::Error;
 use polyroll_dataset::{Output, Rewriter, Summary};
 pub use recipe::Recipe;
@@ -44,6 +45,13 @@ pub(super) use run::{decide_on_files, warn};
 use super::{as_bytes, output, similar};
 use crate::options::Options;
 pub use crate::steps::settle::{CutLine, Totals};
+
+/// Reads a file for [`KeptLines`]. It has the `encoding` of the corpus, unless it is UTF-8.
+#[doc(hidden)]
+pub fn read_kept_lines(path: &Path, encoding: Encoding) -> Result<Vec<u8>, Error> {
+    let list = Input::new(path).read_to_end(Encoding::default())?;
+    if str::from_utf8(&list).is_ok() { Ok(list) } else { Input::new(path).read_to_end(encoding) }
+}
 
 /// Decides on the files under `paths`, and writes nothing.
 ///
@@ -110,7 +118,7 @@ pub fn in_memory<'a, D: AsRef<[u8]> + Sync>(
         (as_bytes(documents), items.map(as_bytes), Steps::new(options, recipe));
     let clean = || {
         let dataset = steps.row(options).open_lists(&ours, theirs.as_deref())?;
-        let (cleaned, decisions) = run::decide(&dataset, &steps, recipe)?;
+        let run::Decided { cleaned, decisions, .. } = run::decide(&dataset, &steps, recipe)?;
         inspect(&cleaned)?;
         Rewriter::new(&cleaned.scanned, &decisions)?.edit_list(&ours)
     };

@@ -66,7 +66,7 @@ impl Default for Recipe {
 }
 
 fn no_cuts() -> Message {
-    message![flags::BOILERPLATE, " off with ", flags::MIN_LEN, " off"]
+    message![flags::BOILERPLATE, " off and ", flags::MIN_LEN, " off"]
 }
 
 /// The other side is the benchmarks here, and there is no choice of actions.
@@ -82,6 +82,11 @@ const REWORDINGS: &[Rewording] = {
         flag(Flag::AgainstIdField, || Flag::Other("benchmark-id-field").into()),
         flag(Flag::AgainstRecords, || Flag::Other("benchmark-records").into()),
         Rewording { flag: Flag::Action, value: " drop or annotate", instead: no_cuts },
+        Rewording {
+            flag: Flag::Action,
+            value: " drop keeps each whole, or leaves it out",
+            instead: || no_cuts().and(" keep each whole"),
+        },
         Rewording { flag: Flag::Action, value: " drop", instead: no_cuts },
     ]
 };

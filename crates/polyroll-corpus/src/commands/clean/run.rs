@@ -9,7 +9,7 @@ use polyroll_dataset::decisions::Decisions;
 use polyroll_dataset::format::Field;
 use polyroll_dataset::runtime::exchange::Outboxes;
 use polyroll_dataset::runtime::{Error, Side, lock, message};
-use polyroll_dataset::{Dataset, Examples, Manifest, Output, Pass, Scope, counted};
+use polyroll_dataset::{Dataset, Examples, Losses, Manifest, Output, Pass, Scope, counted};
 
 use super::cleaned::{Cleaned, Trial};
 use super::recipe::{Recipe, Steps, reword};
@@ -35,9 +35,19 @@ pub(crate) fn decide_on_files(
     let steps = Steps::new(options, recipe);
     let order = recipe.similar.as_ref().and_then(|it| it.keep.field()).map(Field::new);
     let dataset = steps.row(options).list(paths, benchmarks, output).and_then(Dataset::make_room);
-    dataset
-        .and_then(|it| decide(&Arc::new(it.keeping_records(order)), &steps, recipe))
-        .map_err(reword)
+    let decided =
+        dataset.and_then(|it| decide(&Arc::new(it.keeping_records(order)), &steps, recipe));
+    let Decided { cleaned, decisions, losses } = decided.map_err(reword)?;
+    if output.is_none() {
+        losses.warn(&cleaned.scanned.dataset, &cleaned.scanned.manifests);
+    }
+    Ok((cleaned, decisions))
+}
+
+pub(super) struct Decided<'a> {
+    pub(super) cleaned: Cleaned<'a>,
+    pub(super) decisions: Decisions,
+    losses: Losses,
 }
 
 /// The cuts of one step with the recipe's setting, and with others in its place.
@@ -51,7 +61,7 @@ pub(super) fn decide<'a>(
     dataset: &Arc<Dataset<'a>>,
     steps: &Steps,
     recipe: &Recipe,
-) -> Result<(Cleaned<'a>, Decisions), Error> {
+) -> Result<Decided<'a>, Error> {
     let (context, mut drops, mut theirs) = (&dataset.context, Decisions::default(), Vec::new());
     let first = Records { is_last_step: false, ..Records::all(dataset) };
     if dataset.has_other_side() {
@@ -82,7 +92,7 @@ pub(super) fn decide<'a>(
         uncuttable: &[],
     };
     let buckets = Outboxes::buckets_for(context, dataset.size(dataset.of(Side::Ours)) / 16);
-    let (ours, Settled { tally, trials, log, decisions, cut_lines }) =
+    let (ours, Settled { tally, trials, log, decisions, losses, cut_lines }) =
         steps.settling.run(case, buckets)?;
     let most_cut = Mutex::new(MostCut::default());
     context.lanes.map(&cut_lines, |blocks| {
@@ -96,12 +106,14 @@ pub(super) fn decide<'a>(
     let trial = |((step, value), tally)| Trial { step, value, totals: Totals(tally) };
     let trials = values.zip(trials).map(trial).collect();
 
-    let scanned = Records::all(dataset).conclude(pass, [theirs, ours].concat())?;
+    theirs.extend(ours);
+    let scanned = Records::all(dataset).conclude(pass, theirs)?;
     warn(recipe, dataset, &scanned.manifests, &tally, &most_cut);
     let punctuation =
         recipe.similar.as_ref().map_or(recipe.checking.rule.punctuation, |it| it.rule.punctuation);
     let splitter = Splitter::new().with_punctuation(punctuation);
-    Ok((Cleaned { scanned, totals: Totals(tally), log, most_cut, trials, splitter }, decisions))
+    let cleaned = Cleaned { scanned, totals: Totals(tally), log, most_cut, trials, splitter };
+    Ok(Decided { cleaned, decisions, losses })
 }
 
 /// Returns `value` times each of some tenths, less those that give no other value above 0.
@@ -160,7 +172,8 @@ pub(crate) fn warn(
     let lines = Examples::from_iter(lines);
     let start = |text: &str| String::from_iter(text.chars().take(60));
     if let Some(names) = lines.list(|line| format!("{:?} ({})", start(&line.text), line.records)) {
-        let count = counted(lines.count, "line is", "lines are");
+        let least = if lines.count as usize == MostCut::MOST_LINES { "at least " } else { "" };
+        let count = least.to_owned() + &counted(lines.count, "line is", "lines are");
         meter.warn(message![
             format!("{count} cut from over half of {all} records: {names}. "),
             "If that is a template, list its lines in a file for ",

@@ -165,6 +165,26 @@ fn a_line_is_common_from_exactly_k_earlier_records_on() {
 }
 
 #[test]
+fn counts_go_on_from_one_piece_of_a_unit_to_the_next() {
+    // Each page has the lines of its residue. There are so many that they fill several pieces.
+    let page =
+        |at: usize| Vec::from_iter((0..2000).map(|it| format!("{} {it}", at % 15))).join("\n");
+    let pages = Vec::from_iter((0..60).map(page));
+    let recipe = Recipe {
+        similar: None,
+        min_len: None,
+        boilerplate: NonZeroU32::new(2),
+        ..Recipe::default()
+    };
+    let left = in_memory(&pages, None, &Options::default(), &recipe, |cleaned| {
+        assert_eq!(cleaned.cut_lines().filter(|line| line.records == 2).count(), 1000);
+        Ok(())
+    });
+    let stays = Vec::from_iter(left.unwrap().iter().map(Option::is_some));
+    assert_eq!(stays, Vec::from_iter((0..60).map(|at| at < 30)));
+}
+
+#[test]
 fn a_trial_says_what_a_run_with_its_value_takes() {
     let pages = pages(&mut Rng::with_seed(2), 300, 60);
     let run = |recipe: &Recipe| {

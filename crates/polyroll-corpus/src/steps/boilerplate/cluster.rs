@@ -83,5 +83,5 @@ fn block(step: &BoilerplateStep, task: &mut Task, (): ()) -> Result<Overview, Er
     let outlines = outlines.collect::<Result<Vec<_>, _>>()?;
     let earlier = EarlierCounts::new(&outlines, &task.receive(EARLIER)?.into_blocks())?;
     let store = task.context.store(budget::DECISIONS);
-    task.decide(earlier.decide(&task.context, step.earlier, &store)?)
+    task.decide(earlier.decide(&task.context, &[step.earlier], &store)?.into_iter().collect())
 }

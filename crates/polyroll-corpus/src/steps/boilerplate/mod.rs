@@ -87,10 +87,7 @@ impl BoilerplateStep {
         let ranges = Vec::from_iter(ranges.iter().zip(earlier.finish()?));
         let store = context.store(budget::DECISIONS);
         let by_range = context.lanes.map(&ranges, |(outlines, earlier)| {
-            let earlier = outlines::EarlierCounts::new(outlines, earlier)?;
-            all.iter()
-                .map(|&least| earlier.decide(context, least, &store))
-                .collect::<Result<Vec<_>, _>>()
+            outlines::EarlierCounts::new(outlines, earlier)?.decide(context, &all, &store)
         })?;
         let mut decisions = Vec::from_iter(all.iter().map(|_| Decisions::default()));
         for own in by_range {

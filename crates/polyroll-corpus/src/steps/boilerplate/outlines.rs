@@ -19,7 +19,8 @@ use super::BoilerplateStep;
 use super::frequent::FrequentKeys;
 use crate::steps::line_counts::{self, Origin};
 
-/// The outlines of one unit's records that have a frequent line.
+/// The outlines of the records of one unit, or of a piece of one,
+/// that have a frequent line.
 pub(super) struct UnitOutlines {
     pub(super) origin: Origin,
     /// The distinct frequent lines.
@@ -29,7 +30,7 @@ pub(super) struct UnitOutlines {
 }
 
 impl UnitOutlines {
-    const HEADER: usize = 16;
+    const HEADER: usize = Origin::LEN + 4;
 
     pub(super) fn new(bytes: Blob) -> Result<Self, Error> {
         let mut buffer = Vec::new();
@@ -83,12 +84,8 @@ impl<'a> Outliner<'a> {
 
 impl Scanner for Outliner<'_> {
     fn open(&self, unit: Unit) -> Box<dyn Receiver + '_> {
-        let (origin, mut buffers) = (Origin::new(self.group, unit), self.buffers.take());
-        buffers.counter.clear();
-        buffers.bytes.clear();
-        origin.write(&mut buffers.bytes);
-        buffers.bytes.resize(UnitOutlines::HEADER, 0);
-        Box::new(Outlining { outliner: self, origin, buffers })
+        let origin = Origin::new(self.group, unit);
+        Box::new(Outlining { outliner: self, origin, buffers: self.buffers.take() })
     }
 }
 
@@ -98,6 +95,27 @@ struct Outlining<'a> {
     buffers: Buffers,
 }
 
+impl Outlining<'_> {
+    /// Hands on what it has, and starts the unit's next piece.
+    fn close(&mut self) -> Result<(), Error> {
+        let Self { outliner, origin, buffers: Buffers { counter, bytes, .. } } = self;
+        if let lines @ 1.. = counter.iter().len() {
+            outliner.outboxes.with(|outbox| line_counts::send(counter, *origin, outbox))?;
+            let mut header = Vec::new();
+            origin.write(&mut header);
+            header.extend((lines as u32).to_le_bytes());
+            bytes[..UnitOutlines::HEADER].copy_from_slice(&header);
+            let outlines =
+                UnitOutlines { origin: *origin, lines, bytes: outliner.store.put(bytes)? };
+            lock(&outliner.outlines).push(outlines);
+        }
+        counter.clear();
+        bytes.clear();
+        origin.piece += 1;
+        Ok(())
+    }
+}
+
 impl Receiver for Outlining<'_> {
     fn record(&mut self, file: usize, record: Record) -> Result<(), Error> {
         let Outliner { context, step, frequent, .. } = self.outliner;
@@ -105,6 +123,7 @@ impl Receiver for Outlining<'_> {
         let may_be_common = |key| frequent.may_have(key);
         outline(&context.scheme, &step.kept, record.string(0), may_be_common, counter, lines)?;
         if !lines.is_empty() {
+            bytes.resize(bytes.len().max(UnitOutlines::HEADER), 0);
             bytes.try_reserve(16 + 16 * lines.len())?;
             bytes.extend((file as u32).to_le_bytes());
             bytes.extend(record.number.to_le_bytes());
@@ -113,20 +132,12 @@ impl Receiver for Outlining<'_> {
                 bytes.extend_from_slice(line.pack().map(u32::to_le_bytes).as_flattened());
             }
         }
-        Ok(())
+        let is_full = counter.memory_usage() + bytes.len() >= line_counts::PIECE_BYTES;
+        if is_full { self.close() } else { Ok(()) }
     }
 
-    fn finish(self: Box<Self>) -> Result<(), Error> {
-        let Self { outliner, origin, mut buffers } = *self;
-        if let lines @ 1.. = buffers.counter.iter().len() {
-            outliner.outboxes.with(|outbox| line_counts::send(&buffers.counter, origin, outbox))?;
-            buffers.bytes[..UnitOutlines::HEADER][12..]
-                .copy_from_slice(&(lines as u32).to_le_bytes());
-            let bytes = outliner.store.put(&buffers.bytes)?;
-            lock(&outliner.outlines).push(UnitOutlines { origin, lines, bytes });
-        }
-        outliner.buffers.give_back(buffers);
-        Ok(())
+    fn finish(mut self: Box<Self>) -> Result<(), Error> {
+        self.close().map(|()| self.outliner.buffers.give_back(self.buffers))
     }
 }
 
@@ -144,7 +155,7 @@ pub(super) fn add_up(
         for count in counts {
             let total = &mut totals[count.number as usize];
             if *total > 0 {
-                let out = outbox.record(column(count.origin), 20)?;
+                let out = outbox.record(column(count.origin), Origin::LEN + 8)?;
                 count.origin.write(out);
                 out.extend([count.number_in_unit, *total].map(u32::to_le_bytes).as_flattened());
             }
@@ -174,37 +185,42 @@ impl<'a> EarlierCounts<'a> {
         Ok(Self { outlines, counts })
     }
 
-    /// Returns the cuts, if a line is common that at `least` so many earlier records have.
+    /// Returns the cuts for each of some values of K.
     pub(super) fn decide(
         &self,
         context: &Context,
-        least: NonZeroU32,
+        values: &[NonZeroU32],
         store: &Store,
-    ) -> Result<Decisions, Error> {
+    ) -> Result<Vec<Decisions>, Error> {
         let fitting = Fitting { shape: Shape::Lines, ..Fitting::default() };
         let terms = Terms { reason: "boilerplate".into(), fitting, ..Terms::default() };
-        let (mut recorder, mut buffer, mut lines) = (Recorder::new(terms, store), vec![], vec![]);
+        let mut recorders =
+            Vec::from_iter(values.iter().map(|_| Recorder::new(terms.clone(), store)));
+        let (mut buffer, mut lines, mut going) = (Vec::new(), Vec::new(), Vec::new());
         for (unit, counts) in self.outlines.iter().zip(&self.counts) {
             context.meter.check()?;
-            let is_common =
-                |line: u32, here: u32| counts[line as usize].saturating_add(here) >= least.get();
             let mut rest = Numbers(&unit.bytes.load(&mut buffer)?[UnitOutlines::HEADER..]);
             while !rest.0.is_empty() {
                 let (record, count) = (RecordId::new(rest.u32() as usize, rest.u64()), rest.u32());
+                let line = |_| OutlinedLine::unpack([(); 4].map(|()| rest.u32())).after(counts);
                 lines.clear();
-                lines
-                    .extend((0..count).map(|_| OutlinedLine::unpack([(); 4].map(|()| rest.u32()))));
-                for block in blocks(&lines, is_common) {
-                    let stretch =
-                        Stretch { string: 0, range: block.start as u64..block.end as u64 };
-                    recorder.push(&Decision {
-                        record,
-                        change: Change::Cut(stretch),
-                        matched: None,
-                    })?;
+                lines.extend((0..count).map(line));
+                let mut common = None;
+                for (&least, recorder) in values.iter().zip(&mut recorders) {
+                    // Values that make as many lines common make the same ones so.
+                    let count = lines.iter().filter(|line| line.is_common(least)).count();
+                    if common.replace(count) != Some(count) {
+                        going.clear();
+                        going.extend(blocks(&lines, least));
+                    }
+                    for block in &going {
+                        let range = block.start as u64..block.end as u64;
+                        let change = Change::Cut(Stretch { string: 0, range });
+                        recorder.push(&Decision { record, change, matched: None })?;
+                    }
                 }
             }
         }
-        recorder.finish()
+        recorders.into_iter().map(Recorder::finish).collect()
     }
 }

@@ -11,7 +11,7 @@ use std::path::Path;
 
 use polyroll_dataset::decisions::{Overview, RecordId};
 use polyroll_dataset::runtime::{Error, Side};
-use polyroll_dataset::{Learnt, Pass, Portion, Scope, publish_log};
+use polyroll_dataset::{Learnt, Losses, Pass, Portion, Scope, publish_log};
 use serde::{Deserialize, Serialize};
 
 use super::log::Log;
@@ -36,6 +36,7 @@ struct GroupCase {
 struct GroupReport {
     learnt: Vec<Learnt>,
     tally: Tally,
+    losses: Losses,
     overview: Overview,
 }
 
@@ -74,10 +75,17 @@ impl Settling {
             SettledOnCluster { tally: Tally::default(), most_cut: MostCut::default(), logs };
         reports.iter().for_each(|report| settled.tally += report.tally);
         if is_clean {
-            let (learnt, overviews): (Vec<_>, _) =
-                reports.into_iter().map(|it| (it.learnt, it.overview)).unzip();
+            let (mut learnt, mut overviews, mut losses) = (vec![], vec![], Losses::default());
+            for (report, group) in reports.into_iter().zip(&driver.groups) {
+                learnt.push(report.learnt);
+                overviews.push(report.overview);
+                losses.merge(report.losses, group.first.file);
+            }
             driver.is_last_step = true;
             driver.learn(scope, learnt).and_then(|()| driver.conclude())?;
+            if !driver.writes() {
+                losses.warn(&driver.dataset, &driver.manifests);
+            }
             driver.forget_decisions();
             driver.add_decisions(decisions, overviews);
             let rank = move |_: &Driver, it| Assignment::new((), [lines.column(it)]);
@@ -118,7 +126,12 @@ fn settle(settling: &Settling, task: &mut Task, group: GroupCase) -> Result<Grou
     task.send_all(LOGS, vec![settled.log])?;
     task.send_all(CUT_LINES, settled.cut_lines)?;
     let overview = task.decide(settled.decisions)?;
-    Ok(GroupReport { learnt: learnt(&dataset, &manifests), tally: settled.tally, overview })
+    Ok(GroupReport {
+        learnt: learnt(&dataset, &manifests),
+        tally: settled.tally,
+        losses: settled.losses,
+        overview,
+    })
 }
 
 fn rank(_: &Settling, task: &mut Task, (): ()) -> Result<MostCut, Error> {

@@ -11,8 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::log::StoredCut;
 use crate::steps::line_counts;
 
-/// No report lists more lines, or shows more bytes of one.
-const MOST_LINES: usize = 1000;
+/// No report shows more of a line.
 const MOST_BYTES: usize = 2000;
 
 /// A line of words that is cut, be it from records that are then dropped as short.
@@ -57,13 +56,15 @@ struct RankedLine {
 pub(crate) struct MostCut(Vec<RankedLine>);
 
 impl MostCut {
+    pub(crate) const MOST_LINES: usize = 1000;
+
     pub(crate) fn of_bucket(context: &Context, blocks: &[Blob]) -> Result<Self, Error> {
         let mut most = Self::default();
         line_counts::merge(context, blocks, |table, counts| {
             let mut all = Vec::from_iter(table.iter().map(|(_, line)| (Reverse(0), line)));
             counts.iter().for_each(|it| all[it.number as usize].0.0 += u64::from(it.records));
             all.sort_unstable();
-            most.add(all.into_iter().take(MOST_LINES).map(|(records, line)| RankedLine {
+            most.add(all.into_iter().take(Self::MOST_LINES).map(|(records, line)| RankedLine {
                 records,
                 start: line[..line.len().min(MOST_BYTES)].into(),
                 len: line.len() as u64,
@@ -80,7 +81,7 @@ impl MostCut {
     fn add(&mut self, lines: impl IntoIterator<Item = RankedLine>) {
         self.0.extend(lines);
         self.0.sort();
-        self.0.truncate(MOST_LINES);
+        self.0.truncate(Self::MOST_LINES);
     }
 
     pub(crate) fn lines(&self) -> impl Iterator<Item = CutLine> {

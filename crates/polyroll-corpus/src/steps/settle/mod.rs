@@ -15,7 +15,7 @@ use polyroll_dataset::decisions::{
 use polyroll_dataset::format::Record;
 use polyroll_dataset::runtime::exchange::{Buckets, Outboxes};
 use polyroll_dataset::runtime::{Blob, Error, Side, Spares, Store, budget, lock, wire};
-use polyroll_dataset::{Dataset, Manifest, Pass, Receiver, Scanner, Unit};
+use polyroll_dataset::{Dataset, Losses, Manifest, Pass, Receiver, Scanner, Unit};
 
 pub(crate) use cluster::SettledOnCluster;
 pub use cut_lines::CutLine;
@@ -54,6 +54,7 @@ pub(crate) struct Settled {
     /// Blocks of [`StoredEntry`]s, in corpus order.
     pub(crate) log: Vec<Blob>,
     pub(crate) decisions: Decisions,
+    pub(crate) losses: Losses,
     /// For [`MostCut::of_bucket`].
     pub(crate) cut_lines: Buckets,
 }
@@ -99,6 +100,7 @@ impl Settling {
         for (_, own) in units {
             all.trials.iter_mut().zip(own.trials).for_each(|(all, own)| *all += own);
             all.tally += own.tally;
+            all.losses.merge(own.losses, 0);
             all.log.extend(own.log);
             all.decisions.merge(own.decisions);
         }
@@ -192,6 +194,17 @@ impl Notes<'_> {
         Ok(())
     }
 
+    /// Sends the lines that it has counted, if they take at `least` so many bytes.
+    fn send_lines(&mut self, least: usize) -> Result<(), Error> {
+        if self.counter.memory_usage() >= least {
+            // Only their sums are wanted, so their origin does not matter.
+            let send = |outbox: &mut _| line_counts::send(&self.counter, Origin::default(), outbox);
+            self.settler.outboxes.with(send)?;
+            self.counter.clear();
+        }
+        Ok(())
+    }
+
     fn decide(&mut self, entry: &StoredEntry) -> Result<(), Error> {
         let mut push =
             |change| self.recorder.push(&Decision { record: entry.record, change, matched: None });
@@ -213,11 +226,13 @@ impl Receiver for SettlingUnit<'_> {
         let is_short = |fate: &Fate| fate.dropped.map(Reason::of_step) == Some(Reason::Short);
         let fate = self.fates.of(file, record)?.filter(|fate| !(is_uncuttable && is_short(fate)));
         notes.settled.tally.add(record, fate);
+        fate.into_iter().for_each(|fate| notes.settled.losses.add(file, record, fate));
         let Some(entry) = fate.map(|fate| notes.entry(id, record, fate)) else { return Ok(()) };
         if notes.settler.settling.purpose == Purpose::Clean {
             notes.decide(&entry)?;
             let scheme = &notes.settler.case.dataset.context.scheme;
             cut_lines::count(scheme, record, &entry.cuts, &mut notes.counter)?;
+            notes.send_lines(line_counts::PIECE_BYTES)?;
         }
         notes.log(&entry)
     }
@@ -230,9 +245,8 @@ impl Receiver for SettlingUnit<'_> {
     fn finish(self: Box<Self>) -> Result<(), Error> {
         let Self { unit, mut notes, trials, .. } = *self;
         notes.close_log(1)?;
-        let Notes { settler, settled, recorder, mut counter, .. } = notes;
-        settler.outboxes.with(|it| line_counts::send(&counter, Origin::new(0, unit), it))?;
-        counter.clear();
+        notes.send_lines(1)?;
+        let Notes { settler, settled, recorder, counter, .. } = notes;
         settler.counters.give_back(counter);
         let (decisions, trials) = (recorder.finish()?, trials.into_iter().map(|it| it.1).collect());
         lock(&settler.units).push((unit, Settled { decisions, trials, ..settled }));

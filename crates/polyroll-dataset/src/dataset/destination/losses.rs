@@ -1,13 +1,49 @@
 //! Warns of edits that were asked for, but are seldom what was meant.
 
+use std::collections::BTreeMap;
 use std::path::{Component, Path};
 
+use serde::{Deserialize, Serialize};
+
 use crate::dataset::{Dataset, Examples, Manifest, Outcome, counted};
+use crate::decisions::{Amount, Fate};
+use crate::format::{Record, json};
 use crate::io::ListedFile;
 use crate::runtime::{Flag, Side, message};
 
 /// A smaller file can lose most of its records by chance.
 const MANY_RECORDS: u64 = 10;
+
+/// What writing would take from each file, for the warnings of a job that does not write.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Losses(BTreeMap<usize, Outcome>);
+
+impl Losses {
+    pub fn add(&mut self, file: usize, record: Record, fate: &Fate) {
+        let outcome = self.0.entry(file).or_default();
+        if fate.dropped.is_some() {
+            outcome.summary.dropped += Amount::of(record);
+            return;
+        }
+        outcome.emptied_records += u64::from(fate.is_blank);
+        for cuts in fate.cuts.chunk_by(|a, b| a.string == b.string) {
+            outcome.summary.cut.bytes += cuts.iter().map(|cut| cut.range.len() as u64).sum::<u64>();
+            outcome.cut_json += u64::from(json::is_json(record.string(cuts[0].string)));
+        }
+    }
+
+    /// Adds those of further records, whose files count from `first_file`.
+    pub fn merge(&mut self, other: Self, first_file: usize) {
+        for (file, more) in other.0 {
+            self.0.entry(first_file + file).or_default().add_counts(&more);
+        }
+    }
+
+    pub fn warn(mut self, dataset: &Dataset, manifests: &[Manifest]) {
+        let of_file = |file| self.0.remove(&file).unwrap_or_default();
+        warn(dataset, manifests, &Vec::from_iter(dataset.of(Side::Ours).map(of_file)));
+    }
+}
 
 /// `outcomes` are those of our files.
 pub(super) fn warn(dataset: &Dataset, manifests: &[Manifest], outcomes: &[Outcome]) {

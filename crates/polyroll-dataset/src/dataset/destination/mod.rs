@@ -14,6 +14,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 pub use log::publish_log;
+pub use losses::Losses;
 
 use super::listing::{Extra, Role};
 use super::rewrite::copy;
