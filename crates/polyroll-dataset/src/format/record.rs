@@ -392,7 +392,7 @@ pub(crate) trait Edits<'e>: Send {
     fn until(&mut self, end: u64) -> Result<Box<dyn Editor + 'e>, Error>;
 
     /// Returns the same edits from the first record on, for a pass that writes nothing.
-    #[cfg_attr(not(feature = "parquet"), expect(dead_code, reason = "only tables ask"))]
+    #[cfg_attr(not(feature = "parquet"), allow(dead_code, reason = "only tables ask"))]
     fn dry_run(&self) -> Box<dyn Edits<'e> + 'e>;
 
     /// Returns whether just the records that are dropped or broken are to be written, as they came.
