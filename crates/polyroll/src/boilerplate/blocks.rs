@@ -56,8 +56,7 @@ impl OutlinedLine {
 }
 
 /// Replaces `outline` with that of the next text, and counts the lines whose rough keys
-/// `may_be_common`.
-/// The outline is left empty if there are no such lines.
+/// `may_be_common`. The outline is left empty if there are no such lines.
 pub fn outline(
     scheme: &Scheme,
     kept: &KeptLines,

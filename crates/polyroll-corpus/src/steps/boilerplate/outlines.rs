@@ -19,8 +19,7 @@ use super::BoilerplateStep;
 use super::frequent::FrequentKeys;
 use crate::steps::line_counts::{self, Origin};
 
-/// The outlines of the records of one unit, or of a piece of one,
-/// that have a frequent line.
+/// The outlines of the records of one unit, or of a piece of one, that have a frequent line.
 pub(super) struct UnitOutlines {
     pub(super) origin: Origin,
     /// The distinct frequent lines.
