@@ -18,9 +18,6 @@ use crate::records::{Named, Paths};
 use crate::table::Input;
 use crate::utf8::Slices;
 
-const STEPS: [Reason; 5] =
-    [Reason::Leak, Reason::Similar, Reason::Boilerplate, Reason::Passage, Reason::Short];
-
 /// Records, documents and bytes.
 #[derive(IntoPyObject)]
 struct Count(u64, u64, u64);
@@ -60,7 +57,7 @@ impl Taken {
                 input.bytes - output.bytes - cut.bytes,
             ),
             output: output.into(),
-            steps: STEPS.map(|step| (step.to_string(), totals.taken(step).into())).into(),
+            steps: Reason::STEPS.map(|step| (step.to_string(), totals.taken(step).into())).into(),
             cut_lines: cut_lines.into_iter().map(|line| (line.text, line.records)).collect(),
         }
     }

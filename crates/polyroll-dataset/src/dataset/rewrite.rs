@@ -186,7 +186,7 @@ impl<'a> Rewriter<'a> {
             || relabelling == Relabelling::Store;
         Ok(if manifest.is_plain() && decisions.any_next(file, |it| it.is_drop())? {
             Handling::Drop
-        } else if may_change && manifest.structure.is_none() {
+        } else if may_change && manifest.is_cuttable() {
             Handling::Edit(relabelling)
         } else {
             Handling::Copy

@@ -13,6 +13,7 @@ use std::str::FromStr;
 use anyhow::{Context, Result, bail, ensure};
 use clap::builder::Resettable::Reset;
 use polyroll_corpus::clean::{self, Cleaned, KeptLines, Recipe};
+use polyroll_corpus::log::Reason;
 use polyroll_corpus::similar::Threshold;
 use polyroll_corpus::{Summary, TextUnit};
 
@@ -159,7 +160,7 @@ fn last_words(cleaned: &Cleaned, summary: &Summary, global: &Global) -> String {
         return format!("Wrote {} in {}.", count(records, "record"), count(files, "file"));
     }
     let mut json = summary::as_json(summary);
-    for step in view::STEPS {
+    for step in Reason::STEPS {
         json["steps"][step.to_string()] = summary::amount(cleaned.totals().taken(step));
     }
     json.to_string()

@@ -8,9 +8,6 @@ use crate::corpus::dataset::Dataset;
 use crate::corpus::figures::{count, grouped, place, share, size, unsearched};
 use crate::corpus::page::percent;
 
-pub(super) const STEPS: [Reason; 5] =
-    [Reason::Leak, Reason::Similar, Reason::Boilerplate, Reason::Passage, Reason::Short];
-
 #[derive(Clone, Copy)]
 pub(super) struct View<'a> {
     pub(super) cleaned: &'a Cleaned<'a>,
@@ -127,7 +124,7 @@ impl View<'_> {
         let row = |(step, rule): (Reason, Option<String>)| {
             Some(StepRow { step, taken: self.cleaned.totals().taken(step), rule: rule? })
         };
-        STEPS.into_iter().zip(rules).filter_map(row).collect()
+        Reason::STEPS.into_iter().zip(rules).filter_map(row).collect()
     }
 
     /// Returns the values that were tried for each setting, with the chosen one in its place.

@@ -32,9 +32,13 @@ pub enum Reason {
 
 impl Reason {
     /// All of them, in the order of the steps.
-    #[doc(hidden)]
-    pub const ALL: [Self; 6] =
+    pub(crate) const ALL: [Self; 6] =
         [Self::Leak, Self::Similar, Self::Boilerplate, Self::Passage, Self::Short, Self::Broken];
+
+    /// Those that are steps of `clean`, in their order.
+    #[doc(hidden)]
+    pub const STEPS: [Self; 5] =
+        [Self::Leak, Self::Similar, Self::Boilerplate, Self::Passage, Self::Short];
 
     pub(super) fn name(self) -> &'static str {
         ["leak", "similar", "boilerplate", "passage", "short", "broken"][self as usize]

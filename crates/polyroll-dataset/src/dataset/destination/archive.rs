@@ -22,23 +22,17 @@ impl Rewriter<'_> {
         files: Range<usize>,
         out: &mut (dyn Write + Send),
     ) -> Result<Vec<Outcome>, Error> {
-        let (dataset, whole) =
-            (&self.scanned.dataset, InputFile::new(archive.file.clone(), Rereading::Never));
         let mut decisions = self.decisions.read_from(RecordId::new(files.start, 0));
         let handlings = files.clone().map(|file| self.handling(file, &mut decisions));
         let handlings = handlings.collect::<Result<Vec<_>, _>>()?;
         let mut outcomes = if handlings.iter().all(|it| *it == Handling::Copy)
             && !archive.contents.members.iter().any(|member| member.role.is_left_out())
         {
-            copy(&whole, &dataset.context, None, Some(Stage::Writing), out)?;
+            let whole = InputFile::new(archive.file.clone(), Rereading::Never);
+            copy(&whole, self.scanned.context(), None, Some(Stage::Writing), out)?;
             files.map(|file| self.copied(file)).collect()
         } else {
-            let compress = Compress::like(archive.compression()?);
-            let mut sink = Sink::new(out, compress, Default::default(), &dataset.context.lanes)?;
-            let written = self.write_members(archive, files, &handlings, &mut sink);
-            archive.release();
-            let outcomes = written.map_err(|error| whole.blame(error))?;
-            sink.finish().and_then(|()| whole.verify()).map(|()| outcomes)?
+            self.repack(archive, out, |out| self.write_members(archive, files, &handlings, out))?
         };
         // The archive is the one file that is written.
         outcomes
@@ -46,6 +40,22 @@ impl Rewriter<'_> {
             .enumerate()
             .for_each(|(index, it)| it.summary.files = (index == 0).into());
         Ok(outcomes)
+    }
+
+    /// Has `write` make an archive from the members of this one, and compresses it as this one is.
+    pub(super) fn repack<T>(
+        &self,
+        archive: &Arc<Archive>,
+        out: &mut (dyn Write + Send),
+        write: impl FnOnce(&mut (dyn Write + Send)) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let whole = InputFile::new(archive.file.clone(), Rereading::Never);
+        let compress = Compress::like(archive.compression()?);
+        let mut sink = Sink::new(out, compress, Default::default(), &self.scanned.context().lanes)?;
+        let written = write(&mut sink);
+        archive.release();
+        let result = written.map_err(|error| whole.blame(error))?;
+        sink.finish().and_then(|()| whole.verify()).map(|()| result)
     }
 
     fn write_members(

@@ -19,7 +19,7 @@ use crate::decisions::RecordId;
 use crate::format::{self, Column, Content, Editor, Edits, Relabelling};
 use crate::io::archive::Archive;
 use crate::io::storage::{Directory, Place, Publisher};
-use crate::io::{Compress, InputFile, Rereading, Sink};
+use crate::io::{InputFile, Rereading};
 use crate::runtime::{Error, Flag, Spool, message};
 
 impl Settings {
@@ -136,12 +136,10 @@ impl Rewriter<'_> {
         }
         publisher.add(&name, mode(input), &mut |out| {
             match input.entry.archive() {
-                Some(archive) => self.write_removed_archive(
-                    archive,
-                    first..first + outcomes.len(),
-                    outcomes,
-                    out,
-                ),
+                Some(archive) => self.repack(archive, out, |out| {
+                    let files = first..first + outcomes.len();
+                    self.write_removed_members(archive, files, outcomes, out)
+                }),
                 None if manifest.is_plain() => copy(input, &dataset.context, compress, None, out)
                     .map_err(|error| dataset.blame(first, error)),
                 None => self.write_removed_records(first, out),
@@ -172,22 +170,6 @@ impl Rewriter<'_> {
             sink.finish()
         };
         write().map_err(|error| dataset.blame(file, error))
-    }
-
-    fn write_removed_archive(
-        &self,
-        archive: &Arc<Archive>,
-        files: Range<usize>,
-        outcomes: &[Outcome],
-        out: &mut (dyn Write + Send),
-    ) -> Result<(), Error> {
-        let whole = InputFile::new(archive.file.clone(), Rereading::Never);
-        let compress = Compress::like(archive.compression()?);
-        let mut sink = Sink::new(out, compress, Default::default(), &self.scanned.context().lanes)?;
-        let written = self.write_removed_members(archive, files, outcomes, &mut sink);
-        archive.release();
-        written.map_err(|error| whole.blame(error))?;
-        sink.finish().and_then(|()| whole.verify())
     }
 
     fn write_removed_members(
