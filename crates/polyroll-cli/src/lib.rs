@@ -23,7 +23,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use polyroll::textbook::parse_number;
 use polyroll::{Kernel, Scheme};
 
-use corpus::{clean, contamination, dedup, repeats, similar};
+use corpus::{catalog, clean, contamination, dedup, locate, repeats, similar};
 
 /// Clean datasets of leaks, copies, boilerplate and repeated text; search and fingerprint text and grids
 #[derive(Parser)]
@@ -77,6 +77,8 @@ enum Command {
     Dedup(dedup::Args),
     Similar(similar::Args),
     Contamination(contamination::Args),
+    Catalog(catalog::Args),
+    Locate(locate::Args),
     Find(find::Args),
     Uniq(uniq::Args),
     String(string::Args),
@@ -141,6 +143,8 @@ fn execute(Cli { command, global }: Cli) -> Result<Status> {
         Command::Similar(args) => similar::run(args, &global),
         Command::Contamination(args) => contamination::run(args, &global),
         Command::Dedup(args) => dedup::run(args, &global),
+        Command::Catalog(args) => catalog::run(args, &global),
+        Command::Locate(args) => locate::run(args, &global),
         Command::Find(args) => find::run(args, &global),
         Command::Uniq(args) => uniq::run(args, &global),
         Command::String(args) => string::run(args, &global),

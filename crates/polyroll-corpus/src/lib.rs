@@ -3,6 +3,7 @@
 //! | To | Use |
 //! | --- | --- |
 //! | do the whole cleaning, with a record of all that goes | [`clean`] |
+//! | clean each batch against all before it, or trace a quotation | [`catalog`] |
 //! | list the spans of files, or report on them | [`repeats()`] |
 //! | write files again without their spans | [`dedup()`] |
 //! | do either with documents in memory | [`documents`] |
@@ -25,6 +26,8 @@ mod cluster;
 
 mod steps;
 
+mod catalogs;
+
 mod options;
 
 mod commands;
@@ -34,7 +37,7 @@ pub mod lines;
 
 pub use commands::dedup::dedup;
 pub use commands::repeats::{Labels, Repeats, Span, repeats, report};
-pub use commands::{clean, contamination, documents, excerpt, similar};
+pub use commands::{catalog, clean, contamination, documents, excerpt, similar};
 pub use options::{Options, parse_size};
 pub use place::Record;
 pub use polyroll::repeats::Copies;

@@ -12,6 +12,7 @@ use polyroll_dataset::io::{Compress, Encoding, Rereading, Table};
 use polyroll_dataset::runtime::{Context, Error, Meter, Monitor, Rewording, Side};
 use polyroll_dataset::{Paths, Settings};
 
+use crate::catalogs;
 use crate::steps::Action;
 use crate::steps::copies::{CandidateLimits, CopyStep, Matching};
 use crate::steps::leaks::{Checking, LeakStep};
@@ -108,6 +109,7 @@ pub struct Options {
     #[doc(hidden)]
     pub tables: [Option<Arc<Table>>; 2],
     pub(crate) candidate_limits: CandidateLimits,
+    pub(crate) catalog_limits: catalogs::Limits,
 }
 
 impl Default for Options {
@@ -144,6 +146,7 @@ impl Default for Options {
             monitor: None,
             tables: [None, None],
             candidate_limits: CandidateLimits::default(),
+            catalog_limits: catalogs::Limits::default(),
         }
     }
 }

@@ -76,9 +76,10 @@ impl<'py> IntoPyObject<'py> for ReasonName {
     }
 }
 
-/// The record, the reason, the match, each cut's start, end and reason, and the record's bytes.
+/// The record, the reason, the match, each cut's start, end and reason, the record's bytes, and whether
+/// the match is in a catalog.
 #[derive(IntoPyObject)]
-struct Entry(Named, ReasonName, Option<Named>, Vec<(usize, usize, ReasonName)>, u64);
+struct Entry(Named, ReasonName, Option<Named>, Vec<(usize, usize, ReasonName)>, u64, bool);
 
 impl Entry {
     fn record(&self) -> u64 {
@@ -88,7 +89,7 @@ impl Entry {
 
     /// Has its cuts count the elements of the Python object, in place of bytes.
     fn slice(&mut self, slices: &Slices) {
-        let Self(.., cuts, _) = self;
+        let Self(.., cuts, _, _) = self;
         for (start, end, _) in cuts {
             let range = slices.within(*start..*end);
             (*start, *end) = (range.start, range.end);
@@ -114,7 +115,14 @@ impl Log {
                 });
                 let reason = ReasonName(entry.dropped);
                 entries.try_reserve(1)?;
-                entries.push(Entry(record, reason, matched, cuts.collect(), entry.bytes));
+                entries.push(Entry(
+                    record,
+                    reason,
+                    matched,
+                    cuts.collect(),
+                    entry.bytes,
+                    entry.is_match_in_catalog,
+                ));
                 Ok(())
             })?;
         }
@@ -133,7 +141,7 @@ impl Log {
     }
 
     fn with_cuts(&mut self) -> Vec<&mut Entry> {
-        self.1.iter_mut().filter(|Entry(.., cuts, _)| !cuts.is_empty()).collect()
+        self.1.iter_mut().filter(|Entry(.., cuts, _, _)| !cuts.is_empty()).collect()
     }
 }
 
@@ -146,7 +154,9 @@ pub(crate) fn clean_documents<'py>(
     keywords: Keywords,
 ) -> PyResult<(Vec<Bound<'py, PyAny>>, Log, Messages)> {
     let (ours, theirs) = (Arc::clone(&documents.0), items.map(|it| Arc::clone(&it.0)));
-    let (recipe, call) = (keywords.to_recipe()?, keywords.call(documents.size(items))?);
+    // However short the list is, a catalog may be large.
+    let size = if keywords.recipe.catalog.is_some() { usize::MAX } else { documents.size(items) };
+    let (recipe, call) = (keywords.to_recipe()?, keywords.call(size)?);
     let ((left, log), messages) = call.run(py, move |options| {
         let (theirs, mut log) = (theirs.as_deref().map(|it| &it[..]), Log::default());
         let left = clean::in_memory(&ours, theirs, options, &recipe, |cleaned| {

@@ -6,6 +6,7 @@
 mod arguments;
 mod arrays;
 mod batch;
+mod catalog;
 mod clean;
 mod cluster;
 mod documents;
@@ -40,6 +41,7 @@ mod _polyroll {
 
     #[pymodule_export]
     use crate::{
+        catalog::Catalog,
         clean::{clean_documents, clean_files, clean_table, clean_table_to_file},
         cluster::{Driver, perform},
         documents::Documents,

@@ -112,6 +112,7 @@ impl Keywords {
             "min_remaining" => cleaning.min_remaining = *recipe.min_remaining.insert(natural()?.0),
             "boilerplate" => recipe.boilerplate = Some(natural()?.0),
             "keep_lines" => recipe.keep_lines = KeptLines::new(value.extract::<&[u8]>()?),
+            "catalog" => recipe.catalog = Some(value.extract()?),
             "off" => recipe.off = value.extract()?,
             _ if words.set(name, value)? => {}
             _ => return Err(PyTypeError::new_err(format!("unexpected keyword argument '{name}'"))),

@@ -16,6 +16,7 @@ pub(crate) struct RecipeOptions {
     pub min_len: Option<usize>,
     pub min_remaining: Option<u64>,
     pub keep_lines: KeptLines,
+    pub catalog: Option<PathBuf>,
     /// The keywords of the steps that are turned off.
     pub off: Vec<String>,
 }
@@ -42,6 +43,7 @@ impl Keywords {
         recipe.boilerplate = recipe.boilerplate.filter(|_| is_on("boilerplate"));
         recipe.min_len = recipe.min_len.filter(|_| is_on("min_len"));
         recipe.keep_lines = given.keep_lines.clone();
+        recipe.catalog = given.catalog.clone();
         recipe.whole = self.cleaning.whole.unwrap_or(recipe.whole);
         recipe.min_remaining = given.min_remaining.unwrap_or(recipe.min_remaining);
         Ok(recipe)

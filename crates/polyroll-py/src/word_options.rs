@@ -2,6 +2,7 @@
 
 use std::num::NonZeroUsize;
 
+use polyroll_corpus::catalog::Indexing;
 use polyroll_corpus::contamination::Checking;
 use polyroll_corpus::similar::{Keep, Matching, Threshold};
 use pyo3::prelude::*;
@@ -87,6 +88,22 @@ impl WordOptions {
         (rule.punctuation, rule.identical) = (self.punctuation, self.identical);
         matching.keep = self.keep();
         Ok(matching)
+    }
+
+    /// Returns what is asked of a catalog. What was not given is left as the catalog has it.
+    pub(crate) fn indexing(&self) -> PyResult<Indexing> {
+        let names_words = self.threshold.is_some() || self.ngram.is_some() || self.punctuation;
+        if self.identical && names_words {
+            return Err(value_error(
+                "`identical` does not go with `similar`, `ngram` or `punctuation`",
+            ));
+        }
+        let (rule, mut indexing) = (self.matching()?.rule, Indexing::default());
+        (indexing.threshold, indexing.ngram) =
+            (self.threshold.as_ref().map(|_| rule.threshold), self.ngram);
+        indexing.punctuation = self.punctuation.then_some(true);
+        indexing.identical = (self.identical || names_words).then_some(self.identical);
+        Ok(indexing)
     }
 
     /// Returns the copies that `dedup` is to leave out first, if any.

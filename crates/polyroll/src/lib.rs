@@ -70,6 +70,8 @@ mod symbol;
 mod windows;
 
 pub mod boilerplate;
+#[doc(hidden)]
+pub mod catalog;
 pub mod contamination;
 pub mod grid;
 #[doc(hidden)]

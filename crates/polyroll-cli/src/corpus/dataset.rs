@@ -22,6 +22,29 @@ pub(crate) struct Dataset {
     #[arg(long, value_name = "PATH", help_heading = None)]
     pub(crate) against: Vec<PathBuf>,
 
+    #[command(flatten)]
+    pub(super) reading: Reading,
+    /// The format under --against, if it is another
+    #[arg(long, value_name = "FORMAT", value_parser = one_of::<Format>(Format::names()), requires = "against")]
+    against_format: Option<Format>,
+    /// The field under --against, if it is another; may be repeated
+    #[arg(long = "against-field", value_name = "PATH", requires = "against")]
+    against_fields: Vec<String>,
+    /// The field by which the JSON and the reports name each record under --against
+    #[arg(long, value_name = "PATH", requires = "against")]
+    against_id_field: Option<String>,
+    /// The lists of records under --against, if they are others
+    #[arg(long, value_name = "PATH", requires = "against")]
+    against_records: Option<String>,
+    /// The glob under --against, if it is another; may be repeated
+    #[arg(long = "against-glob", value_name = "GLOB", requires = "against")]
+    against_globs: Vec<String>,
+}
+
+/// How the corpus is read.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Reading")]
+pub(crate) struct Reading {
     /// The format of the inputs [default: by their names and first bytes]
     #[arg(long, value_parser = one_of::<Format>(Format::names()))]
     format: Option<Format>,
@@ -38,21 +61,6 @@ pub(crate) struct Dataset {
     /// Read only matching files within directories, or with ! all others; may be repeated
     #[arg(long = "glob", value_name = "GLOB")]
     globs: Vec<String>,
-    /// The format under --against, if it is another
-    #[arg(long, value_name = "FORMAT", value_parser = one_of::<Format>(Format::names()), requires = "against")]
-    against_format: Option<Format>,
-    /// The field under --against, if it is another; may be repeated
-    #[arg(long = "against-field", value_name = "PATH", requires = "against")]
-    against_fields: Vec<String>,
-    /// The field by which the JSON and the reports name each record under --against
-    #[arg(long, value_name = "PATH", requires = "against")]
-    against_id_field: Option<String>,
-    /// The lists of records under --against, if they are others
-    #[arg(long, value_name = "PATH", requires = "against")]
-    against_records: Option<String>,
-    /// The glob under --against, if it is another; may be repeated
-    #[arg(long = "against-glob", value_name = "GLOB", requires = "against")]
-    against_globs: Vec<String>,
     /// The encoding of files without a byte-order mark, or none for raw bytes [default: utf-8]
     #[arg(long, value_name = "LABEL")]
     pub(super) encoding: Option<Encoding>,
@@ -62,12 +70,44 @@ pub(crate) struct Dataset {
     /// Leave out broken records, with a warning
     #[arg(long)]
     skip_broken: bool,
+    #[command(flatten)]
+    resources: Resources,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Resources {
     /// Keep within this much memory, such as 4G, and use the disk beyond [default: half of all]
     #[arg(long, value_name = "SIZE", value_parser = polyroll_corpus::parse_size)]
     memory: Option<u64>,
     /// Where to put what does not fit in memory [default: $TMPDIR or /tmp]
     #[arg(long, value_name = "DIR")]
     temp_dir: Option<PathBuf>,
+}
+
+impl Resources {
+    pub(crate) fn options(&self, global: &Global, progress: &Arc<Progress>) -> Options {
+        let mut options = Options::default();
+        options.memory = self.memory;
+        options.temp_dir = self.temp_dir.clone();
+        options.scheme = global.scheme();
+        options.monitor = Some(progress.clone());
+        options
+    }
+}
+
+impl Reading {
+    pub(crate) fn options(&self, global: &Global, progress: &Arc<Progress>) -> Options {
+        let mut options = self.resources.options(global, progress);
+        options.format = self.format;
+        options.fields = self.fields.clone();
+        options.id_field = self.id_field.clone();
+        options.records = self.records.clone();
+        options.globs = self.globs.clone();
+        options.encoding = self.encoding.unwrap_or_default();
+        options.follow = self.follow;
+        options.skip_broken = self.skip_broken;
+        options
+    }
 }
 
 /// Parses a name with the library, and lists the names for help and completion.
@@ -81,45 +121,48 @@ where
 }
 
 impl Dataset {
+    /// Returns that of a command which has no other side.
+    pub(crate) fn of(paths: Vec<PathBuf>, reading: Reading) -> Self {
+        Self {
+            paths,
+            reading,
+            against: Vec::new(),
+            against_format: None,
+            against_fields: Vec::new(),
+            against_id_field: None,
+            against_records: None,
+            against_globs: Vec::new(),
+        }
+    }
+
     pub(crate) fn against(&self) -> Option<&[PathBuf]> {
         (!self.against.is_empty()).then_some(&self.against)
     }
 
     pub(crate) fn options(&self, global: &Global, progress: &Arc<Progress>) -> Options {
-        let mut options = Options::default();
-        options.format = self.format;
-        options.fields = self.fields.clone();
-        options.id_field = self.id_field.clone();
-        options.records = self.records.clone();
+        let mut options = self.reading.options(global, progress);
         options.against_records = self.against_records.clone();
-        options.globs = self.globs.clone();
         options.against_format = self.against_format;
         options.against_fields = self.against_fields.clone();
         options.against_id_field = self.against_id_field.clone();
         options.against_globs = self.against_globs.clone();
-        options.encoding = self.encoding.unwrap_or_default();
-        options.follow = self.follow;
-        options.skip_broken = self.skip_broken;
-        options.memory = self.memory;
-        options.temp_dir = self.temp_dir.clone();
-        options.scheme = global.scheme();
-        options.monitor = Some(progress.clone());
         options
     }
 
     /// Returns the flags that name fields, each after a space.
     pub(crate) fn field_flags(&self) -> String {
-        let sides = [("field", &self.fields), ("against-field", &self.against_fields)];
+        let sides = [("field", &self.reading.fields), ("against-field", &self.against_fields)];
         let all = sides.iter().flat_map(|(flag, paths)| paths.iter().map(move |path| (flag, path)));
         all.map(|(flag, path)| format!(" --{flag} {}", crate::terminal::Escaped(path))).collect()
     }
 
     /// Returns the files of both sides.
     pub(crate) fn reached(&self) -> Result<Vec<Input>, Error> {
-        let theirs = if self.against_globs.is_empty() { &self.globs } else { &self.against_globs };
-        let ours = input::reached(&self.paths, &self.globs, self.follow)?;
+        let Reading { globs, follow, .. } = &self.reading;
+        let theirs = if self.against_globs.is_empty() { globs } else { &self.against_globs };
+        let ours = input::reached(&self.paths, globs, *follow)?;
         // A bad glob of theirs is reported by the job, which names its flag.
-        Ok([ours, input::reached(&self.against, theirs, self.follow).unwrap_or_default()].concat())
+        Ok([ours, input::reached(&self.against, theirs, *follow).unwrap_or_default()].concat())
     }
 }
 

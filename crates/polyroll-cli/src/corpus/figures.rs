@@ -10,6 +10,7 @@ use crate::terminal::Escaped;
 pub(super) fn name(path: &Path) -> String {
     match path.to_string_lossy() {
         name if name == "-" => "(standard input)".into(),
+        name if name.is_empty() => "(a list or a table)".into(),
         name => Escaped(&name).to_string(),
     }
 }

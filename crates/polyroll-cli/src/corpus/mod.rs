@@ -1,5 +1,6 @@
 //! The commands for datasets, with the arguments, progress and reports behind them.
 
+pub(crate) mod catalog;
 pub(crate) mod clean;
 pub(crate) mod contamination;
 mod dataset;
@@ -7,6 +8,7 @@ pub(crate) mod dedup;
 mod excerpts;
 mod figures;
 mod json;
+pub(crate) mod locate;
 mod outcome;
 mod page;
 mod progress;

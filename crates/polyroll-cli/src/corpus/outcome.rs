@@ -61,7 +61,7 @@ impl Outcome {
         write: impl FnOnce(&Options, Action, Output) -> Result<(T, Summary), Error>,
     ) -> Result<Findings<T>> {
         let action = self.action.unwrap_or(Action::Drop);
-        self.destinations.run(dataset, global, |options, output| match output {
+        self.destinations.run(dataset, None, global, |options, output| match output {
             None => find(options).map(|found| (found, None)),
             Some(output) => write(options, action, output)
                 .map(|(found, summary)| (found, Some(summary::as_text(&summary, action, false)))),
@@ -80,6 +80,7 @@ impl Destinations {
     pub(super) fn run<T>(
         self,
         dataset: &Dataset,
+        catalog: Option<&Path>,
         global: &Global,
         job: impl FnOnce(&Options, Option<Output>) -> Result<(T, Option<String>), Error>,
     ) -> Result<Findings<T>> {
@@ -93,7 +94,7 @@ impl Destinations {
             // The page says what is wrong if this fails.
             let _ = std::fs::create_dir_all(parent);
         }
-        let page = self.html.map(|path| Page::prepare(path, dataset)).transpose()?;
+        let page = self.html.map(|path| Page::prepare(path, dataset, catalog)).transpose()?;
         options.spans_only = global.json && page.is_none();
         options.ignore = page.as_ref().map(|page| page.path.clone());
         self.writing.apply(&mut options);

@@ -28,11 +28,19 @@ fn identity(path: &Path) -> Option<(u64, u64)> {
 
 impl Page {
     /// Fails now, before a long search, if the page has nowhere to go or would replace an input.
-    pub(super) fn prepare(path: PathBuf, dataset: &Dataset) -> Result<Self> {
+    /// It has no place in the job's `catalog` either.
+    pub(super) fn prepare(
+        path: PathBuf,
+        dataset: &Dataset,
+        catalog: Option<&Path>,
+    ) -> Result<Self> {
         polyroll_corpus::input::refuse_url(&path)?;
         let page = Self { old: identity(&path), path };
         let name = page.path.display();
         ensure!(page.path != Path::new("-"), "--html takes the name of a file");
+        let parent = std::path::absolute(&page.path).ok().and_then(|it| identity(it.parent()?));
+        let is_in_catalog = parent.is_some() && parent == catalog.and_then(identity);
+        ensure!(!is_in_catalog, "--html {name}: a catalog's directory is to hold nothing else");
         let Ok(old) = fs::metadata(&page.path) else {
             return page.draft().with_context(|| format!("--html {name}")).map(drop).and(Ok(page));
         };

@@ -40,6 +40,10 @@ impl Job {
         let rereading =
             |action: &Option<Action>| action.map_or(Rereading::Never, |_| Rereading::ToRewrite);
         Ok(match self {
+            Self::Clean(Recipe { catalog: Some(_), .. }) => {
+                let cause = " does not work on a cluster yet: clean each batch on one machine";
+                return Err(Error::usage(polyroll_dataset::message![crate::flags::CATALOG, cause]));
+            }
             Self::Clean(recipe) => clean::Steps::new(options, recipe).row(options),
             Self::Repeats => Row::of(options, options.passages(None), Rereading::ToQuote),
             Self::Dedup(cleaning) => dedup::row(options, *cleaning)?,

@@ -1,5 +1,6 @@
 //! What polyroll does with a dataset: steps put in a [`row`], and the reports on what they find.
 
+pub mod catalog;
 pub mod clean;
 #[cfg(test)]
 mod cluster_tests;

@@ -8,6 +8,7 @@ use polyroll_dataset::io::Rereading;
 use polyroll_dataset::runtime::{Error, Rewording};
 use polyroll_dataset::{Dataset, Output, Scanned, Settings};
 
+use crate::catalogs::session::Session;
 use crate::cluster::{Cluster, Driver, Lent, Run, Sent, Task};
 use crate::options::Options;
 use crate::steps::settle::{Purpose, Settling};
@@ -23,6 +24,8 @@ pub(crate) struct Row<'o> {
     pub(crate) rewordings: &'static [Rewording],
     /// Says how the files must be read and written, whichever steps there are.
     pub(crate) prepare: fn(&mut Settings),
+    /// The directory of its catalog, and whether that holds the scalars of records too.
+    pub(crate) catalog: Option<(PathBuf, bool)>,
 }
 
 impl<'o> Row<'o> {
@@ -38,6 +41,7 @@ impl<'o> Row<'o> {
             settling: Settling::default(),
             rewordings: &[],
             prepare: |_| {},
+            catalog: None,
         }
     }
 
@@ -49,11 +53,20 @@ impl<'o> Row<'o> {
         Self::new(options, vec![Box::new(step)], rereading)
     }
 
+    /// Has the records read as a catalog is to hold them.
+    pub(crate) fn with_catalog(self, session: Option<&Session>) -> Self {
+        Self { catalog: session.map(|it| (it.directory().into(), it.takes_scalars())), ..self }
+    }
+
     fn settings(&self, has_other_side: bool) -> Result<Settings, Error> {
         let mut settings = self.options.settings(self.rereading);
         (self.prepare)(&mut settings);
         let compares_sides = has_other_side && !settings.has_private_other_side;
         self.steps.iter().try_for_each(|step| step.prepare(&mut settings, compares_sides))?;
+        if let Some((directory, takes_scalars)) = self.catalog.clone() {
+            (settings.reserved, settings.keeps_fields) = (Some(directory), true);
+            settings.ours.takes_scalars |= takes_scalars;
+        }
         Ok(settings)
     }
 
@@ -104,7 +117,7 @@ impl<'o> Row<'o> {
         for (index, step) in self.steps.iter().enumerate() {
             let is_last_step = index + 1 == self.steps.len();
             let (scanned, own) =
-                step.decide(Records { dataset, earlier: &all, theirs: &[], is_last_step })?;
+                step.decide(Records { earlier: &all, is_last_step, ..Records::all(dataset) })?;
             all.merge(own);
             last = is_last_step.then_some(scanned);
         }

@@ -48,7 +48,7 @@ pub fn clean_table(
     wants_rows: bool,
 ) -> Result<(Cleaned<'static>, Edited), Error> {
     let sink = &mut std::io::sink();
-    let (cleaned, decisions) =
+    let clean::Decided { cleaned, decisions, .. } =
         clean::decide_on_files(&[], benchmarks, options, recipe, Some(&Output::Stream(sink)))?;
     let edited =
         Rewriter::new(&cleaned.scanned, &decisions).and_then(|it| it.edit_table(wants_rows));

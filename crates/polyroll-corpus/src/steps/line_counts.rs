@@ -16,7 +16,7 @@ const LEAST_ALLOWANCE: usize = 4 << 20;
 
 /// A row group of Parquet is one unit, however large. So a unit sends its lines in *pieces*, each once
 /// they take this many bytes.
-pub(super) const PIECE_BYTES: usize = 2 << 20;
+pub(crate) const PIECE_BYTES: usize = 2 << 20;
 
 /// A piece of a unit among all groups of a cluster. One machine is group 0. They compare in corpus order.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]

@@ -42,13 +42,15 @@ pub(crate) struct Records<'r, 'a> {
     pub(crate) theirs: &'r [Manifest],
     /// Whether no step follows. Only the last gives the warnings about reading, so each comes once.
     pub(crate) is_last_step: bool,
+    /// In order, the files that take part, if not all do.
+    pub(crate) files: Option<&'r Arc<[usize]>>,
 }
 
 impl<'r, 'a> Records<'r, 'a> {
     /// Returns all records, for a step that runs alone.
     pub(crate) fn all(dataset: &'r Arc<Dataset<'a>>) -> Self {
         static NONE: LazyLock<Decisions> = LazyLock::new(Decisions::default);
-        Self { dataset, earlier: &NONE, theirs: &[], is_last_step: true }
+        Self { dataset, earlier: &NONE, theirs: &[], is_last_step: true, files: None }
     }
 
     pub(crate) fn scan(
@@ -60,7 +62,8 @@ impl<'r, 'a> Records<'r, 'a> {
         if side == Side::Theirs && !self.dataset.compares_sides() {
             return Ok(self.theirs.to_vec());
         }
-        self.dataset.scan(side, pass, self.earlier, scanner)
+        let narrowed = self.files.map(|files| pass.clone().within(Arc::clone(files)));
+        self.dataset.scan(side, narrowed.as_ref().unwrap_or(pass), self.earlier, scanner)
     }
 
     /// Fails if the other side has no text. The last step first gives the warnings about that side.

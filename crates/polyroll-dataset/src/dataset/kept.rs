@@ -56,8 +56,14 @@ impl Dataset<'_> {
         let (is_shown, shows_all) = (earlier.is_empty(), !pass.takes_single_strings());
         let (buffers, units) = Default::default();
         let store = self.context.store(budget::KEPT_RECORDS);
-        let keeper =
-            Keeper { shown: is_shown.then_some(scanner), shows_all, store, buffers, units };
+        let keeper = Keeper {
+            dataset: self,
+            shown: is_shown.then_some(scanner),
+            shows_all,
+            store,
+            buffers,
+            units,
+        };
         let manifests = self.read(Side::Ours, &keeping.pass, &Decisions::default(), &keeper)?;
         let mut units = std::mem::take(&mut *lock(&keeper.units));
         drop(keeper);
@@ -80,13 +86,19 @@ impl Dataset<'_> {
         meter.start(kept.units.iter().flat_map(|it| &it.1).map(|it| it.bytes.len() as u64).sum());
         let is_cuttable = |file: usize| kept.manifests[file - self.first_of_ours].is_cuttable();
         let of_unit = |(unit, blocks): &(Unit, Vec<Block>)| {
+            let last = blocks.last().map_or(unit.file as usize, |block| block.last.file);
+            if !pass.takes_any(unit.file as usize..=last) {
+                return Ok(());
+            }
             let (mut receiver, mut decisions) = (scanner.open(*unit), None::<DecisionReader>);
             let mut show = |id: RecordId, record: Option<Record>| {
                 let Some(record) = record else { return receiver.broken(id) };
                 let takes_part =
                     !pass.takes_single_strings() || record.is_single() && is_cuttable(id.file);
                 match decisions.get_or_insert_with(|| earlier.read_from(id)).drops(id)? {
-                    false if takes_part => receiver.record(id.file, record),
+                    false if takes_part && pass.takes_any(id.file..=id.file) => {
+                        receiver.record(id.file, record)
+                    }
                     _ => receiver.skip(record.len()),
                 }
             };
@@ -126,6 +138,7 @@ impl Dataset<'_> {
 }
 
 struct Keeper<'a> {
+    dataset: &'a Dataset<'a>,
     shown: Option<&'a dyn Scanner>,
     /// Whether that is also shown the records that are not to be cut.
     shows_all: bool,
@@ -156,7 +169,9 @@ struct Packer<'a> {
 impl Packer<'_> {
     fn add(&mut self, file: usize, record: Record, may_be_cut: bool) -> Result<(), Error> {
         self.last = RecordId::new(file, record.number);
-        packed::pack(file, record, &mut self.id, &mut self.bytes)?;
+        let dataset = self.keeper.dataset;
+        let has_fields = dataset.settings.keeps_fields && dataset.names_fields(record);
+        packed::pack(file, record, has_fields, &mut self.id, &mut self.bytes)?;
         self.close(BLOCK_BYTES)?;
         match &mut self.shown {
             Some(shown) if may_be_cut || self.keeper.shows_all => shown.record(file, record),

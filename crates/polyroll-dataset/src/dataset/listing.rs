@@ -200,6 +200,7 @@ fn list(
         Ok::<_, Error>(
             walk.avoiding(paths.ignore)
                 .avoiding(settings.removed.as_deref())
+                .avoiding(settings.reserved.as_deref())
                 .avoiding(settings.log.as_deref()),
         )
     };

@@ -35,7 +35,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-pub use destination::{Losses, Output, publish_log};
+pub use destination::{Losses, Output, check_directory, publish_log};
 pub use labels::Label;
 pub use listing::Paths;
 pub use manifest::{Manifest, SideFacts};
@@ -50,7 +50,7 @@ pub use summary::{Examples, Summary, counted};
 
 pub use crate::decisions::Amount;
 use crate::decisions::RecordId;
-use crate::format::{Layout, Request, Selection};
+use crate::format::{Layout, Record, Request, Selection};
 use crate::io::{Compress, InputFile, ListedFile, Rereading};
 use crate::runtime::{Context, Error, Flag, Message, Side, Stage, Store, budget, message};
 
@@ -76,6 +76,10 @@ pub struct Settings {
     pub log: Option<std::path::PathBuf>,
     /// Whether the other side serves the first step alone, and the later ones search within ours.
     pub has_private_other_side: bool,
+    /// A directory of the job's own. It is passed over within the inputs' directories.
+    pub reserved: Option<std::path::PathBuf>,
+    /// Whether records that are kept for later steps still know the paths of their strings.
+    pub keeps_fields: bool,
 }
 
 impl Settings {
@@ -91,6 +95,8 @@ impl Settings {
             force_with_stream: false,
             log: None,
             has_private_other_side: false,
+            reserved: None,
+            keeps_fields: false,
         }
     }
 
@@ -218,6 +224,11 @@ impl<'a> Dataset<'a> {
 
     pub fn selection(&self, side: Side) -> &Selection {
         if side == Side::Ours { &self.settings.ours } else { &self.settings.theirs }
+    }
+
+    /// Returns whether the strings of one of our records are told apart by their paths.
+    pub fn names_fields(&self, record: Record) -> bool {
+        self.settings.ours.fields.len() > 1 || record.is_nested()
     }
 
     fn request<'r>(&'r self, file: usize, pass: &'r Pass, stage: Option<Stage>) -> Request<'r> {

@@ -1,6 +1,8 @@
 //! The settings of one reading.
 
 use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -33,12 +35,14 @@ pub struct Pass {
     uncuttable: BTreeSet<usize>,
     /// Whether it also gives the records that its scope skips.
     pub(super) shows_all: bool,
+    /// In order, the files whose records it gives, if not all.
+    files: Option<Arc<[usize]>>,
 }
 
 impl Pass {
     pub fn new(settings: &Settings, scope: Scope) -> Self {
         let Settings { ours, theirs, .. } = settings.clone();
-        Self { ours, theirs, scope, uncuttable: BTreeSet::new(), shows_all: false }
+        Self { ours, theirs, scope, uncuttable: BTreeSet::new(), shows_all: false, files: None }
     }
 
     /// Has each record of ours give the value of a further field.
@@ -49,6 +53,20 @@ impl Pass {
     /// Has it also give the records that its scope skips.
     pub fn showing_all(self) -> Self {
         Self { shows_all: true, ..self }
+    }
+
+    /// Has it skip the records of all but these `files`, which are in order. It serves only once the
+    /// dataset [keeps its records](super::Dataset::keeping_records).
+    pub fn within(self, files: Arc<[usize]>) -> Self {
+        Self { files: Some(files), ..self }
+    }
+
+    /// Returns whether it gives the records of any of these files.
+    pub(super) fn takes_any(&self, files: RangeInclusive<usize>) -> bool {
+        self.files.as_ref().is_none_or(|taken| {
+            let next = taken.get(taken.partition_point(|file| file < files.start()));
+            next.is_some_and(|file| files.contains(file))
+        })
     }
 
     pub(super) fn takes_single_strings(&self) -> bool {

@@ -19,7 +19,10 @@ mod tests;
 mod units;
 
 use std::collections::BTreeSet;
+use std::ffi::OsStr;
 use std::ops::Range;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
@@ -79,11 +82,30 @@ pub struct Matched {
     pub record: RecordId,
     /// As JSON. It is empty if there is none.
     pub id: Box<str>,
+    /// If the record is none of the dataset's, this takes the place of its file.
+    pub outside: Option<Box<Outside>>,
+}
+
+/// Where a record is that the job has not read from its dataset.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Outside {
+    /// The bytes of its file's path.
+    pub path: Vec<u8>,
+    /// Whether that file is one record.
+    pub is_plain: bool,
+    /// By this the step that has found the record can find it again.
+    pub handle: u64,
+}
+
+impl Outside {
+    pub fn path(&self) -> &Path {
+        Path::new(OsStr::from_bytes(&self.path))
+    }
 }
 
 impl Matched {
     pub fn new(record: RecordId, id: impl AsRef<[u8]>) -> Self {
-        Self { record, id: String::from_utf8_lossy(id.as_ref()).into() }
+        Self { record, id: String::from_utf8_lossy(id.as_ref()).into(), outside: None }
     }
 }
 

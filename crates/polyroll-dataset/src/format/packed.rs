@@ -1,7 +1,7 @@
 //! What was selected of a record, in a form that takes no parsing.
 //!
 //! A record is its file, its number, its *parts*, and the tag `END`. A part is a tag, a length and
-//! that many bytes. The paths of its strings are not kept.
+//! that many bytes. The paths of its strings are kept only on demand.
 
 use super::record::{Body, FieldValue, Record};
 use crate::decisions::RecordId;
@@ -15,6 +15,8 @@ const IN_LIST: u8 = 3;
 const ID: u8 = 4;
 /// The string before it is of bytes, and not of characters.
 const BINARY: u8 = 5;
+/// The path of the string before it.
+const FIELD: u8 = 6;
 /// One of [`Record::values`] has this tag plus its kind.
 const AMONG_VALUES: u8 = 16;
 /// The same for [`Record::value`].
@@ -26,6 +28,8 @@ pub(super) struct PackedParts<'a> {
     pub(super) strings: Vec<&'a [u8]>,
     /// The indices of the strings that are of bytes.
     pub(super) binary: Vec<usize>,
+    /// The path of each string, or of none.
+    pub(super) fields: Vec<&'a [u8]>,
     pub(super) values: Vec<FieldValue<'a>>,
     pub(super) id: &'a [u8],
     pub(super) value: FieldValue<'a>,
@@ -61,11 +65,12 @@ fn value(kind: u8, bytes: &[u8]) -> FieldValue<'_> {
     [Null, Scalar(bytes), Text(bytes), Cell(bytes), Nested][usize::from(kind)]
 }
 
-/// Appends a record. `id` is a buffer.
+/// Appends a record.
 pub(crate) fn pack(
     file: usize,
     record: Record,
-    id: &mut Vec<u8>,
+    has_fields: bool,
+    buffer: &mut Vec<u8>,
     out: &mut Vec<u8>,
 ) -> Result<(), Error> {
     start(RecordId::new(file, record.number), out);
@@ -74,16 +79,21 @@ pub(crate) fn pack(
         if record.is_binary(index) {
             part(BINARY, &[], out)?;
         }
+        if has_fields {
+            buffer.clear();
+            record.write_field(index, buffer);
+            part(FIELD, buffer, out)?;
+        }
     }
     record.values().try_for_each(|value| value_part(AMONG_VALUES, value, out))?;
     value_part(VALUE, record.value(), out)?;
     if record.len() == 1 && !record.is_single() {
         part(IN_LIST, &[], out)?;
     }
-    id.clear();
-    record.write_id(id);
-    if !id.is_empty() {
-        part(ID, id, out)?;
+    buffer.clear();
+    record.write_id(buffer);
+    if !buffer.is_empty() {
+        part(ID, buffer, out)?;
     }
     out.push(END);
     Ok(())
@@ -105,6 +115,7 @@ pub(crate) fn unpack(
         parts.strings.clear();
         parts.binary.clear();
         parts.values.clear();
+        parts.fields.clear();
         (parts.id, parts.value, parts.is_in_list) = Default::default();
         let is_sound = loop {
             let [tag] = rest.array();
@@ -116,6 +127,7 @@ pub(crate) fn unpack(
             match tag {
                 STRING => parts.strings.push(bytes),
                 BINARY => parts.binary.push(parts.strings.len() - 1),
+                FIELD => parts.fields.push(bytes),
                 IN_LIST => parts.is_in_list = true,
                 ID => parts.id = bytes,
                 VALUE.. => parts.value = value(tag - VALUE, bytes),

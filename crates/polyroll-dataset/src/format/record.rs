@@ -166,8 +166,10 @@ impl<'a> Record<'a> {
 
     /// Appends the path of a string, which is empty if the record has no fields.
     pub fn write_field(&self, index: usize, out: &mut Vec<u8>) {
-        if let Some(parsed) = self.parsed() {
-            parsed.tree.write_path(parsed.strings[index], true, out);
+        match self.body {
+            Body::Whole(_) => {}
+            Body::Fields(parsed) => parsed.tree.write_path(parsed.strings[index], true, out),
+            Body::Packed(parts) => out.extend(parts.fields.get(index).copied().unwrap_or_default()),
         }
     }
 

@@ -46,6 +46,8 @@ pub const RESULTS: Share = Share::of(1, 8);
 pub const FURTHER_RESULTS: Share = Share::of(1, 16);
 /// The buffers that sort records into buckets on the disk, on all threads.
 pub const OUTBOXES: Share = Share::of(1, 8);
+/// What all threads have lately read of a file that they search by position.
+pub const CACHES: Share = Share::of(1, 16);
 /// The buffers of one channel of a cluster's task.
 pub const CHANNEL: Share = Share::of(1, 16);
 

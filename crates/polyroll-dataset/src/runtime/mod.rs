@@ -16,6 +16,7 @@ mod monitor;
 pub mod panics;
 pub mod pipeline;
 mod scratch;
+mod sorter;
 mod spares;
 pub mod wire;
 
@@ -36,6 +37,7 @@ pub use monitor::{Monitor, Stage};
 pub use polyroll::Side;
 pub(crate) use scratch::Spool;
 pub use scratch::{Scratch, ScratchFile};
+pub use sorter::{Sorted, Sorter, SorterInput};
 pub use spares::Spares;
 
 /// A poisoned lock means a panic on another thread, which reaches the caller by itself.

@@ -14,7 +14,7 @@ pub trait Monitor: Send + Sync {
     }
 
     /// Hears that a step of `clean` begins, to which the next stages belong. Its name is `leak`,
-    /// `similar`, `boilerplate`, `passage`, `short`, `preview` or `write`.
+    /// `similar`, `boilerplate`, `passage`, `short`, `preview`, `write` or `catalog`.
     fn step(&self, name: &str) {
         let _ = name;
     }

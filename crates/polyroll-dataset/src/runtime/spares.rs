@@ -8,6 +8,15 @@ use super::lock;
 #[derive(Default)]
 pub struct Spares<T>(Mutex<Vec<T>>);
 
+impl<T> IntoIterator for Spares<T> {
+    type Item = T;
+    type IntoIter = std::vec::IntoIter<T>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        std::mem::take(&mut *lock(&self.0)).into_iter()
+    }
+}
+
 impl<T: Default> Spares<T> {
     pub fn take(&self) -> T {
         lock(&self.0).pop().unwrap_or_default()

@@ -17,6 +17,7 @@ elements of `bytes` or of an array. `polyroll.textbook` has other bases and modu
 """
 
 from polyroll import _polyroll, textbook
+from polyroll._catalog import Batch, Catalog, CatalogInfo, Match, Query, Source
 from polyroll._clean import CleanSummary, Cut, LogEntry, clean
 from polyroll._corpus import Amount, LabelledSpan, Summary, dedup, repeats
 from polyroll._grid import GridIndex, Rect, grid_find
@@ -53,13 +54,17 @@ __version__ = _polyroll.VERSION
 for _class in (
     *(Amount, CleanSummary, Common, Cut, GridIndex, LabelledSpan),
     *(LogEntry, Palindromes, Rect, Summary),
+    *(Batch, Catalog, CatalogInfo, Match, Query, Source),
 ):
     _class.__module__ = __name__
 
 __all__ = [
     "MODULUS",
     "Amount",
+    "Batch",
     "Best",
+    "Catalog",
+    "CatalogInfo",
     "CleanSummary",
     "Common",
     "Cut",
@@ -69,13 +74,16 @@ __all__ = [
     "Item",
     "LabelledSpan",
     "LogEntry",
+    "Match",
     "PalindromeIndex",
     "Palindromes",
+    "Query",
     "Record",
     "Rect",
     "Rope",
     "Scheme",
     "Searcher",
+    "Source",
     "Stream",
     "Summary",
     "classes",

@@ -44,6 +44,7 @@ class LogEntry(NamedTuple):
         cuts: In order. Of the records that are dropped, only a short one has any.
         bytes: Those of its strings as they came.
         id: The value of its `id_field`.
+        in_catalog: Whether the match is a record of the catalog.
     """
 
     path: str | None
@@ -53,6 +54,7 @@ class LogEntry(NamedTuple):
     cuts: list[Cut]
     bytes: int
     id: Any = None
+    in_catalog: bool = False
 
 
 @dataclass(frozen=True)
@@ -192,6 +194,9 @@ def clean(
         keep_lines: Lines that are never cut, or the `pathlib.Path` of a file of them.
         min_remaining: A record that has lost text is dropped if it has fewer bytes left, white
             space at the ends aside: 50 by default.
+        catalog: A `Catalog` or its path. Its records count as kept, and as earlier than all others.
+            With `output`, the records that are no leaks and no copies are then added to it. Without,
+            it is not changed.
         log: A function that is given a `LogEntry` for each record that is dropped or cut, in order,
             once the work is done. Or with `output`, a file that gets a line of JSON for each.
         aligned: In a list or a column, leaves a missing value where a document is dropped.
@@ -316,12 +321,13 @@ def summary(taken: Taken) -> CleanSummary:
 def _entries(log: _Log, sides: Sides) -> Iterable[LogEntry]:
     paths, rows = log
 
-    def record(named: _Named, side: object) -> Record:
+    def record(named: _Named, has_paths: bool) -> Record:
         (file, number), id_json = named
-        path = paths[file] if file is not None and isinstance(side, list) else None
+        path = (paths[file] or None) if file is not None and has_paths else None
         return Record(path, number, id_json and json.loads(id_json))
 
-    for named, reason, matched, cuts, size in rows:
-        own, side = record(named, sides.ours), sides.theirs if reason == "leak" else sides.ours
-        match = None if matched is None else record(matched, side)
-        yield LogEntry(own.path, own.record, reason, match, [Cut(*it) for it in cuts], size, own.id)
+    for named, reason, matched, cuts, size, is_stored in rows:
+        own, side = record(named, sides.has_files), sides.theirs if reason == "leak" else sides.ours
+        match = None if matched is None else record(matched, is_stored or isinstance(side, list))
+        cuts_made = [Cut(*it) for it in cuts]
+        yield LogEntry(own.path, own.record, reason, match, cuts_made, size, own.id, is_stored)

@@ -172,6 +172,7 @@ class CleanOptions(_Resources, _ReadingOurs, _CopiesFirst, LeakOptions, total=Fa
     min_len: int | Literal["off"] | None
     whole: Literal["lines", "paragraphs", "sentences"]
     min_remaining: int
+    catalog: AnyPath | None
 
 
 class FileCleanOptions(CleanOptions, total=False):
@@ -179,3 +180,19 @@ class FileCleanOptions(CleanOptions, total=False):
 
     compress: str | None
     removed: AnyPath | None
+
+
+class ResourceOptions(_Resources, total=False):
+    """What a job may use. `polyroll.repeats` describes them."""
+
+
+class QueryOptions(_Resources, _ReadingOurs, total=False):
+    """With those for reading files."""
+
+
+class AddOptions(QueryOptions, _Words, total=False):
+    """With those that `polyroll.Catalog.add` describes."""
+
+    min_len: int
+    similar: float | str
+    identical: bool

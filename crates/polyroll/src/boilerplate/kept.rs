@@ -28,6 +28,12 @@ impl KeptLines {
         Self(set)
     }
 
+    /// Returns the texts that are listed, in order. It is no part of the public interface.
+    #[doc(hidden)]
+    pub fn listed(&self) -> impl Iterator<Item = &[u8]> {
+        self.0.iter().map(|line| &**line)
+    }
+
     /// Returns whether the text of a line is listed, or is fenced code with a line that is.
     #[inline]
     pub fn keeps(&self, line: &[u8]) -> bool {

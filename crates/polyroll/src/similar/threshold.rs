@@ -31,6 +31,11 @@ pub struct ThresholdError(String);
 impl Threshold {
     pub(crate) const HALF: Self = Self(ONE / 2);
 
+    /// Returns its numerator and its denominator, which are below 2^60.
+    pub(crate) fn fraction(self) -> (u128, u128) {
+        (self.0.into(), ONE.into())
+    }
+
     /// Returns whether `shared` of `all` shingles are enough.
     pub(crate) fn is_met(self, shared: u64, all: u64) -> bool {
         u128::from(shared) * u128::from(ONE) >= u128::from(self.0) * u128::from(all)

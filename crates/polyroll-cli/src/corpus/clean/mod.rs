@@ -22,7 +22,7 @@ use super::dataset::{Dataset, one_of, unwrap_closed_pipe};
 use super::figures::count;
 use super::outcome::Destinations;
 use super::similar::Likeness;
-use super::summary;
+use super::{catalog, summary};
 use crate::{Global, Status, terminal};
 use view::View;
 
@@ -35,7 +35,8 @@ use view::View;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   polyroll clean crawl/ --html preview.html
-  polyroll clean crawl/ --benchmarks evals/ -o clean/ --removed removed/ --log log.jsonl")]
+  polyroll clean crawl/ --benchmarks evals/ -o clean/ --removed removed/ --log log.jsonl
+  polyroll clean week2/ --catalog seen/ -o clean/week2/")]
 #[command(mut_arg("against", |it| benchmark(it, "benchmarks", "Drop the records that leak an item of these files; may be repeated").display_order(0)))]
 #[command(mut_arg("against_fields", |it| benchmark(it, "benchmark-field", "An item's text; may be repeated [default: the first of question, prompt, problem, instruction, input, query and text]")))]
 #[command(mut_arg("against_format", |it| benchmark(it, "benchmark-format", "The format of the benchmarks [default: by their names and first bytes]")))]
@@ -66,6 +67,10 @@ pub(crate) struct Args {
     /// 0 drops none
     #[arg(long, value_name = "N", default_value = "50", allow_negative_numbers = true)]
     min_remaining: u64,
+    /// Take the records of this catalog as kept and as earlier, and with -o add to it those that are no
+    /// leaks and no copies
+    #[arg(long, value_name = "DIR")]
+    catalog: Option<PathBuf>,
     #[command(flatten, next_help_heading = "Copies")]
     likeness: Likeness,
     /// Compare the bytes of the strings and not their words, and numbers and booleans too
@@ -100,7 +105,7 @@ fn count_or_off<T: FromStr<Err: Display>>(text: &str) -> Result<Setting<T>, &'st
 fn kept_lines(path: &Path, dataset: &Dataset, destinations: &Destinations) -> Result<KeptLines> {
     ensure!(path != Path::new("-"), "--keep-lines takes the name of a file");
     ensure!(!destinations.is_page(path), "--html would overwrite the file of --keep-lines");
-    let list = clean::read_kept_lines(path, dataset.encoding.unwrap_or_default());
+    let list = clean::read_kept_lines(path, dataset.reading.encoding.unwrap_or_default());
     Ok(KeptLines::new(list.context("--keep-lines")?))
 }
 
@@ -117,21 +122,23 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
     recipe.similar.iter_mut().for_each(|matching| matching.rule.identical = args.identical);
     (recipe.boilerplate, recipe.min_len) = (args.boilerplate.0, args.min_len.0);
     (recipe.whole, recipe.min_remaining) = (args.whole, args.min_remaining);
+    recipe.catalog = args.catalog.clone();
     let kept = args.keep_lines.map(|path| kept_lines(&path, &dataset, &args.destinations));
     recipe.keep_lines = kept.transpose()?.unwrap_or_default();
 
     let (paths, benchmarks, mut is_written) = (&dataset.paths, dataset.against(), false);
-    let mut findings = args.destinations.run(&dataset, global, |options, output| {
-        let Some(output) = output else {
-            recipe.tries_others = !options.spans_only;
-            let cleaned = clean::preview(paths, benchmarks, options, &recipe)?;
-            return Ok((cleaned, None));
-        };
-        let (cleaned, summary) = clean::write(paths, benchmarks, options, &recipe, output)?;
-        is_written = true;
-        let last_words = last_words(&cleaned, &summary, global);
-        Ok((cleaned, Some(last_words)))
-    })?;
+    let mut findings =
+        args.destinations.run(&dataset, args.catalog.as_deref(), global, |options, output| {
+            let Some(output) = output else {
+                recipe.tries_others = !options.spans_only;
+                let cleaned = clean::preview(paths, benchmarks, options, &recipe)?;
+                return Ok((cleaned, None));
+            };
+            let (cleaned, summary) = clean::write(paths, benchmarks, options, &recipe, output)?;
+            is_written = true;
+            let last_words = last_words(&cleaned, &summary, global);
+            Ok((cleaned, Some(last_words)))
+        })?;
     let cleaned = &findings.found;
     if let Some(most) = findings.most {
         let examples = &cleaned.examples(if findings.page.is_some() {
@@ -157,11 +164,17 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
 fn last_words(cleaned: &Cleaned, summary: &Summary, global: &Global) -> String {
     if !global.json {
         let (records, files) = (summary.output().records, summary.files);
-        return format!("Wrote {} in {}.", count(records, "record"), count(files, "file"));
+        let added =
+            cleaned.batch().map(|it| format!(" Added {} to the catalog.", catalog::contents(it)));
+        let (records, files) = (count(records, "record"), count(files, "file"));
+        return format!("Wrote {records} in {files}.{}", added.unwrap_or_default());
     }
     let mut json = summary::as_json(summary);
     for step in Reason::STEPS {
         json["steps"][step.to_string()] = summary::amount(cleaned.totals().taken(step));
+    }
+    if let Some(batch) = cleaned.batch() {
+        json["batch"] = catalog::batch_json(batch);
     }
     json.to_string()
 }

@@ -40,7 +40,7 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
     let Args { html, top, search } = args;
     let progress = Progress::new();
     let mut options = search.options(global, &progress);
-    let page = html.map(|path| Page::prepare(path, &search.dataset)).transpose()?;
+    let page = html.map(|path| Page::prepare(path, &search.dataset, None)).transpose()?;
     options.spans_only = global.json && page.is_none();
     options.ignore = page.as_ref().map(|page| page.path.clone());
     let repeats =

@@ -6,6 +6,7 @@ use polyroll::words::Splitter;
 use polyroll_dataset::Scanned;
 use polyroll_dataset::runtime::{Blob, Error};
 
+use crate::catalogs::session::{Batch, Session};
 use crate::commands::output::with_log;
 use crate::steps::settle::log::{Entry, Reason};
 use crate::steps::settle::{CutLine, MostCut, Totals};
@@ -19,6 +20,9 @@ pub struct Cleaned<'a> {
     pub(super) trials: Vec<Trial>,
     /// For the words of the examples.
     pub(super) splitter: Splitter,
+    /// The recipe's catalog, and what has been added to it.
+    pub(super) catalog: Option<Session>,
+    pub(super) batch: Option<Batch>,
 }
 
 /// What would go with another value of one setting.
@@ -54,6 +58,11 @@ impl Cleaned<'_> {
     /// was set.
     pub fn trials(&self) -> &[Trial] {
         &self.trials
+    }
+
+    /// Returns the batch that has been added to the [catalog](super::Recipe::catalog), if any has.
+    pub fn batch(&self) -> Option<Batch> {
+        self.batch
     }
 
     /// Returns how many files, benchmarks too, could not be read and so were not searched.

@@ -144,20 +144,29 @@ impl Cleaned<'_> {
 
         let of_entry = |(_, entry): &(Reason, StoredEntry)| {
             let own = quotation(entry.record, entry.cuts.first().map(|cut| cut.range.start));
-            [own].into_iter().chain(entry.matched.as_ref().map(|it| quotation(it.record, None)))
+            let matched = entry.matched.as_ref().filter(|it| it.outside.is_none());
+            [own].into_iter().chain(matched.map(|it| quotation(it.record, None)))
         };
         let quotations = Vec::from_iter(entries.iter().flat_map(of_entry));
         let texts = scanned.quote(&quotations).map_err(reword)?;
         let mut quoted = quotations.iter().zip(&texts);
         let example = |(reason, entry): (Reason, StoredEntry)| {
-            let own =
-                Vec::from_iter(quoted.by_ref().take(1 + usize::from(entry.matched.is_some())));
-            let (segments, excerpts) = match (&own[..], reason) {
-                ([own, item], Reason::Leak) => {
-                    (vec![], vec![shared(self.splitter, [own.1, item.1])?])
+            let (quotation, own) = quoted.next().expect("each entry is quoted");
+            let matched = match entry
+                .matched
+                .as_ref()
+                .map(|it| it.outside.as_ref().zip(self.catalog.as_ref()))
+            {
+                Some(Some((outside, catalog))) => {
+                    Some(catalog.quote(outside.handle, MOST_BYTES as usize)?)
                 }
-                ([own, kept], _) => (vec![], differences::between(self.splitter, [own.1, kept.1])?),
-                _ => (segments(&entry, own[0].0, own[0].1), vec![]),
+                Some(None) => quoted.next().map(|it| it.1.clone()),
+                None => None,
+            };
+            let (segments, excerpts) = match (&matched, reason) {
+                (Some(item), Reason::Leak) => (vec![], vec![shared(self.splitter, [own, item])?]),
+                (Some(kept), _) => (vec![], differences::between(self.splitter, [own, kept])?),
+                (None, _) => (segments(&entry, quotation, own), vec![]),
             };
             let place = |record, id: &str| {
                 Place::new(scanned, record, Some(id).filter(|id| !id.is_empty()))
@@ -168,7 +177,14 @@ impl Cleaned<'_> {
                 bytes: entry.bytes,
                 cut_bytes: entry.cuts.iter().map(|cut| cut.range.end - cut.range.start).sum(),
                 segments,
-                matched: entry.matched.map(|it| place(it.record, &it.id)),
+                matched: entry.matched.map(|it| match it.outside {
+                    None => place(it.record, &it.id),
+                    Some(outside) => Place {
+                        path: outside.path().into(),
+                        record: (!outside.is_plain).then_some(it.record.record),
+                        id: Some(it.id.into()).filter(|id: &String| !id.is_empty()),
+                    },
+                }),
                 excerpts,
             })
         };

@@ -20,6 +20,7 @@
 //! They heed the [`Options`] that are about files and resources, and take the benchmarks for the other
 //! side. All else is in the [`Recipe`]. They run on the current rayon pool.
 
+mod catalog;
 mod cleaned;
 mod examples;
 #[cfg(test)]
@@ -28,6 +29,7 @@ mod recipe;
 mod run;
 #[cfg(test)]
 mod tests;
+mod turn;
 
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
@@ -40,7 +42,7 @@ use polyroll_dataset::runtime::Error;
 use polyroll_dataset::{Output, Rewriter, Summary};
 pub use recipe::Recipe;
 pub(super) use recipe::{Steps, reword};
-pub(super) use run::{decide_on_files, warn};
+pub(super) use run::{Decided, decide_on_files, warn};
 
 use super::{as_bytes, output, similar};
 use crate::options::Options;
@@ -75,13 +77,13 @@ pub fn preview(
     options: &Options,
     recipe: &Recipe,
 ) -> Result<Cleaned<'static>, Error> {
-    decide_on_files(paths, benchmarks, options, recipe, None).map(|(cleaned, _)| cleaned)
+    decide_on_files(paths, benchmarks, options, recipe, None).map(|it| it.cleaned)
 }
 
 /// Does as [`preview`], and writes each input again as [`dedup`](crate::dedup()) would.
 ///
 /// An earlier path has priority. If several directories are named, each is written under its own last
-/// name.
+/// name. Once all outputs are there, the batch is added to any [`catalog`](Recipe::catalog).
 pub fn write(
     paths: &[PathBuf],
     benchmarks: Option<&[PathBuf]>,
@@ -89,14 +91,22 @@ pub fn write(
     recipe: &Recipe,
     output: Output,
 ) -> Result<(Cleaned<'static>, Summary), Error> {
-    let (cleaned, decisions) = decide_on_files(paths, benchmarks, options, recipe, Some(&output))?;
-    cleaned.scanned.context().meter.step("write");
-    let summary = output::write_with_log(&cleaned.scanned, &decisions, &cleaned.log, output);
-    Ok((cleaned, summary.map_err(reword)?))
+    let Decided { mut cleaned, decisions, batch, .. } =
+        decide_on_files(paths, benchmarks, options, recipe, Some(&output))?;
+    let (scanned, meter) = (&cleaned.scanned, &cleaned.scanned.context().meter);
+    meter.step("write");
+    let summary =
+        output::write_with_log(scanned, &decisions, &cleaned.log, output).map_err(reword)?;
+    if let Some((session, batch)) = cleaned.catalog.as_mut().zip(batch) {
+        meter.step("catalog");
+        cleaned.batch = session.add(scanned, &batch.drops, &batch.files, batch.description)?;
+    }
+    Ok((cleaned, summary))
 }
 
 /// Returns what is left of each document, or `None` for one that is dropped. `inspect` is shown the
-/// log and the totals, in which a record is known by the index of its document or item.
+/// log and the totals, in which a record is known by the index of its document or item. It adds
+/// nothing to a catalog.
 ///
 /// ```
 /// use polyroll_corpus::{Options, clean};
@@ -117,8 +127,11 @@ pub fn in_memory<'a, D: AsRef<[u8]> + Sync>(
     let (ours, theirs, steps) =
         (as_bytes(documents), items.map(as_bytes), Steps::new(options, recipe));
     let clean = || {
-        let dataset = steps.row(options).open_lists(&ours, theirs.as_deref())?;
-        let run::Decided { cleaned, decisions, .. } = run::decide(&dataset, &steps, recipe)?;
+        let session = catalog::open(&[], None, options, recipe, None)?;
+        let row = steps.row(options).with_catalog(session.as_ref());
+        let dataset = row.open_lists(&ours, theirs.as_deref())?;
+        let Decided { cleaned, decisions, .. } =
+            run::decide(&dataset, &steps, recipe, session, None)?;
         inspect(&cleaned)?;
         Rewriter::new(&cleaned.scanned, &decisions)?.edit_list(&ours)
     };

@@ -1,6 +1,7 @@
 //! What a caller can choose, and the steps that follow from it.
 
 use std::num::{NonZeroU32, NonZeroUsize};
+use std::path::PathBuf;
 
 use polyroll::boilerplate::{KeptLines, Rule};
 use polyroll_dataset::Settings;
@@ -48,6 +49,9 @@ pub struct Recipe {
     /// Whether to work out the [`trials`](super::Cleaned::trials) too. They take one more search for
     /// passages.
     pub tries_others: bool,
+    /// The directory of a [catalog](crate::catalog), whose records count as kept and as earlier than all
+    /// others. [`write`](super::write()) adds to it what the first two steps leave.
+    pub catalog: Option<PathBuf>,
 }
 
 impl Default for Recipe {
@@ -61,6 +65,7 @@ impl Default for Recipe {
             whole: TextUnit::Lines,
             min_remaining: 50,
             tries_others: false,
+            catalog: None,
         }
     }
 }

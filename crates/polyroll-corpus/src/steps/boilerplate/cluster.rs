@@ -1,6 +1,7 @@
 //! The step's rounds on a cluster. A group is read in the first and in the third.
 
 use polyroll_dataset::decisions::Overview;
+use polyroll_dataset::runtime::exchange::Outboxes;
 use polyroll_dataset::runtime::{Error, Side, budget};
 use polyroll_dataset::{Learnt, Scope};
 
@@ -66,7 +67,8 @@ fn outline(step: &BoilerplateStep, task: &mut Task, group: Group) -> Result<(), 
     let (dataset, earlier) = (task.open(&group.portion)?, task.earlier_decisions()?);
     let (context, buckets) = (&dataset.context, task.columns(LINES)?);
     let frequent = FrequentKeys::new(context, &task.receive(FREQUENT)?.into_blocks())?;
-    let outliner = Outliner::new(context, step, frequent, group.number, buckets);
+    let lines = Outboxes::new(context, buckets, budget::FURTHER_RESULTS);
+    let outliner = Outliner::new(context, step, frequent, group.number, lines);
     dataset.scan(Side::Ours, &pass(dataset.settings()).without_ids(), &earlier, &outliner)?;
     let (outlines, lines) = outliner.finish()?;
     task.send_all(OUTLINES, vec![outlines.into_iter().map(|it| it.bytes).collect()])?;
@@ -75,7 +77,7 @@ fn outline(step: &BoilerplateStep, task: &mut Task, group: Group) -> Result<(), 
 
 fn add_up(_: &BoilerplateStep, task: &mut Task, (): ()) -> Result<(), Error> {
     let (context, lines) = (task.context.fork(), task.receive(LINES)?.into_blocks());
-    outlines::add_up(&context, &lines, |origin| origin.group as usize, task.raw(EARLIER)?)
+    outlines::add_up(&context, &lines, None, |origin| origin.group as usize, task.raw(EARLIER)?)
 }
 
 fn block(step: &BoilerplateStep, task: &mut Task, (): ()) -> Result<Overview, Error> {

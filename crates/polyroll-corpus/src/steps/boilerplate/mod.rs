@@ -18,14 +18,17 @@ mod frequent;
 mod outlines;
 
 use std::num::NonZeroU32;
+use std::ops::RangeInclusive;
 
 use polyroll::boilerplate::KeptLines;
+use polyroll::boilerplate::stages::{LineCounter, rough_key};
 use polyroll_dataset::decisions::Decisions;
 use polyroll_dataset::runtime::exchange::Outboxes;
 use polyroll_dataset::runtime::{Context, Error, Side, Stage, budget};
 use polyroll_dataset::{Pass, Scanned, Scope, Settings};
 
-use super::line_counts::Origin;
+pub(crate) use super::line_counts::PIECE_BYTES;
+use super::line_counts::{self, Origin};
 use super::{Records, Step};
 use crate::cluster::{Driver, Task};
 use frequent::{FrequentKeys, KeySender};
@@ -37,6 +40,29 @@ pub(crate) struct BoilerplateStep {
     pub(crate) earlier: NonZeroU32,
     pub(crate) kept: KeptLines,
 }
+
+/// Takes some lines, each with the number of records that have it. It may be called on any thread.
+pub(crate) type SendLines<'a> = &'a (dyn Fn(&LineCounter) -> Result<(), Error> + Sync);
+
+/// Records that come before the whole corpus, and are not read through.
+pub(crate) trait EarlierLines: Sync {
+    /// Sends those lines of these records that a value of K among the `counts` could make common in the
+    /// `job`. A line's counts add up to the greatest K at least, or else to all that have it; but for
+    /// what [`recount`](Self::recount) mends.
+    fn count(
+        &self,
+        job: Records,
+        counts: RangeInclusive<u32>,
+        send: SendLines,
+    ) -> Result<(), Error>;
+
+    /// Returns how many of these records have a line, or at least the `most` that matter. It takes the
+    /// sum of what was sent, which is less than that.
+    fn recount(&self, line: &[u8], counted: u32, most: u32) -> Result<u32, Error>;
+}
+
+/// The corpus is this group, so that the origin of earlier lines sorts before all of its own.
+const OWN_GROUP: usize = 1;
 
 /// Maps items on all threads, as the progress of a stage.
 fn map_in_stage<I: Sync, T: Send>(
@@ -55,6 +81,7 @@ impl BoilerplateStep {
         &self,
         records: Records<'_, 'a>,
         others: &[NonZeroU32],
+        before: Option<&dyn EarlierLines>,
     ) -> Result<(Scanned<'a>, Vec<Decisions>), Error> {
         let (dataset, context) = (records.dataset, &records.dataset.context);
         let (pass, all) = (pass(dataset.settings()), [&[self.earlier], others].concat());
@@ -70,9 +97,19 @@ impl BoilerplateStep {
         map_in_stage(context, Stage::Counting, &sender.finish()?, |blocks| {
             frequent.with(|outbox| frequent::thin(context, least, &[blocks], outbox))
         })?;
+        let lines = Outboxes::new(context, buckets, budget::FURTHER_RESULTS);
+        let most = others.iter().fold(self.earlier, |a, &b| a.max(b)).get();
+        if let Some(before) = before {
+            before.count(records, least.get()..=most, &|counter| {
+                let mut keys = counter.iter().map(|it| rough_key(&context.scheme, it.1) as u32);
+                frequent
+                    .with(|outbox| keys.try_for_each(|key| outbox.push(0, &key.to_le_bytes())))?;
+                lines.with(|outbox| line_counts::send(counter, Origin::default(), outbox))
+            })?;
+        }
         let frequent = FrequentKeys::new(context, &frequent.finish()?[0])?;
 
-        let outliner = Outliner::new(context, self, frequent, 0, buckets);
+        let outliner = Outliner::new(context, self, frequent, OWN_GROUP, lines);
         let mut manifests = records.scan(Side::Theirs, &pass, &outliner)?;
         manifests.extend(records.scan(Side::Ours, &pass, &outliner)?);
         let (outlines, lines) = outliner.finish()?;
@@ -80,7 +117,9 @@ impl BoilerplateStep {
         let range_of = |origin: Origin| ranges.partition_point(|it| it[0].origin <= origin) - 1;
         let earlier = Outboxes::new(context, ranges.len(), budget::FURTHER_RESULTS);
         map_in_stage(context, Stage::Comparing, &lines, |blocks| {
-            earlier.with(|outbox| outlines::add_up(context, blocks, range_of, outbox))
+            earlier.with(|outbox| {
+                outlines::add_up(context, blocks, before.map(|it| (it, most)), range_of, outbox)
+            })
         })?;
         drop(lines);
 
@@ -107,7 +146,7 @@ impl Step for BoilerplateStep {
     }
 
     fn decide<'a>(&self, records: Records<'_, 'a>) -> Result<(Scanned<'a>, Decisions), Error> {
-        self.search(records, &[]).map(|(scanned, all)| (scanned, all.into_iter().collect()))
+        self.search(records, &[], None).map(|(scanned, all)| (scanned, all.into_iter().collect()))
     }
 
     fn drive(&self, driver: &mut Driver) -> Result<(), Error> {

@@ -15,8 +15,8 @@ use polyroll_dataset::runtime::exchange::{Buckets, Outbox, Outboxes};
 use polyroll_dataset::runtime::{Blob, Context, Error, Numbers, Spares, Store, budget, lock};
 use polyroll_dataset::{Receiver, Scanner, Unit};
 
-use super::BoilerplateStep;
 use super::frequent::FrequentKeys;
+use super::{BoilerplateStep, EarlierLines, OWN_GROUP};
 use crate::steps::line_counts::{self, Origin};
 
 /// The outlines of the records of one unit, or of a piece of one, that have a frequent line.
@@ -63,13 +63,9 @@ impl<'a> Outliner<'a> {
         step: &'a BoilerplateStep,
         frequent: FrequentKeys,
         group: usize,
-        buckets: usize,
+        outboxes: Outboxes,
     ) -> Self {
-        let (store, outboxes) = (
-            context.store(budget::RESULTS),
-            Outboxes::new(context, buckets, budget::FURTHER_RESULTS),
-        );
-        let (buffers, outlines) = Default::default();
+        let (store, (buffers, outlines)) = (context.store(budget::RESULTS), Default::default());
         Self { context, step, frequent, group, store, buffers, outboxes, outlines }
     }
 
@@ -141,16 +137,29 @@ impl Receiver for Outlining<'_> {
 }
 
 /// Takes the counted lines of a bucket. Tells each unit, in its `column`, how many records of earlier
-/// units have each of its lines, unless there is none.
+/// units have each of its lines, unless there is none. `before` has any records before the corpus, with
+/// the greatest K.
 pub(super) fn add_up(
     context: &Context,
     blocks: &[Blob],
+    before: Option<(&dyn EarlierLines, u32)>,
     column: impl Fn(Origin) -> usize,
     outbox: &mut Outbox,
 ) -> Result<(), Error> {
     line_counts::merge(context, blocks, |table, counts| {
         let mut totals = vec![0_u32; table.iter().len()];
         counts.sort_unstable_by_key(|count| count.origin);
+        let mut counts = &*counts;
+        if let Some((before, most)) = before {
+            let sent = counts.partition_point(|it| it.origin.group < OWN_GROUP as u32);
+            for count in counts.split_off(..sent).unwrap_or_default() {
+                let total = &mut totals[count.number as usize];
+                *total = total.saturating_add(count.records);
+            }
+            for ((_, line), total) in table.iter().zip(&mut totals).filter(|it| *it.1 < most) {
+                *total = before.recount(line, *total, most)?;
+            }
+        }
         for count in counts {
             let total = &mut totals[count.number as usize];
             if *total > 0 {

@@ -11,7 +11,7 @@ mod keep;
 mod large;
 mod member;
 mod pace;
-mod scalars;
+pub(crate) mod scalars;
 mod search;
 mod sieving;
 mod spellings;

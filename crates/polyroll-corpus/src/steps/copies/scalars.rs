@@ -22,7 +22,7 @@ pub(super) fn spell(plan: &Plan, record: Record, out: &mut Vec<u8>) -> Result<u3
 
 /// Returns the one form that all spellings of a JSON number's value have, such as `-15e-1` for
 /// `-1.50`. Writers differ in their spellings, and going through a float would merge large ids.
-fn canonical_number(json: &[u8]) -> Option<Vec<u8>> {
+pub(crate) fn canonical_number(json: &[u8]) -> Option<Vec<u8>> {
     let json = str::from_utf8(json).ok()?;
     let (sign, number) = json.split_at(usize::from(json.starts_with('-')));
     let (mantissa, exponent) = number.split_once(['e', 'E']).unwrap_or((number, "0"));

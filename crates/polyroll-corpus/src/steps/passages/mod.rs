@@ -4,6 +4,7 @@
 //! the engine's spans back into places in records.
 
 mod cluster;
+mod earlier;
 pub(crate) mod engine;
 pub(crate) mod search;
 
@@ -17,11 +18,12 @@ use polyroll_dataset::decisions::{
 };
 use polyroll_dataset::io::fold::Fold;
 use polyroll_dataset::runtime::{Error, Flag, Side, budget, message};
-use polyroll_dataset::{Label, Scanned, Scope, Settings};
+use polyroll_dataset::{Label, Scanned, Scope, Settings, Unit};
 
 use super::{Action, Records, Step};
 use crate::cluster::{Driver, Task};
 use crate::flags;
+pub(crate) use earlier::EarlierSpans;
 use engine::{Plan, Rule};
 use search::Searched;
 
@@ -85,6 +87,15 @@ impl PassageStep {
     }
 
     pub(crate) fn decisions(&self, searched: &Searched) -> Result<Decisions, Error> {
+        self.decisions_with(searched, &EarlierSpans::default())
+    }
+
+    /// The same, if text from before the corpus covers more.
+    pub(crate) fn decisions_with(
+        &self,
+        searched: &Searched,
+        earlier: &EarlierSpans,
+    ) -> Result<Decisions, Error> {
         let Cleaning { action, words, whole, join, min_remaining } =
             self.cleaning.unwrap_or_default();
         let shape = match whole {
@@ -101,11 +112,13 @@ impl PassageStep {
         };
         let (Scanned { dataset, numbering, .. }, scanned) = (&searched.scanned, &searched.scanned);
         let store = dataset.context.store(budget::DECISIONS);
-        let of_unit = |unit: &_| {
+        let of_unit = |unit: &Unit| {
             let (mut recorder, mut dropped) = (Recorder::new(terms.clone(), &store), None);
             let mut label = Label::default();
             dataset.context.meter.check()?;
-            for span in searched.folded_spans(slice::from_ref(unit)) {
+            for span in
+                earlier.unite(*unit, Box::new(searched.folded_spans(slice::from_ref(unit))))?
+            {
                 let span = span?;
                 let stretch = Stretch { string: span.string, range: span.range };
                 let change = match action {

@@ -71,6 +71,8 @@ pub struct Entry<'a> {
     pub matched: Option<Record<'a>>,
     /// The id of that, if it has one and its side has a field for ids.
     pub matched_id: Option<&'a str>,
+    /// Whether that is a record of a catalog. Its path is then empty if it came from a list or a table.
+    pub is_match_in_catalog: bool,
     cuts: &'a [StoredCut],
 }
 
@@ -169,9 +171,22 @@ impl Log<'_> {
                 let StoredEntry { record, id, bytes, dropped, matched, cuts } = stored?;
                 let id = self.has_ids.then_some(if id.is_empty() { "null" } else { &id });
                 let matched_id = matched.as_ref().map(|it| &*it.id).filter(|id| !id.is_empty());
-                let (record, matched) =
-                    (place(record.after(self.first)), matched.as_ref().map(|it| place(it.record)));
-                each(Entry { record, id, bytes, dropped, matched, matched_id, cuts: &cuts })?;
+                let is_match_in_catalog = matched.as_ref().is_some_and(|it| it.outside.is_some());
+                let matched = matched.as_ref().map(|it| match &it.outside {
+                    Some(outside) => Record { path: outside.path(), record: it.record.record },
+                    None => place(it.record),
+                });
+                let (record, cuts) = (place(record.after(self.first)), &cuts[..]);
+                each(Entry {
+                    record,
+                    id,
+                    bytes,
+                    dropped,
+                    matched,
+                    matched_id,
+                    is_match_in_catalog,
+                    cuts,
+                })?;
             }
         }
         Ok(())

@@ -154,7 +154,7 @@ struct Notes<'a> {
 impl Notes<'_> {
     fn entry(&self, id: RecordId, record: Record, fate: &Fate) -> StoredEntry {
         let Settler { settling, case, .. } = self.settler;
-        let has_several = case.dataset.selection(Side::Ours).fields.len() > 1 || record.is_nested();
+        let has_several = case.dataset.names_fields(record);
         let field = |string| {
             let mut field = Vec::new();
             if has_several && settling.purpose == Purpose::Log {

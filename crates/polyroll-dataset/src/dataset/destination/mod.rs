@@ -7,6 +7,7 @@ mod log;
 mod losses;
 mod names;
 mod removed;
+mod reserved;
 
 use std::collections::HashMap;
 use std::io::{self, Read, Seek, Write};
@@ -15,6 +16,7 @@ use std::path::{Path, PathBuf};
 
 pub use log::publish_log;
 pub use losses::Losses;
+pub use reserved::check_directory;
 
 use super::listing::{Extra, Role};
 use super::rewrite::copy;
@@ -56,7 +58,8 @@ impl std::fmt::Debug for Output<'_> {
 }
 
 impl Output<'_> {
-    pub(crate) fn directory(&self) -> Option<&Path> {
+    #[doc(hidden)]
+    pub fn directory(&self) -> Option<&Path> {
         if let Self::Directory { path, .. } = self { Some(path) } else { None }
     }
 }

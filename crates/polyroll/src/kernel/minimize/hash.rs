@@ -5,6 +5,8 @@
 //!
 //! A gram that repeats one or two bytes has the greatest hash under every seed. Indentation and
 //! padding would otherwise, under some seeds, be the anchor at every byte.
+//!
+//! Catalogs store the anchors that this hash chooses, so its values must not change.
 
 use super::{LANES, MIN_GRAM_LEN, Words};
 use crate::kernel::prefetch;
