@@ -142,12 +142,17 @@ def pairs() -> Iterator[str]:
     """Two words, of which few pairs occur twice."""
     words = sorted(set(prose()))
     while True:
-        yield " ".join(rng.choices(words, k=2))
+        drawn = iter(rng.choices(words, k=1 << 16))
+        yield from map(" ".join, zip(drawn, drawn, strict=True))
 
 
 if __name__ == "__main__":
     kinds = [short, crowd, template, latin, cyrillic, chinese, items, thirty, opening]
     kinds += [chats, rows, sums, keys, pairs]
     make = {kind.__name__: kind for kind in kinds}[sys.argv[1]]
-    for text in itertools.islice(make(), int(sys.argv[2])):
-        sys.stdout.buffer.write(f"{json.dumps({'text': text}, ensure_ascii=False)}\n".encode())
+    # `json.dumps` would make an encoder for each of up to 20 million records.
+    quoted = map(json.JSONEncoder(ensure_ascii=False).encode, make())
+    texts = itertools.islice(quoted, int(sys.argv[2]))
+    # Standard output may be unbuffered.
+    while lines := [f'{{"text": {text}}}\n' for text in itertools.islice(texts, 1000)]:
+        sys.stdout.buffer.write("".join(lines).encode())
