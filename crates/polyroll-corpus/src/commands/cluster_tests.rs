@@ -212,7 +212,8 @@ fn every_job_gives_the_results_outputs_and_warnings_of_one_machine() {
         options.memory = [None, Some(1 << 16)][rng.usize(..2)];
         // With the usual limits, so small a corpus seldom needs more than two turns.
         if seed % 4 > 0 {
-            options.candidate_limits = CandidateLimits { first_turn: 1, growth: 2 };
+            options.candidate_limits =
+                CandidateLimits { first_turn: 1, growth: 2, ..Default::default() };
         }
         if rng.u8(..4) == 0 {
             options.scheme = polyroll::Scheme::with_base(1).unwrap();
@@ -258,6 +259,35 @@ fn every_job_gives_the_results_outputs_and_warnings_of_one_machine() {
         );
     }
     assert!(most_turns > 4 && results.iter().all(|&count| count > 500), "{most_turns} {results:?}");
+}
+
+#[test]
+fn a_dense_search_gets_one_warning_and_the_same_copies() {
+    let (root, mut rng) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
+    let paths = [root.path().join("a.jsonl")];
+    for (values, count) in [(3, 1), (1000, 0)] {
+        let row = |_| {
+            let cells = (0..12).map(|it| format!("c{it} v{it}x{} ", rng.u32(..values)));
+            format!("{}\n", json!({"text": String::from_iter(cells), "id": 0}))
+        };
+        let rows = Vec::from_iter((0..8000).map(row));
+        fs::write(&paths[0], rows.concat() + &rows[..2000].concat()).unwrap();
+        let mut options = Options { id_field: Some("id".into()), ..Options::default() };
+        options.candidate_limits.dense_effort = 10_000;
+        let mut matching = Matching::default();
+        matching.rule.ngram = 2.try_into().unwrap();
+        let job = Job::Similar(matching, Some(Action::Drop));
+        let outputs = [(); 2].map(|()| tempfile::tempdir().unwrap());
+        let run = |it: usize| {
+            let (output, groups) = (Some(outputs[it].path()), Some(2));
+            Run { paths: &paths, against: None, output, force: false, groups, slots: 1 }
+        };
+        let (wanted, warnings) = (locally(&job, &options, run(0)), Arc::<Warnings>::default());
+        options.monitor = Some(warnings.clone());
+        assert!(in_rounds(&job, &options, run(1)).0 == wanted && wanted.0.len() >= 2000);
+        let warnings = lock(&warnings.0);
+        assert_eq!(warnings.iter().filter(|it| it.contains("square")).count(), count);
+    }
 }
 
 #[test]

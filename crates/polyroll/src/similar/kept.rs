@@ -11,11 +11,14 @@ use super::compare::{Comparer, Original, Survivors};
 use super::plan::Plan;
 use super::postings::{Posting, Postings, prefix, range_of};
 use super::sketch::{Outline, Sketch};
+use crate::kernel::prefetch;
 
 /// A search first takes about so many postings of each list.
 const FIRST_POSTINGS: usize = 16;
 /// Each further step of a search reaches so many times as far.
 const GROWTH: usize = 4;
+/// A token's entry is asked for so many tokens before its turn.
+const AHEAD: usize = 16;
 
 /// Kept records, in the order in which they were visited.
 pub struct Kept {
@@ -42,8 +45,8 @@ pub struct Effort {
 }
 
 impl Effort {
-    const TOKEN: usize = 100;
-    const OUTLINE: usize = 10;
+    pub(super) const TOKEN: usize = 100;
+    pub(super) const OUTLINE: usize = 10;
 }
 
 /// A thread's buffers for searching.
@@ -184,13 +187,18 @@ impl Kept {
     /// Returns the lists in which a record that is similar to `ours` must be.
     fn lists(&self, plan: &Plan, ours: Sketch) -> Vec<Unread<'_>> {
         let mut lists = Vec::with_capacity(ours.prefix.len().min(1 << 10));
+        let postings = |token| &self.postings[range_of(token, self.postings.len())];
+        let mut ahead = ours.prefix.iter().map(|&token| u32::from_le_bytes(token));
+        ahead.by_ref().take(AHEAD).for_each(|token| postings(token).prefetch(token));
         for (token, ours) in prefix(plan, &ours.outline, ours.prefix, 0) {
-            let postings = &self.postings[range_of(token, self.postings.len())];
-            let Some([early, late]) = postings.get(token) else { continue };
+            ahead.next().inspect(|&token| postings(token).prefetch(token));
+            let Some([early, late]) = postings(token).get(token) else { continue };
             if !early.is_empty() {
+                prefetch(early, 0);
                 lists.push(Unread { ours, theirs: early });
             }
             if !late.is_empty() && !ours.is_late() {
+                prefetch(late, 0);
                 lists.push(Unread { ours, theirs: late });
             }
         }

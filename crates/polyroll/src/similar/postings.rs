@@ -3,10 +3,12 @@
 use alloc::vec::Vec;
 
 use hashbrown::HashTable;
+use hashbrown::hash_table::Entry;
 
 use super::TooLarge;
 use super::plan::Plan;
 use super::sketch::Outline;
+use crate::kernel::prefetch;
 
 /// A size in 16 bits. A larger size never gives a smaller number.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -108,6 +110,14 @@ fn spread(token: u32) -> u64 {
 }
 
 impl Postings {
+    /// Asks for a token's entry to be brought into the cache.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, token: u32) {
+        if let Some(entry) = self.lists.iter_hash(spread(token)).next() {
+            prefetch(core::slice::from_ref(entry), 0);
+        }
+    }
+
     /// Returns the early and the late postings of a token.
     #[inline(always)]
     pub(super) fn get(&self, token: u32) -> Option<[&[Posting]; 2]> {
@@ -117,28 +127,40 @@ impl Postings {
 
     pub(super) fn push(&mut self, token: u32, posting: Posting) -> Result<(), TooLarge> {
         self.lists.try_reserve(1, |it| spread(it.0)).map_err(|_| TooLarge::Memory)?;
-        let entry = self.lists.entry(spread(token), |it| it.0 == token, |it| spread(it.0));
-        let lists = &mut entry.or_insert((token, Default::default())).into_mut().1;
-        let list = &mut lists[usize::from(posting.is_late())];
-        if list.len == 0 || list.len.is_power_of_two() {
-            let room = (2 * list.len as usize).max(1);
-            let start = match self.vacant[room.ilog2() as usize].pop() {
-                Some(start) => start as usize,
-                None => {
-                    u32::try_from(self.all.len() + room).map_err(|_| TooLarge::Memory)?;
-                    self.all.try_reserve(room)?;
-                    self.all.resize(self.all.len() + room, Posting::default());
-                    self.all.len() - room
+        let which = usize::from(posting.is_late());
+        let Self { lists, all, vacant } = self;
+        let mut append = |list: List| {
+            let mut start = list.start as usize;
+            if list.len == 0 || list.len.is_power_of_two() {
+                let room = (2 * list.len as usize).max(1);
+                start = match vacant[room.ilog2() as usize].pop() {
+                    Some(start) => start as usize,
+                    None => {
+                        u32::try_from(all.len() + room).map_err(|_| TooLarge::Memory)?;
+                        all.try_reserve(room)?;
+                        all.resize(all.len() + room, Posting::default());
+                        all.len() - room
+                    }
+                };
+                if list.len > 0 {
+                    all.copy_within(list.start as usize..(list.start + list.len) as usize, start);
+                    vacant[list.len.ilog2() as usize].push(list.start);
                 }
-            };
-            if list.len > 0 {
-                self.all.copy_within(list.start as usize..(list.start + list.len) as usize, start);
-                self.vacant[list.len.ilog2() as usize].push(list.start);
             }
-            list.start = start as u32;
+            all[start + list.len as usize] = posting;
+            Ok::<_, TooLarge>(List { start: start as u32, len: list.len + 1 })
+        };
+        match lists.entry(spread(token), |it| it.0 == token, |it| spread(it.0)) {
+            Entry::Occupied(entry) => {
+                let list = &mut entry.into_mut().1[which];
+                *list = append(*list)?;
+            }
+            // A new entry is only written, since a read would wait for its line of the cache.
+            Entry::Vacant(entry) => {
+                let (none, list) = (List::default(), append(List::default())?);
+                entry.insert((token, if which == 0 { [list, none] } else { [none, list] }));
+            }
         }
-        self.all[(list.start + list.len) as usize] = posting;
-        list.len += 1;
         Ok(())
     }
 

@@ -6,6 +6,7 @@
 use alloc::vec::Vec;
 
 use super::TooLarge;
+use super::kept::Effort;
 use super::plan::Plan;
 use super::postings::{Posting, Postings, Rough, prefix, range_of};
 use super::sketch::{OUTLINE, Outline, Sketch};
@@ -99,7 +100,7 @@ impl SubprefixIndex {
     }
 
     /// Appends the records that may be similar to the one with this subprefix, unless they are more
-    /// than `most`. Returns whether it has. It may be asked 2^32 - 1 times.
+    /// than `most`. Returns whether it has, and adds to `effort`. It may be asked 2^32 - 1 times.
     pub fn candidates(
         &mut self,
         plan: &Plan,
@@ -107,6 +108,7 @@ impl SubprefixIndex {
         class: TokenClass,
         most: usize,
         out: &mut Vec<u64>,
+        effort: &mut Effort,
     ) -> bool {
         if self.records.is_empty() {
             return true;
@@ -118,11 +120,14 @@ impl SubprefixIndex {
             #[inline(always)]
             || {
                 for (token, us) in class.postings(subprefix, Posting::new(plan, &ours, 0)) {
+                    effort.fixed += Effort::TOKEN as u64;
                     let Some(lists) = self.postings.get(token) else { continue };
                     let lists = lists.into_iter().take(if us.is_late() { 1 } else { 2 });
                     // The latest first, so that one of a crowd soon meets too many of its own.
-                    for them in lists.flat_map(|list| list.iter().rev()).filter(|it| us.fits(**it))
-                    {
+                    let theirs = lists.flat_map(|list| list.iter().rev());
+                    let mut passed = 0;
+                    for them in theirs.inspect(|_| passed += 1).filter(|it| us.fits(**it)) {
+                        effort.growing += Effort::OUTLINE as u64;
                         let met =
                             core::mem::replace(&mut self.met[them.kept as usize], self.searches);
                         let (number, theirs) = &self.records[them.kept as usize];
@@ -134,6 +139,7 @@ impl SubprefixIndex {
                             out.push(*number);
                         }
                     }
+                    effort.growing += passed;
                 }
                 true
             },

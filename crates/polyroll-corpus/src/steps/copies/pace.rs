@@ -12,6 +12,20 @@ pub(super) const DENSE_EFFORT: u64 = 2_000_000_000;
 /// The total that progress is given in.
 const WHOLE: u64 = 1 << 20;
 
+/// Returns whether most of an effort grows with the index, and that part has reached `dense_effort`.
+pub(super) fn is_dense(effort: Effort, dense_effort: u64) -> bool {
+    effort.growing >= dense_effort && effort.growing / 2 > effort.fixed
+}
+
+pub(super) fn warn_of_density(meter: &Meter) {
+    meter.warn(message![
+        "many records that are not similar are made of the same few phrases, so the time grows \
+         with the square of their number; it helps to select only the text that varies, with ",
+        Flag::Field,
+        ", or to use a higher threshold or longer shingles"
+    ]);
+}
+
 /// What share of a visit is done.
 #[derive(Clone, Copy)]
 pub(super) struct Done {
@@ -45,15 +59,11 @@ impl<'a> Pace<'a> {
         let whole = |effort: f64, share: f64| if share > 0.0 { effort / share } else { effort };
         let total = whole(fixed, done.records) + whole(growing, done.pairs);
         let share = if total > 0.0 { (fixed + growing) / total } else { done.records };
-        let is_dense = self.effort.growing >= self.dense_effort && growing > 2.0 * fixed;
-        if is_dense && share < 0.5 && !std::mem::replace(&mut self.has_warned, true) {
-            self.meter.warn(message![
-                "many records that are not similar are made of the same few phrases, so the time \
-                 grows with the square of their number; it helps to select only the text that \
-                 varies, with ",
-                Flag::Field,
-                ", or to use a higher threshold or longer shingles"
-            ]);
+        if is_dense(self.effort, self.dense_effort)
+            && share < 0.5
+            && !std::mem::replace(&mut self.has_warned, true)
+        {
+            warn_of_density(self.meter);
         }
         self.reported = self.reported.max((share.min(1.0) * WHOLE as f64) as u64);
         self.meter.reach(Stage::Comparing, self.reported, WHOLE);

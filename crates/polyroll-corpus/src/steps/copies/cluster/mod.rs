@@ -34,6 +34,7 @@ use polyroll_dataset::Scope;
 use polyroll_dataset::runtime::{Error, Side};
 
 use super::keep::Keys;
+use super::pace::{DENSE_EFFORT, warn_of_density};
 use super::{CopyStep, Keep, check_other_words};
 use crate::cluster::{Assignment, Driver, Filled, Selected, Task};
 use compare::{COMPARE, LISTS, PAIRS, REQUEST, REQUESTS, SIMILAR, SUPPLIES, SUPPLY};
@@ -59,11 +60,13 @@ pub(crate) struct CandidateLimits {
     pub(crate) first_turn: usize,
     /// The factor from one turn to the next.
     pub(crate) growth: usize,
+    /// The effort of one bucket after which a dense search gets a warning.
+    pub(crate) dense_effort: u64,
 }
 
 impl Default for CandidateLimits {
     fn default() -> Self {
-        Self { first_turn: 32, growth: 8 }
+        Self { first_turn: 32, growth: 8, dense_effort: DENSE_EFFORT }
     }
 }
 
@@ -99,10 +102,11 @@ impl CopyStep {
         driver.divide(&[Side::Theirs, Side::Ours], 0)?;
         let (sifted, ours) = (sift(self, driver)?, driver.ours());
         let (numbers, mut limit) = (&sifted.numbers, self.limits.first_turn);
+        let mut dense_effort = self.limits.dense_effort;
         let (mut states, mut pairs, mut is_open) = (None, Vec::new(), numbers.total() > 0);
         while is_open {
             let visit = sifted.visit(states.as_ref());
-            let [found, similar] = turn(driver, &sifted, &visit, limit)?;
+            let [found, similar] = turn(driver, &sifted, &visit, limit, &mut dense_effort)?;
             pairs.push(found);
             // The other side's records are the only kept ones, so nothing is left to decide.
             if numbers.their_groups.is_some() {
@@ -181,22 +185,30 @@ fn sift(step: &CopyStep, driver: &mut Driver) -> Result<Sifted, Error> {
     Ok(Sifted { ranks: ranks.map(|(_, [ranks])| ranks), numbers, survivors, subprefixes })
 }
 
-/// Does the first four rounds of a turn, and returns its [`PAIRS`] and its [`SIMILAR`].
+/// Does the first four rounds of a turn, and returns its [`PAIRS`] and its [`SIMILAR`]. After a
+/// warning, no search reaches `dense_effort`.
 fn turn(
     driver: &mut Driver,
     sifted: &Sifted,
     visit: &[Selected],
     limit: usize,
+    dense_effort: &mut u64,
 ) -> Result<[Filled; 2], Error> {
     let Sifted { numbers, survivors, subprefixes, .. } = sifted;
     let (groups, with_visit) = (driver.groups.len(), |more: &[Selected]| [visit, more].concat());
-    let (listed, [candidates]) =
-        driver.round(&LIST, groups, [CANDIDATES.columns(groups)], |_, it| {
-            Assignment::new(
-                Listing { numbers: numbers.clone(), limit },
-                with_visit(&[subprefixes.column(it)]),
-            )
-        })?;
+    let (listed, candidates) = loop {
+        let (listed, [candidates]) =
+            driver.round(&LIST, groups, [CANDIDATES.columns(groups)], |_, it| {
+                let listing =
+                    Listing { numbers: numbers.clone(), limit, dense_effort: *dense_effort };
+                Assignment::new(listing, with_visit(&[subprefixes.column(it)]))
+            })?;
+        if let Some(listed) = listed.into_iter().collect::<Option<Vec<_>>>() {
+            break (listed, candidates);
+        }
+        warn_of_density(&driver.dataset.context.meter);
+        *dense_effort = u64::MAX;
+    };
     let outputs = [LISTS.columns(1), REQUESTS.columns(groups)];
     let (requested, [lists, requests]) =
         driver.round(&REQUEST, groups, outputs, move |_, it| {
