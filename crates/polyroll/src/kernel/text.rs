@@ -19,10 +19,6 @@ const SPELLING: [u8; 256] = {
 };
 
 /// For each mask of eight bytes, the places of those that it keeps.
-#[cfg(any(
-    target_arch = "x86_64",
-    all(target_arch = "aarch64", target_endian = "little", target_feature = "neon")
-))]
 pub(super) static KEPT: [u64; 256] = {
     let (mut table, mut mask) = ([0; 256], 1_usize);
     while mask < 256 {
@@ -62,6 +58,13 @@ pub(super) trait Blocks: Copy {
 
     /// Returns a bit for each space.
     fn spaces(self, block: &[u8; BLOCK]) -> u64;
+
+    /// Adds the places of a mask's bits to the first of `offsets`.
+    #[inline(always)]
+    fn places(self, mask: u8, offsets: [u32; 8]) -> [u32; 8] {
+        let places = KEPT[usize::from(mask)].to_le_bytes();
+        core::array::from_fn(|it| offsets[it].wrapping_add(places[it].into()))
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -135,20 +138,16 @@ pub(super) fn spell(
 }
 
 #[inline(always)]
-pub(super) fn word_ends(isa: impl Blocks, text: &[u8], mut offset: u32, out: &mut [u32]) -> usize {
+pub(super) fn word_ends(isa: impl Blocks, text: &[u8], offset: u32, out: &mut [u32]) -> usize {
     let ((blocks, rest), mut count) = (text.as_chunks(), 0);
-    let last = padded(rest);
+    let (last, mut offsets) = (padded(rest), [offset.wrapping_add(1); 8]);
     for block in blocks.iter().chain([&last]) {
-        let mut spaces = isa.spaces(block);
-        let found = spaces.count_ones() as usize;
         // Writing some that are not there is cheaper than a branch for each.
-        for group in out[count..][..found.max(1).next_multiple_of(16)].as_chunks_mut::<16>().0 {
-            for end in group {
-                *end = offset.wrapping_add(spaces.trailing_zeros() + 1);
-                spaces &= spaces.wrapping_sub(1);
-            }
+        for spaces in isa.spaces(block).to_le_bytes() {
+            out[count..count + 8].copy_from_slice(&isa.places(spaces, offsets));
+            count += spaces.count_ones() as usize;
+            offsets = offsets.map(|it| it.wrapping_add(8));
         }
-        (count, offset) = (count + found, offset.wrapping_add(BLOCK as u32));
     }
     count
 }

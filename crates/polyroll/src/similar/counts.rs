@@ -1,4 +1,9 @@
 //! The second stage: about how often each shingle occurs, in four bits.
+//!
+//! The counters are too many for a cache, so they are divided into *ranges*. A thread collects the
+//! *keys* of its shingles by range, and counts those of one range together; a key is the index of a
+//! counter in its range. A line of the cache is then fetched once for several shingles, and one lock
+//! takes the place of many atomic operations.
 
 use alloc::vec::Vec;
 use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
@@ -18,16 +23,25 @@ const CHANCES: [u64; 16] = {
     let halvings = [0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 13, 15, 18];
     let (mut chances, mut level) = ([0; 16], 0);
     while level < halvings.len() {
-        chances[level] = 1 << 32 >> halvings[level];
+        chances[level] = u64::MAX >> halvings[level];
         level += 1;
     }
     chances
 };
 
+const MOST_RANGES: usize = 256;
+/// A smaller range would only make more work.
+const LEAST_RANGE_BITS: u32 = 13;
+/// More pending keys for each range gain little.
+const MOST_PENDING: usize = 1 << 16;
+/// A counter is asked for so many keys before its turn.
+const AHEAD: usize = 48;
+
 /// Counters that all threads share. Shingles that share one are only counted too high.
 pub struct Counts {
     pairs: Vec<AtomicU8>,
-    is_shared: bool,
+    /// The logarithm of a range's counters. The last range may have fewer.
+    range_bits: u32,
 }
 
 /// What tells the levels of a record's shingles.
@@ -44,13 +58,39 @@ pub trait Levels {
     }
 }
 
-/// A thread's state for counting.
+/// A thread's state for counting fingerprints that come from elsewhere, or for sending them there.
 #[derive(Default)]
 pub struct Counter {
     shingler: Shingler,
     random: u64,
-    /// The fingerprints whose counters go up, unless they have passed this level meanwhile.
-    rising: Vec<(u64, u8)>,
+}
+
+/// The keys that a thread has yet to count.
+pub struct Pending {
+    counter: Counter,
+    /// Each range has room for `room` keys.
+    keys: Vec<u32>,
+    room: usize,
+    /// By range, where its next key goes and where its room ends.
+    cursors: [Cursor; MOST_RANGES],
+}
+
+#[derive(Clone, Copy)]
+struct Cursor {
+    next: u32,
+    end: u32,
+}
+
+impl Pending {
+    /// Returns buffers of about `most_bytes` at most.
+    pub fn new(counts: &Counts, most_bytes: usize) -> Result<Self, TooLarge> {
+        let room = most_bytes.min(counts.pairs.len()) / counts.ranges() / size_of::<u32>();
+        // An odd number of the cache's lines keeps the ranges out of each other's sets.
+        let room = room.min(MOST_PENDING) & !31 | 16;
+        let cursor = |it| Cursor { next: (it * room) as u32, end: (it * room + room) as u32 };
+        let (counter, keys) = (Counter::default(), zeros(counts.ranges() * room)?);
+        Ok(Self { counter, keys, room, cursors: core::array::from_fn(cursor) })
+    }
 }
 
 impl Counter {
@@ -64,16 +104,22 @@ impl Counter {
 }
 
 impl Counts {
-    /// Makes counters for so many shingles, repeats included, in at most `most_bytes`. Unless they
-    /// are `shared`, two threads that count at once may lose counts.
-    pub fn new(shingles: u64, most_bytes: usize, is_shared: bool) -> Result<Self, TooLarge> {
-        let len = shingles.min(most_bytes as u64).max(1) as usize;
-        // `vec!` gets zeros from the system without touching them, but cannot report a failure.
-        Vec::<u8>::new().try_reserve_exact(len)?;
-        let zeros = alloc::vec![0; len];
-        advise_huge_pages(&zeros);
-        let pairs = zeros.into_iter().map(AtomicU8::new).collect();
-        Ok(Self { pairs, is_shared })
+    /// Makes counters for so many shingles, repeats included, in at most `most_bytes`.
+    pub fn new(shingles: u64, most_bytes: usize) -> Result<Self, TooLarge> {
+        let len = shingles.min(most_bytes as u64).clamp(1, (MOST_RANGES as u64) << 31);
+        let range_bits = (2 * len).div_ceil(MOST_RANGES as u64).next_power_of_two().ilog2();
+        let pairs = zeros(len as usize)?.into_iter().map(AtomicU8::new).collect();
+        Ok(Self { pairs, range_bits: range_bits.max(LEAST_RANGE_BITS) })
+    }
+
+    /// Returns its bytes.
+    pub fn memory_usage(&self) -> usize {
+        self.pairs.len()
+    }
+
+    /// Returns the number of its ranges.
+    pub fn ranges(&self) -> usize {
+        (2 * self.pairs.len()).div_ceil(1 << self.range_bits)
     }
 
     /// Returns tasks that may run at once, but not while anything is counted. Each has
@@ -84,47 +130,81 @@ impl Counts {
         self.pairs.chunks(4 << 20).map(move |pages| move || touch(pages))
     }
 
-    /// Counts the shingles of a record. All must be counted before any is sketched.
-    pub fn add(&self, plan: &Plan, spelling: &[u8], counter: &mut Counter) {
-        let Counter { shingler, random, rising } = counter;
-        shingler.all(plan, spelling, self.prefetcher(), |shingles| {
-            self.raise(shingles.fingerprints, random, rising);
+    /// Counts the shingles of a record, or leaves them pending. All must be counted before any is
+    /// sketched. What `lock` returns for a range must keep other threads out of it until dropped.
+    pub fn add<G>(
+        &self,
+        plan: &Plan,
+        spelling: &[u8],
+        pending: &mut Pending,
+        lock: impl Fn(usize) -> G,
+    ) {
+        let Pending { counter: Counter { shingler, random }, keys, room, cursors } = pending;
+        shingler.all(plan, spelling, drop, |shingles| {
+            let mut rest = shingles.fingerprints;
+            while let Some(range) = self.collect(&mut rest, keys, cursors) {
+                let Cursor { next, end } = &mut cursors[range];
+                *next -= *room as u32;
+                let _guard = lock(range);
+                self.add_keys(range, &keys[*next as usize..*end as usize], random);
+            }
             true
         });
     }
 
-    /// Counts some fingerprints.
-    pub fn add_fingerprints(&self, fingerprints: &[u64], counter: &mut Counter) {
-        self.raise(fingerprints, &mut counter.random, &mut counter.rising);
+    /// Counts all that is pending, with a `lock` as for [`add`](Self::add).
+    pub fn finish<G>(&self, mut pending: Pending, lock: impl Fn(usize) -> G) {
+        // Threads that all began at the first range would queue for each.
+        let (ranges, first) = (self.ranges(), (pending.counter.random >> 40) as usize);
+        for range in (0..ranges).map(|it| (first + it) % ranges) {
+            let keys = &pending.keys[range * pending.room..pending.cursors[range].next as usize];
+            let _guard = lock(range);
+            self.add_keys(range, keys, &mut pending.counter.random);
+        }
     }
 
-    #[inline(always)]
-    fn raise(&self, fingerprints: &[u64], random: &mut u64, rising: &mut Vec<(u64, u8)>) {
-        let (pairs, mut state) = (&self.pairs[..], *random);
-        let mut rises = |level: u8| {
-            state = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
-            state >> 32 < CHANCES[usize::from(level)]
-        };
-        if self.is_shared {
-            // Choosing first spares the atomic operations a branch that cannot be foreseen.
-            rising.resize(rising.len().max(fingerprints.len()), (0, 0));
-            let (rising, mut len) = (&mut rising[..], 0);
-            self.levels(fingerprints, |index, level| {
-                rising[len] = (fingerprints[index], level.max(UNIQUE));
-                len += usize::from(rises(level));
-            });
-            for &(fingerprint, most) in &rising[..len] {
-                let (pair, shift) = counter_of(pairs, fingerprint);
-                let raise = |old: u8| (old >> shift & 15 <= most).then(|| old + (1 << shift));
-                let _ = pair.fetch_update(Relaxed, Relaxed, raise);
-            }
-        } else {
-            for &fingerprint in fingerprints {
-                let (pair, shift) = counter_of(pairs, fingerprint);
-                let old = pair.load(Relaxed);
-                pair.store(old + (u8::from(rises(old >> shift & 15)) << shift), Relaxed);
+    /// Counts some fingerprints at once.
+    pub fn add_fingerprints(&mut self, fingerprints: &[u64], counter: &mut Counter) {
+        let (pairs, mut random) = (&self.pairs[..], counter.random);
+        fingerprints.iter().copied().for_each(self.prefetcher());
+        fingerprints.iter().for_each(|&it| raise(pairs, counter_of(pairs, it), &mut random));
+        counter.random = random;
+    }
+
+    /// Takes fingerprints off `rest` and notes their keys. Stops at a range whose room is full.
+    #[inline(never)]
+    fn collect(
+        &self,
+        rest: &mut &[u64],
+        keys: &mut [u32],
+        cursors: &mut [Cursor; MOST_RANGES],
+    ) -> Option<usize> {
+        let (pairs, bits, mut fingerprints) = (&self.pairs[..], self.range_bits, rest.iter());
+        while let Some(&fingerprint) = fingerprints.next() {
+            let counter = counter_of(pairs, fingerprint) as u64;
+            let range = (counter >> bits) as usize % MOST_RANGES;
+            let Cursor { next, end } = cursors[range];
+            keys[next as usize] = (counter & ((1 << bits) - 1)) as u32;
+            prefetch(keys, next as usize + 16);
+            cursors[range].next = next + 1;
+            if next + 1 == end {
+                *rest = fingerprints.as_slice();
+                return Some(range);
             }
         }
+        None
+    }
+
+    #[inline(never)]
+    fn add_keys(&self, range: usize, keys: &[u32], random: &mut u64) {
+        let (pairs, mut state) = (&self.pairs[range << (self.range_bits - 1)..], *random);
+        let (first, later) = keys.split_at(AHEAD.min(keys.len()));
+        first.iter().for_each(|&key| prefetch(pairs, key as usize / 2));
+        for (&key, &later) in keys.iter().zip(later) {
+            prefetch(pairs, later as usize / 2);
+            raise(pairs, key as usize, &mut state);
+        }
+        keys[later.len()..].iter().for_each(|&key| raise(pairs, key as usize, &mut state));
         *random = state;
     }
 }
@@ -136,8 +216,8 @@ impl Levels for Counts {
     fn levels(&self, fingerprints: &[u64], mut each: impl FnMut(usize, u8)) {
         let pairs = &self.pairs[..];
         for (index, &fingerprint) in fingerprints.iter().enumerate() {
-            let (pair, shift) = counter_of(pairs, fingerprint);
-            each(index, pair.load(Relaxed) >> shift & 15);
+            let counter = counter_of(pairs, fingerprint);
+            each(index, pairs[counter / 2].load(Relaxed) >> (counter % 2 * 4) & 15);
         }
     }
 
@@ -148,8 +228,28 @@ impl Levels for Counts {
     }
 }
 
-/// Returns the byte with a fingerprint's counter, and the counter's first bit.
+/// Returns the index of a fingerprint's counter.
 #[inline(always)]
-fn counter_of(pairs: &[AtomicU8], fingerprint: u64) -> (&AtomicU8, u8) {
-    (&pairs[place(fingerprint, pairs.len())], fingerprint as u8 & 4)
+fn counter_of(pairs: &[AtomicU8], fingerprint: u64) -> usize {
+    place(fingerprint, 2 * pairs.len())
+}
+
+/// Counts one occurrence. No other thread may write to the counter's byte meanwhile.
+#[inline(always)]
+fn raise(pairs: &[AtomicU8], counter: usize, random: &mut u64) {
+    let (pair, shift) = (&pairs[counter / 2], counter % 2 * 4);
+    let old = pair.load(Relaxed);
+    // It stays even, and so below the chance of a sure step.
+    *random = random.wrapping_add(0x9e37_79b9_7f4a_7c16);
+    let rises = *random < CHANCES[usize::from(old >> shift & 15)];
+    pair.store(old + (u8::from(rises) << shift), Relaxed);
+}
+
+/// Returns zeros from the system without touching them, in huge pages.
+fn zeros<T: Clone + Default>(len: usize) -> Result<Vec<T>, TooLarge> {
+    // `vec!` cannot report a failure.
+    Vec::<T>::new().try_reserve_exact(len)?;
+    let zeros = alloc::vec![T::default(); len];
+    advise_huge_pages(&zeros);
+    Ok(zeros)
 }

@@ -28,6 +28,7 @@ mod kept;
 mod plan;
 mod postings;
 mod prefixes;
+mod runs;
 mod set;
 mod shingles;
 mod sieve;
@@ -46,19 +47,25 @@ pub use threshold::{Threshold, ThresholdError};
 pub use crate::memory::TooLarge;
 
 use crate::Scheme;
-use stages::{Addition, Counter, Counts, Kept, Original, Plan, Seeker, Sketcher, Survivors};
+use stages::{Addition, Counts, Kept, Original, Pending, Plan, Seeker, Sketcher, Survivors};
 
 /// The stages, for drivers that spread them over threads, disks or machines. They require this
 /// exact version: nothing here is part of the public interface.
 #[doc(hidden)]
 pub mod stages {
     pub use super::compare::{Comparer, Original, Survivors};
-    pub use super::counts::{Counter, Counts, Levels};
+    pub use super::counts::{Counter, Counts, Levels, Pending};
     pub use super::kept::{Addition, Effort, Kept, Seeker};
     pub use super::plan::Plan;
     pub use super::prefixes::{PrefixSplitter, SubprefixIndex, TokenClass};
     pub use super::sieve::{Sieve, SieveBuffers};
     pub use super::sketch::Sketcher;
+
+    /// Asks for `items[at]` to be brought into the cache. `at` may be out of bounds.
+    #[inline(always)]
+    pub fn prefetch<T>(items: &[T], at: usize) {
+        crate::kernel::prefetch(items, at);
+    }
 }
 
 /// When two texts are similar.
@@ -173,10 +180,12 @@ fn find<'t>(
     let records =
         || all.spellings.iter().map(|it| &all.bytes[it.clone()]).zip(shingles.iter().copied());
 
-    let counts = Counts::new(shingles.iter().copied().map(u64::from).sum(), counter_bytes, false)?;
+    let counts = Counts::new(shingles.iter().copied().map(u64::from).sum(), counter_bytes)?;
     counts.page_tasks().for_each(|task| task());
-    let (mut counter, mut sketcher) = (Counter::default(), Sketcher::default());
-    records().filter(|it| it.1 > 0).for_each(|it| counts.add(plan, it.0, &mut counter));
+    let mut pending = Pending::new(&counts, usize::MAX)?;
+    records().filter(|it| it.1 > 0).for_each(|it| counts.add(plan, it.0, &mut pending, drop));
+    counts.finish(pending, drop);
+    let mut sketcher = Sketcher::default();
     for (spelling, shingles) in records() {
         let mut sketch = Vec::new();
         if shingles > 0 {

@@ -3,6 +3,7 @@
 use alloc::collections::TryReserveError;
 use alloc::vec::Vec;
 
+use super::runs::RunHasher;
 use super::{Rule, TooLarge};
 use crate::seed::mix;
 use crate::words::{Bases, Splitter, Width};
@@ -14,6 +15,9 @@ const MOST_BYTES: usize = u32::MAX as usize;
 /// A shorter string's length is spelt in one byte. For another, this byte comes before four more.
 const LONG: usize = 0xfe;
 
+/// Up to so many bytes are hashed faster without the kernel.
+const SHORT_KEY: usize = 128;
+
 /// A rule with the numbers that all stages share.
 #[derive(Clone, Debug)]
 pub struct Plan {
@@ -21,6 +25,8 @@ pub struct Plan {
     pub(super) scheme: Scheme,
     pub(super) bases: Bases,
     pub(super) width: Width,
+    /// `None` if the shingles are too long for it.
+    pub(super) run_hasher: Option<RunHasher>,
     splitter: Splitter,
 }
 
@@ -39,6 +45,7 @@ impl Plan {
             scheme: scheme.clone(),
             bases: Bases::new(scheme),
             width: Bases::new(scheme).width(rule.ngram.get()),
+            run_hasher: RunHasher::new(scheme, rule.ngram.get()),
             splitter: splitter.with_punctuation(rule.punctuation),
         }
     }
@@ -111,8 +118,11 @@ impl Plan {
     }
 
     /// Returns 64 bits that depend on the fingerprint of some bytes, in another way for each `round`.
+    #[inline]
     pub fn hash(&self, bytes: &[u8], round: u64) -> u64 {
-        mix(self.scheme.bases[0].hash(bytes) ^ mix(round))
+        let base = &self.scheme.bases[0];
+        let fingerprint = if bytes.len() <= SHORT_KEY { base.key(bytes) } else { base.hash(bytes) };
+        mix(fingerprint ^ round.wrapping_mul(0x9e37_79b9_7f4a_7c15))
     }
 
     /// Returns what finds its words.

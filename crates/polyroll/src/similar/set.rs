@@ -4,7 +4,11 @@ use alloc::vec::Vec;
 
 use super::TooLarge;
 use super::plan::Plan;
-use super::shingles::Shingler;
+use super::shingles::{Shingler, high_bits};
+use crate::kernel::prefetch;
+
+/// A slot is asked for so many members before its turn.
+const AHEAD: usize = 12;
 
 /// A shingle in a spelling. Equal shingles have equal tokens.
 #[derive(Clone, Copy, Default)]
@@ -30,6 +34,32 @@ pub(super) struct ShingleSet {
     is_shared: Vec<bool>,
 }
 
+/// Returns the index of the member of `spelling` that is equal to a shingle of `other`, or else the
+/// slot for that shingle.
+#[inline(always)]
+fn find(
+    members: &[Member],
+    slots: &[u32],
+    spelling: &[u8],
+    shingle: Member,
+    other: &[u8],
+) -> Result<usize, usize> {
+    #[inline(never)]
+    fn are_equal(member: Member, spelling: &[u8], shingle: Member, other: &[u8]) -> bool {
+        member.bytes(spelling) == shingle.bytes(other)
+    }
+    let mask = slots.len() - 1;
+    let mut slot = shingle.token as usize & mask;
+    while let Some(index) = (slots[slot] as usize).checked_sub(1) {
+        let member = members[index];
+        if member.token == shingle.token && are_equal(member, spelling, shingle, other) {
+            return Ok(index);
+        }
+        slot = (slot + 1) & mask;
+    }
+    Err(slot)
+}
+
 impl ShingleSet {
     /// Indexes the members, and removes those that repeat an earlier one.
     pub(super) fn index_distinct(&mut self, spelling: &[u8]) -> Result<(), TooLarge> {
@@ -38,43 +68,27 @@ impl ShingleSet {
         let len = match len {
             ..0x200 => 8 * len,
             0x200..0x4000 => 4 * len,
+            0x4000..0x4_0000 => 2 * len,
             _ => len + len / 4,
         };
         let len = len.next_power_of_two();
         self.slots.clear();
         self.slots.try_reserve_exact(len)?;
         self.slots.resize(len, 0);
-        let mut distinct = 0;
-        for index in 0..self.members.len() {
-            let member = self.members[index];
-            if let Err(slot) = self.find(spelling, member.token, || member.bytes(spelling)) {
-                self.members[distinct] = member;
+        let (members, slots, mut distinct) = (&mut self.members[..], &mut self.slots[..], 0);
+        for index in 0..members.len() {
+            if let Some(later) = members.get(index + AHEAD) {
+                prefetch(slots, later.token as usize & (slots.len() - 1));
+            }
+            let member = members[index];
+            if let Err(slot) = find(members, slots, spelling, member, spelling) {
+                members[distinct] = member;
                 distinct += 1;
-                self.slots[slot] = distinct as u32;
+                slots[slot] = distinct as u32;
             }
         }
         self.members.truncate(distinct);
         Ok(())
-    }
-
-    /// Returns the index of a shingle, or else the slot for it.
-    #[inline(always)]
-    fn find<'b>(
-        &self,
-        spelling: &[u8],
-        token: u32,
-        bytes: impl Fn() -> &'b [u8],
-    ) -> Result<usize, usize> {
-        let mask = self.slots.len() - 1;
-        let mut slot = token as usize & mask;
-        while let Some(index) = (self.slots[slot] as usize).checked_sub(1) {
-            let member = self.members[index];
-            if member.token == token && member.bytes(spelling) == bytes() {
-                return Ok(index);
-            }
-            slot = (slot + 1) & mask;
-        }
-        Err(slot)
     }
 
     /// Makes this the set of a spelling's shingles.
@@ -89,7 +103,7 @@ impl ShingleSet {
             let places = shingles.starts.iter().zip(shingles.ends);
             let members = shingles.fingerprints.iter().zip(places);
             let members =
-                members.map(|(&it, (&start, &end))| Member { token: it as u32, start, end });
+                members.map(|(&it, (&start, &end))| Member { token: high_bits(it), start, end });
             self.members.try_reserve(members.len()).map(|()| self.members.extend(members)).is_ok()
         });
         if fits { self.index_distinct(spelling) } else { Err(TooLarge::Memory) }
@@ -105,12 +119,14 @@ impl ShingleSet {
     ) -> u32 {
         self.is_shared.clear();
         self.is_shared.resize(self.members.len(), false);
+        let (members, slots, is_shared) =
+            (&self.members[..], &self.slots[..], &mut self.is_shared[..]);
         shingler.all(plan, other, drop, |shingles| {
             let places = shingles.starts.iter().zip(shingles.ends);
             for (&fingerprint, (&start, &end)) in shingles.fingerprints.iter().zip(places) {
-                let bytes = || &other[start as usize..end as usize];
-                if let Ok(index) = self.find(spelling, fingerprint as u32, bytes) {
-                    self.is_shared[index] = true;
+                let shingle = Member { token: high_bits(fingerprint), start, end };
+                if let Ok(index) = find(members, slots, spelling, shingle, other) {
+                    is_shared[index] = true;
                 }
             }
             true

@@ -1,7 +1,9 @@
 //! The shingles of a spelling.
 
 use super::plan::Plan;
+use super::runs::Runs;
 use crate::field::mul;
+use crate::kernel::prefetch;
 use crate::words::Roll;
 
 /// The bytes of a spelling that are taken at once, so that their counters stay in the cache.
@@ -13,6 +15,12 @@ pub(super) struct Shingles<'a> {
     pub(super) fingerprints: &'a [u64],
     pub(super) starts: &'a [u32],
     pub(super) ends: &'a [u32],
+}
+
+/// Returns the bits of a fingerprint that tell shingles apart in sets and in tokens.
+#[inline(always)]
+pub(super) fn high_bits(fingerprint: u64) -> u32 {
+    (fingerprint >> 29) as u32
 }
 
 /// Returns a part of a spelling that has only shingles of the whole, and among them all that `other`
@@ -38,7 +46,11 @@ pub(super) fn differing_part<'a>(plan: &Plan, spelling: &'a [u8], other: &[u8]) 
 
 /// Buffers that serve one record after another.
 #[derive(Default)]
-pub(super) struct Shingler(Roll);
+pub(super) struct Shingler {
+    runs: Runs,
+    /// For shingles that are too long for `runs`.
+    roll: Roll,
+}
 
 impl Shingler {
     /// Hands `each` all shingles in order, repeats included, until it returns false. Returns whether
@@ -59,27 +71,45 @@ impl Shingler {
                 &one(mul(base.hash(spelling), base.value()), 0, spelling.len());
             return each(Shingles { fingerprints, starts, ends });
         }
-        let (roll, ngram, mut start) = (&mut self.0, plan.width.words, 0);
+        let (Self { runs, roll }, ngram, mut start) = (self, plan.width.words, 0);
         while start < spelling.len() {
-            // Part of a spelling may end within a string.
-            let end =
-                memchr::memchr(b'\n', &spelling[start..]).map_or(spelling.len(), |it| start + it);
-            roll.restart(start);
-            for at in (start..end).step_by(STRETCH) {
-                roll.forget(ngram);
-                let new =
-                    roll.advance(plan.bases, plan.width, spelling, at..end.min(at + STRETCH), soon);
-                if !new.is_empty() {
-                    let starts = &roll.offsets()[new.start - ngram..new.end - ngram];
-                    let ends = &roll.offsets()[new.clone()];
-                    if !each(Shingles { fingerprints: roll.fingerprints(new), starts, ends }) {
+            match plan.run_hasher {
+                Some(_) => runs.restart(start, STRETCH),
+                None => roll.restart(start),
+            }
+            let (mut end, mut goes_on) = (start, true);
+            while goes_on {
+                // Part of a spelling may end within a string.
+                let most = end..spelling.len().min(end + STRETCH);
+                let feed = memchr::memchr(b'\n', &spelling[most.clone()]);
+                let stretch = end..feed.map_or(most.end, |it| end + it);
+                (end, goes_on) = (stretch.end, feed.is_none() && stretch.end < spelling.len());
+                (end + STRETCH..end + 2 * STRETCH)
+                    .step_by(64)
+                    .for_each(|at| prefetch(spelling, at));
+                let (fingerprints, bounds) = match plan.run_hasher {
+                    Some(hasher) => runs.advance(&plan.scheme, hasher, spelling, stretch, soon),
+                    None => {
+                        roll.forget(ngram);
+                        let new = roll.advance(plan.bases, plan.width, spelling, stretch, soon);
+                        let bounds = &roll.offsets()[new.start.saturating_sub(ngram)..];
+                        (roll.fingerprints(new), bounds)
+                    }
+                };
+                if !fingerprints.is_empty() {
+                    let (starts, ends) = (&bounds[..fingerprints.len()], &bounds[ngram..]);
+                    if !each(Shingles { fingerprints, starts, ends }) {
                         return false;
                     }
                 }
             }
             // A string of too few words is one shingle. Its line feed tells it from an n-gram's start.
-            let (fingerprints, starts, ends) = &one(roll.whole(), start, end + 1);
-            if roll.words() < ngram && !each(Shingles { fingerprints, starts, ends }) {
+            let (words, whole) = match plan.run_hasher {
+                Some(_) => (runs.words(), runs.whole()),
+                None => (roll.words(), roll.whole()),
+            };
+            let (fingerprints, starts, ends) = &one(whole, start, end + 1);
+            if words < ngram && !each(Shingles { fingerprints, starts, ends }) {
                 return false;
             }
             start = end + 1;

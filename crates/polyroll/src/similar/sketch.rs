@@ -11,7 +11,7 @@ use super::TooLarge;
 use super::counts::{Levels, UNIQUE};
 use super::plan::Plan;
 use super::set::{Member, ShingleSet};
-use super::shingles::Shingler;
+use super::shingles::{Shingler, Shingles, high_bits};
 
 /// The words of a signature.
 const WORDS: usize = 4;
@@ -92,16 +92,6 @@ impl<'a> Sketch<'a> {
     }
 }
 
-/// Returns the places of a mask's bits.
-#[inline(always)]
-fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
-    (0..mask.count_ones()).map(move |_| {
-        let place = mask.trailing_zeros() as usize;
-        mask &= mask - 1;
-        place
-    })
-}
-
 /// A thread's buffers for sketching.
 #[derive(Default)]
 pub struct Sketcher {
@@ -145,21 +135,19 @@ impl Sketcher {
                 counts.levels(shingles.fingerprints, |_, _| {});
                 return true;
             }
-            // A mask of the common shingles spares a branch for each that cannot be foreseen.
-            for (chunk, fingerprints) in shingles.fingerprints.chunks(64).enumerate() {
-                let (mut levels, mut common) = ([0; 64], 0_u64);
-                counts.levels(fingerprints, |index, level| {
-                    levels[index % 64] = level;
-                    common |= u64::from(level != UNIQUE) << index;
-                });
-                unique += fingerprints.len() as u32 - common.count_ones();
-                members.extend(set_bits(common).map(|index| {
-                    let token =
-                        u32::from(levels[index % 64]) << 28 | fingerprints[index] as u32 >> 4;
-                    let index = 64 * chunk + index;
-                    Member { token, start: shingles.starts[index], end: shingles.ends[index] }
-                }));
-            }
+            // Every shingle is written, and the next replaces a unique one. That spares a branch
+            // that cannot be foreseen.
+            let (Shingles { fingerprints, starts, ends }, first) = (shingles, members.len());
+            members.resize(first + fingerprints.len(), Member::default());
+            let (starts, ends) = (&starts[..fingerprints.len()], &ends[..fingerprints.len()]);
+            let (room, mut common) = (&mut members[first..], 0);
+            counts.levels(fingerprints, |index, level| {
+                let token = u32::from(level) << 28 | high_bits(fingerprints[index]) & u32::MAX >> 4;
+                room[common] = Member { token, start: starts[index], end: ends[index] };
+                common += usize::from(level != UNIQUE);
+            });
+            members.truncate(first + common);
+            unique += (fingerprints.len() - common) as u32;
             L::IN_ORDER || unique <= spare
         });
         Ok((unique <= spare).then_some(unique))

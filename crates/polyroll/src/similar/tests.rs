@@ -1,13 +1,14 @@
 //! The join against brute force, with collisions forced and counters saturated.
 
-use alloc::collections::BTreeSet;
+use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use alloc::{format, vec};
 
 use fastrand::Rng;
 
-use super::stages::{Sieve, SieveBuffers};
+use super::shingles::{Shingler, high_bits};
+use super::stages::{Counter, Counts, Levels, Pending, Sieve, SieveBuffers};
 use super::{Pair, Plan, Rule, Threshold, find};
 use crate::words::tests::schemes;
 
@@ -97,6 +98,121 @@ fn copies_are_those_of_brute_force_under_any_scheme_and_any_counters() {
         }
     }
     assert!(at_threshold > 100, "only {at_threshold} pairs lie at the threshold");
+}
+
+#[test]
+fn shingles_around_the_most_words_of_a_run_give_the_copies_of_brute_force() {
+    for (seed, ngram) in (0..).zip([15, 16, 17, 40]) {
+        let texts = family(&mut Rng::with_seed(seed), 40, 400, [3, 5000][seed as usize % 2]);
+        let wanted = brute_force(&texts, None, ngram, 50);
+        assert!(!wanted.is_empty());
+        for scheme in schemes(seed) {
+            assert_eq!(scheme.similar(&texts, rule(ngram, 50)).unwrap(), wanted, "{ngram} words");
+        }
+    }
+}
+
+/// Returns the fingerprint and the words of each shingle of some strings.
+fn fingerprints(plan: &Plan, strings: &[String]) -> Vec<(u64, String)> {
+    let (mut spelling, mut all) = (Vec::new(), Vec::new());
+    plan.spell(strings.iter().map(String::as_bytes), &mut spelling).unwrap();
+    Shingler::default().all(plan, &spelling, drop, |it| {
+        for ((&fingerprint, &start), &end) in it.fingerprints.iter().zip(it.starts).zip(it.ends) {
+            let words = str::from_utf8(&spelling[start as usize..end as usize]).unwrap();
+            all.push((fingerprint, words.trim_end().into()));
+        }
+        true
+    });
+    all
+}
+
+#[test]
+fn a_fingerprint_depends_on_every_byte_of_its_shingle_and_on_nothing_else() {
+    let mut rng = Rng::with_seed(1);
+    for ngram in [1, 2, 5, 16, 17] {
+        let word = |rng: &mut Rng| {
+            let mut word = vec![b'a'; if rng.u8(..99) == 0 { 2500 } else { rng.usize(1..20) }];
+            let at = rng.usize(..word.len());
+            word[at] += rng.u8(..2);
+            String::from_utf8(word).unwrap()
+        };
+        let words = Vec::from_iter((0..900).map(|_| word(&mut rng)));
+        let (mut by_words, mut known) = (BTreeMap::new(), BTreeMap::new());
+        for _ in 0..200 {
+            let strings = [3, 20, 400].map(|most| {
+                let (start, len) = (rng.usize(..500), rng.usize(1..most));
+                &words[start..start + len]
+            });
+            let wanted = strings.iter().flat_map(|it| it.windows(ngram.min(it.len())));
+            let plan = Plan::new(&schemes(1)[0], rule(ngram, 80));
+            let found = fingerprints(&plan, &strings.map(|it| it.join(" ")));
+            assert!(found.iter().map(|it| it.1.clone()).eq(wanted.map(|it| it.join(" "))));
+            for (fingerprint, words) in found {
+                assert_eq!(*by_words.entry(words.clone()).or_insert(fingerprint), fingerprint);
+                assert_eq!(*known.entry(high_bits(fingerprint)).or_insert(words.clone()), words);
+            }
+        }
+    }
+}
+
+#[test]
+fn only_degenerate_bases_make_shingles_of_two_words_collide() {
+    let word = |is_odd| if is_odd { "b " } else { "a " };
+    let every_order = (0..1 << 16).map(|bits| (0..16).map(move |it| word(bits >> it & 1 == 1)));
+    let thue_morse = |odd| (0..2048_u32).map(move |it| word(it.count_ones() % 2 == odd));
+    let cases = [
+        (16, Vec::from_iter(every_order.map(String::from_iter))),
+        (2048, Vec::from_iter([0, 1].map(thue_morse).map(String::from_iter))),
+    ];
+    for (ngram, strings) in cases {
+        let distinct = |base| {
+            let scheme = crate::Scheme::with_base(base).unwrap();
+            let all = fingerprints(&Plan::new(&scheme, rule(ngram, 80)), &strings);
+            BTreeSet::from_iter(all.iter().map(|it| high_bits(it.0))).len()
+        };
+        for seed in 0..4 {
+            assert!(distinct(crate::Scheme::from_seed(seed).base()) > strings.len() * 999 / 1000);
+        }
+        assert!(
+            [1, crate::MODULUS - 1].iter().all(|&it| distinct(it) <= (strings.len() / 2).min(17))
+        );
+    }
+}
+
+#[test]
+fn no_count_is_lost_however_often_the_pending_keys_are_counted() {
+    let mut rng = Rng::with_seed(1);
+    let texts =
+        (0..300).map(|_| String::from_iter((0..400).map(|_| format!("{} ", rng.u32(..300_000)))));
+    let (texts, plan) = (Vec::from_iter(texts), Plan::new(&schemes(1)[0], rule(1, 80)));
+    let mut occurrences = BTreeMap::new();
+    fingerprints(&plan, &texts).iter().for_each(|it| *occurrences.entry(it.0).or_insert(0) += 1);
+    for (counters, bytes) in
+        [(1 << 20, 0), (1 << 20, 1 << 16), (1_234_567, usize::MAX), (99_999, 9999)]
+    {
+        let counts = Counts::new(counters, usize::MAX).unwrap();
+        let mut at_once = Counts::new(counters, usize::MAX).unwrap();
+        let mut pending = [(); 2].map(|()| Pending::new(&counts, bytes).unwrap());
+        for text in &texts {
+            let mut spelling = Vec::new();
+            plan.spell([text.as_bytes()], &mut spelling).unwrap();
+            counts.add(&plan, &spelling, &mut pending[rng.usize(..2)], drop);
+            Counter::default().fingerprints(&plan, &spelling, |it| {
+                at_once.add_fingerprints(it, &mut Counter::default());
+            });
+        }
+        pending.into_iter().for_each(|it| counts.finish(it, drop));
+        for counts in [counts, at_once] {
+            let mut proven = 0;
+            for (&fingerprint, &count) in &occurrences {
+                counts.levels(&[fingerprint], |_, level| {
+                    assert!(level >= count.min(2), "level {level} for {count}");
+                    proven += usize::from(level == 1);
+                });
+            }
+            assert!(2 * proven > occurrences.values().filter(|&&it| it == 1).count());
+        }
+    }
 }
 
 #[test]

@@ -26,6 +26,7 @@ pub(super) enum Kind {
 }
 
 #[derive(Clone, Copy)]
+#[repr(align(8))]
 pub(super) struct Character {
     /// The character as it is spelt in a word: UTF-8, and so many of its bytes. There are none if its
     /// case folds to more than four.

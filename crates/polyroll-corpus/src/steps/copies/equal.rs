@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use hashbrown::HashTable;
-use polyroll::similar::stages::Plan;
+use polyroll::similar::stages::{Plan, prefetch};
 use polyroll_dataset::decisions::RecordId;
 use polyroll_dataset::runtime::exchange::{Buckets, Outbox, Outboxes};
 use polyroll_dataset::runtime::{Blob, Context, Error, Numbers, Spares, Stage, Store, budget};
@@ -39,7 +39,12 @@ pub(super) fn send(
     let bucket =
         (((plan.hash(member.content, splits) >> 32) * outbox.buckets() as u64) >> 32) as usize;
     if member.most_len() <= SHORT_MEMBER {
-        return outbox.record(bucket, member.most_len()).map(|buffer| member.write(buffer));
+        let buffer = outbox.record(bucket, member.most_len())?;
+        member.write(buffer);
+        // The buffers are too many for the processor to foresee where the next members go.
+        prefetch(buffer, buffer.len() + 64);
+        prefetch(buffer, buffer.len() + 128);
+        return Ok(());
     }
     let mut bytes = Vec::new();
     bytes.try_reserve_exact(member.most_len())?;
@@ -60,6 +65,8 @@ struct Content {
     hash: u64,
     /// The part of [`Contents::bytes`] that starts with the member that is visited first.
     first: Range<usize>,
+    /// Whether more than one member has it.
+    is_repeated: bool,
 }
 
 /// The copies of one record.
@@ -86,7 +93,7 @@ impl Contents {
     fn insert(&mut self, hash: u64, written: &[u8]) -> Result<(), Error> {
         let first = self.store(written)?;
         self.all.try_reserve(1)?;
-        self.all.push(Content { hash, first });
+        self.all.push(Content { hash, first, is_repeated: false });
         self.table.insert_unique(hash, self.all.len() - 1, |&index| self.all[index].hash);
         Ok(())
     }
@@ -108,6 +115,14 @@ impl Contents {
             None => self.all[index].first = self.store(written)?,
         }
         Ok(())
+    }
+
+    /// From now on it finds only the contents that are repeated.
+    fn forget_unique(&mut self) {
+        self.table.clear();
+        for (index, content) in self.all.iter().enumerate().filter(|it| it.1.is_repeated) {
+            self.table.insert_unique(content.hash, index, |&index| self.all[index].hash);
+        }
     }
 
     fn memory_usage(&self) -> usize {
@@ -161,7 +176,10 @@ impl Grouping<'_> {
         let most = if splits < MOST_SPLITS { share.max(LEAST_TABLE_BYTES) } else { usize::MAX };
         match self.choose_kept(blocks, most, contents)? {
             Reading::AllDistinct => Ok(()),
-            Reading::SomeEqual => self.name_copies(blocks, contents, sender),
+            Reading::SomeEqual => {
+                contents.forget_unique();
+                self.name_copies(blocks, contents, sender)
+            }
             Reading::TooMany => {
                 // The contents that were read tell what the whole would take, with room to spare.
                 let size = blocks.iter().map(Blob::len).sum::<usize>();
@@ -215,7 +233,7 @@ impl Grouping<'_> {
             let hash = self.hash(&member);
             match contents.find(hash, member.content) {
                 Some(index) => {
-                    reading = Reading::SomeEqual;
+                    (reading, contents.all[index].is_repeated) = (Reading::SomeEqual, true);
                     if self.precedes(&member, &contents.first(index)) {
                         contents.replace_first(index, written)?;
                     }
@@ -253,8 +271,9 @@ impl Grouping<'_> {
     ) -> Result<(), Error> {
         let (overlap, mut tallies) = (Overlap { shared: 1, all: 1 }, HashMap::new());
         self.read(blocks, |member, _| {
-            let index = contents.find(self.hash(&member), member.content);
-            let index = index.expect("the first reading has noted every content");
+            let Some(index) = contents.find(self.hash(&member), member.content) else {
+                return Ok(true);
+            };
             let first = contents.first(index);
             let is_copy = match self.theirs {
                 Some(_) => self.is_theirs(&first) && !self.is_theirs(&member),

@@ -2,16 +2,20 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
+use std::sync::Mutex;
 
-use polyroll::similar::stages::{Counter, Counts, Original, Sketcher, Survivors};
+use polyroll::similar::stages::{Counts, Original, Pending, Sketcher, Survivors};
 use polyroll_dataset::decisions::RecordId;
-use polyroll_dataset::runtime::{Blob, Context, Error, Side, Stage, budget};
+use polyroll_dataset::runtime::{Blob, Context, Error, Side, Spares, Stage, budget, lock};
 
 use super::findings::{Finding, Identified, Sender};
 use super::keep::{self, Keep, Rank};
 use super::sieving::Remaining;
 use super::spellings::Spellings;
 use super::visit::Visit;
+
+/// Each thread may have so many bytes of pending keys, however few the counters.
+const LEAST_PENDING: usize = 2 << 20;
 
 /// A record that may be similar to another.
 pub(super) struct Survivor {
@@ -137,14 +141,30 @@ fn count(
     remaining: &Remaining,
     allowance: usize,
 ) -> Result<Counts, Error> {
-    let counts = Counts::new(remaining.shingles, allowance, context.lanes.count() > 1)?;
+    let counts = Counts::new(remaining.shingles, allowance)?;
     context.lanes.map(&Vec::from_iter(counts.page_tasks()), |task| {
         task();
         Ok(())
     })?;
-    spellings.map_blocks(context, Stage::Counting, |number, block, counter: &mut Counter| {
-        let records = remaining.of(number, block);
-        records.for_each(|it| counts.add(&spellings.plan, &block[it.spelling], counter));
+    // With as many bytes of keys as of counters, each line of the cache serves several.
+    let threads = context.lanes.count();
+    let bytes = (counts.memory_usage() / threads).max(LEAST_PENDING);
+    let bytes = bytes.min(context.budget.of(budget::OUTBOXES) / threads);
+    let locks = Vec::from_iter((0..counts.ranges()).map(|_| Mutex::new(())));
+    let (spares, lock_range) = (Spares::default(), |range: usize| lock(&locks[range]));
+    spellings.map_blocks(context, Stage::Counting, |number, block, (): &mut ()| {
+        let spare: Option<Pending> = spares.take();
+        let mut pending = spare.map_or_else(|| Pending::new(&counts, bytes), Ok)?;
+        for record in remaining.of(number, block) {
+            counts.add(&spellings.plan, &block[record.spelling], &mut pending, lock_range);
+        }
+        spares.give_back(Some(pending));
+        Ok(())
+    })?;
+    context.lanes.map(&vec![(); threads], |()| {
+        while let Some(pending) = spares.take() {
+            counts.finish(pending, lock_range);
+        }
         Ok(())
     })?;
     Ok(counts)

@@ -187,6 +187,24 @@ fn buckets_that_outgrow_the_budget_give_the_same_copies() {
 }
 
 #[test]
+fn copies_are_found_across_slabs_in_memory_and_on_disk() {
+    let mut rng = Rng::with_seed(1);
+    let mut text =
+        |words| Vec::from_iter((0..words).map(|_| format!("{:x}", rng.u32(..)))).join(" ");
+    // One text is longer than a slab.
+    let mut texts =
+        Vec::from_iter((0..5000).map(|it| text(if it == 1400 { 300_000 } else { 100 })));
+    let wanted = Vec::from_iter((texts.len()..).zip((0..texts.len()).step_by(7)));
+    wanted.iter().for_each(|&(_, kept)| texts.push(format!("a {}", texts[kept])));
+    for (threads, memory) in [(1, None), (3, None), (1, Some(1 << 20)), (1, Some(32 << 20))] {
+        let options = Options { memory, ..Options::default() };
+        let find = || similar::in_memory(&texts, None, &options, &Matching::default());
+        let pairs = on_threads(threads, find).unwrap();
+        assert_eq!(Vec::from_iter(pairs.iter().map(|it| (it.copy, it.kept))), wanted);
+    }
+}
+
+#[test]
 fn findings_come_in_corpus_order_however_little_can_be_sorted_at_once() {
     let records = Vec::from_iter((0..9000).map(|it| RecordId::new(it / 700, it as u64 % 700)));
     let mut shuffled = records.clone();

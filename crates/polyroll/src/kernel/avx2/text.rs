@@ -32,6 +32,11 @@ impl Avx2 {
 
         fn eights(low: __m256i, high: __m256i) -> [u64; 8] { transmute([low, high]) }
 
+        fn add_bytes(numbers: [u32; 8], bytes: u64) -> [u32; 8] {
+            let bytes = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(bytes as i64));
+            transmute(_mm256_add_epi32(transmute::<[u32; 8], __m256i>(numbers), bytes))
+        }
+
         fn squeeze(bytes: u64, mask: u8) -> [u8; 8] {
             let places = _mm_cvtsi64_si128(KEPT[usize::from(mask)] as i64);
             _mm_cvtsi128_si64(_mm_shuffle_epi8(_mm_cvtsi64_si128(bytes as i64), places)).to_le_bytes()
@@ -68,5 +73,10 @@ impl Blocks for Avx2 {
     fn spaces(self, block: &[u8; BLOCK]) -> u64 {
         let [low, high] = self.halves(block);
         self.top_bits([self.between(low, b' ', b' '), self.between(high, b' ', b' ')])
+    }
+
+    #[inline(always)]
+    fn places(self, mask: u8, offsets: [u32; 8]) -> [u32; 8] {
+        self.add_bytes(offsets, KEPT[usize::from(mask)])
     }
 }

@@ -100,18 +100,11 @@ fn spell(step: &CopyStep, task: &mut Task, portion: Portion) -> Result<Spelt, Er
 }
 
 /// Hands `each` the keys of a block as fingerprints, a few at a time.
-fn batches(
-    counts: &Counts,
-    block: &Blob,
-    mut each: impl FnMut(&[u64]) -> Result<(), Error>,
-) -> Result<(), Error> {
-    let (mut fingerprints, prefetch) = ([0; BATCH], counts.prefetcher());
+fn batches(block: &Blob, mut each: impl FnMut(&[u64]) -> Result<(), Error>) -> Result<(), Error> {
+    let mut fingerprints = [0; BATCH];
     bytes(block).as_chunks().0.chunks(BATCH).try_for_each(|keys| {
         for (fingerprint, &key) in fingerprints.iter_mut().zip(keys) {
-            // A counter is chosen by both the highest bits and the lowest.
-            let key = u64::from(u32::from_le_bytes(key));
-            *fingerprint = key << 29 | key << 2 & 4;
-            prefetch(*fingerprint);
+            *fingerprint = u64::from(u32::from_le_bytes(key)) << 29;
         }
         each(&fingerprints[..keys.len()])
     })
@@ -120,11 +113,11 @@ fn batches(
 fn count(_: &CopyStep, task: &mut Task, (): ()) -> Result<(), Error> {
     let (parcels, mut counter) = (task.receive(KEYS)?.parcels, Counter::default());
     let keys = parcels.iter().flatten().map(|block| block.len() as u64 / 4).sum();
-    let counts = Counts::new(keys, task.context.budget.of(budget::SOLE_TABLE), false)?;
+    let mut counts = Counts::new(keys, task.context.budget.of(budget::SOLE_TABLE))?;
     counts.page_tasks().for_each(|task| task());
     for block in parcels.iter().flatten() {
         task.context.meter.check()?;
-        batches(&counts, block, |batch| {
+        batches(block, |batch| {
             counts.add_fingerprints(batch, &mut counter);
             Ok(())
         })?;
@@ -134,7 +127,8 @@ fn count(_: &CopyStep, task: &mut Task, (): ()) -> Result<(), Error> {
     for (group, parcel) in parcels.iter().enumerate() {
         for block in parcel {
             task.context.meter.check()?;
-            batches(&counts, block, |batch| {
+            batches(block, |batch| {
+                batch.iter().copied().for_each(counts.prefetcher());
                 counts.levels(batch, |index, level| levels[index] = level);
                 task.raw(LEVELS)?.push(group, &levels[..batch.len()])
             })?;

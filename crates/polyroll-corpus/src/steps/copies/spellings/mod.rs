@@ -1,6 +1,8 @@
 //! The scan: each record that has shingles is spelt out into a block, in memory or on disk.
 //! One that can be similar only to equal records goes to a bucket of [`equal`] instead.
 
+mod slab;
+
 use std::io::Read;
 use std::ops::Range;
 use std::sync::Mutex;
@@ -21,9 +23,8 @@ use super::findings::Identified;
 use super::keep::{Keep, Keys, Order, Rank};
 use super::large::LargeRecordLock;
 use super::member::Member;
-
-/// A block is closed once it has this many bytes.
-pub(super) const BLOCK: usize = 1 << 20;
+pub(super) use slab::BLOCK;
+use slab::{SLAB, Slab};
 
 /// Of each unit, one record in so many is a mark.
 const MARK_STEP: u64 = 1 << 12;
@@ -138,6 +139,10 @@ pub(super) struct Speller<'a> {
     store: Store,
     /// `None` if all records go into blocks.
     buckets: Option<&'a Outboxes>,
+    /// Those that no unit is using. They may have closed blocks.
+    slabs: Mutex<Vec<Slab>>,
+    /// Whether the budget can spare a slab for each thread. If not, a unit stores all its blocks.
+    shares_slabs: bool,
     buffers: Spares<Vec<u8>>,
     all: Mutex<Spellings>,
 }
@@ -147,7 +152,9 @@ impl<'a> Speller<'a> {
         let (plan, (blocks, totals)) = (step.plan(context), Default::default());
         let all = Mutex::new(Spellings { plan: plan.clone(), blocks, totals });
         let store = context.store(budget::RESULTS);
-        Self { plan, store, buckets, buffers: Spares::default(), all }
+        let shares_slabs = context.budget.of(budget::RESULTS) / context.lanes.count() >= 8 * SLAB;
+        let (slabs, buffers) = Default::default();
+        Self { plan, store, buckets, slabs, shares_slabs, buffers, all }
     }
 
     /// Returns how many records so far have shingles.
@@ -155,8 +162,13 @@ impl<'a> Speller<'a> {
         lock(&self.all).totals.with_shingles()
     }
 
+    fn store(&self, slab: &mut Slab) -> Result<(), Error> {
+        slab.store(&self.store).map(|blocks| lock(&self.all).blocks.extend(blocks))
+    }
+
     pub(super) fn finish(self) -> Spellings {
         let mut all = self.all.into_inner().unwrap_or_else(|it| it.into_inner());
+        all.blocks.extend(lock(&self.slabs).drain(..).flat_map(Slab::into_blocks));
         all.blocks.sort_by_key(|block| block.0);
         all
     }
@@ -164,30 +176,18 @@ impl<'a> Speller<'a> {
 
 impl Scanner for Speller<'_> {
     fn open(&self, unit: Unit) -> Box<dyn Receiver + '_> {
-        let (block, totals) = (self.buffers.take(), Totals::default());
+        let (slab, totals) = (lock(&self.slabs).pop().unwrap_or_default(), Totals::default());
         let outbox = self.buckets.map(Outboxes::take);
-        Box::new(Spelling { speller: self, unit, block, outbox, totals })
+        Box::new(Spelling { speller: self, unit, slab, outbox, totals })
     }
 }
 
 struct Spelling<'a> {
     speller: &'a Speller<'a>,
     unit: Unit,
-    block: Vec<u8>,
+    slab: Slab,
     outbox: Option<Outbox>,
     totals: Totals,
-}
-
-impl Spelling<'_> {
-    fn close(&mut self) -> Result<(), Error> {
-        if !self.block.is_empty() {
-            let blob = self.speller.store.put(&self.block)?;
-            lock(&self.speller.all).blocks.push((self.unit, blob));
-        }
-        self.block.clear();
-        self.block.shrink_to(4 * BLOCK);
-        Ok(())
-    }
 }
 
 impl Receiver for Spelling<'_> {
@@ -195,7 +195,7 @@ impl Receiver for Spelling<'_> {
         let (is_ours, own) = (self.unit.side == Side::Ours, RecordId::new(file, record.number));
         let (plan, totals) = (&self.speller.plan, &mut self.totals);
         let key = is_ours.then(|| totals.keys.note(record.value(), own)).flatten();
-        let (start, block) = (self.block.len(), &mut self.block);
+        let (start, block) = (self.slab.bytes.len(), &mut self.slab.bytes);
         block.resize(start + HEADER, 0);
         let shingles = match record.has_scalars() {
             true => super::scalars::spell(plan, record, block)?,
@@ -232,7 +232,10 @@ impl Receiver for Spelling<'_> {
         }
         totals.records += 1;
         totals.shingles += u64::from(shingles);
-        if block.len() >= BLOCK { self.close() } else { Ok(()) }
+        if self.slab.is_block_full() {
+            self.slab.close_block(self.unit);
+        }
+        if self.slab.is_full() { self.speller.store(&mut self.slab) } else { Ok(()) }
     }
 
     fn stream(&mut self, file: usize, text: &mut dyn Read) -> Result<(), Error> {
@@ -240,18 +243,23 @@ impl Receiver for Spelling<'_> {
             text.read_to_end(whole)?;
             self.record(file, Record::whole(0, whole))?;
             whole.clear();
-            whole.shrink_to(4 * BLOCK);
+            whole.shrink_to(2 * SLAB);
             Ok(())
         })
     }
 
     fn finish(mut self: Box<Self>) -> Result<(), Error> {
-        self.close()?;
+        self.slab.close_block(self.unit);
+        if !self.speller.shares_slabs {
+            self.speller.store(&mut self.slab)?;
+        }
+        // A long record that went to a bucket has left its room behind.
+        self.slab.bytes.shrink_to(2 * SLAB);
         if let Some((buckets, outbox)) = self.speller.buckets.zip(self.outbox) {
             buckets.give_back(outbox);
         }
         lock(&self.speller.all).totals.add(self.totals);
-        self.speller.buffers.give_back(self.block);
+        lock(&self.speller.slabs).push(self.slab);
         Ok(())
     }
 }
