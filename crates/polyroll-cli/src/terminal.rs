@@ -42,6 +42,10 @@ pub(crate) fn json_string(out: &mut impl Write, bytes: &[u8]) -> io::Result<()> 
 
 /// Writes JSON that has no white space between its values, so that it is safe to show.
 pub(crate) fn json(out: &mut impl Write, json: &str) -> io::Result<()> {
+    // A test of all bytes with no early exit becomes vector code.
+    if json.bytes().fold(true, |all, byte| all & (b' '..0x7f).contains(&byte)) {
+        return out.write_all(json.as_bytes());
+    }
     let mut done = 0;
     for (at, c) in json.char_indices().filter(|&(_, c)| needs_escape(c)) {
         write!(out, "{}\\u{:04x}", &json[done..at], u32::from(c))?;
