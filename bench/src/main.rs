@@ -1,5 +1,6 @@
 //! Runs polyroll beside its peers, compares the answers and prints the ratios.
 
+mod catalog;
 mod clean;
 mod contamination;
 mod corpus;
@@ -26,7 +27,7 @@ use harness::Bench;
 
 type Group = fn(&Bench) -> Result<()>;
 
-const GROUPS: [(&str, Group); 16] = [
+const GROUPS: [(&str, Group); 17] = [
     ("fingerprints", fingerprints::run),
     ("repeats", repeats::run),
     ("corpus", corpus::run),
@@ -34,6 +35,7 @@ const GROUPS: [(&str, Group); 16] = [
     ("similar", similar::run),
     ("contamination", contamination::run),
     ("clean", clean::run),
+    ("catalog", catalog::run),
     ("shapes", shapes::run),
     ("gains", gains::run),
     ("threads", threads::run),

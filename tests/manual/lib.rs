@@ -5,6 +5,10 @@
 mod readme {}
 
 #[cfg(doctest)]
+#[doc = include_str!("../../docs/catalog.md")]
+mod catalog {}
+
+#[cfg(doctest)]
 #[doc = include_str!("../../docs/clean.md")]
 mod clean {}
 

@@ -98,6 +98,8 @@ pub(super) struct Writer {
     pub(super) manifest: Option<Manifest>,
     /// Whether the directory was made for it.
     is_new: bool,
+    /// Whether the disk surely has the manifest's name.
+    is_flushed: bool,
     _lock: File,
 }
 
@@ -129,13 +131,14 @@ impl Writer {
             std::thread::sleep(POLL);
         };
         let manifest = read(directory)?.map(|it| it.0);
-        let writer = Self { directory: directory.into(), manifest, is_new, _lock: lock };
+        let mut writer =
+            Self { directory: directory.into(), manifest, is_new, is_flushed: false, _lock: lock };
         writer.sweep().map(|()| writer)
     }
 
     /// Makes this the catalog's manifest, and removes the files that it does not name. All that it names
-    /// must have been flushed.
-    pub(super) fn commit(&mut self, manifest: Manifest) -> Result<(), Error> {
+    /// must have been flushed. After an error the catalog is as it was.
+    pub(super) fn commit(&mut self, manifest: Manifest, meter: &Meter) -> Result<(), Error> {
         let (directory, draft) = (&self.directory, self.directory.join(DRAFT));
         let write = || {
             let mut file = File::create(&draft)?;
@@ -147,17 +150,25 @@ impl Writer {
             flush_directory(&directory.join(".."))?;
         }
         fs::rename(&draft, directory.join(MANIFEST)).map_err(|error| Error::io(&draft, error))?;
-        self.manifest = Some(manifest);
-        self.sweep()
+        (self.manifest, self.is_flushed) = (Some(manifest), false);
+        if let Err(error) = self.sweep() {
+            meter.warn(format!(
+                "the catalog is changed, but the disk may not have all of that yet: {error}"
+            ));
+        }
+        Ok(())
     }
 
-    fn sweep(&self) -> Result<(), Error> {
+    fn sweep(&mut self) -> Result<(), Error> {
         let named = self.manifest.iter().flat_map(Manifest::files).map(|it| it.0.name(it.1));
         let named = HashSet::<_>::from_iter(named);
         let mut idle = names(&self.directory).map_err(|error| Error::io(&self.directory, error))?;
         idle.retain(|name| name == DRAFT || is_ours(name) && !named.contains(name));
         // After a loss of power, an older manifest must not come back and miss its files.
-        flush_directory(&self.directory)?;
+        if !self.is_flushed {
+            flush_directory(&self.directory)?;
+            self.is_flushed = true;
+        }
         let mut paths = idle.iter().map(|name| self.directory.join(name));
         paths.try_for_each(|path| fs::remove_file(&path).map_err(|error| Error::io(&path, error)))
     }

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Mutex;
 
-use polyroll::catalog::{KEY_BITS, Overlap, Shingles, key, line_keys};
+use polyroll::catalog::{KEY_BITS, Overlap, Shingles, counted_lines, key};
 use polyroll_dataset::runtime::{
     Blob, Context, Error, Sorted, Sorter, SorterInput, Spares, Stage, budget, lock,
 };
@@ -110,7 +110,8 @@ impl Indexer<'_> {
             });
         }
         pushed?;
-        line_keys(scheme, record.cuttable_text(), lines);
+        lines.clear();
+        lines.extend(counted_lines(record.cuttable_text()).map(|line| key(scheme, line)));
         lines
             .iter()
             .try_for_each(|&key| line_input.push(Posting::new(key, record.number).pack()))?;
@@ -180,6 +181,8 @@ pub(super) fn build(
     // Each block is read once, so a cache would only take memory.
     let snapshot = Snapshot::of_text(source, manifest.clone(), 0);
     let (parameters, blocks) = (&manifest.parameters, manifest.blocks(batches.clone()));
+    // Opening the files shows that they have so many blocks.
+    snapshot.mode(batches.clone())?;
     let step = limits.chunk_len.div_ceil(parameters.block_len);
     let chunks = blocks.clone().step_by(step).map(|it| it..blocks.end.min(it + step as u64));
     let shares = [budget::TABLES, budget::FURTHER_RESULTS, budget::RESULTS];

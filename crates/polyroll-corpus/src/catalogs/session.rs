@@ -230,7 +230,7 @@ impl Session {
         let mut manifest = self.snapshot.manifest.clone();
         if writer.manifest.is_none() {
             // Text without a manifest then always means damage, and is never swept away.
-            writer.commit(manifest.clone())?;
+            writer.commit(manifest.clone(), &context.meter)?;
         }
         if !job.output.as_os_str().is_empty() {
             job.output =
@@ -248,7 +248,7 @@ impl Session {
         let last = manifest.batches.len() - 1..manifest.batches.len();
         let index = index::build(context, directory, &manifest, last, directory, self.limits)?;
         manifest.indexes.push(index);
-        writer.commit(manifest.clone())?;
+        writer.commit(manifest.clone(), &context.meter)?;
 
         // The batch is there, whatever becomes of the merge.
         if let Err(error) = merge(context, &mut writer, manifest, self.limits)
@@ -290,7 +290,7 @@ fn merge(
     let batches = old[0].batches.start..manifest.batches.len();
     let merged = index::merge(context, &snapshot.with_tables(&writer.directory, &old)?, batches)?;
     manifest.indexes.push(merged);
-    writer.commit(manifest)
+    writer.commit(manifest, &context.meter)
 }
 
 /// Fails unless there is a catalog.

@@ -59,6 +59,10 @@ pub(crate) fn info(path: &Path) -> Result<Info, Error> {
 pub(crate) fn check(context: &Context, path: &Path) -> Result<Info, Error> {
     let (snapshot, _) = Snapshot::open(path, 0)?.ok_or_else(|| directory::missing(path))?;
     let (manifest, meter) = (&snapshot.manifest, &context.meter);
+    // A batch's file has its description, its blocks and their list, and nothing else.
+    context
+        .lanes
+        .map(&Vec::from_iter(manifest.all_batches()), |&it| snapshot.description(it).map(drop))?;
     let blocks = manifest.blocks(manifest.all_batches()).end;
     meter.start(blocks);
     context.lanes.map(&Vec::from_iter((0..blocks).step_by(CHUNK_BLOCKS as usize)), |&first| {
@@ -66,10 +70,6 @@ pub(crate) fn check(context: &Context, path: &Path) -> Result<Info, Error> {
         meter.advance(Stage::Counting, chunk.end - first);
         meter.check().and_then(|()| chunk.try_for_each(|it| reader.block(it).map(drop)))
     })?;
-    // With the blocks, their list and the description, every page of a batch has been read.
-    context
-        .lanes
-        .map(&Vec::from_iter(manifest.all_batches()), |&it| snapshot.description(it).map(drop))?;
     let tables = Vec::from_iter(snapshot.tables.iter().flatten());
     context.lanes.map(&tables, |table| check_table(context, table))?;
     Ok(Info::of(manifest))
@@ -105,7 +105,7 @@ pub(crate) fn undo(context: &Context, path: &Path) -> Result<Batch, Error> {
             others,
         )?);
     }
-    writer.commit(manifest)?;
+    writer.commit(manifest, &context.meter)?;
     Ok(Batch { files, records: batch.records.end - batch.records.start, bytes: batch.bytes })
 }
 
@@ -125,5 +125,5 @@ pub(super) fn rebuild_locked(
     let (directory, all) = (&writer.directory, manifest.all_batches());
     manifest.indexes = vec![index::build(context, directory, &manifest, all, directory, limits)?];
     manifest.words = polyroll::catalog::words_version();
-    writer.commit(manifest)
+    writer.commit(manifest, &context.meter)
 }

@@ -195,8 +195,8 @@ def clean(
         min_remaining: A record that has lost text is dropped if it has fewer bytes left, white
             space at the ends aside: 50 by default.
         catalog: A `Catalog` or its path. Its records count as kept, and as earlier than all others.
-            With `output`, the records that are no leaks and no copies are then added to it. Without,
-            it is not changed.
+            With `output`, the records that are no leaks and no copies are then added to it.
+            Without, it is not changed.
         log: A function that is given a `LogEntry` for each record that is dropped or cut, in order,
             once the work is done. Or with `output`, a file that gets a line of JSON for each.
         aligned: In a list or a column, leaves a missing value where a document is dropped.

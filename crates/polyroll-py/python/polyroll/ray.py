@@ -295,7 +295,9 @@ def clean(
     """
     check_options(options, FileCleanOptions)
     if options.get("catalog") is not None:
-        raise ValueError("`catalog` does not work on a cluster yet: use `polyroll.clean` for a batch")
+        raise ValueError(
+            "`catalog` does not work on a cluster yet: use `polyroll.clean` for a batch"
+        )
     _records.check_writing(output, force, {**options, "log": log})
     keywords = _clean.keywords({**options, "log": log}, benchmarks is not None)
     theirs = None if benchmarks is None else as_paths(benchmarks, "`benchmarks`")

@@ -9,7 +9,6 @@ mod shingles;
 
 use alloc::format;
 use alloc::string::String;
-use alloc::vec::Vec;
 
 pub use anchors::{Anchor, Anchorer};
 pub use overlap::Overlap;
@@ -33,14 +32,6 @@ pub fn key(scheme: &Scheme, bytes: &[u8]) -> u64 {
 #[inline]
 pub fn counted_lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     lines(text).map(|range| &text[range]).filter(|line| !is_neutral(line))
-}
-
-/// Replaces `keys` with the distinct keys of those lines, in order.
-pub fn line_keys(scheme: &Scheme, text: &[u8], keys: &mut Vec<u64>) {
-    keys.clear();
-    keys.extend(counted_lines(text).map(|line| key(scheme, line)));
-    keys.sort_unstable();
-    keys.dedup();
 }
 
 /// Names all that words and lines depend on: a number that grows whenever their rules change, and the

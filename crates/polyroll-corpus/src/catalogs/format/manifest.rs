@@ -9,6 +9,7 @@ use polyroll::similar::Rule;
 use polyroll::{Scheme, WideScheme};
 use polyroll_dataset::runtime::Error;
 
+use super::block::LIST_ENTRY;
 use super::damaged;
 use super::numbers::{Decoder, put, put_bytes};
 use super::pages::FileEntry;
@@ -178,6 +179,10 @@ impl Manifest {
                 range.start = std::mem::replace(end, range.end);
                 (range.start..MOST_NUMBERS).contains(&range.end).then_some(())?;
             }
+            let Batch { file, blocks, block_list, description, .. } = &*batch;
+            let listed = (blocks.end - blocks.start) * LIST_ENTRY as u64;
+            let fits = description.start <= description.end && description.end <= file.len();
+            (fits && block_list + listed == description.start).then_some(())?;
         }
         let mut indexes = rest.list(|rest| {
             let batches = 0..rest.number()?;

@@ -2,8 +2,9 @@
 
 use std::ops::RangeInclusive;
 
+use polyroll::Scheme;
 use polyroll::boilerplate::stages::{self, LineCounter};
-use polyroll::catalog::{counted_lines, key, line_keys};
+use polyroll::catalog::{counted_lines, key};
 use polyroll_dataset::format::Record;
 use polyroll_dataset::runtime::{Blob, Error, Side, Sorter, SorterInput, Stage, budget};
 use polyroll_dataset::{Pass, Receiver, Scanner, Scope, Unit};
@@ -14,36 +15,33 @@ use crate::catalogs::reader::StoredRecord;
 use crate::steps::Records;
 use crate::steps::boilerplate::{EarlierLines, PIECE_BYTES, SendLines};
 
-/// Sorts the key of each line, once for each record that has it.
+/// Sorts the key of each line with its rough key, once for each record that has it.
 struct KeySorter<'a> {
-    history: History<'a>,
+    /// Of the catalog, and of the job.
+    schemes: [&'a Scheme; 2],
     sorter: Sorter,
 }
 
 struct SortingKeys<'a> {
-    history: History<'a>,
+    schemes: [&'a Scheme; 2],
     input: SorterInput<'a>,
-    keys: Vec<u64>,
+    items: Vec<u128>,
 }
 
 impl Scanner for KeySorter<'_> {
     fn open(&self, _: Unit) -> Box<dyn Receiver + '_> {
-        Box::new(SortingKeys {
-            history: self.history,
-            input: self.sorter.input(),
-            keys: Vec::new(),
-        })
+        Box::new(SortingKeys { schemes: self.schemes, input: self.sorter.input(), items: vec![] })
     }
 }
 
 impl Receiver for SortingKeys<'_> {
     fn record(&mut self, _: usize, record: Record) -> Result<(), Error> {
-        line_keys(
-            &self.history.snapshot.manifest.parameters.scheme,
-            record.string(0),
-            &mut self.keys,
-        );
-        self.keys.iter().try_for_each(|&key| self.input.push(item(key, 0)))
+        let [stored, own] = self.schemes;
+        let keys = |line| item(key(stored, line), (stages::rough_key(own, line) as u32).into());
+        self.items.extend(counted_lines(record.string(0)).map(keys));
+        self.items.sort_unstable();
+        self.items.dedup();
+        self.items.drain(..).try_for_each(|item| self.input.push(item))
     }
 
     fn finish(self: Box<Self>) -> Result<(), Error> {
@@ -56,38 +54,37 @@ impl EarlierLines for History<'_> {
         &self,
         job: Records,
         counts: RangeInclusive<u32>,
+        mark: &mut dyn FnMut(u32) -> Result<(), Error>,
         send: SendLines,
     ) -> Result<(), Error> {
         let (context, (least, most)) = (&job.dataset.context, counts.into_inner());
-        let keys = KeySorter { history: *self, sorter: Sorter::new(context, budget::RESULTS) };
+        let scheme = &self.snapshot.manifest.parameters.scheme;
+        let sorter = Sorter::new(context, budget::RESULTS);
+        let keys = KeySorter { schemes: [scheme, &context.scheme], sorter };
         job.scan(Side::Ours, &Pass::new(job.dataset.settings(), Scope::SingleStrings), &keys)?;
         let mut keys = keys.sorter.finish(context)?;
 
         // Each wanted line is sought in the first records that have its key.
         let (wanted, mut reader) = (Sorter::new(context, budget::RESULTS), self.snapshot.reader());
         let (mut input, mut records, mut steps) = (wanted.input(), Vec::new(), 0);
+        let mut rough_keys = Vec::new();
         while let Some(first) = next_item(context, &mut keys, &mut steps)? {
-            let mut ours = 1;
-            while keys.pop_if(|next| next == first)?.is_some() {
+            let (key, mut ours) = (high(first), 1);
+            rough_keys.clear();
+            rough_keys.push(first as u32);
+            while let Some(next) = keys.pop_if(|next| high(next) == key)? {
+                rough_keys.extend(Some(next as u32).filter(|it| rough_keys.last() != Some(it)));
                 ours += 1;
             }
-            reader.values(
-                Kind::Lines,
-                high(first),
-                0..self.records,
-                most as usize,
-                &mut records,
-            )?;
-            if ours + records.len() > least as usize {
-                records
-                    .iter()
-                    .try_for_each(|&record| input.push(item(record, high(first).into())))?;
+            reader.values(Kind::Lines, key, 0..self.records, most as usize, &mut records)?;
+            if !records.is_empty() && ours + records.len() > least as usize {
+                rough_keys.iter().try_for_each(|&rough| mark(rough))?;
+                records.iter().try_for_each(|&record| input.push(item(record, key.into())))?;
             }
         }
         drop((input, reader, keys));
 
         let tasks = into_tasks(context, wanted.finish(context)?)?;
-        let scheme = &self.snapshot.manifest.parameters.scheme;
         context.meter.start(tasks.len() as u64);
         let count = |task: &Blob| {
             context.meter.check()?;

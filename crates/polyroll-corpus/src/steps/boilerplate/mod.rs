@@ -21,7 +21,7 @@ use std::num::NonZeroU32;
 use std::ops::RangeInclusive;
 
 use polyroll::boilerplate::KeptLines;
-use polyroll::boilerplate::stages::{LineCounter, rough_key};
+use polyroll::boilerplate::stages::LineCounter;
 use polyroll_dataset::decisions::Decisions;
 use polyroll_dataset::runtime::exchange::Outboxes;
 use polyroll_dataset::runtime::{Context, Error, Side, Stage, budget};
@@ -46,13 +46,15 @@ pub(crate) type SendLines<'a> = &'a (dyn Fn(&LineCounter) -> Result<(), Error> +
 
 /// Records that come before the whole corpus, and are not read through.
 pub(crate) trait EarlierLines: Sync {
-    /// Sends those lines of these records that a value of K among the `counts` could make common in the
-    /// `job`. A line's counts add up to the greatest K at least, or else to all that have it; but for
-    /// what [`recount`](Self::recount) mends.
+    /// Finds the lines of the `job` that these records could make common, for a value of K among the
+    /// `counts`. It `mark`s each by the low bits of its rough key, and `send`s those that it finds here. A
+    /// line's counts add up to the greatest K at least, or else to all records that have it; but for what
+    /// [`recount`](Self::recount) mends.
     fn count(
         &self,
         job: Records,
         counts: RangeInclusive<u32>,
+        mark: &mut dyn FnMut(u32) -> Result<(), Error>,
         send: SendLines,
     ) -> Result<(), Error>;
 
@@ -100,11 +102,12 @@ impl BoilerplateStep {
         let lines = Outboxes::new(context, buckets, budget::FURTHER_RESULTS);
         let most = others.iter().fold(self.earlier, |a, &b| a.max(b)).get();
         if let Some(before) = before {
-            before.count(records, least.get()..=most, &|counter| {
-                let mut keys = counter.iter().map(|it| rough_key(&context.scheme, it.1) as u32);
-                frequent
-                    .with(|outbox| keys.try_for_each(|key| outbox.push(0, &key.to_le_bytes())))?;
+            let send = |counter: &LineCounter| {
                 lines.with(|outbox| line_counts::send(counter, Origin::default(), outbox))
+            };
+            frequent.with(|outbox| {
+                let mut mark = |key: u32| outbox.push(0, &key.to_le_bytes());
+                before.count(records, least.get()..=most, &mut mark, &send)
             })?;
         }
         let frequent = FrequentKeys::new(context, &frequent.finish()?[0])?;

@@ -109,7 +109,11 @@ fn random_batches_give_the_outputs_and_the_log_of_one_run() {
                 catalog.rebuild(&options).unwrap();
             }
         }
-        assert_eq!(lines, log(&whole), "seed {seed}");
+        assert_eq!(lines.len(), log(&whole).len(), "seed {seed}");
+        lines
+            .iter()
+            .zip(log(&whole))
+            .for_each(|(own, wanted)| assert_eq!(*own, wanted, "seed {seed}"));
 
         // Known files give what they gave, in any company and in any order.
         let mut some = Vec::from_iter(files.iter().filter(|_| rng.u8(..4) > 0).cloned());
