@@ -9,6 +9,7 @@ pub(crate) mod archive;
 mod chunker;
 mod compression;
 mod compressor;
+mod deflate;
 mod encoding;
 mod file;
 pub mod fold;
