@@ -69,6 +69,11 @@ pub fn for_grid_table(rows: usize, cols: usize, channels: usize) -> u64 {
     rows.saturating_mul(cols).saturating_add(2 * (rows + cols * (1 + channels))).saturating_mul(8)
 }
 
+/// Asks for all pages of memory that is about to be filled, which is quicker than a fault for each.
+pub fn populate<T>(memory: &mut [T]) {
+    crate::kernel::populate(memory);
+}
+
 /// The bytes that [`probe`] could not have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shortage(u64);

@@ -253,7 +253,7 @@ impl<'a> Dataset<'a> {
         let mut batches: Vec<Range<usize>> = Vec::new();
         let mut room = 0_u64;
         for file in self.of(side) {
-            let size = self.files[file].size().filter(|&size| size < UNIT_BYTES as u64);
+            let size = self.files[file].likely_text_size().filter(|&size| size < UNIT_BYTES as u64);
             let archive = |file: usize| self.files[file].entry.archive().map(Arc::as_ptr);
             match batches.last_mut() {
                 Some(batch)

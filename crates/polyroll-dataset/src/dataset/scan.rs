@@ -8,7 +8,7 @@ use super::{Dataset, Manifest, Pass, Scope, Settings, Unit};
 use crate::decisions::{DecisionReader, Decisions, RecordId};
 use crate::format::{self, Buffers, Content, Layout, Part, Plain, Reader, Record, Remark, Visitor};
 use crate::io::{Compress, Compression, InputFile, Rereading, without_compression};
-use crate::runtime::{Error, Flag, Side, Stage, message, pipeline};
+use crate::runtime::{Error, Flag, Side, Spares, Stage, message, pipeline};
 
 /// About the bytes of a unit.
 pub const UNIT_BYTES: usize = 4 << 20;
@@ -152,11 +152,12 @@ impl Dataset<'_> {
         if runs.len() < lanes.count() {
             runs = batches.chunks(1).collect();
         }
+        let buffers = &Spares::default();
         let manifests = lanes.map(&runs, |run| {
             let mut manifests = Vec::new();
             for batch in *run {
                 let earlier = earlier.read_from(RecordId::new(batch.start, 0));
-                let scan = BatchScan { dataset: self, pass, earlier, buffers: Buffers::default() };
+                let scan = BatchScan { dataset: self, pass, earlier, buffers };
                 manifests.extend(scan.run(batch.clone(), scanner)?);
                 if batch.end == self.files.len() || !continues(batch.end) {
                     sequential(batch.start).inspect(|archive| archive.release());
@@ -177,7 +178,8 @@ struct BatchScan<'a> {
     dataset: &'a Dataset<'a>,
     pass: &'a Pass,
     earlier: DecisionReader<'a>,
-    buffers: Buffers,
+    /// They serve all files of the pass, since fresh pages take longer than reading into them.
+    buffers: &'a Spares<Buffers>,
 }
 
 impl<'a> BatchScan<'a> {
@@ -311,19 +313,32 @@ impl<'a> BatchScan<'a> {
                     reading.labeller.map(Labeller::finish).transpose()?.unwrap_or_default();
                 Ok::<_, Error>(Manifest { labels, ..reading.learnt })
             };
+        let spares = self.buffers;
+        let give_back = |buffers: &mut Buffers| {
+            let buffers = std::mem::take(buffers);
+            if buffers.capacity() <= 2 * UNIT_BYTES {
+                spares.give_back(buffers);
+            }
+        };
         match route {
             Route::Shared(receiver) => {
-                while let Some(part) = reader.next(UNIT_BYTES, &mut self.buffers)? {
-                    manifest.append(read(&*part, &dropped(&*part)?, &mut self.buffers, receiver)?);
+                let mut buffers = spares.take();
+                while let Some(part) = reader.next(UNIT_BYTES, &mut buffers)? {
+                    manifest.append(read(&*part, &dropped(&*part)?, &mut buffers, receiver)?);
                 }
+                give_back(&mut buffers);
             }
             Route::Own(scanner) => {
                 let mut numbers = 0..;
                 pipeline::run(
                     || dataset.context.lanes.allowance(),
                     &mut |slot: &mut Slot| {
+                        slot.buffers = spares.take();
                         slot.part = numbers.next().zip(reader.next(UNIT_BYTES, &mut slot.buffers)?);
-                        let Some((_, part)) = &slot.part else { return Ok(None) };
+                        let Some((_, part)) = &slot.part else {
+                            give_back(&mut slot.buffers);
+                            return Ok(None);
+                        };
                         slot.dropped = dropped(&**part)?;
                         Ok(Some(part.weight()))
                     },
@@ -332,6 +347,8 @@ impl<'a> BatchScan<'a> {
                         let mut receiver = scanner.open(dataset.unit(file, number));
                         slot.learnt =
                             Some(read(&*part, &slot.dropped, &mut slot.buffers, &mut *receiver)?);
+                        drop(part);
+                        give_back(&mut slot.buffers);
                         receiver.finish()
                     },
                     [&mut |slot: &mut Slot| {

@@ -54,6 +54,8 @@ pub(super) fn slices(file: &InputFile, count: u64) -> Result<Vec<Slice>, Error> 
 struct Lines;
 
 impl Splitter for Lines {
+    const GIVES_LINES: bool = true;
+
     #[inline]
     fn next(&mut self, bytes: &[u8], ended: bool) -> Result<Piece, Error> {
         let Some(line) = first_line(bytes, b'\n', ended) else { return Ok(Piece::Unfinished) };

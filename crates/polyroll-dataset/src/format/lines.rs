@@ -27,6 +27,8 @@ pub(super) fn open<'a>(request: Request<'a>, bytes: Unpacked<'a>) -> Result<Atte
 struct Lines;
 
 impl Splitter for Lines {
+    const GIVES_LINES: bool = true;
+
     fn next(&mut self, bytes: &[u8], ended: bool) -> Result<Piece, Error> {
         Ok(first_line(bytes, b'\n', ended)
             .map_or(Piece::Unfinished, |line| Piece::Record(line.len())))

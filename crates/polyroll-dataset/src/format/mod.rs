@@ -146,6 +146,13 @@ pub(crate) struct Buffers {
     parsed: record::Parsed,
 }
 
+impl Buffers {
+    /// Returns about the bytes of the largest part or record that they have held.
+    pub(crate) fn capacity(&self) -> usize {
+        self.bytes.capacity().max(self.parsed.tree.capacity())
+    }
+}
+
 /// An open file of records.
 pub(crate) trait Reader<'a>: Send {
     /// Takes the next records, of about `size` bytes. It does just the work that must be in order.

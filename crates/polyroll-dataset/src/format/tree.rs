@@ -118,6 +118,11 @@ impl Tree {
         (self.open, self.used) = (ROOT, 0);
     }
 
+    /// Returns the bytes that it has taken for text and for nodes.
+    pub(super) fn capacity(&self) -> usize {
+        self.text.capacity() + self.nodes.capacity() * size_of::<Node>()
+    }
+
     /// Returns `len` free bytes, of which [`commit`](Self::commit) then takes the first few.
     #[inline]
     pub(super) fn spare(&mut self, len: usize) -> Result<&mut [u8], Error> {

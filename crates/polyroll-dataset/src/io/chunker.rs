@@ -121,6 +121,7 @@ pub fn space(buffer: &mut Vec<u8>, at: usize, len: usize) -> Result<&mut [u8], E
             // Doubling could take twice the memory that the longest record needs.
             buffer.try_reserve_exact(missing + at / 8)?;
         }
+        polyroll::memory::populate(&mut buffer.spare_capacity_mut()[..missing]);
         buffer.resize(at + len, 0);
     }
     Ok(&mut buffer[at..at + len])

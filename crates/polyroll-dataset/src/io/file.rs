@@ -12,11 +12,15 @@ use serde::{Deserialize, Serialize};
 use super::reader::decoder_size;
 use super::storage::Seekable;
 use super::walk::Origin;
-use super::{Compression, ListedFile, Table, Unpacked};
+use super::{Compression, ListedFile, Table, Unpacked, without_compression};
 use crate::runtime::{Context, Error, ErrorKind, ScratchFile, Stage, lock};
 
 /// The most bytes read between two looks at the monitor.
 const MAX_READ: usize = 4 << 20;
+
+/// How many times smaller text is taken to get when it is compressed. That is more than usual, since
+/// a batch that is too small costs little, and one that is too large leaves the other threads idle.
+const RATIO: u64 = 8;
 
 /// So much of a pipe is kept in memory while its format is told, if no more of it need be kept.
 const PIPE_HEAD: usize = 4 << 20;
@@ -79,6 +83,13 @@ impl InputFile<'_> {
     pub(crate) fn size(&self) -> Option<u64> {
         let of_list = || Some(self.list?.iter().map(|text| text.len() as u64).sum());
         self.entry.version().map(|it| it.size).or(self.table().map(Table::size)).or_else(of_list)
+    }
+
+    /// Guesses by its name how much text it holds, so that work can be shared out evenly.
+    pub(crate) fn likely_text_size(&self) -> Option<u64> {
+        let name = self.path().as_os_str().as_encoded_bytes();
+        let ratio = if without_compression(name).len() < name.len() { RATIO } else { 1 };
+        self.size().map(|size| size.saturating_mul(ratio))
     }
 
     /// Returns the table that stands in its place, and has no raw bytes.

@@ -39,6 +39,9 @@ pub(super) enum Piece {
 }
 
 pub(super) trait Splitter: Send {
+    /// Whether each piece is one line, so that the lines need not be counted again.
+    const GIVES_LINES: bool = false;
+
     /// Finds the next piece. If the text has `ended`, `bytes` are all that is left of it.
     fn next(&mut self, bytes: &[u8], ended: bool) -> Result<Piece, Error>;
 

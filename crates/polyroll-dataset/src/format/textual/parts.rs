@@ -63,6 +63,7 @@ impl<'a, P: Splitter> Parts<'a, P> {
         let Self { text, splitter, lines: lines_before, .. } = self;
         let Buffers { bytes, records, .. } = buffers;
         records.clear();
+        let mut pieces = 0;
         let len = text.fill(bytes, size..=size, |bytes, ended| {
             let mut at = 0;
             let located = |error: Error, at| error.on_line(*lines_before + 1 + lines(&bytes[..at]));
@@ -94,13 +95,17 @@ impl<'a, P: Splitter> Parts<'a, P> {
                     }
                     _ => {}
                 }
-                at += len;
+                (at, pieces) = (at + len, pieces + 1);
             }
             Ok(Cut::At(at))
         })?;
         let records = self.records..self.records + records.len() as u64;
         let extent = Extent { records, lines_before: self.lines, len };
-        (self.records, self.lines) = (extent.records.end, self.lines + lines(&bytes[..len]));
+        self.records = extent.records.end;
+        self.lines += match bytes[..len] {
+            [.., b'\n'] if P::GIVES_LINES => pieces,
+            _ => lines(&bytes[..len]),
+        };
         Ok((len > 0).then_some(extent))
     }
 }
