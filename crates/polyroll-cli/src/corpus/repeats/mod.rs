@@ -3,12 +3,12 @@
 mod page;
 mod text;
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::Result;
 use polyroll_corpus::report::Detail;
-use polyroll_corpus::{Record, Repeats, Span};
+use polyroll_corpus::{Labels, Record, Span};
 
 use super::dataset::unwrap_closed_pipe;
 use super::json::{self, Opening};
@@ -63,27 +63,29 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
         }
     }
     if global.json {
-        print_spans(&repeats, &mut out).map_err(unwrap_closed_pipe)?;
+        repeats.write_spans(print_span, &mut out).map_err(unwrap_closed_pipe)?;
     }
     out.flush()?;
     Ok(Status::Success)
 }
 
-fn print_spans(repeats: &Repeats, out: &mut impl Write) -> Result<(), polyroll_corpus::Error> {
-    let (mut ours, mut theirs) = (Opening::default(), Opening::default());
-    repeats.for_each_labelled_span(|Span { path, record, start, end, source, .. }, labels| {
-        ours.write(path, record, out)?;
-        json::id(labels.id, out)?;
-        json::field(labels.field, out)?;
-        json::number(b",\"start\":", start, out)?;
-        json::number(b",\"end\":", end, out)?;
-        if let Some(Record { path, record, .. }) = source {
-            out.write_all(b",\"source\":")?;
-            theirs.write(path, record, out)?;
-            json::id(labels.source_id, out)?;
-            json::field(labels.source_field, out)?;
-            out.write_all(b"}")?;
-        }
-        out.write_all(b"}\n")
-    })
+fn print_span<'a>(
+    [ours, theirs]: &mut [Opening<'a>; 2],
+    Span { path, record, start, end, source, .. }: Span<'a>,
+    labels: Labels<'_>,
+    out: &mut Vec<u8>,
+) -> io::Result<()> {
+    ours.write(path, record, out)?;
+    json::id(labels.id, out)?;
+    json::field(labels.field, out)?;
+    json::number(b",\"start\":", start, out)?;
+    json::number(b",\"end\":", end, out)?;
+    if let Some(Record { path, record, .. }) = source {
+        out.write_all(b",\"source\":")?;
+        theirs.write(path, record, out)?;
+        json::id(labels.source_id, out)?;
+        json::field(labels.source_field, out)?;
+        out.write_all(b"}")?;
+    }
+    out.write_all(b"}\n")
 }

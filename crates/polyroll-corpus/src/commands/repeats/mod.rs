@@ -5,15 +5,15 @@ pub mod report;
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
-use polyroll_dataset::Label;
 use polyroll_dataset::io::Rereading;
-use polyroll_dataset::runtime::{Error, Side};
+use polyroll_dataset::runtime::{Error, Side, pipeline};
+use polyroll_dataset::{DocumentId, Label, Scanned};
 
 use super::Record;
 use super::row::Row;
 use crate::options::Options;
 use crate::steps::Records;
-use crate::steps::passages::search::Searched;
+use crate::steps::passages::search::{LocatedSpan, Searched};
 use report::{Detail, Report};
 
 /// Finds every span of the files under `paths`, among which `-` is standard input.
@@ -89,6 +89,53 @@ pub struct Labels<'a> {
     pub source_id: Option<&'a str>,
 }
 
+/// The spans that one thread formats at a time, and about the bytes that they then take.
+const PAGE_SPANS: usize = 1024;
+const PAGE_BYTES: u64 = 256 * PAGE_SPANS as u64;
+
+/// Some spans on their way to the output.
+#[derive(Default)]
+struct Page {
+    spans: Vec<LocatedSpan>,
+    text: Vec<u8>,
+}
+
+/// Looks up what spans go by, and remembers that for the latest document.
+#[derive(Default)]
+struct Labeller {
+    document: Option<DocumentId>,
+    ours: Label,
+    theirs: Label,
+}
+
+impl Labeller {
+    #[inline]
+    fn label<'a>(
+        &mut self,
+        scanned: &'a Scanned,
+        span: &LocatedSpan,
+    ) -> Result<(Span<'a>, Labels<'_>), Error> {
+        let Self { document, ours, theirs } = self;
+        if document.replace(span.document) != Some(span.document) {
+            scanned.label(span.document, ours)?;
+        }
+        let mut source = None;
+        if let Some(document) = span.source {
+            scanned.label(document, theirs)?;
+            source = Some(Record::new(scanned, scanned.locate(document)?.0));
+        }
+        let labels = Labels {
+            field: ours.field(),
+            id: ours.id(),
+            source_field: theirs.field(),
+            source_id: theirs.id(),
+        };
+        let (Record { path, record }, string) = (Record::new(scanned, span.record), span.string);
+        let (start, end) = (span.range.start, span.range.end);
+        Ok((Span { path, record, string, start, end, source }, labels))
+    }
+}
+
 impl Repeats {
     /// Calls `each` for every span in corpus order, and stops at its first error.
     ///
@@ -123,34 +170,10 @@ impl Repeats {
         mut each: impl FnMut(Span<'a>, Labels<'_>) -> io::Result<()>,
     ) -> Result<(), Error> {
         let (searched, scanned) = (&self.searched, &self.searched.scanned);
-        let (mut ours, mut theirs, mut labelled) = (Label::default(), Label::default(), None);
-        let mut refusal = None;
+        let (mut labeller, mut refusal) = (Labeller::default(), None);
         let result = scanned.batches.iter().try_for_each(|batch| {
             searched.for_each_span(batch, &mut |span| {
-                if labelled.replace(span.document) != Some(span.document) {
-                    scanned.label(span.document, &mut ours)?;
-                }
-                let mut source = None;
-                if let Some(document) = span.source {
-                    scanned.label(document, &mut theirs)?;
-                    source = Some(Record::new(scanned, scanned.locate(document)?.0));
-                }
-                let labels = Labels {
-                    field: ours.field(),
-                    id: ours.id(),
-                    source_field: theirs.field(),
-                    source_id: theirs.id(),
-                };
-                let (Record { path, record }, string) =
-                    (Record::new(scanned, span.record), span.string);
-                let span = Span {
-                    path,
-                    record,
-                    string,
-                    start: span.range.start,
-                    end: span.range.end,
-                    source,
-                };
+                let (span, labels) = labeller.label(scanned, &span)?;
                 // The caller's error is kept apart, so that no input gets the blame for it.
                 each(span, labels).map_err(|error| {
                     refusal = Some(error);
@@ -159,6 +182,49 @@ impl Repeats {
             })
         });
         refusal.map_or(result, |error| Err(error.into()))
+    }
+
+    /// Writes every span in corpus order, as `format` appends it, which runs on the current rayon
+    /// pool with a fresh state for each stretch of spans. It serves the command, and is no part of the public
+    /// interface.
+    #[doc(hidden)]
+    pub fn write_spans<'a, S: Default>(
+        &'a self,
+        format: impl Fn(&mut S, Span<'a>, Labels<'_>, &mut Vec<u8>) -> io::Result<()> + Sync,
+        out: &mut (dyn io::Write + Send),
+    ) -> Result<(), Error> {
+        let (searched, scanned) = (&self.searched, &self.searched.scanned);
+        // Folded offsets come only as the files are read again.
+        if searched.fold.any() {
+            let (mut state, mut text) = (S::default(), Vec::new());
+            return self.for_each_labelled_span(|span, labels| {
+                text.clear();
+                format(&mut state, span, labels, &mut text).and_then(|()| out.write_all(&text))
+            });
+        }
+        let mut spans =
+            searched.folded_spans(scanned.numbering.units(&scanned.dataset.of(Side::Ours)));
+        pipeline::run(
+            || scanned.context().lanes.allowance(),
+            &mut |page: &mut Page| {
+                scanned.context().meter.check()?;
+                page.spans.clear();
+                spans
+                    .by_ref()
+                    .take(PAGE_SPANS)
+                    .try_for_each(|it| it.map(|it| page.spans.push(it)))?;
+                Ok((!page.spans.is_empty()).then_some(PAGE_BYTES))
+            },
+            |Page { spans, text }| {
+                let (mut state, mut labeller) = (S::default(), Labeller::default());
+                text.clear();
+                spans.iter().try_for_each(|span| {
+                    let (span, labels) = labeller.label(scanned, span)?;
+                    Ok(format(&mut state, span, labels, text)?)
+                })
+            },
+            [&mut |page: &mut Page| Ok(out.write_all(&page.text)?)],
+        )
     }
 
     /// Returns how much repeats and where, and the passages that waste most bytes.
