@@ -87,7 +87,7 @@ pub use field::MODULUS;
 pub use fingerprint::{Fingerprint, ParseFingerprintError};
 pub use index::Index;
 #[doc(hidden)]
-pub use kernel::nonzero_bytes;
+pub use kernel::Squeezer;
 pub use kernel::{Kernel, KernelError};
 pub use rope::{AppendError, Rope};
 pub use scheme::{BaseError, Scheme, WideScheme};

@@ -1,9 +1,8 @@
 //! Compares blocks of bytes, with the instructions that every processor of the target has.
 
-/// Returns a bit for each byte that is not zero, the first lowest. It is for the crates that
-/// require this exact version, and no part of the public interface.
+/// Returns a bit for each byte that is not zero, the first lowest.
 #[inline(always)]
-pub fn nonzero_bytes(block: &[u8; 64]) -> u64 {
+pub(super) fn nonzero_bytes(block: &[u8; 64]) -> u64 {
     let half = |index: usize| u64::from(differing::<32>(&block.as_chunks().0[index], &[0; 32]));
     half(0) | half(1) << 32
 }

@@ -6,10 +6,12 @@
 //! | Every window | `roll`, `lanes` | `lanes` in the same three |
 //! | The anchors of `repeats` | `minimize` | `portable`, and `words` in the same three |
 //! | The words of ASCII text | `text` | `text`, `neon::text`, and `avx2::text` for AVX-512 too |
+//! | Escapes and white space taken out of a block | `squeeze` | The same, for AVX2 |
 //!
 //! A [`Kernel`] exists only if the processor can run it, which is what makes each call into an
 //! instruction set sound.
 
+mod arena;
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 #[cfg(target_arch = "x86_64")]
@@ -30,6 +32,7 @@ mod minimize;
 mod neon;
 mod portable;
 mod roll;
+mod squeeze;
 mod tables;
 mod text;
 
@@ -37,14 +40,16 @@ use alloc::string::{String, ToString};
 use core::fmt;
 use core::str::FromStr;
 
+pub use arena::Arena;
+pub(crate) use arena::ArenaSlice;
 pub(crate) use base::Base;
 pub(crate) use compare::differing;
-pub use compare::nonzero_bytes;
 pub(crate) use dot::row_len;
 use memory::zeroed_table;
 pub(crate) use memory::{advise_huge_pages, as_bytes, populate, prefetch};
 pub(crate) use minimize::{MAX_MINIMIZED_LEN, MIN_GRAM_LEN, Minimizer};
 pub(crate) use roll::{ROLL_BATCH, Roller};
+pub use squeeze::Squeezer;
 pub(crate) use text::BLOCK;
 
 /// An instruction set that this processor can run. All kernels give the same values.

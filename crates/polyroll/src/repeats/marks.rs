@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 
 use super::plan::{Plan, Rule};
 use super::shard::Layout;
-use crate::kernel::prefetch;
+use crate::kernel::{Arena, ArenaSlice, prefetch};
 
 /// A maximal run of bytes that counting windows cover, within one shard or joined across several.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,8 +50,8 @@ pub struct Mark {
 #[derive(Clone, Debug, Default)]
 pub struct Marks {
     /// How far the first is from the block's end, and the end of the last from its start. Both only
-    /// grow. It is empty until a window counts.
-    blocks: Vec<[u8; 2]>,
+    /// grow. It may be empty until a window counts.
+    blocks: ArenaSlice<[u8; 2]>,
     /// With [`Rule::Against`], the earliest source of each block's first.
     sources: Vec<u64>,
 }
@@ -62,11 +62,25 @@ fn block_bits(plan: &Plan) -> u32 {
     plan.min_len.min(128).ilog2()
 }
 
+fn block_count(plan: &Plan) -> usize {
+    (plan.stride >> block_bits(plan)) + 1
+}
+
 impl Marks {
+    /// Returns no marks, with room for all in an arena.
+    pub fn new_in(plan: &Plan, arena: &mut Arena) -> Self {
+        Self::with_blocks(plan, arena.filled(block_count(plan), [0; 2]))
+    }
+
+    fn with_blocks(plan: &Plan, blocks: ArenaSlice<[u8; 2]>) -> Self {
+        let sources = if plan.rule == Rule::Against { blocks.len() } else { 0 };
+        Self { blocks, sources: vec![0; sources] }
+    }
+
     /// The most bytes that the marks of a shard take.
     pub fn memory_usage(plan: &Plan) -> usize {
         let per_block = if plan.rule == Rule::Against { 2 + 8 } else { 2 };
-        per_block * ((plan.stride >> block_bits(plan)) + 1)
+        per_block * block_count(plan)
     }
 
     /// Adds `len` windows from `start`, in any order and any number of times.
@@ -74,7 +88,7 @@ impl Marks {
     pub fn add(&mut self, plan: &Plan, start: u32, len: u32, source: u64) {
         let bits = block_bits(plan);
         if self.blocks.is_empty() {
-            self.allocate(plan, (plan.stride >> bits) + 1);
+            self.allocate(plan);
         }
         let (size, last) = (1 << bits, start + len - 1);
         let (head, tail) = ((start >> bits) as usize, (last >> bits) as usize);
@@ -105,11 +119,8 @@ impl Marks {
     }
 
     #[cold]
-    fn allocate(&mut self, plan: &Plan, blocks: usize) {
-        self.blocks = vec![[0; 2]; blocks];
-        if plan.rule == Rule::Against {
-            self.sources = vec![0; blocks];
-        }
+    fn allocate(&mut self, plan: &Plan) {
+        *self = Self::with_blocks(plan, ArenaSlice::filled(block_count(plan), [0; 2]));
     }
 
     /// Returns the fewest marks that cover the same bytes, in order.

@@ -13,7 +13,7 @@ use super::partition::{PARTITIONS, Partitioned};
 use super::plan::{Plan, Rule};
 use super::resolve::Run;
 use super::shard::Shard;
-use crate::kernel::prefetch;
+use crate::kernel::{Arena, ArenaSlice, prefetch};
 use crate::scan::{common_prefix, common_suffix};
 
 /// The partitions that are resolved first. Most long copies have a segment in one of them.
@@ -34,17 +34,34 @@ struct Match {
 
 /// Some matches of one shard: at most one for each stretch of a few windows' lengths.
 #[derive(Clone, Debug, Default)]
-pub struct Matches(Vec<Match>);
+pub struct Matches(ArenaSlice<Match>);
 
 /// The logarithm of a stretch's length.
+#[inline(always)]
 fn stretch_bits(plan: &Plan) -> u32 {
     plan.min_len.max(128).ilog2() + 2
 }
 
+fn stretch_count(plan: &Plan) -> usize {
+    (plan.stride >> stretch_bits(plan)) + 1
+}
+
 impl Matches {
+    /// Returns no matches, with room in an arena for all that the plan's rule follows.
+    pub fn new_in(plan: &Plan, arena: &mut Arena) -> Self {
+        let count = if plan.rule == Rule::Against { 0 } else { stretch_count(plan) };
+        Self(arena.filled(count, Match::default()))
+    }
+
     /// The most bytes that those of a shard take.
     pub fn memory_usage(plan: &Plan) -> usize {
-        ((plan.stride >> stretch_bits(plan)) + 1) * size_of::<Match>()
+        stretch_count(plan) * size_of::<Match>()
+    }
+
+    /// Asks for the memory that adding a run at this `window` will touch.
+    #[inline(always)]
+    pub fn prefetch(&self, plan: &Plan, window: u32) {
+        prefetch(&self.0, (window >> stretch_bits(plan)) as usize);
     }
 
     /// Takes note of a run that starts at this `window` of the shard.
@@ -56,7 +73,7 @@ impl Matches {
             return;
         }
         if self.0.is_empty() {
-            self.0 = vec![Match::default(); (plan.stride >> stretch_bits(plan)) + 1];
+            self.0 = ArenaSlice::filled(stretch_count(plan), Match::default());
         }
         let known = &mut self.0[(window >> stretch_bits(plan)) as usize];
         if run.len > known.run_len {
@@ -74,13 +91,18 @@ impl Matches {
         rank: usize,
         segments: &mut Partitioned,
     ) -> Vec<Run> {
-        let matches = Vec::from_iter(self.0.into_iter().filter(|it| it.run_len > 0));
+        let matches = Vec::from_iter(self.0.iter().filter(|it| it.run_len > 0));
         let (mut runs, mut settled) = (Vec::new(), Vec::<Range<usize>>::new());
         for (index, found) in matches.iter().enumerate() {
             if let Some(ahead) = matches.get(index + PREFETCH) {
                 let (source_rank, source) = plan.split(ahead.source);
-                prefetch(shards[source_rank].own_text(), source as usize);
-                prefetch(shards[rank].own_text(), ahead.window as usize);
+                // The comparisons start at both ends of the window.
+                for (rank, window) in [(source_rank, source), (rank, ahead.window)] {
+                    let (start, end) = (window as usize, window as usize + plan.min_len);
+                    for at in [start.saturating_sub(64), start, end, end + 64] {
+                        prefetch(shards[rank].own_text(), at);
+                    }
+                }
             }
             let (window, done) = (found.window as usize, settled.last().map_or(0, |it| it.end));
             if window < done {
@@ -122,14 +144,15 @@ fn drop_within(plan: &Plan, len: usize, ranges: &[Range<usize>], segments: &mut 
         return;
     }
     // For each block of windows, how many whole blocks from there on are in a range. A segment has
-    // windows in at most nine, so the count can stop at what a byte holds.
+    // windows in at most nine, so the count can stop there.
+    const MOST_BLOCKS: u8 = 9;
     let bits = plan.offset_bits.saturating_sub(3).max(3);
     let mut ahead = vec![0_u8; (len >> bits) + 1];
     for range in ranges {
         let whole = ahead.get_mut(range.start.div_ceil(1 << bits)..range.end >> bits);
-        for (count, blocks) in whole.into_iter().flatten().rev().zip(1_usize..) {
-            *count = blocks.min(u8::MAX.into()) as u8;
-        }
+        let whole = whole.unwrap_or_default();
+        whole.fill(MOST_BLOCKS);
+        whole.iter_mut().rev().zip(1..MOST_BLOCKS).for_each(|(count, blocks)| *count = blocks);
     }
     segments.retain(|segment| {
         let (near, far) = segment.offsets(plan);

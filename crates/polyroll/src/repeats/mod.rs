@@ -52,6 +52,7 @@ pub mod stages {
     pub use super::sample::{Sampler, Segment};
     pub use super::shard::{Layout, Shard, cut};
     pub use crate::Side;
+    pub use crate::kernel::Arena;
 
     /// How far two texts agree from their starts.
     pub fn common_prefix(a: &[u8], b: &[u8]) -> usize {

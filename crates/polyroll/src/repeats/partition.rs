@@ -1,6 +1,5 @@
 //! The second stage: segments are sorted by key, so that each range of keys can be resolved alone.
 
-use alloc::vec;
 use alloc::vec::Vec;
 use core::mem;
 use core::ops::Range;
@@ -10,7 +9,7 @@ use super::plan::{Plan, Rule};
 use super::sample::Segment;
 use super::shard::Shard;
 use crate::Side;
-use crate::kernel::{advise_huge_pages, populate, prefetch};
+use crate::kernel::{Arena, ArenaSlice, prefetch};
 
 pub(super) const PARTITION_BITS: u32 = 10;
 
@@ -29,24 +28,43 @@ const PACKED_OFFSET_BITS: u32 = 10;
 /// nearly all others in its partition, and no answer depends on a key.
 #[derive(Clone, Debug)]
 pub struct Partitioned {
-    words: Vec<u64>,
+    words: ArenaSlice<u64>,
     /// Empty if the segments are packed.
     anchors: Vec<u32>,
     starts: Vec<u32>,
 }
 
+/// Returns the segment of a word, which is packed unless it has an anchor beside it.
+#[inline(always)]
+fn segment(word: u64, anchor: Option<&u32>) -> Segment {
+    match anchor {
+        Some(&anchor) => Segment { bits: word, anchor },
+        None => Segment {
+            bits: word & u64::MAX >> ANCHOR_BITS,
+            anchor: (word >> (64 - ANCHOR_BITS)) as u32,
+        },
+    }
+}
+
 impl Partitioned {
     /// Sorts by counting.
     pub fn new(plan: &Plan, unsorted: &[Segment]) -> Self {
+        Self::sort(plan, unsorted, ArenaSlice::filled(unsorted.len(), 0))
+    }
+
+    /// The same in an arena.
+    pub fn new_in(plan: &Plan, unsorted: &[Segment], arena: &mut Arena) -> Self {
+        Self::sort(plan, unsorted, arena.filled(unsorted.len(), 0))
+    }
+
+    fn sort(plan: &Plan, unsorted: &[Segment], mut words: ArenaSlice<u64>) -> Self {
         let mut next = [0u32; PARTITIONS];
         for segment in unsorted {
             next[segment.bucket(PARTITIONS)] += 1;
         }
         let count = next.iter_mut().fold(0, |start, count| start + mem::replace(count, start));
         let starts = [&next[..], &[count]].concat();
-        let (mut words, mut anchors) = (vec![0; unsorted.len()], Vec::new());
-        advise_huge_pages(&words);
-        populate(&mut words);
+        let mut anchors = Vec::new();
         let mut place = |segment: &Segment| {
             let next = &mut next[segment.bucket(PARTITIONS)];
             mem::replace(next, *next + 1) as usize
@@ -78,28 +96,20 @@ impl Partitioned {
     /// A segment, with what is kept of its key.
     #[inline(always)]
     fn get(&self, index: usize) -> Segment {
-        let word = self.words[index];
-        match self.anchors.get(index) {
-            Some(&anchor) => Segment { bits: word, anchor },
-            None => Segment {
-                bits: word & u64::MAX >> ANCHOR_BITS,
-                anchor: (word >> (64 - ANCHOR_BITS)) as u32,
-            },
-        }
+        segment(self.words[index], self.anchors.get(index))
     }
 
     /// Drops the segments that fail `test`.
     pub(super) fn retain(&mut self, test: impl Fn(Segment) -> bool) {
-        let mut kept = 0;
+        let (words, anchors, mut kept) = (&mut *self.words, &mut *self.anchors, 0);
         for partition in 0..PARTITIONS {
-            let range = self.range(partition);
-            self.starts[partition] = kept as u32;
+            let start = mem::replace(&mut self.starts[partition], kept as u32);
             // A branch on each would be mispredicted.
-            for index in range {
-                let segment = self.get(index);
-                self.words[kept] = self.words[index];
-                if let Some(anchor) = self.anchors.get_mut(kept) {
-                    *anchor = segment.anchor;
+            for index in start as usize..self.starts[partition + 1] as usize {
+                let segment = segment(words[index], anchors.get(index));
+                words[kept] = words[index];
+                if !anchors.is_empty() {
+                    anchors[kept] = segment.anchor;
                 }
                 kept += usize::from(test(segment));
             }

@@ -237,8 +237,23 @@ impl<'a, A: Anchors<'a>> Keyed<A> {
 
     #[inline(never)]
     fn refill(&mut self, plan: &Plan, follower: &Follower, text: &'a [u8], at: usize) {
+        // With the usual lengths as constants, a key takes no branch.
+        match (plan.gram, plan.min_len) {
+            (30, 100) => self.fill(plan, follower, text, at, [30, 100]),
+            (gram, len) => self.fill(plan, follower, text, at, [gram, len]),
+        }
+    }
+
+    #[inline(always)]
+    fn fill(
+        &mut self,
+        plan: &Plan,
+        follower: &Follower,
+        text: &'a [u8],
+        at: usize,
+        [gram, len]: [usize; 2],
+    ) {
         let (ready, mut count) = (&mut self.ready, 0);
-        let (gram, len) = (plan.gram, plan.min_len);
         self.anchors.visit(
             text,
             at,

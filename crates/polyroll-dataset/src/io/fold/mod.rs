@@ -5,7 +5,8 @@ use std::ops::Range;
 use std::str::FromStr;
 use std::sync::LazyLock;
 
-use crate::io::mask::{BLOCK, mask};
+use crate::io::chunker::space;
+use crate::io::mask::{BLOCK, Squeezer, mask};
 use crate::io::text::{Text, boundaries};
 use crate::runtime::{Error, choose};
 
@@ -42,29 +43,50 @@ fn is_space(byte: u8) -> bool {
     (byte == b' ') | (byte.wrapping_sub(b'\t') < 5)
 }
 
-/// The bytes from here on start a character of several bytes.
-const FIRST_LEAD: u8 = 0xc0;
+/// Returns whether a byte may start a character beyond ASCII that a fold changes. Those of Arabic,
+/// Hebrew, the scripts of India, Chinese and Korean have neither case nor spaces.
+#[inline(always)]
+fn is_cased_lead(byte: u8) -> bool {
+    let within = |first: u8, last: u8| byte.wrapping_sub(first) <= last - first;
+    (byte >= 0xc0) & !within(0xd6, 0xe0) & !within(0xe4, 0xe9) & !within(0xeb, 0xee)
+}
 
-/// For each first byte of a character, a bit for each second byte with which some character is
-/// changed by a fold. Most of any script is not, and is copied with the ASCII around it.
-static CHANGING: LazyLock<[u64; 64]> = LazyLock::new(|| {
-    let mut table = [0; 64];
-    // Characters of four bytes are rare, and too many to try each.
-    table[usize::from(0xf0 - FIRST_LEAD)..].fill(u64::MAX);
+/// Returns a bit for the first byte of most small letters of Greek and Cyrillic, and of kana. No fold
+/// changes those, and texts have too many of them to look each up.
+#[inline(always)]
+fn common_letters(squeezer: Squeezer, block: &[u8; BLOCK]) -> u64 {
+    let before_high = mask(squeezer, block, |byte| byte >= 0xb0) >> 1;
+    let before_low = mask(squeezer, block, |byte| byte.wrapping_sub(0x81) < 0x1f) >> 1;
+    mask(squeezer, block, |byte| (byte == 0xce) | (byte == 0xd0)) & before_high
+        | mask(squeezer, block, |byte| (byte == 0xd1) | (byte == 0xe3)) & before_low
+}
+
+/// A bit for each character of two or three bytes that a fold changes. Most of any script is not
+/// changed, and is copied with the ASCII around it.
+type Changing = [u64; 1 << 10];
+
+static CHANGING: LazyLock<Changing> = LazyLock::new(|| {
+    let mut table = [0; 1 << 10];
+    let is_cased = |it: &char| is_cased_lead(it.encode_utf8(&mut [0; 4]).as_bytes()[0]);
     let changes = |&it: &char| it.is_whitespace() || it == 'ς' || it.to_lowercase().ne([it]);
-    for character in ('\u{80}'..='\u{ffff}').filter(changes) {
-        let mut bytes = [0; 4];
-        character.encode_utf8(&mut bytes);
-        table[usize::from(bytes[0] - FIRST_LEAD)] |= 1 << (bytes[1] % 64);
+    for character in ('\u{80}'..='\u{ffff}').filter(is_cased).filter(changes) {
+        table[character as usize / 64] |= 1 << (character as u32 % 64);
     }
     table
 });
 
 /// Returns whether a fold may change the character of several bytes that starts `text`.
 #[inline(always)]
-fn may_change(text: &[u8]) -> bool {
-    let &[first, second, ..] = text else { return false };
-    CHANGING[usize::from(first % 64)] >> (second % 64) & 1 == 1
+fn may_change(changing: &Changing, text: &[u8]) -> bool {
+    let (row, last) = match *text {
+        [first @ ..0xe0, last, ..] => (usize::from(first % 32), last),
+        [first @ ..0xf0, second, last, ..] => {
+            (usize::from(first % 16) * 64 + usize::from(second % 64), last)
+        }
+        // Characters of four bytes are rare, and too many to try each.
+        _ => return true,
+    };
+    changing[row] >> (last % 64) & 1 == 1
 }
 
 /// Returns the first block of a text, which is copied to `padded` if it is short.
@@ -89,66 +111,74 @@ struct Simple {
 pub struct Folder {
     fold: Fold,
     after_space: bool,
+    changing: &'static Changing,
 }
 
 impl Folder {
     pub fn new(fold: Fold) -> Self {
-        Self { fold, after_space: false }
+        Self { fold, after_space: false, changing: &CHANGING }
     }
 
     /// Replaces `folded` with the folded form of the next piece, which splits no character.
     pub fn fold(&mut self, mut piece: &[u8], folded: &mut Vec<u8>) -> Result<(), Error> {
-        folded.clear();
-        folded.try_reserve(piece.len() + BLOCK)?;
-        let mut padded = [0; BLOCK];
-        while !piece.is_empty() {
-            let block = first_block(piece, &mut padded);
-            let Simple { len, kept } = self.simple(block, piece);
-            self.append(block, kept, folded);
-            piece = &piece[len..];
-            if len < BLOCK && !piece.is_empty() {
-                piece = &piece[self.character(piece, |bytes| folded.extend_from_slice(bytes))..];
-            }
-        }
-        Ok(())
+        let (mut padded, mut written) = ([0; BLOCK], 0);
+        Squeezer::run(
+            #[inline(always)]
+            |squeezer| {
+                while !piece.is_empty() {
+                    // Only a few characters grow, so that room seldom runs out.
+                    if folded.len() < written + 2 * BLOCK {
+                        space(folded, written, piece.len() + 2 * BLOCK)?;
+                    }
+                    let block = first_block(piece, &mut padded);
+                    let Simple { len, kept } = self.simple(squeezer, block, piece);
+                    let room = folded[written..].first_chunk_mut().expect("there is room");
+                    written += squeezer.squeeze(&self.fold_ascii(*block), kept, room);
+                    piece = &piece[len..];
+                    if len < BLOCK && !piece.is_empty() {
+                        let len = self.character(piece, |bytes| {
+                            folded[written..][..bytes.len()].copy_from_slice(bytes);
+                            written += bytes.len();
+                        });
+                        piece = &piece[len..];
+                    }
+                }
+                folded.truncate(written);
+                Ok(())
+            },
+        )
     }
 
     /// Passes over the first block of `text`, up to a character beyond ASCII that may change.
     #[inline(always)]
-    fn simple(&mut self, block: &[u8; BLOCK], text: &[u8]) -> Simple {
-        let mut leads = mask(block, |byte| byte >= FIRST_LEAD);
-        while leads != 0 && !may_change(&text[leads.trailing_zeros() as usize..]) {
+    fn simple(&mut self, squeezer: Squeezer, block: &[u8; BLOCK], text: &[u8]) -> Simple {
+        let mut leads = mask(squeezer, block, is_cased_lead);
+        if leads.count_ones() > 4 {
+            leads &= !common_letters(squeezer, block);
+        }
+        while leads != 0 && !may_change(self.changing, &text[leads.trailing_zeros() as usize..]) {
             leads &= leads - 1;
         }
         let len = text.len().min(leads.trailing_zeros() as usize);
         if len == 0 {
             return Simple { len, kept: 0 };
         }
-        let spaces = if self.fold.space { mask(block, is_space) } else { 0 };
+        let spaces = if self.fold.space { mask(squeezer, block, is_space) } else { 0 };
         let after_spaces = spaces << 1 | u64::from(self.after_space);
         self.after_space = spaces >> (len - 1) & 1 == 1;
         Simple { len, kept: !(spaces & after_spaces) & u64::MAX >> (BLOCK - len) }
     }
 
-    /// Appends the `kept` bytes of a block, with those of ASCII folded.
+    /// Folds each byte of ASCII, and leaves runs of white space as long as they are.
     #[inline(always)]
-    fn append(&self, block: &[u8; BLOCK], mut kept: u64, folded: &mut Vec<u8>) {
-        let mut window = [0; 2 * BLOCK];
-        window[..BLOCK].copy_from_slice(block);
+    fn fold_ascii(&self, mut block: [u8; BLOCK]) -> [u8; BLOCK] {
         if self.fold.space {
-            window[..BLOCK].iter_mut().for_each(|it| *it = if is_space(*it) { b' ' } else { *it });
+            block.iter_mut().for_each(|it| *it = if is_space(*it) { b' ' } else { *it });
         }
         if self.fold.case {
-            window[..BLOCK].make_ascii_lowercase();
+            block.make_ascii_lowercase();
         }
-        while kept != 0 {
-            // A copy of fixed size that is then cut back is quicker than an exact one.
-            let from = kept.trailing_zeros() as usize;
-            let len = folded.len() + (kept >> from).trailing_ones() as usize;
-            folded.extend_from_slice(&window[from..from + BLOCK]);
-            folded.truncate(len);
-            kept &= kept.wrapping_add(1 << from);
-        }
+        block
     }
 
     /// Folds the first character of `bytes`, and returns its length.
@@ -223,6 +253,19 @@ impl<'a> Unfolder<'a> {
 
     /// Stops at `target`. If that splits a character, stops before it, or after it to `round_up`.
     fn advance(&mut self, target: u64, round_up: bool) -> Result<u64, Error> {
+        Squeezer::run(
+            #[inline(always)]
+            |squeezer| self.advance_with(squeezer, target, round_up),
+        )
+    }
+
+    #[inline(always)]
+    fn advance_with(
+        &mut self,
+        squeezer: Squeezer,
+        target: u64,
+        round_up: bool,
+    ) -> Result<u64, Error> {
         let mut padded = [0; BLOCK];
         loop {
             let tail = self.text.tail(self.original)?;
@@ -230,7 +273,7 @@ impl<'a> Unfolder<'a> {
             let mut stopped = tail.is_empty();
             while !rest.is_empty() && !stopped {
                 let Simple { len, mut kept } =
-                    self.folder.simple(first_block(rest, &mut padded), rest);
+                    self.folder.simple(squeezer, first_block(rest, &mut padded), rest);
                 let (count, wanted) =
                     (u64::from(kept.count_ones()), target.saturating_sub(self.folded));
                 if wanted < count {

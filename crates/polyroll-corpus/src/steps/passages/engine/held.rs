@@ -10,11 +10,14 @@ use polyroll::repeats::stages::{
 };
 use rayon::prelude::*;
 
-use super::stored::StoredShard;
+use super::stored::{Held, StoredShard};
 use super::{Error, Setup, lock};
 
 /// Runs that a thread collects before it takes the shards' locks.
 const BATCH: usize = 1 << 14;
+
+/// Runs whose marks are asked for before any is added.
+const AHEAD: usize = 64;
 
 /// What has been found in one shard.
 struct Findings {
@@ -27,8 +30,8 @@ pub(super) fn resolve(setup: &Setup, stored: &mut [StoredShard]) -> Result<(), E
     let plan = &setup.plan;
     let (mut segments, findings): (Vec<_>, Vec<_>) = (stored.iter_mut())
         .filter_map(|shard| shard.held.take())
-        .map(|(segments, marks)| {
-            (segments, Mutex::new(Findings { marks, matches: Some(Matches::default()) }))
+        .map(|Held { segments, marks, matches }| {
+            (segments, Mutex::new(Findings { marks, matches: Some(matches) }))
         })
         .unzip();
     let layouts = stored.par_iter().map(StoredShard::layout).collect::<Result<Vec<_>, _>>()?;
@@ -109,12 +112,13 @@ impl<'a> Delivery<'a> {
             let (runs, first) = (&mut by_rank[rank], rank as u64 * plan.stride() as u64);
             let window = |run: &Run| (run.start - first) as u32;
             let Findings { marks, matches } = &mut *lock(&findings[rank]);
-            for (index, run) in runs.iter().enumerate() {
-                runs.get(index + 16).inspect(|ahead| marks.prefetch(plan, window(ahead)));
-                marks.add(plan, window(run), run.len, run.source);
-            }
-            if let Some(matches) = matches {
-                runs.iter().for_each(|run| matches.add(plan, window(run), run));
+            for runs in runs.chunks(AHEAD) {
+                runs.iter().for_each(|run| marks.prefetch(plan, window(run)));
+                if let Some(matches) = matches {
+                    runs.iter().for_each(|run| matches.prefetch(plan, window(run)));
+                    runs.iter().for_each(|run| matches.add(plan, window(run), run));
+                }
+                runs.iter().for_each(|run| marks.add(plan, window(run), run.len, run.source));
             }
             runs.clear();
         }

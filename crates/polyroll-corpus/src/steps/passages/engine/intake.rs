@@ -7,12 +7,14 @@ use std::thread;
 use std::time::Duration;
 
 use memmap2::MmapMut;
-use polyroll::repeats::stages::{Layout, Marks, PARTITIONS, Partitioned, Sampler, Segment, Shard};
+use polyroll::repeats::stages::{
+    Arena, Layout, Marks, Matches, PARTITIONS, Partitioned, Plan, Sampler, Segment, Shard,
+};
 use polyroll_dataset::runtime::exchange::{Buckets, Outbox};
 use polyroll_dataset::runtime::{Blob, Store, huge_pages};
 
 use super::lookup::{Lookup, MAX_SEGMENTS};
-use super::stored::{self, StoredShard};
+use super::stored::{self, Held, StoredShard};
 use super::{Error, Setup, Unit, lock, rounds};
 
 /// A shard from a feed.
@@ -48,6 +50,8 @@ pub(super) struct Intake {
     looks_up: AtomicBool,
     spare_pages: Mutex<Vec<MmapMut>>,
     spare_samplers: Mutex<Vec<Sampler>>,
+    /// For the tables of long shards that are held.
+    spare_arenas: Mutex<Vec<Arena>>,
     /// Shards that were left to other threads, and the first error or panic among them.
     pending: AtomicUsize,
     failure: Mutex<Option<thread::Result<Error>>>,
@@ -64,6 +68,7 @@ impl Intake {
             looks_up: AtomicBool::new(false),
             spare_pages: Mutex::default(),
             spare_samplers: Mutex::default(),
+            spare_arenas: Mutex::default(),
             pending: AtomicUsize::new(0),
             failure: Mutex::default(),
             setup: Arc::new(setup),
@@ -142,6 +147,12 @@ impl Intake {
             return Ok(());
         }
 
+        // An arena rounds up to huge pages, which pays only beside shards that take some too.
+        let is_long = len > Plan::SHARD_LEN / 2 && !self.is_spilling();
+        let mut arena = is_long.then(|| lock(&self.spare_arenas).pop().unwrap_or_default());
+        if let Some(arena) = &mut arena {
+            marks = Marks::new_in(plan, arena);
+        }
         let sampled = sampler.sample(plan, shard, unit.side, &mut marks);
         // A short shard is copied out, so that it does not hold all of its pages.
         let text = if len >= pages.len() / 2 {
@@ -152,12 +163,19 @@ impl Intake {
             text
         };
         let mut stored = StoredShard::new(unit, sequence, text, &layout);
-        if lock(&self.kept).cost > self.setup.limits.held() {
+        if self.is_spilling() {
             let spilled = self.spill(stored, sampled, marks);
             lock(&self.spare_samplers).push(sampler);
             return spilled;
         }
-        stored.held = Some((Partitioned::new(plan, sampled), marks));
+        let (segments, matches) = match &mut arena {
+            Some(arena) => {
+                (Partitioned::new_in(plan, sampled, arena), Matches::new_in(plan, arena))
+            }
+            None => (Partitioned::new(plan, sampled), Matches::default()),
+        };
+        stored.held = Some(Held { segments, marks, matches });
+        lock(&self.spare_arenas).extend(arena);
         lock(&self.spare_samplers).push(sampler);
         let mut kept = lock(&self.kept);
         kept.cost = kept.cost.saturating_add(stored.cost(plan));
@@ -168,11 +186,16 @@ impl Intake {
         if over { self.spill_held() } else { Ok(()) }
     }
 
+    fn is_spilling(&self) -> bool {
+        lock(&self.kept).cost > self.setup.limits.held()
+    }
+
     fn spill_held(&self) -> Result<(), Error> {
+        lock(&self.spare_arenas).clear();
         let next = || lock(&self.kept).held.pop();
         while let Some(mut stored) = next() {
             let segments = stored.segments(&self.setup.plan);
-            let marks = stored.held.take().map(|(_, marks)| marks).unwrap_or_default();
+            let marks = stored.held.take().map(|held| held.marks).unwrap_or_default();
             self.spill(stored, &segments, marks)?;
         }
         Ok(())
@@ -207,7 +230,7 @@ impl Intake {
     pub(super) fn look_up_if_small(&self) {
         let mut kept = lock(&self.kept);
         let count: usize =
-            kept.held.iter().flat_map(|stored| &stored.held).map(|it| it.0.count()).sum();
+            kept.held.iter().flat_map(|stored| &stored.held).map(|it| it.segments.count()).sum();
         // The lookup adds up to as much again, and 28 bytes a segment while it is built.
         if count > MAX_SEGMENTS || kept.cost.max(14 * count) > self.setup.limits.held() / 2 {
             return;
@@ -233,10 +256,11 @@ impl Intake {
     /// Returns all shards in order of rank, and their keys if they are spilled.
     pub(super) fn close(&self) -> Result<(Vec<StoredShard>, Option<Buckets>), Error> {
         lock(&self.spare_samplers).clear();
+        lock(&self.spare_arenas).clear();
         let largest = {
             let kept = lock(&self.kept);
             let held = || kept.held.iter().filter_map(|stored| stored.held.as_ref());
-            (0..PARTITIONS).map(|p| held().map(|(segments, _)| segments.range(p).len()).sum()).max()
+            (0..PARTITIONS).map(|p| held().map(|it| it.segments.range(p).len()).sum()).max()
         };
         // The shards fit, but a crowded partition's members may not. Only the rounds can split one.
         if !self.setup.limits.fits_partition(largest.unwrap_or(0)) {

@@ -5,6 +5,12 @@ use polyroll_dataset::runtime::{Blob, Numbers, Store};
 
 use super::{Error, Unit};
 
+pub(super) struct Held {
+    pub(super) segments: Partitioned,
+    pub(super) marks: Marks,
+    pub(super) matches: Matches,
+}
+
 /// Sorted by unit and sequence, a shard's index is its rank.
 pub(super) struct StoredShard {
     pub(super) unit: Unit,
@@ -18,8 +24,8 @@ pub(super) struct StoredShard {
     pub(super) lookback: usize,
     /// The first end of a document from the first window on.
     pub(super) first_end: Option<u32>,
-    /// The segments and marks of a shard in memory.
-    pub(super) held: Option<(Partitioned, Marks)>,
+    /// What resolving needs of a shard in memory.
+    pub(super) held: Option<Held>,
     /// Otherwise its marks: first those from sampling, and at the end all.
     pub(super) marks: Blob,
 }
@@ -63,9 +69,7 @@ impl StoredShard {
 
     /// The segments of a shard that is in memory, with their whole keys.
     pub(super) fn segments(&self, plan: &Plan) -> Vec<Segment> {
-        self.held
-            .as_ref()
-            .map_or(Vec::new(), |(segments, _)| segments.unpack(plan, self.held_text()))
+        self.held.as_ref().map_or(Vec::new(), |held| held.segments.unpack(plan, self.held_text()))
     }
 
     pub(super) fn marks(&self) -> Result<Vec<Mark>, Error> {
@@ -89,7 +93,7 @@ impl StoredShard {
     pub(super) fn cost(&self, plan: &Plan) -> usize {
         let text =
             if let Blob::Pages(pages, _) = &self.text { pages.len() } else { self.text.len() };
-        let segments = self.held.as_ref().map_or(0, |(segments, _)| segments.memory_usage());
+        let segments = self.held.as_ref().map_or(0, |held| held.segments.memory_usage());
         // Resolving decodes a copy of the layout.
         let resolving = self.layout.len() + Matches::memory_usage(plan);
         text + self.layout.len() + segments + Marks::memory_usage(plan) + resolving
