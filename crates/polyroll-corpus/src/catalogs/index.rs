@@ -28,7 +28,7 @@ const PAGE_POSTINGS: u64 = 240;
 struct Frequencies(Vec<[u8; 2]>);
 
 impl Frequencies {
-    const MOST_SLOTS: u64 = 1 << 19;
+    const MOST_SLOTS: u64 = 1 << 18;
 
     /// Returns a key's slot, which holds eight more bits of a key and that key's count.
     #[inline(always)]
@@ -49,7 +49,7 @@ impl Frequencies {
     #[inline(always)]
     fn count(&mut self, key: u64) -> u8 {
         let (&mut [holder, count], own) = self.slot(key);
-        if holder == own { count.max(1) } else { 1 }
+        (count * u8::from(holder == own)).max(1)
     }
 }
 

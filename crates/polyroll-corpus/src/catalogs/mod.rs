@@ -48,7 +48,7 @@ impl Default for Limits {
         Self {
             base: None,
             block_len: 16 << 10,
-            chunk_len: 1 << 20,
+            chunk_len: 512 << 10,
             rare_count: 8,
             short_list: 32,
             small_index: 256,

@@ -193,7 +193,7 @@ impl Sorted {
         self.heads.peek().map(|head| head.0.0)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn pop(&mut self) -> Result<Option<u128>, Error> {
         let Some(mut head) = self.heads.peek_mut() else { return Ok(None) };
         let Reverse((item, run)) = *head;

@@ -7,11 +7,13 @@ use crate::kernel::{MIN_GRAM_LEN, Minimizer};
 const LONGEST_WINDOW: usize = 1000;
 const LONGEST_GRAM: usize = 64;
 
-/// The anchor of some neighbouring windows. They start where those of the anchor before it end.
+/// The anchor of some neighbouring windows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Anchor {
     /// Where its gram starts.
     pub start: usize,
+    /// The start of the first window that has it.
+    pub first_window: usize,
     /// The start of the first later window that has another anchor.
     pub next_window: usize,
 }
@@ -45,18 +47,24 @@ impl Anchorer {
         let (windows, gram) = ((text.len() + 1).saturating_sub(self.window), self.gram);
         let mut give = |anchor: Anchor| each(anchor, &text[anchor.start..][..gram]);
         let Some(minimizer) = &mut self.minimizer else {
-            return (0..windows).for_each(|start| give(Anchor { start, next_window: start + 1 }));
+            let own = |start| Anchor { start, first_window: start, next_window: start + 1 };
+            return (0..windows).map(own).for_each(give);
         };
         // An anchor is held back until the next is known, since its windows may go on in the next tile.
-        let (mut tile, mut held) = (0, None::<Anchor>);
-        while tile < windows {
-            let start = tile;
-            for segment in minimizer.load(&text[start..]) {
-                tile = start + usize::from(segment.end);
-                let new = Anchor { start: start + usize::from(segment.anchor), next_window: tile };
-                held.replace(new).filter(|old| old.start != new.start).map(&mut give);
+        let mut held = Anchor { start: 0, first_window: 0, next_window: 0 };
+        while held.next_window < windows {
+            let tile = held.next_window;
+            for segment in minimizer.load(&text[tile..]) {
+                let start = tile + usize::from(segment.anchor);
+                if start != held.start && held.next_window > 0 {
+                    give(held);
+                    held.first_window = held.next_window;
+                }
+                (held.start, held.next_window) = (start, tile + usize::from(segment.end));
             }
         }
-        held.map(give);
+        if windows > 0 {
+            give(held);
+        }
     }
 }

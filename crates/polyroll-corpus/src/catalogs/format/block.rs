@@ -23,7 +23,8 @@ const CUTTABLE: u8 = 16;
 const PLAIN_FILE: u8 = 32;
 const HAS_PATH: u8 = 64;
 
-const LEVEL: i32 = 3;
+/// Higher levels gain little on blocks so small.
+const LEVEL: i32 = 1;
 
 /// An entry of a batch's list of blocks: where the block ends in the file, and how many of the batch's
 /// records start in it or before it.

@@ -23,7 +23,8 @@ use polyroll_dataset::runtime::{
 };
 use polyroll_dataset::{Pass, Receiver, Scanner, Scope, Unit};
 
-use super::{History, high, item, items, low, next_item};
+use super::answers::{Addresses, Answers, UnitAnswers, Units, answer};
+use super::{History, high, item, low, next_item};
 use crate::catalogs::files::write_scalars;
 use crate::catalogs::format::block::values;
 use crate::catalogs::format::table::{Kind, Posting};
@@ -36,12 +37,7 @@ const MOST_HITS: usize = 1 << 18;
 /// Once so many postings of long lists have been read, the user hears that the search is dense.
 const DENSE: u64 = 1 << 30;
 
-/// A record of the job: the number of its unit in the order of their opening, in 24 bits, and its index
-/// among the unit's records, in 32.
-#[derive(Clone, Copy, PartialEq)]
-struct Asker(u64);
-
-/// What an asker is told. They sort in this order.
+/// What a record of the job is told. They sort in this order.
 #[derive(Clone, Copy)]
 enum Answer {
     /// A posting of a short list, by its record.
@@ -52,8 +48,8 @@ enum Answer {
 }
 
 impl Answer {
-    fn item(self, asker: Asker, number: u64) -> u128 {
-        u128::from(asker.0) << 72 | (self as u128) << 64 | u128::from(number)
+    fn item(self, asker: u64, number: u64) -> u128 {
+        answer(asker, (self as u128) << 64 | u128::from(number))
     }
 }
 
@@ -77,18 +73,20 @@ impl Shingler {
     }
 }
 
-/// The first scan: it sorts each shingle's key with its asker and that one's size.
+/// The first scan: it sorts each shingle's key with the address and the size of its record.
 struct KeySorter<'a> {
     history: History<'a>,
     sorter: Sorter,
     store: Store,
-    /// By number, each unit with the sizes of its records.
-    units: Mutex<Vec<(Unit, Blob)>>,
+    units: Units,
+    /// Of the records of each unit.
+    sizes: Mutex<BTreeMap<Unit, Blob>>,
 }
 
 struct SortingKeys<'a> {
     all: &'a KeySorter<'a>,
-    number: usize,
+    unit: Unit,
+    addresses: Addresses,
     input: SorterInput<'a>,
     shingler: Shingler,
     sizes: Vec<[u8; 4]>,
@@ -96,27 +94,24 @@ struct SortingKeys<'a> {
 
 impl Scanner for KeySorter<'_> {
     fn open(&self, unit: Unit) -> Box<dyn Receiver + '_> {
-        let (mut units, (shingler, sizes)) = (lock(&self.units), Default::default());
-        units.push((unit, Blob::default()));
-        let (number, input) = (units.len() - 1, self.sorter.input());
-        Box::new(SortingKeys { all: self, number, input, shingler, sizes })
+        let (addresses, input, (shingler, sizes)) =
+            (self.units.open(unit), self.sorter.input(), Default::default());
+        Box::new(SortingKeys { all: self, unit, addresses, input, shingler, sizes })
     }
 }
 
 impl Receiver for SortingKeys<'_> {
     fn record(&mut self, _: usize, record: Record) -> Result<(), Error> {
-        let index = u32::try_from(self.sizes.len()).ok().filter(|_| self.number < 1 << 24);
-        let index = index.ok_or_else(|| Error::data("the batch is too large: divide it"))?;
         self.shingler.fill(self.all.history, record)?;
         let size = self.shingler.shingles.size();
-        let rest = (self.number as u128) << 64 | u128::from(index) << 32 | u128::from(size);
+        let rest = u128::from(self.addresses.next()?) << 32 | u128::from(size);
         self.sizes.push(size.to_le_bytes());
         self.shingler.shingles.keys().try_for_each(|key| self.input.push(item(key, rest)))
     }
 
     fn finish(self: Box<Self>) -> Result<(), Error> {
         let sizes = self.all.store.put(self.sizes.as_flattened())?;
-        lock(&self.all.units)[self.number].1 = sizes;
+        lock(&self.all.sizes).insert(self.unit, sizes);
         Ok(())
     }
 }
@@ -127,39 +122,33 @@ impl History<'_> {
         let (context, pass) =
             (&job.dataset.context, Pass::new(job.dataset.settings(), Scope::Records));
         let (sorter, store) = (Sorter::new(context, budget::TABLES), context.store(budget::LABELS));
-        let keys = KeySorter { history: *self, sorter, store, units: Mutex::default() };
+        let (units, sizes) = Default::default();
+        let keys = KeySorter { history: *self, sorter, store, units, sizes };
         job.scan(Side::Ours, &pass, &keys)?;
-        let units = std::mem::take(&mut *lock(&keys.units));
-        let mut answers = self.answer(context, keys.sorter.finish(context)?)?;
-
-        let (store, mut bytes) = (context.store(budget::RESULTS), Vec::new());
-        let mut by_unit = BTreeMap::new();
-        for ((unit, sizes), number) in units.into_iter().zip(0..) {
-            let (is_own, mut blobs) = (|answer: u128| answer >> 104 == number, Vec::new());
-            while let Some(answer) = answers.pop_if(is_own)? {
-                bytes.extend(answer.to_le_bytes());
-                if bytes.len() >= 1 << 20 || !answers.peek().is_some_and(is_own) {
-                    blobs.push(store.put(&std::mem::take(&mut bytes))?);
-                }
-            }
-            by_unit.insert(unit, UnitAnswers { sizes, answers: blobs });
-        }
-        let (store, (postings, decisions)) = (context.store(budget::DECISIONS), Default::default());
-        let overlap = Overlap(threshold);
-        let comparer =
-            Comparer { history: *self, context, overlap, by_unit, store, postings, decisions };
+        let comparer = Comparer {
+            history: *self,
+            context,
+            overlap: Overlap(threshold),
+            sizes: std::mem::take(&mut *lock(&keys.sizes)),
+            answers: keys
+                .units
+                .divide(context, self.answer(context, keys.sorter.finish(context)?)?)?,
+            store: context.store(budget::DECISIONS),
+            postings: AtomicU64::new(0),
+            decisions: Mutex::default(),
+        };
         job.scan(Side::Ours, &pass, &comparer)?;
         Ok(std::mem::take(&mut *lock(&comparer.decisions)).into_values().collect())
     }
 
-    /// Looks the sorted keys up, and returns the answers in the order of their askers.
-    fn answer(&self, context: &Context, mut keys: Sorted) -> Result<Sorted, Error> {
+    /// Looks the sorted keys up, and returns the answers.
+    fn answer(&self, context: &Context, mut keys: Sorted) -> Result<Sorter, Error> {
         let (answers, mut reader) = (Sorter::new(context, budget::RESULTS), self.snapshot.reader());
         let (mut input, mut key, mut steps) = (answers.input(), None, 0);
         // The first postings of the key, and each that concerns larger records than all before it.
         let (mut first, mut widening) = (Vec::new(), Vec::<Posting>::new());
         while let Some(item) = next_item(context, &mut keys, &mut steps)? {
-            let (asker, size) = (Asker((low(item) >> 32) as u64), item as u32);
+            let (asker, size) = ((low(item) >> 32) as u64, item as u32);
             if key.replace(high(item)) != Some(high(item)) {
                 first.clear();
                 widening.clear();
@@ -185,14 +174,9 @@ impl History<'_> {
                 input.push(Answer::LongKey.item(asker, hit.key))?;
             }
         }
-        drop((input, keys));
-        answers.finish(context)
+        drop(input);
+        Ok(answers)
     }
-}
-
-struct UnitAnswers {
-    sizes: Blob,
-    answers: Vec<Blob>,
 }
 
 /// The second scan: it compares each record with those that its answers leave.
@@ -200,7 +184,8 @@ struct Comparer<'a> {
     history: History<'a>,
     context: &'a Context,
     overlap: Overlap,
-    by_unit: BTreeMap<Unit, UnitAnswers>,
+    sizes: BTreeMap<Unit, Blob>,
+    answers: Answers,
     store: Store,
     /// Those that have been read of long lists.
     postings: AtomicU64,
@@ -213,9 +198,7 @@ struct Comparing<'a> {
     reader: Reader<'a>,
     recorder: Recorder<'a>,
     sizes: &'a Blob,
-    /// The answers that are not loaded yet, and those that are, with the last first.
-    blobs: std::slice::Iter<'a, Blob>,
-    answers: Vec<u128>,
+    answers: UnitAnswers<'a>,
     /// Of the record at hand: its index in the unit, its size, and whether `ours` has its shingles.
     index: usize,
     size: u32,
@@ -227,16 +210,14 @@ struct Comparing<'a> {
 
 impl Scanner for Comparer<'_> {
     fn open(&self, unit: Unit) -> Box<dyn Receiver + '_> {
-        let UnitAnswers { sizes, answers } = &self.by_unit[&unit];
         let terms = Terms { reason: "similar".into(), ..Terms::default() };
         Box::new(Comparing {
             all: self,
             unit,
             reader: self.history.snapshot.reader(),
             recorder: Recorder::new(terms, &self.store),
-            sizes,
-            blobs: answers.iter(),
-            answers: Vec::new(),
+            sizes: &self.sizes[&unit],
+            answers: self.answers.of(unit),
             index: 0,
             size: 0,
             is_filled: false,
@@ -248,23 +229,6 @@ impl Scanner for Comparer<'_> {
 }
 
 impl Comparing<'_> {
-    /// Takes the answers to the record at hand, by their kind.
-    fn take_answers(&mut self) -> Result<[Vec<u64>; 3], Error> {
-        let mut own: [Vec<u64>; 3] = Default::default();
-        loop {
-            if self.answers.is_empty()
-                && let Some(blob) = self.blobs.next()
-            {
-                self.answers.extend(items(&blob.get()?));
-                self.answers.reverse();
-            }
-            match self.answers.pop_if(|answer| (*answer >> 72) as u32 as usize == self.index) {
-                Some(answer) => own[usize::from((answer >> 64) as u8)].push(answer as u64),
-                None => return Ok(own),
-            }
-        }
-    }
-
     /// Returns whether the record at hand is similar to a stored one, on which it has so many `hits`.
     fn is_similar(&mut self, record: Record, stored: u64, hits: usize) -> Result<bool, Error> {
         let (Comparer { history, overlap, .. }, sizes) = (self.all, self.reader.sizes(stored)?);
@@ -301,7 +265,9 @@ impl Comparing<'_> {
     }
 
     fn first_similar(&mut self, record: Record) -> Result<Option<u64>, Error> {
-        let [hits, firsts, keys] = self.take_answers()?;
+        let mut by_kind: [Vec<u64>; 3] = Default::default();
+        self.answers.next(|answer| by_kind[(answer >> 64) as usize].push(answer as u64))?;
+        let [hits, firsts, keys] = by_kind;
         if hits.is_empty() && keys.is_empty() {
             return Ok(None);
         }

@@ -3,9 +3,11 @@
 //! Each step takes the same way. The job's keys are sorted and sought in the tables in that order, so
 //! each page is read at most once. What they lead to is then compared on the text.
 
+mod answers;
 mod copies;
 mod lines;
 mod passages;
+mod stretches;
 
 use polyroll_dataset::runtime::{Blob, Context, Error, Sorted, budget};
 
@@ -58,7 +60,7 @@ fn into_tasks(context: &Context, mut sorted: Sorted) -> Result<Vec<Blob>, Error>
 }
 
 /// Takes the next item, and looks for the caller's cancelling now and then.
-#[inline]
+#[inline(always)]
 fn next_item(
     context: &Context,
     sorted: &mut Sorted,

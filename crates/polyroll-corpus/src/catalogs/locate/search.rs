@@ -188,9 +188,7 @@ impl<'a> Search<'a> {
         for later in (anchor + 1..self.anchors.len()).take(TRIED_ANCHORS) {
             match self.reader.blocks_with(self.gram(later))?.count {
                 0 => break,
-                own if own < least => {
-                    (least, end) = (own, Some(self.anchors[later - 1].next_window))
-                }
+                own if own < least => (least, end) = (own, Some(self.anchors[later].first_window)),
                 _ => {}
             }
             if least <= FEW_BLOCKS && end.is_some() {

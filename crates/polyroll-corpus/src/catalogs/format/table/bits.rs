@@ -55,41 +55,59 @@ impl BitWriter {
     }
 }
 
-/// Beyond its bytes it reads zeros.
-pub(super) struct BitReader<'a> {
-    bytes: &'a [u8],
-    position: usize,
+/// Where a reader is in some bytes, counted in bits. Beyond them it reads zeros.
+#[derive(Clone, Copy, Default)]
+pub(super) struct BitPosition(pub usize);
+
+/// A peek gives at least so many bits.
+const PEEKED: u32 = 57;
+
+#[inline(always)]
+fn lowest(word: u64, count: u32) -> u64 {
+    word & ((1 << count) - 1)
 }
 
-impl<'a> BitReader<'a> {
-    pub(super) fn new(bytes: &'a [u8]) -> Self {
-        Self { bytes, position: 0 }
-    }
-
-    /// Returns at least the next 57 bits.
+impl BitPosition {
     #[inline(always)]
-    fn peek(&self) -> u64 {
-        let rest = self.bytes.get(self.position / 8..).unwrap_or_default();
+    fn peek(self, bytes: &[u8]) -> u64 {
+        let rest = bytes.get(self.0 / 8..).unwrap_or_default();
         let word = match rest.first_chunk() {
             Some(&word) => u64::from_le_bytes(word),
             None => rest.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)),
         };
-        word >> (self.position % 8)
+        word >> (self.0 % 8)
     }
 
+    /// Reads a number of `count` bits.
     #[inline(always)]
-    pub(super) fn get(&mut self, count: u32) -> u64 {
-        let number = self.peek() & ((1 << count) - 1);
-        self.position += count as usize;
+    pub(super) fn number(&mut self, bytes: &[u8], count: u32) -> u64 {
+        let number = lowest(self.peek(bytes), count);
+        self.0 += count as usize;
         number
     }
 
     /// Returns `None` if the code is too long to be one.
     #[inline(always)]
-    pub(super) fn get_code(&mut self, order: u32) -> Option<u64> {
-        let zeros = self.peek().trailing_zeros();
+    pub(super) fn code(&mut self, bytes: &[u8], order: u32) -> Option<u64> {
+        self.code_in(self.peek(bytes), bytes, order)
+    }
+
+    /// Reads a bit, and a code whose order that bit chooses.
+    #[inline(always)]
+    pub(super) fn flagged_code(&mut self, bytes: &[u8], orders: [u32; 2]) -> Option<(bool, u64)> {
+        let word = self.peek(bytes);
+        self.0 += 1;
+        Some((word & 1 == 1, self.code_in(word >> 1, bytes, orders[word as usize & 1])?))
+    }
+
+    /// Takes the bits that have been peeked, less one at most.
+    #[inline(always)]
+    fn code_in(&mut self, word: u64, bytes: &[u8], order: u32) -> Option<u64> {
+        let zeros = word.trailing_zeros();
         let width = Some(zeros + order).filter(|&width| width <= WIDEST)?;
-        self.position += zeros as usize + 1;
-        Some(self.get(width) + (1 << width) - (1 << order))
+        self.0 += zeros as usize + 1;
+        let rest = if zeros + 1 + width < PEEKED { word >> (zeros + 1) } else { self.peek(bytes) };
+        self.0 += width as usize;
+        Some(lowest(rest, width) + (1 << width) - (1 << order))
     }
 }

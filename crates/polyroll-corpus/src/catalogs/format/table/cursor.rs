@@ -5,7 +5,7 @@ use std::ops::Range;
 use polyroll::catalog::KEY_BITS;
 use polyroll_dataset::runtime::Error;
 
-use super::bits::BitReader;
+use super::bits::BitPosition;
 use super::{CHILD, CONTENT, INNER_HEAD, Kind, LEAF_HEAD, LIMIT_ORDER, NUMBER};
 use super::{Posting, STEP_ORDER, Table, number};
 use crate::catalogs::cache::PageCache;
@@ -17,13 +17,12 @@ const CLOSE: u64 = 4;
 /// A place in one table, which every call must be given.
 #[derive(Default)]
 pub(in crate::catalogs) struct Cursor {
-    /// Those of one leaf, and the next of them. There are none at the table's end.
-    postings: Vec<Posting>,
-    next: usize,
-    /// That leaf's page, if there is one.
-    page: Option<u64>,
-    /// No earlier leaf has a greater posting than this.
-    floor: Option<Posting>,
+    /// The posting that it is at, in a leaf on some page. It is `None` at the table's end.
+    next: Option<Posting>,
+    leaf: Leaf,
+    page: u64,
+    /// The posting before that, if it is known.
+    passed: Option<Posting>,
     /// The pages that were last read, and their content.
     read: Range<u64>,
     content: Vec<u8>,
@@ -56,27 +55,6 @@ impl Table {
             }
         }
     }
-
-    fn decode(&self, leaf: &[u8], postings: &mut Vec<Posting>) -> Option<()> {
-        let (order, count) = (leaf[1].into(), u16::from_le_bytes([leaf[2], leaf[3]]));
-        let (values, value_bits) = (&self.shape.values, self.shape.value_bits());
-        let mut posting = Posting::new(number(&leaf[4..]), values.start);
-        let mut bits = BitReader::new(&leaf[LEAF_HEAD..]);
-        postings.reserve(count.into());
-        for _ in 0..count {
-            if bits.get(1) == 1 {
-                posting.key += bits.get_code(order)?;
-                posting.value = values.start + bits.get(value_bits);
-            } else {
-                posting.value += bits.get_code(STEP_ORDER)?;
-            }
-            if self.shape.kind == Kind::Shingles {
-                posting.limit = bits.get_code(LIMIT_ORDER)?;
-            }
-            (posting.value < values.end).then(|| postings.push(posting))?;
-        }
-        (posting.key >> KEY_BITS == 0).then_some(())
-    }
 }
 
 impl Cursor {
@@ -88,62 +66,72 @@ impl Cursor {
         sought: Posting,
         cache: &mut PageCache,
     ) -> Result<(), Error> {
-        let is_here = self.floor.is_some_and(|floor| floor < sought)
-            && self.postings.last().is_none_or(|&last| sought <= last);
-        if !is_here {
-            self.find_leaf(table, sought, cache)?;
+        if self.passed.is_some_and(|passed| passed < sought) {
+            // Keys that are sought in order mostly lie within a few steps.
+            let reach = u64::from(self.leaf.left + 1) << (self.leaf.order.min(KEY_BITS) + 1);
+            if self.next.is_some_and(|next| next < sought && sought.key - next.key <= reach) {
+                self.skip_in_leaf(table, sought)?;
+            }
+            if self.next.is_none_or(|next| sought <= next) {
+                return Ok(());
+            }
         }
-        // Keys that are sought in order mostly lie within a few steps.
-        let is_before = |index: usize| self.postings.get(index).is_some_and(|&it| it < sought);
-        let is_ahead = self.next == 0 || is_before(self.next - 1);
-        let near = (self.next..self.next + 8).find(|&index| !is_before(index)).filter(|_| is_ahead);
-        self.next = near.unwrap_or_else(|| self.postings.partition_point(|&it| it < sought));
-        Ok(())
+        self.descend(table, sought, cache)
     }
 
     #[inline(never)]
-    fn find_leaf(
+    fn descend(
         &mut self,
         table: &Table,
         sought: Posting,
         cache: &mut PageCache,
     ) -> Result<(), Error> {
         let page = table.leaf(sought, cache)?;
-        if self.page != Some(page) {
+        if self.page != page || self.next.is_none_or(|next| sought <= next) {
             self.load(table, page)?;
-            self.floor = self.postings.first().map(|it| Posting::new(it.key, it.value));
         }
-        if self.postings.last().is_some_and(|&last| last < sought) {
-            self.next_leaf(table)?;
+        self.skip_in_leaf(table, sought)?;
+        if self.next.is_some_and(|next| next < sought) { self.advance(table) } else { Ok(()) }
+    }
+
+    /// Moves on to the posting `sought`, or else to the last of the leaf.
+    #[inline(always)]
+    fn skip_in_leaf(&mut self, table: &Table, sought: Posting) -> Result<(), Error> {
+        let Some(mut next) = self.next else { return Ok(()) };
+        // Copies can stay in registers.
+        let (mut leaf, mut passed) = (self.leaf, self.passed);
+        while leaf.left > 0 && (next.key, next.value) < (sought.key, sought.value) {
+            passed = Some(next);
+            next = leaf.decode(&self.content, next).ok_or_else(|| table.file.malformed())?;
         }
+        (self.leaf, self.passed, self.next) = (leaf, passed, Some(next));
         Ok(())
     }
 
     /// Returns the posting that it is at, or `None` at the table's end.
     #[inline]
     pub(in crate::catalogs) fn peek(&self) -> Option<Posting> {
-        self.postings.get(self.next).copied()
+        self.next
     }
 
     #[inline]
     pub(in crate::catalogs) fn advance(&mut self, table: &Table) -> Result<(), Error> {
-        self.next += 1;
-        if self.next == self.postings.len() { self.next_leaf(table) } else { Ok(()) }
-    }
-
-    #[inline(never)]
-    fn next_leaf(&mut self, table: &Table) -> Result<(), Error> {
-        let floor = self.postings.last().copied();
-        self.load(table, self.page.map_or(table.file.entry.pages, |page| page + 1))?;
-        self.floor = floor;
+        let Some(last) = self.next else { return Ok(()) };
+        if self.leaf.left == 0 {
+            self.load(table, self.page + 1)?;
+        } else {
+            let next = self.leaf.decode(&self.content, last);
+            self.next = Some(next.ok_or_else(|| table.file.malformed())?);
+        }
+        self.passed = Some(last);
         Ok(())
     }
 
     /// Moves to the start of the first leaf from this page on.
+    #[inline(never)]
     fn load(&mut self, table: &Table, first: u64) -> Result<(), Error> {
         // After an error it must know nothing, so that the next use meets the error too.
-        (self.page, self.floor, self.next) = (None, None, 0);
-        self.postings.clear();
+        (self.passed, self.next) = (None, None);
         for page in first..table.file.entry.pages {
             if !self.read.contains(&page) {
                 let Range { start, end } = std::mem::take(&mut self.read);
@@ -153,13 +141,56 @@ impl Cursor {
                 table.file.read_pages(pages.clone(), &mut self.content)?;
                 self.read = pages;
             }
-            let content = &self.content[(page - self.read.start) as usize * CONTENT..][..CONTENT];
-            if content[0] == 0 {
-                table.decode(content, &mut self.postings).ok_or_else(|| table.file.malformed())?;
-                self.page = Some(page);
+            let start = (page - self.read.start) as usize * CONTENT;
+            let head = &self.content[start..start + LEAF_HEAD];
+            let (order, left) = (head[1].into(), u16::from_le_bytes([head[2], head[3]]).into());
+            if head[0] == 0 && left > 0 {
+                let (Range { start: first, end }, shape) =
+                    (table.shape.values.clone(), &table.shape);
+                let (value_bits, has_limits) = (shape.value_bits(), shape.kind == Kind::Shingles);
+                let bits = BitPosition(8 * (start + LEAF_HEAD));
+                self.leaf = Leaf { bits, left, order, value_bits, has_limits, first, end };
+                let before = Posting::new(number(&head[4..]), first);
+                let next =
+                    (order < KEY_BITS).then(|| self.leaf.decode(&self.content, before)).flatten();
+                (self.page, self.next) = (page, Some(next.ok_or_else(|| table.file.malformed())?));
                 break;
             }
         }
         Ok(())
+    }
+}
+
+/// How far a leaf has been read, and how it is coded.
+#[derive(Clone, Copy, Default)]
+struct Leaf {
+    bits: BitPosition,
+    /// The postings that are still to come.
+    left: u32,
+    order: u32,
+    value_bits: u32,
+    has_limits: bool,
+    /// The range of the values.
+    first: u64,
+    end: u64,
+}
+
+impl Leaf {
+    /// Returns the posting after the `last`, or `None` if the bytes break the format.
+    #[inline(always)]
+    fn decode(&mut self, bytes: &[u8], last: Posting) -> Option<Posting> {
+        let mut next = last;
+        match self.bits.flagged_code(bytes, [STEP_ORDER, self.order])? {
+            (true, gap) => {
+                next.key += gap;
+                next.value = self.first + self.bits.number(bytes, self.value_bits);
+            }
+            (false, step) => next.value += step,
+        }
+        if self.has_limits {
+            next.limit = self.bits.code(bytes, LIMIT_ORDER)?;
+        }
+        self.left -= 1;
+        (next.value < self.end && next.key >> KEY_BITS == 0).then_some(next)
     }
 }

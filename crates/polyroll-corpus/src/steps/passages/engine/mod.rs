@@ -119,6 +119,11 @@ impl Engine {
         Ok(())
     }
 
+    /// The same, if ours will be no larger than theirs. A table of theirs would then not pay.
+    pub(crate) fn end_theirs(&self) -> Result<(), Error> {
+        self.intake.wait()
+    }
+
     pub(crate) fn finish(self) -> Result<Found, Error> {
         self.intake.wait()?;
         let setup = &self.intake.setup;
