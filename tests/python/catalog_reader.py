@@ -119,7 +119,7 @@ class Stored:
         return SimpleNamespace(
             options=dict(rest.list(lambda: (rest.bytes().decode(), rest.bytes().decode()))),
             benchmarks=rest.list(rest.bytes),
-            output=rest.bytes(),
+            outputs=[rest.bytes(), rest.bytes()],
             files=rest.list(lambda: (rest.bytes(), rest.numbers(3), rest.number(), rest.bytes())),
         )
 
@@ -160,7 +160,7 @@ class Stored:
 
     def anchors(self, text):
         """Returns the start and the bytes of each."""
-        window = min(self.min_len, 1000)
+        window = min(max(self.min_len - 6, 1), 1000)
         gram = min(max(window // 2, 8), 64, window)
         f = [mix((self.base + (i + 1) * 0x9E3779B97F4A7C15) % WORD) % 2**16 | 1 for i in range(6)]
         f[3] = -sum(f[:3])

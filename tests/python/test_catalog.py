@@ -163,6 +163,27 @@ def test_a_name_can_be_used_again_once_its_output_is_moved():
     assert "undo" in refusal(*command)
 
 
+def test_an_output_is_guarded_after_a_move_and_from_removed_records():
+    Path("project").mkdir()
+    polyroll("clean", write("w1/p.jsonl", prose(1)), "--catalog=project/seen", "-o=project/out")
+    Path("project").rename("moved")
+    command = ["clean", write("w2/p.jsonl", prose(2)), "--catalog=moved/seen", "--force"]
+    assert "undo" in refusal(*command, "-o=moved/out")
+    assert "undo" in refusal(*command, "-o=other", "--removed=moved/out")
+    assert texts("moved/out/p.jsonl") == [prose(1)]
+
+
+def test_a_file_that_is_renamed_or_changed_does_not_lose_its_records_in_silence():
+    polyroll("catalog", "add", "seen", write("in/a.jsonl", prose(1)))
+    command = ["clean", "in", "--catalog=seen", "-o=out", "--force"]
+    assert b"warning" not in polyroll(*command).stderr
+    write("in/a.jsonl", prose(1), prose(2))
+    write("in/b.jsonl", prose(1))
+    said = polyroll(*command).stderr.decode()
+    assert "warning: 1 file has the text of one that the catalog knows by another name" in said
+    assert "warning: 1 file has a name that the catalog knows with other text" in said
+
+
 def test_a_file_that_was_only_added_is_cleaned_as_if_it_were_new():
     write("a.jsonl", *TEXTS)
     polyroll("catalog", "add", "seen", "a.jsonl")

@@ -33,7 +33,7 @@ def shingles(strings):
     return {b"".join(word + b" " for word in run) for run in runs}
 
 
-@pytest.mark.parametrize("min_len", [6, 12, 17, 50, 90, 200])
+@pytest.mark.parametrize("min_len", [6, 12, 15, 24, 50, 90, 200])
 def test_a_reader_of_the_manual_finds_the_text_and_the_postings(min_len):
     pages = [MENU + prose(n, 1 + n % 3) for n in range(20)]
     batches = [[*pages, prose(-1, 2000), "", "ab" * 150], [[], [prose(-2, 20), "", "b c"], MENU]]

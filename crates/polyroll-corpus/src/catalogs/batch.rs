@@ -11,7 +11,8 @@ use polyroll_dataset::format::Record;
 use polyroll_dataset::runtime::{Blob, Error, Numbers, Side, Store, budget, lock};
 use polyroll_dataset::{Pass, Receiver, Scanned, Scanner, Scope, Unit};
 
-use super::files::{Description, Files, write_scalars};
+use super::digests::write_scalars;
+use super::files::{Description, Files};
 use super::format::block::{BlockWriter, Label};
 use super::format::description::TakenFile;
 use super::format::manifest::{Batch, MOST_NUMBERS, Manifest, TEXT};

@@ -71,6 +71,10 @@ pub(super) fn read(directory: &Path) -> Result<Option<(Manifest, Edition)>, Erro
     }
     let mut names = match names(directory) {
         Err(error) if error.kind() == NotFound => return Ok(None),
+        Err(_) if directory.is_file() => {
+            let error = Error::usage("this is a file, and a catalog is a directory");
+            return Err(error.in_file(directory));
+        }
         names => names.map_err(|error| Error::io(directory, error))?,
     };
     if !is_file && path.is_file() {
@@ -107,7 +111,7 @@ impl Writer {
     /// Makes the directory if need be, and waits for any other writer.
     pub(super) fn lock(directory: &Path, meter: &Meter) -> Result<Self, Error> {
         // Nothing is put into a directory that is not ours.
-        check_directory(directory, flags::CATALOG).and_then(|()| read(directory))?;
+        read(directory).and_then(|_| check_directory(directory, flags::CATALOG))?;
         let (path, is_new, mut has_waited) = (directory.join(LOCK), !directory.exists(), false);
         let lock = loop {
             fs::create_dir_all(directory).map_err(|error| Error::io(directory, error))?;

@@ -1,128 +1,16 @@
 //! Tells which of a job's files a catalog has taken before, so that no file is a copy of itself.
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
 use std::ops::Range;
-use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::path::PathBuf;
+use std::sync::Arc;
 
-use polyroll::catalog::Value;
-use polyroll::{Fingerprint, WideScheme};
-use polyroll_dataset::decisions::Decisions;
-use polyroll_dataset::format::{FieldValue, Record};
-use polyroll_dataset::runtime::{Error, Side, lock, message};
-use polyroll_dataset::{
-    Dataset, Examples, Manifest, Pass, Receiver, Scanner, Scope, Unit, counted,
-};
+use polyroll_dataset::runtime::{Error, Flag, Side, message};
+use polyroll_dataset::{Dataset, Examples, Manifest, counted};
 
-use super::format::block::{put_scalar, values};
 use super::format::description::TakenFile;
-pub(crate) use super::format::description::{Description, Digest};
+pub(crate) use super::format::description::{Description, Digest, canonical};
 use super::snapshot::Snapshot;
-use crate::steps::copies::scalars::canonical_number;
-
-/// Short strings are gathered up to this length before they are hashed.
-const GATHERED: usize = 32 << 10;
-
-/// Replaces `scalars` with those of a record, as a block stores them.
-pub(super) fn write_scalars(record: Record, scalars: &mut Vec<u8>) {
-    scalars.clear();
-    for (index, value) in record.values().enumerate() {
-        if let FieldValue::Scalar(json) = value {
-            put_scalar(scalars, index, canonical_number(json).as_deref().unwrap_or(json));
-        }
-    }
-}
-
-pub(crate) fn digest(fingerprint: Fingerprint<2>) -> Digest {
-    [fingerprint.len(), fingerprint.values()[0], fingerprint.values()[1]]
-}
-
-struct Digester<'a> {
-    scheme: &'a WideScheme,
-    /// What each unit has of each file.
-    parts: Mutex<BTreeMap<(usize, Unit), Fingerprint<2>>>,
-}
-
-struct Digesting<'a> {
-    digester: &'a Digester<'a>,
-    unit: Unit,
-    file: usize,
-    /// Of the file so far, and the bytes that follow that.
-    fingerprint: Fingerprint<2>,
-    gathered: Vec<u8>,
-    scalars: Vec<u8>,
-}
-
-impl Scanner for Digester<'_> {
-    fn open(&self, unit: Unit) -> Box<dyn Receiver + '_> {
-        let (fingerprint, (gathered, scalars)) = (self.scheme.hash(b""), Default::default());
-        let file = unit.file as usize;
-        Box::new(Digesting { digester: self, unit, file, fingerprint, gathered, scalars })
-    }
-}
-
-impl Digesting<'_> {
-    fn add(&mut self, bytes: &[u8]) {
-        if self.gathered.len() + bytes.len() <= GATHERED {
-            return self.gathered.extend_from_slice(bytes);
-        }
-        let scheme = self.digester.scheme;
-        let more = scheme.concat(scheme.hash(&self.gathered), scheme.hash(bytes));
-        self.fingerprint = scheme.concat(self.fingerprint, more);
-        self.gathered.clear();
-    }
-
-    fn close_file(&mut self) {
-        let scheme = self.digester.scheme;
-        let head = std::mem::replace(&mut self.fingerprint, scheme.hash(b""));
-        let whole = scheme.concat(head, scheme.hash(&self.gathered));
-        lock(&self.digester.parts).insert((self.file, self.unit), whole);
-        self.gathered.clear();
-    }
-}
-
-impl Receiver for Digesting<'_> {
-    fn record(&mut self, file: usize, record: Record) -> Result<(), Error> {
-        if file != self.file {
-            self.close_file();
-            self.file = file;
-        }
-        let mut scalars = std::mem::take(&mut self.scalars);
-        write_scalars(record, &mut scalars);
-        self.add(&[2]);
-        self.add(&record.number.to_le_bytes());
-        for value in values(record.strings(), &scalars) {
-            let (Value::Text(bytes) | Value::Scalar(bytes)) = value;
-            self.add(&[matches!(value, Value::Scalar(_)).into()]);
-            self.add(&(bytes.len() as u64).to_le_bytes());
-            self.add(bytes);
-        }
-        self.scalars = scalars;
-        Ok(())
-    }
-
-    fn finish(mut self: Box<Self>) -> Result<(), Error> {
-        self.close_file();
-        Ok(())
-    }
-}
-
-/// Reads one side, and returns the manifest and the digest of each of its files.
-pub(super) fn digests(
-    dataset: &Dataset,
-    side: Side,
-    scheme: &WideScheme,
-) -> Result<(Vec<Manifest>, Vec<Digest>), Error> {
-    let (digester, files) = (Digester { scheme, parts: Mutex::default() }, dataset.of(side));
-    let pass = Pass::new(dataset.settings(), Scope::Records);
-    dataset.start_reading();
-    let manifests = dataset.scan(side, &pass, &Decisions::default(), &digester)?;
-    let mut all = vec![scheme.hash(b""); files.len()];
-    for (&(file, _), &part) in lock(&digester.parts).iter() {
-        all[file - files.start] = scheme.concat(all[file - files.start], part);
-    }
-    Ok((manifests, all.into_iter().map(digest).collect()))
-}
 
 /// Files that are cleaned together.
 pub(crate) struct Group {
@@ -142,13 +30,106 @@ pub(crate) struct Files {
     records: u64,
 }
 
-/// What earlier batches have written at the place of an output.
+/// What earlier batches have written at a place that this job may write to.
 #[derive(Default)]
 struct Earlier {
     /// The last batch that wrote there.
     batch: Option<usize>,
     /// Whether that output has a file which this job would not write there.
     has_other_file: bool,
+}
+
+/// The places of a job's outputs and of its removed records.
+struct Places(HashMap<PathBuf, Earlier>);
+
+impl Places {
+    fn new<'f>(
+        dataset: &Dataset,
+        job: &Description,
+        files: impl Iterator<Item = &'f TakenFile>,
+    ) -> Result<Self, Error> {
+        let removed = dataset.settings().removed.as_deref().map(canonical).transpose()?;
+        let directories =
+            [Some(job.output.clone()).filter(|it| !it.as_os_str().is_empty()), removed];
+        let places =
+            files.flat_map(|file| directories.iter().flatten().map(|it| it.join(&file.written)));
+        Ok(Self(places.map(|place| (place, Earlier::default())).collect()))
+    }
+
+    /// Notes that a batch has written a file at a place, and whether this job would write the same there.
+    fn note(&mut self, place: &PathBuf, batch: usize, is_same: bool) {
+        if let Some(earlier) = self.0.get_mut(place) {
+            earlier.has_other_file &= earlier.batch.replace(batch) == Some(batch);
+            earlier.has_other_file |= !is_same;
+        }
+    }
+
+    /// Fails if the job would replace an output with other text. `new` are the outputs of its new files.
+    fn check(
+        mut self,
+        new: impl Iterator<Item = PathBuf>,
+        snapshot: &Snapshot,
+    ) -> Result<(), Error> {
+        new.for_each(|place| _ = self.0.entry(place).and_modify(|it| it.has_other_file = true));
+        let replaced = self
+            .0
+            .iter()
+            .filter(|(place, it)| it.has_other_file && it.batch.is_some() && place.exists());
+        let Some((place, batch)) =
+            replaced.filter_map(|(place, it)| Some((place, it.batch?))).min()
+        else {
+            return Ok(());
+        };
+        let cause = format!(
+            "batch {} of the catalog wrote this from other text, which would be lost and still count as \
+             kept. Write to another directory, or start anew",
+            batch + 1
+        );
+        Err(Error::usage(cause).advise(undo_advice(batch, snapshot)).in_file(place))
+    }
+}
+
+/// The names and the digests of a job's files that the catalog has, but not together.
+#[derive(Default)]
+struct Lookalikes {
+    names: HashSet<PathBuf>,
+    digests: HashSet<Digest>,
+}
+
+impl Lookalikes {
+    /// Says which new files may be old ones that were renamed or changed, since those lose their records.
+    fn warn(&self, dataset: &Dataset, new: &BTreeMap<usize, TakenFile>, job: &Description) {
+        let list = |test: &dyn Fn(&TakenFile) -> bool| {
+            let files = new.iter().filter(|(file, own)| !dataset.is_in_memory(**file) && test(own));
+            let files = Examples::from_iter(files.map(|it| *it.0));
+            Some((
+                counted(files.count, "file has", "files have"),
+                files.list(|&it| dataset.name(it))?,
+            ))
+        };
+        let (meter, is_renamed) =
+            (&dataset.context.meter, |own: &TakenFile| self.digests.contains(&own.digest));
+        if let Some((count, names)) = list(&is_renamed) {
+            let cause = "the text of one that the catalog knows by another name, so all records count as copies";
+            meter.warn(format!("{count} {cause}: {names}"));
+        }
+        let is_changed = |own: &TakenFile| self.names.contains(&own.name) && !is_renamed(own);
+        if let Some((count, names)) = list(&is_changed) {
+            let cause =
+                "a name that the catalog knows with other text. What both have counts as copies";
+            let replaces = |own: &TakenFile| {
+                is_changed(own)
+                    && !job.output.as_os_str().is_empty()
+                    && job.output.join(&own.written).exists()
+            };
+            match list(&replaces) {
+                Some(_) => meter.warn(format!(
+                    "{count} {cause}, and will be in no output that is replaced: {names}"
+                )),
+                None => meter.notify(format!("{count} {cause}: {names}")),
+            }
+        }
+    }
 }
 
 fn undo_advice(batch: usize, snapshot: &Snapshot) -> String {
@@ -175,26 +156,25 @@ impl Files {
             let written = dataset.written_name(file, manifests);
             (file, TakenFile { name, digest, records: 0, written })
         }));
-        let (mut unclaimed, mut outputs) = (HashMap::<_, VecDeque<_>>::new(), HashMap::new());
+        let mut unclaimed = HashMap::<_, VecDeque<_>>::new();
         for (&file, own) in &new {
             unclaimed.entry((own.name.clone(), own.digest)).or_default().push_back(file);
-            if !job.output.as_os_str().is_empty() {
-                outputs.insert(job.output.join(&own.written), Earlier::default());
-            }
         }
+        let (names, digests): (HashSet<_>, HashSet<_>) = unclaimed.keys().cloned().unzip();
+        let (mut places, mut lookalikes) =
+            (Places::new(dataset, job, new.values())?, Lookalikes::default());
 
         let mut known: Vec<(Vec<usize>, Range<u64>)> = Vec::new();
         for (batch, stored) in snapshot.manifest.batches.iter().enumerate() {
             let (description, mut end) = (snapshot.description(batch)?, stored.records.start);
-            let first_run = known.len();
+            let (first_run, outputs) = (known.len(), description.outputs(&snapshot.directory));
             for TakenFile { name, digest, records, written } in description.files.iter().cloned() {
+                lookalikes.names.extend(names.get(&name).cloned());
+                lookalikes.digests.extend(digests.get(&digest).filter(|_| records > 0));
                 let file = unclaimed.get_mut(&(name, digest)).and_then(VecDeque::pop_front);
-                let (own, path) =
-                    (file.and_then(|it| new.remove(&it)), description.output.join(written));
-                if let Some(earlier) = outputs.get_mut(&path) {
-                    earlier.has_other_file &= earlier.batch.replace(batch) == Some(batch);
-                    earlier.has_other_file |=
-                        own.is_none_or(|it| job.output.join(it.written) != path);
+                let own = file.and_then(|it| new.remove(&it)).map(|it| job.output.join(it.written));
+                for place in outputs.iter().map(|output| output.join(&written)) {
+                    places.note(&place, batch, own.as_ref() == Some(&place));
                 }
                 let start = end;
                 end += records;
@@ -211,15 +191,8 @@ impl Files {
                 }
             }
         }
-        for own in new.values() {
-            outputs.entry(job.output.join(&own.written)).and_modify(|it| it.has_other_file = true);
-        }
-        let replaced = outputs.iter().filter(|(_, earlier)| earlier.has_other_file);
-        let replaced =
-            replaced.filter_map(|(path, it)| Some((path, it.batch.filter(|_| path.exists())?)));
-        if let Some((path, batch)) = replaced.min() {
-            return Err(replacing(path, batch, snapshot));
-        }
+        places.check(new.values().map(|own| job.output.join(&own.written)), snapshot)?;
+        lookalikes.warn(dataset, &new, job);
         let records = snapshot.manifest.records(snapshot.manifest.all_batches()).end;
         Ok(Self { new: new.into_iter().collect(), known, records })
     }
@@ -252,19 +225,22 @@ impl Files {
 /// Fails if a batch was cleaned in another way than this job would.
 fn check_options(batch: &Description, job: &Description) -> Result<(), Error> {
     for (name, old) in &batch.options {
-        if let Some((_, new)) = job.options.iter().find(|it| it.0 == *name && it.1 != *old) {
-            let start =
-                format!("the catalog has this file, cleaned with {name} {old} and not {new}");
-            return Err(Error::usage(start + ". Give the same options, or clean it anew"));
-        }
+        let Some((_, new)) = job.options.iter().find(|it| it.0 == *name && it.1 != *old) else {
+            continue;
+        };
+        let benchmarks = Examples::from_iter(&batch.benchmarks).list(|it| it.display().to_string());
+        let how = match (&name[..], benchmarks) {
+            ("benchmarks", Some(paths)) => message!["other ", Flag::Against, format!(" ({paths})")],
+            ("benchmarks", None) => message!["no ", Flag::Against],
+            ("keep-lines", _) => message!["other ", crate::flags::KEEP_LINES],
+            _ => message![format!("the option {name} at {old} and not {new}")],
+        };
+        let advice = ". Give the same options, or clean it anew";
+        return Err(Error::usage(message![
+            "the catalog has this file, cleaned with ",
+            how,
+            advice
+        ]));
     }
     Ok(())
-}
-
-fn replacing(path: &Path, batch: usize, snapshot: &Snapshot) -> Error {
-    let cause = message![
-        format!("batch {} of the catalog wrote this from other text, ", batch + 1),
-        "which the catalog would go on taking for kept. Write to another directory, or start anew"
-    ];
-    Error::usage(cause).advise(undo_advice(batch, snapshot)).in_file(path)
 }

@@ -6,7 +6,7 @@
 //! | [`directory`] | finds the manifest, and replaces it under a lock |
 //! | [`snapshot`], [`reader`] | give the blocks, the records and the postings of one moment |
 //! | [`session`] | opens a catalog for a job that cleans against it or adds to it |
-//! | [`files`] | tells which of a job's files the catalog has taken before |
+//! | [`digests`], [`files`] | tell which of a job's files the catalog has taken before |
 //! | [`batch`], [`index`] | write a batch's text, make tables from text, and merge them |
 //! | [`history`] | gives the steps of `clean` what they need of the catalog's records |
 //! | [`locate`] | finds the parts of a query that the catalog holds |
@@ -14,6 +14,7 @@
 
 mod batch;
 mod cache;
+mod digests;
 mod directory;
 pub(crate) mod files;
 mod format;
@@ -39,6 +40,8 @@ pub(crate) struct Limits {
     pub(crate) rare_count: u8,
     /// A longer list of postings is read only as far as each record or query needs.
     pub(crate) short_list: usize,
+    /// A query reads blocks this many times as often as its anchors have any, and then sweeps them.
+    pub(crate) patience: u64,
     /// An index with fewer pages is always merged with the next.
     pub(crate) small_index: u64,
 }
@@ -51,6 +54,7 @@ impl Default for Limits {
             chunk_len: 512 << 10,
             rare_count: 8,
             short_list: 32,
+            patience: 16,
             small_index: 256,
         }
     }

@@ -11,12 +11,12 @@ use polyroll_dataset::runtime::{Context, Error, ErrorKind, Message, Side, messag
 use polyroll_dataset::{Dataset, Manifest as FileManifest, Scanned};
 
 use super::directory::{self, Writer, flush_directory};
-use super::files::{self, Description, Digest, Files};
+use super::files::{Description, Digest, Files};
 use super::format::manifest::{Manifest, Parameters};
 use super::history::History;
 use super::reader::StoredRecord;
 use super::snapshot::{Snapshot, cache_len};
-use super::{Limits, batch, index, upkeep};
+use super::{Limits, batch, digests, index, upkeep};
 use crate::flags;
 
 /// The shortest match of a new catalog, unless another is asked for.
@@ -175,7 +175,7 @@ impl Session {
     }
 
     pub(crate) fn digest(&self, bytes: &[u8]) -> Digest {
-        files::digest(self.snapshot.manifest.parameters.digests.hash(bytes))
+        digests::digest(self.snapshot.manifest.parameters.digests.hash(bytes))
     }
 
     /// Reads one side, and returns the manifest and the digest of each of its files.
@@ -184,7 +184,7 @@ impl Session {
         dataset: &Dataset,
         side: Side,
     ) -> Result<(Vec<FileManifest>, Vec<Digest>), Error> {
-        files::digests(dataset, side, &self.snapshot.manifest.parameters.digests)
+        digests::digests(dataset, side, &self.snapshot.manifest.parameters.digests)
     }
 
     /// Reads our side, and returns which of its files are known, with the manifests of both sides. `job`
@@ -233,8 +233,7 @@ impl Session {
             writer.commit(manifest.clone(), &context.meter)?;
         }
         if !job.output.as_os_str().is_empty() {
-            job.output =
-                job.output.canonicalize().map_err(|error| Error::io(&job.output, error))?;
+            job.settle_output(directory)?;
             let parents = files.new.iter().flat_map(|it| it.1.written.ancestors().skip(1));
             let parents = BTreeSet::from_iter(parents.chain([Path::new("..")]));
             // A directory is not made for outputs that are all left out.

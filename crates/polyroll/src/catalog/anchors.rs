@@ -3,6 +3,8 @@
 use crate::Scheme;
 use crate::kernel::{MIN_GRAM_LEN, Minimizer};
 
+/// A match that is shrunk to whole characters loses at most so many bytes, and must still have a window.
+const SPLIT_BYTES: usize = 6;
 /// Longer windows would make the table little smaller.
 const LONGEST_WINDOW: usize = 1000;
 const LONGEST_GRAM: usize = 64;
@@ -29,7 +31,7 @@ pub struct Anchorer {
 impl Anchorer {
     /// Returns the lengths of a window and of a gram, in a catalog for matches of `min_len` bytes.
     pub fn lengths(min_len: usize) -> (usize, usize) {
-        let window = min_len.min(LONGEST_WINDOW);
+        let window = min_len.saturating_sub(SPLIT_BYTES).clamp(1, LONGEST_WINDOW);
         (window, (window / 2).clamp(MIN_GRAM_LEN, LONGEST_GRAM).min(window))
     }
 

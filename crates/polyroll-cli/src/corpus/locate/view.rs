@@ -111,7 +111,7 @@ fn quote(text: &[u8]) -> String {
 
 impl Shown {
     fn new(found: &Found, covered: &[Range<usize>], found_bytes: u64) -> Self {
-        let mut matches = found.matches.to_vec();
+        let mut matches = Vec::from_iter(found.matches);
         matches.sort_by_key(|it| std::cmp::Reverse(it.end - it.start));
         matches.truncate(MOST_MATCHES);
         matches.sort_by_key(|it| it.start);
@@ -144,7 +144,7 @@ impl Shown {
             found_bytes,
             stretches,
             other_matches: (found.matches.len() - matches.len()) as u64,
-            matches,
+            matches: matches.into_iter().cloned().collect(),
         }
     }
 
@@ -199,7 +199,9 @@ impl View {
         };
         let (least, unsearched) =
             (count(self.min_len as u64, "byte"), figures::unsearched(self.unsearched));
-        format!("That is {found} of {all}{queries}. A match has at least {least}.{unsearched}")
+        format!(
+            "That is {found} of {all}{queries}. Matches of {least} or more were sought.{unsearched}"
+        )
     }
 
     /// Returns a sentence on the queries beyond the first so many, if there are any.

@@ -13,6 +13,13 @@ use super::pages::PagedFile;
 /// The length of some bytes, and their fingerprints under two bases.
 pub(crate) type Digest = [u64; 3];
 
+/// Returns the one path of a directory, as far as it exists.
+pub(crate) fn canonical(path: &Path) -> Result<PathBuf, Error> {
+    path.canonicalize()
+        .or_else(|_| std::path::absolute(path))
+        .map_err(|error| Error::io(path, error))
+}
+
 #[derive(Clone)]
 pub(in crate::catalogs) struct TakenFile {
     /// Below the directory that was named, or else its file name.
@@ -32,6 +39,8 @@ pub(crate) struct Description {
     pub benchmarks: Vec<PathBuf>,
     /// The canonical path of the outputs' directory. It is empty if there is none.
     pub output: PathBuf,
+    /// The way to that from the catalog, which still holds if both have been moved together.
+    pub relative_output: PathBuf,
     /// In the order of their records.
     pub(in crate::catalogs) files: Vec<TakenFile>,
 }
@@ -43,7 +52,26 @@ impl Description {
         benchmarks: Vec<PathBuf>,
         output: PathBuf,
     ) -> Self {
-        Self { options, benchmarks, output, files: Vec::new() }
+        Self { options, benchmarks, output, ..Self::default() }
+    }
+
+    /// Notes where the outputs are, now that they are there.
+    pub(in crate::catalogs) fn settle_output(&mut self, catalog: &Path) -> Result<(), Error> {
+        let (output, catalog) = (canonical(&self.output)?, canonical(catalog)?);
+        let shared = output.iter().zip(&catalog).take_while(|(a, b)| a == b).count();
+        let upwards = catalog.iter().skip(shared).map(|_| OsStr::new(".."));
+        self.relative_output = upwards.chain(output.iter().skip(shared)).collect();
+        self.output = output;
+        Ok(())
+    }
+
+    /// Returns the canonical paths at which its outputs' directory may be today.
+    pub(in crate::catalogs) fn outputs(&self, catalog: &Path) -> Vec<PathBuf> {
+        let places = [self.output.clone(), catalog.join(&self.relative_output)].into_iter();
+        let places = places.filter(|_| !self.output.as_os_str().is_empty());
+        let mut places = Vec::from_iter(places.filter_map(|place| place.canonicalize().ok()));
+        places.dedup();
+        places
     }
 
     pub(in crate::catalogs) fn encode(&self) -> Result<Vec<u8>, Error> {
@@ -55,7 +83,10 @@ impl Description {
             put_bytes(&mut out, text.as_bytes());
         }
         put(&mut out, self.benchmarks.len() as u64);
-        self.benchmarks.iter().chain([&self.output]).for_each(|it| path(&mut out, it));
+        self.benchmarks
+            .iter()
+            .chain([&self.output, &self.relative_output])
+            .for_each(|it| path(&mut out, it));
         put(&mut out, self.files.len() as u64);
         for TakenFile { name, digest, records, written } in &self.files {
             path(&mut out, name);
@@ -81,11 +112,11 @@ impl Description {
     fn parse(rest: &mut Decoder) -> Option<Self> {
         let path = |rest: &mut Decoder| Some(PathBuf::from(OsStr::from_bytes(rest.bytes()?)));
         let options = rest.list(|rest| Some((rest.text()?.into(), rest.text()?.into())))?;
-        let (benchmarks, output) = (rest.list(path)?, path(rest)?);
+        let (benchmarks, output, relative_output) = (rest.list(path)?, path(rest)?, path(rest)?);
         let files = rest.list(|rest| {
             let (name, digest) = (path(rest)?, [rest.number()?, rest.number()?, rest.number()?]);
             Some(TakenFile { name, digest, records: rest.number()?, written: path(rest)? })
         })?;
-        rest.is_done().then_some(Self { options, benchmarks, output, files })
+        rest.is_done().then_some(Self { options, benchmarks, output, relative_output, files })
     }
 }

@@ -25,7 +25,7 @@ use polyroll_dataset::{Pass, Receiver, Scanner, Scope, Unit};
 
 use super::answers::{Addresses, Answers, UnitAnswers, Units, answer};
 use super::{History, high, item, low, next_item};
-use crate::catalogs::files::write_scalars;
+use crate::catalogs::digests::write_scalars;
 use crate::catalogs::format::block::values;
 use crate::catalogs::format::table::{Kind, Posting};
 use crate::catalogs::reader::{Reader, StoredRecord};

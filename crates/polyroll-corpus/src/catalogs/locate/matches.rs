@@ -7,11 +7,10 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::ops::Range;
 
-use polyroll_dataset::io::text::boundaries;
 use polyroll_dataset::runtime::Error;
 
 use super::search::{Edge, Occurrence, Search, common_prefix};
-use super::{Found, Holder, Holders};
+use super::{Found, Holder, Holders, whole_characters};
 
 /// After so many steps of one byte, each step of a growing match is twice as long as the last.
 const SHORT_STEPS: u32 = 8;
@@ -25,19 +24,16 @@ struct Longest {
 }
 
 /// Returns the matches of at least `min_len` bytes, each with at most `top` holders.
-pub(super) fn find(mut search: Search, min_len: usize, top: usize) -> Result<Found, Error> {
+pub(super) fn find(search: &mut Search, min_len: usize, top: usize) -> Result<Found, Error> {
     let (query, mut found, mut known) = (search.query, Found::default(), HashMap::new());
-    for Longest { occurrence, original } in longest_parts(&mut search)? {
+    for Longest { occurrence, original } in longest_parts(search)? {
         let whole = occurrence.range.clone();
-        let range = boundaries(query, whole.start).1..boundaries(query, whole.end).0;
-        let is_repeated = found.matches.last().is_some_and(|last| last.0 == range);
-        if whole.len() < min_len || range.is_empty() || is_repeated {
-            continue;
-        }
+        let range = whole_characters(query, whole.clone(), found.matches.last().map(|it| &it.0));
+        let Some(range) = range.filter(|_| whole.len() >= min_len) else { continue };
         let index = match known.entry((original, range.start - whole.start, range.len())) {
             Entry::Occupied(entry) => *entry.get(),
             Entry::Vacant(entry) => {
-                found.holders.push(holders(&mut search, occurrence, &range, top)?);
+                found.holders.push(holders(search, occurrence, &range, top)?);
                 *entry.insert(found.holders.len() - 1)
             }
         };
@@ -124,10 +120,8 @@ fn holders(
     range: &Range<usize>,
     top: usize,
 ) -> Result<Holders, Error> {
-    // What is shorter than a window has no anchor, and cannot be sought by itself.
-    let sought = if range.len() < search.window() { whole.range.clone() } else { range.clone() };
-    let (mut from, mut record) = (if sought == whole.range { whole.address } else { 0 }, 0);
-    let (pattern, mut first) = (search.pattern(sought.clone(), Edge::End)?, Vec::new());
+    let (mut from, mut record) = (if *range == whole.range { whole.address } else { 0 }, 0);
+    let (pattern, mut first) = (search.pattern(range.clone(), Edge::End)?, Vec::new());
     while let Some(address) =
         pattern.as_ref().map_or(Ok(None), |it| search.find(it, from, record))?
     {
@@ -136,17 +130,8 @@ fn holders(
         }
         let (block, offset) = search.reader.block_at(address)?;
         let piece = block.piece_at(offset);
-        let (label, text) =
-            (block.label(piece), |bytes| String::from_utf8_lossy(bytes).into_owned());
         first.try_reserve(1)?;
-        first.push(Holder {
-            path: label.path.into(),
-            is_plain: label.is_plain,
-            record: label.number,
-            field: text(block.field(piece)),
-            id: text(label.id),
-            start: address - block.string_address(piece) + (range.start - sought.start) as u64,
-        });
+        first.push(Holder::new(&block, piece, address));
         (from, record) = (block.address + piece.text.end as u64, piece.record + 1);
         if piece.record_goes_on() {
             from = from.max(search.reader.block_of(record)? * search.reader.block_len());

@@ -1,21 +1,26 @@
 //! Finds the parts of a query that a catalog holds, and the records that hold them.
 //!
 //! [`matches`](mod@matches) walks along the query. It asks [`search`] one thing again and again: where
-//! some bytes first occur. [`contexts`] keeps that quick beside text that very many records have.
+//! some bytes first occur. [`contexts`] keeps that quick beside text that very many records have. A
+//! query for which that is too slow all the same is left to a [`sweep`].
 
+mod automaton;
 mod contexts;
 mod matches;
 mod search;
+mod sweep;
 
 use std::num::NonZeroUsize;
 use std::ops::Range;
 use std::path::Path;
 
+use polyroll_dataset::io::text::boundaries;
 use polyroll_dataset::runtime::{Error, Meter};
 use serde::{Deserialize, Serialize};
 
 use super::Limits;
 use super::directory::{self, Edition};
+use super::format::block::{Block, Piece};
 use super::session::Indexing;
 use super::snapshot::{LARGEST_CACHE, Snapshot};
 use contexts::Contexts;
@@ -49,6 +54,32 @@ pub(crate) struct Holder {
     pub(crate) start: u64,
 }
 
+impl Holder {
+    /// Takes the address of a match, and any piece of its string.
+    fn new(block: &Block, piece: &Piece, address: u64) -> Self {
+        let (label, text) =
+            (block.label(piece), |bytes| String::from_utf8_lossy(bytes).into_owned());
+        Self {
+            path: label.path.into(),
+            is_plain: label.is_plain,
+            record: label.number,
+            field: text(block.field(piece)),
+            id: text(label.id),
+            start: address - block.string_address(piece),
+        }
+    }
+}
+
+/// Shrinks a part of a query to a match, unless that leaves nothing or the `last` one again.
+fn whole_characters(
+    query: &[u8],
+    part: Range<usize>,
+    last: Option<&Range<usize>>,
+) -> Option<Range<usize>> {
+    let range = boundaries(query, part.start).1..boundaries(query, part.end).0;
+    Some(range).filter(|range| !range.is_empty() && Some(range) != last)
+}
+
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Holders {
     pub(crate) first: Vec<Holder>,
@@ -68,6 +99,7 @@ pub(crate) struct Locator {
     snapshot: Snapshot,
     edition: Edition,
     contexts: Contexts,
+    patience: u64,
 }
 
 impl Locator {
@@ -81,7 +113,7 @@ impl Locator {
         let opened = Snapshot::open(path, (memory / 4 / threads).min(LARGEST_CACHE))?;
         let (snapshot, edition) = opened.ok_or_else(|| directory::missing(path))?;
         let contexts = Contexts::new(memory / 8 * 3, limits.short_list as u64);
-        Ok(Self { snapshot, edition, contexts })
+        Ok(Self { snapshot, edition, contexts, patience: limits.patience })
     }
 
     /// Returns whether no writer has changed the catalog since it was opened.
@@ -107,7 +139,11 @@ impl Locator {
         if query.len() < min_len {
             return Ok(Found::default());
         }
-        let search = Search::new(self.snapshot.reader(), &self.contexts, meter, query);
-        matches::find(search, min_len, locating.top.map_or(usize::MAX, NonZeroUsize::get))
+        let top = locating.top.map_or(usize::MAX, NonZeroUsize::get);
+        let mut search =
+            Search::new(self.snapshot.reader(), &self.contexts, meter, query, self.patience);
+        let found = matches::find(&mut search, min_len, top);
+        let Some(blocks) = search.blocks_to_sweep()? else { return found };
+        sweep::find(&mut search.reader, meter, query, blocks.into_iter(), [min_len, top])
     }
 }

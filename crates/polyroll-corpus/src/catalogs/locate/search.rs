@@ -3,16 +3,17 @@
 //! Each window of the part has an anchor, and every occurrence has all those anchors. So it is enough
 //! to read the blocks of the rarest. Keys only say which blocks are read: the text decides.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
 
 use memchr::memmem::Finder;
 use polyroll::catalog::Anchor;
-use polyroll_dataset::runtime::{Error, Meter};
+use polyroll_dataset::runtime::{Error, ErrorKind, Meter};
 
 use super::contexts::Contexts;
 use crate::catalogs::format::block::{Block, Piece};
+use crate::catalogs::format::table::{Kind, Posting};
 use crate::catalogs::reader::{BlockList, Reader};
 
 /// An anchor with so few blocks ends the search for a rarer one.
@@ -73,6 +74,10 @@ pub(super) struct Search<'a> {
     /// Texts of an anchor's windows, none of which occurs.
     absent: HashSet<&'a [u8]>,
     buffer: Vec<u8>,
+    /// The blocks that it has read, and after how many it asks whether a sweep would be quicker.
+    reads: u64,
+    most_reads: u64,
+    patience: u64,
 }
 
 pub(super) fn common_prefix(a: &[u8], b: &[u8]) -> usize {
@@ -87,10 +92,69 @@ impl<'a> Search<'a> {
         contexts: &'a Contexts,
         meter: &'a Meter,
         query: &'a [u8],
+        patience: u64,
     ) -> Self {
         let mut anchors = Vec::new();
         reader.buffers().anchorer.for_each(query, |anchor, _| anchors.push(anchor));
-        Self { reader, contexts, meter, query, anchors, absent: HashSet::new(), buffer: Vec::new() }
+        let (absent, buffer, reads) = Default::default();
+        let most_reads = patience * (anchors.len() as u64 / 16 + 64);
+        Self {
+            reader,
+            contexts,
+            meter,
+            query,
+            anchors,
+            absent,
+            buffer,
+            reads,
+            most_reads,
+            patience,
+        }
+    }
+
+    /// Hands `each` the list of each distinct anchor.
+    fn for_each_list(
+        &mut self,
+        mut each: impl FnMut(&mut Reader, &BlockList) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let grams = HashSet::<_>::from_iter((0..self.anchors.len()).map(|it| self.gram(it)));
+        grams.into_iter().try_for_each(|gram| {
+            let list = self.meter.check().and_then(|()| self.reader.blocks_with(gram))?;
+            each(&mut self.reader, &list)
+        })
+    }
+
+    /// Reads a block. It gives up with an error once it has read far more than all its anchors have.
+    fn block(&mut self, number: u64) -> Result<Arc<Block>, Error> {
+        if self.reads == self.most_reads {
+            let (manifest, mut listed) = (&self.reader.snapshot.manifest, 0);
+            self.for_each_list(|_, list| {
+                listed += list.count;
+                Ok(())
+            })?;
+            let all = manifest.blocks(manifest.all_batches()).end;
+            self.most_reads = self.most_reads.max(self.patience * listed.min(all));
+        }
+        self.reads += 1;
+        if self.reads > self.most_reads {
+            return Err(Error::new(ErrorKind::Cancelled, "the search has given up"));
+        }
+        self.reader.block(number)
+    }
+
+    /// Returns the blocks that have any of its anchors, if it has given up.
+    pub(super) fn blocks_to_sweep(&mut self) -> Result<Option<BTreeSet<u64>>, Error> {
+        if self.reads <= self.most_reads {
+            return Ok(None);
+        }
+        let mut blocks = BTreeSet::new();
+        self.for_each_list(|reader, list| {
+            reader.postings(Kind::Anchors, Posting::new(list.key, 0), |posting| {
+                blocks.insert(posting.value);
+                Ok(true)
+            })
+        })?;
+        Ok(Some(blocks))
     }
 
     pub(super) fn window(&self) -> usize {
@@ -220,7 +284,7 @@ impl<'a> Search<'a> {
             self.meter.check()?;
             next = last + 1;
             for &number in numbers {
-                let block = self.reader.block(number)?;
+                let block = self.block(number)?;
                 for offset in block.starts(&finder, 0..block.text().len()) {
                     let address = block.address + offset as u64;
                     let start = at - self.common_before(address, windows.start..at)?;
@@ -320,7 +384,7 @@ impl<'a> Search<'a> {
                 if number < (from + offset) / block_len || !has_others(number) {
                     continue;
                 }
-                let block = self.reader.block(number)?;
+                let block = self.block(number)?;
                 for piece in &block.pieces[block.pieces.partition_point(|it| it.record < record)..]
                 {
                     found = self.find_in_piece(pattern, &block, piece, &mut from)?;

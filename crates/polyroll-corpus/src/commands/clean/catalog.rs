@@ -7,7 +7,7 @@ use polyroll_dataset::runtime::{Error, Side};
 use polyroll_dataset::{Dataset, Output};
 
 use super::recipe::Recipe;
-use crate::catalogs::files::{Description, Digest};
+use crate::catalogs::files::{Description, Digest, canonical};
 use crate::catalogs::session::{Indexing, Session, USUAL_MIN_LEN};
 use crate::commands::catalog::open_session;
 use crate::options::Options;
@@ -83,9 +83,6 @@ pub(super) fn describe(
             ("punctuation", switch(leaks.punctuation)),
         ]);
     }
-    let canonical = |path: &Path| {
-        path.canonicalize().or_else(|_| std::path::absolute(path)).map_err(|it| Error::io(path, it))
-    };
     Ok(Description::new(
         options.into_iter().map(|(name, value)| (name.into(), value)).collect(),
         dataset.of(Side::Theirs).map(|file| dataset.path(file).into()).collect(),

@@ -16,8 +16,7 @@ fn find(text: &[u8], part: &[u8]) -> Option<usize> {
     text.windows(part.len()).position(|window| window == part)
 }
 
-/// `window` is the length below which a shrunk match has the holders of the whole one.
-fn brute_force(texts: &[String], query: &str, min_len: usize, window: usize) -> Vec<Found> {
+fn brute_force(texts: &[String], query: &str, min_len: usize) -> Vec<Found> {
     let (bytes, mut all, mut end) = (query.as_bytes(), Vec::<Found>::new(), 0);
     for start in 0..bytes.len() {
         let reached = end.max(start);
@@ -28,10 +27,9 @@ fn brute_force(texts: &[String], query: &str, min_len: usize, window: usize) -> 
         let last = (start..=end).rfind(|&it| query.is_char_boundary(it)).unwrap_or(start);
         let is_repeated = all.last().is_some_and(|it| (it.0, it.1) == (first, last));
         if end > reached && end - start >= min_len && first < last && !is_repeated {
-            let sought = if last - first < window { start..end } else { first..last };
             let holder = |(text, record): (&String, u64)| {
-                let at = find(text.as_bytes(), &bytes[sought.clone()])?;
-                Some((record, (at + first - sought.start) as u64))
+                let at = find(text.as_bytes(), &bytes[first..last])?;
+                Some((record, at as u64))
             };
             all.push((first, last, texts.iter().zip(0..).filter_map(holder).collect()));
         }
@@ -59,10 +57,10 @@ fn text(rng: &mut Rng, letters: &[char], others: &[String], scale: usize) -> Str
 #[test]
 fn matches_and_sources_are_those_of_brute_force() {
     let mut matches = 0;
-    for seed in 0..150 {
+    for seed in 0..200 {
         let (mut rng, folder) = (Rng::with_seed(seed), tempfile::tempdir().unwrap());
         let (catalog, options) = (Catalog::new(folder.path()), options(&mut rng));
-        let window = rng.choice([1, 5, 8, 9, 12, 20, 50]).unwrap();
+        let window = rng.choice([1, 5, 8, 14, 15, 20, 50]).unwrap();
         let letters = rng
             .choice(["ab", "abcdefgh ", "aéè页项"])
             .map(|it| Vec::from_iter(it.chars()))
@@ -91,13 +89,12 @@ fn matches_and_sources_are_those_of_brute_force() {
                 (it.start, it.end, sources, it.more)
             }));
             let top = if top == 0 { usize::MAX } else { top };
-            let wanted = brute_force(&texts, &query, min_len, window).into_iter().map(
-                |(start, end, all)| {
+            let wanted =
+                brute_force(&texts, &query, min_len).into_iter().map(|(start, end, all)| {
                     let first =
                         all.iter().take(top).map(|&(record, at)| (records[record as usize], at));
                     (start, end, first.collect(), all.len() > top)
-                },
-            );
+                });
             assert_eq!(found, Vec::from_iter(wanted), "seed {seed}: {query:?}");
             matches += found.len();
         }
@@ -131,4 +128,18 @@ fn periodic_text_and_a_common_menu_take_linear_time() {
         );
         assert_eq!(found, [(41, 241, 9, true)]);
     }
+}
+
+/// No anchor of a run is rare, so seeking each match by itself would read all blocks for each.
+#[test]
+fn runs_of_many_lengths_take_linear_time() {
+    let (folder, lens) = (tempfile::tempdir().unwrap(), 50..5000);
+    let texts = Vec::from_iter(lens.clone().map(|len| format!("x{}y", "a".repeat(len))));
+    let catalog = Catalog::new(folder.path());
+    catalog.add_documents(&texts, &Default::default(), Indexing::default()).unwrap();
+    let query = String::from_iter(lens.clone().step_by(4).map(|len| "a".repeat(len) + "z"));
+    let found = catalog.locate(query.as_bytes(), Locating::default()).unwrap();
+    let found =
+        found.iter().map(|it| (it.end - it.start, it.sources()[0].record, it.sources().len()));
+    assert!(found.eq(lens.step_by(4).map(|len| (len, len as u64 - 50, 10.min(5000 - len)))));
 }

@@ -18,6 +18,7 @@ fn options(rng: &mut Rng) -> Options {
         chunk_len: pick(&[1, 1000, 1 << 20]),
         rare_count: pick(&[0, 2, 8]) as u8,
         short_list: pick(&[0, 2, 32]),
+        patience: pick(&[0, 16]) as u64,
         small_index: pick(&[0, 256]) as u64,
     };
     Options { catalog_limits, memory: Some(pick(&[1 << 16, 1 << 30]) as u64), ..Options::default() }
