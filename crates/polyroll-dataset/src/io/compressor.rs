@@ -15,8 +15,8 @@ use crate::runtime::{Error, Lanes};
 pub struct Compress {
     kind: Option<Compression>,
     level: u32,
-    /// Whether nobody has named the level, so that any encoder of about that strength will do.
-    has_default_level: bool,
+    /// Whether it is an input's, which nobody has asked for by name.
+    is_inherited: bool,
     members: Members,
 }
 
@@ -29,7 +29,7 @@ impl Compress {
             Some(Compression::Zstd) => 3,
             Some(Compression::Bzip2) => 9,
         };
-        Self { kind, level, has_default_level: true, members: Members::One }
+        Self { kind, level, is_inherited: true, members: Members::One }
     }
 
     /// Returns the compression of a file with this name, at the default level.
@@ -83,12 +83,10 @@ impl FromStr for Compress {
                 return Err(Error::usage(format!("unknown compression {text:?}: {choices}")));
             }
         };
-        let usual = Self::like(kind);
+        let named = Self { is_inherited: false, ..Self::like(kind) };
         match level.map(str::parse) {
-            None => Ok(usual),
-            Some(Ok(level)) if (1..=most).contains(&level) => {
-                Ok(Self { level, has_default_level: false, ..usual })
-            }
+            None => Ok(named),
+            Some(Ok(level)) if (1..=most).contains(&level) => Ok(Self { level, ..named }),
             Some(_) => Err(Error::usage(format!("the level of {name} is from 1 to {most}"))),
         }
     }
@@ -113,7 +111,7 @@ impl<'a> Compressor<'a> {
             None => Self::None(out),
             Some(Compression::Gzip) => {
                 let gzip = Gzip::new(out, level, compress.members, lanes)?;
-                Self::Gzip(if compress.has_default_level { gzip.quicker() } else { gzip })
+                Self::Gzip(if compress.is_inherited { gzip.quicker() } else { gzip })
             }
             Some(Compression::Zstd) => Self::Zstd(Zstd::new(out, level, lanes)?),
             Some(Compression::Xz) => {

@@ -3,19 +3,22 @@
 use std::io::{self, Write};
 use std::ops::Range;
 
-use flate2::write::DeflateEncoder;
-use flate2::{Compression, Crc};
+use flate2::write::{DeflateEncoder, ZlibEncoder};
+use flate2::{Compress, Compression, Crc};
 use rayon::prelude::*;
 
-use super::deflate::{WINDOW, deflate};
 use super::warc::{self, Frame};
 use crate::runtime::Lanes;
 
 /// What one thread takes at a time. Starting afresh after so much costs well under 1% of the size.
 const BLOCK: usize = 1 << 20;
 
-/// A shorter text is not worth the tables of our own encoder, and may need deflate's fixed codes.
-const SHORT: usize = 16 << 10;
+/// How far back deflate can refer.
+const WINDOW: usize = 32 << 10;
+
+/// It tries a quarter as many earlier matches as level 6. Blocks that refer to the text before
+/// them win back most of the size that this costs.
+const QUICKER_LEVEL: u32 = 5;
 
 /// A member's header: deflate, with no name and no time.
 const HEADER: &[u8] = b"\x1f\x8b\x08\0\0\0\0\0\0\xff";
@@ -45,18 +48,20 @@ pub(super) struct Gzip<'a> {
     level: Compression,
     members: Members,
     lanes: &'a Lanes,
-    /// The end of the text that has been written, and then the text that has not.
     waiting: Vec<u8>,
-    /// The length of the former.
-    history: usize,
-    /// Whether blocks go to our own encoder, which lets them refer to the text before them.
-    is_quicker: bool,
+    /// The end of the text that has been written, if a block may refer to the text before it.
+    history: Option<Vec<u8>>,
     /// Of all the text, if that is one member.
     crc: Crc,
 }
 
 fn trailer(crc: &Crc) -> impl Iterator<Item = u8> + use<> {
     [crc.sum(), crc.amount()].into_iter().flat_map(u32::to_le_bytes)
+}
+
+/// Returns the end of a text that deflate can refer to from what follows.
+fn window(text: &[u8]) -> &[u8] {
+    &text[text.len().saturating_sub(WINDOW)..]
 }
 
 impl<'a> Gzip<'a> {
@@ -70,19 +75,24 @@ impl<'a> Gzip<'a> {
             out.write_all(HEADER)?;
         }
         let level = Compression::new(level);
-        let (waiting, crc) = (Vec::new(), Crc::new());
-        Ok(Self { out, level, members, lanes, waiting, history: 0, is_quicker: false, crc })
+        Ok(Self { out, level, members, lanes, waiting: Vec::new(), history: None, crc: Crc::new() })
     }
 
-    /// Has our own encoder write a text that is one member, at about the size of level 6.
+    /// Writes one member at about the size of level 6, in less time. Small members have no text
+    /// before them to make up for a lower level, so they keep theirs.
     pub(super) fn quicker(self) -> Self {
-        Self { is_quicker: true, ..self }
+        match self.members {
+            Members::One => {
+                Self { level: Compression::new(QUICKER_LEVEL), history: Some(Vec::new()), ..self }
+            }
+            _ => self,
+        }
     }
 
     pub(super) fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let count = bytes.len().min(BLOCK - (self.waiting.len() - self.history) % BLOCK);
+        let count = bytes.len().min(BLOCK - self.waiting.len() % BLOCK);
         self.waiting.extend_from_slice(&bytes[..count]);
-        let len = self.waiting.len() - self.history;
+        let len = self.waiting.len();
         if len.is_multiple_of(BLOCK) && len >= 4 * self.lanes.allowance().threads * BLOCK {
             match self.members {
                 Members::One => self.write_blocks()?,
@@ -111,26 +121,28 @@ impl<'a> Gzip<'a> {
     /// Writes what is waiting as a part of the one member. Each block ends on a byte boundary, so
     /// that they join into one stream.
     fn write_blocks(&mut self) -> io::Result<()> {
-        let Self { ref waiting, history, level, is_quicker, .. } = *self;
-        let blocks = waiting[history..].par_chunks(BLOCK).enumerate().with_max_len(1);
-        let blocks = blocks.map(|(index, block)| {
+        let Self { waiting, history, level, .. } = &*self;
+        let blocks = waiting.par_chunks(BLOCK).enumerate().with_max_len(1).map(|(index, block)| {
+            let mut deflate = Compress::new(*level, false);
+            if let Some(history) = history {
+                let before = if index == 0 { history } else { window(&waiting[..index * BLOCK]) };
+                deflate.set_dictionary(before)?;
+            }
+            // Only this encoder takes a prepared state, and that state writes no zlib header.
+            let mut encoder = ZlibEncoder::new_with_compress(Vec::new(), deflate);
+            encoder.write_all(block).and_then(|()| encoder.flush())?;
             let mut crc = Crc::new();
             crc.update(block);
-            if is_quicker && waiting.len() >= SHORT {
-                let start = history + index * BLOCK;
-                let before = start.min(WINDOW);
-                return Ok((deflate(&waiting[start - before..start + block.len()], before), crc));
-            }
-            let mut encoder = DeflateEncoder::new(Vec::new(), level);
-            encoder.write_all(block).and_then(|()| encoder.flush())?;
             Ok((std::mem::take(encoder.get_mut()), crc))
         });
         for (block, crc) in blocks.collect::<io::Result<Vec<_>>>()? {
             self.out.write_all(&block)?;
             self.crc.combine(&crc);
         }
-        self.history = self.waiting.len().min(WINDOW);
-        self.waiting.drain(..self.waiting.len() - self.history);
+        if let Some(history) = &mut self.history {
+            *history = window(&self.waiting).to_vec();
+        }
+        self.waiting.clear();
         Ok(())
     }
 
@@ -223,7 +235,7 @@ mod tests {
             let text = Vec::from_iter(period.iter().copied().cycle().take(len));
             let compress = |is_quicker| {
                 let (mut out, lanes) = (Vec::new(), Lanes::new(Budget(1 << 30)));
-                let mut gzip = Gzip::new(&mut out, 6, Members::One, &lanes).unwrap();
+                let mut gzip = Gzip::new(&mut out, QUICKER_LEVEL, Members::One, &lanes).unwrap();
                 if is_quicker {
                     gzip = gzip.quicker();
                 }

@@ -9,7 +9,6 @@ pub(crate) mod archive;
 mod chunker;
 mod compression;
 mod compressor;
-mod deflate;
 mod encoding;
 mod file;
 pub mod fold;
