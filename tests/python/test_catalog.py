@@ -264,8 +264,8 @@ def test_lists_and_tables_are_cleaned_against_a_catalog_and_added_on_demand(capl
     assert "already" in caplog.text
     new = [TEXTS[3], "own", TEXTS[6]]
     assert package.clean(new, catalog=catalog, log=entries.append) == ["own"]
-    matches = [(it.record, it.match, it.in_catalog) for it in entries]
-    assert matches == [(0, (None, 0, None), True), (2, (None, 0, 5), True)]
+    matches = [(it.record, it.match) for it in entries]
+    assert matches == [(0, ("", 0, None)), (2, ("", 0, 5))]
     assert package.clean(pa.table({"text": new}), catalog="seen")["text"].to_pylist() == ["own"]
     assert catalog.check().batches == 2
     package.clean(Path(write("a.jsonl", *new)), output="out", catalog="seen")

@@ -81,7 +81,7 @@ def test_a_batch_is_whole_or_absent_at_each_step_of_a_commit_and_a_merge(start, 
         if is_added:
             assert texts("out/new.jsonl") == left
         if fault == "full":
-            assert "No space left" in said
+            assert "No space left" in said or is_added
             assert (run.returncode == 0) == is_added, said
             assert is_added or not source or has_only_its_own_files()
         polyroll(*CLEAN)

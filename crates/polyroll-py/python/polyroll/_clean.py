@@ -40,11 +40,11 @@ class LogEntry(NamedTuple):
         path: Its file, or `None` for a document or a row in memory.
         record: Its number in that file, or its position in the input.
         reason: The step that drops it, "broken" under `skip_broken`, or "cut" if it stays.
-        match: The first item that it leaks, or the record that is kept in its place.
+        match: The first item that it leaks, or the record that is kept in its place. That may be a
+            catalog's, and its path is "" if it was added from a list or a table.
         cuts: In order. Of the records that are dropped, only a short one has any.
         bytes: Those of its strings as they came.
         id: The value of its `id_field`.
-        in_catalog: Whether the match is a record of the catalog.
     """
 
     path: str | None
@@ -54,7 +54,6 @@ class LogEntry(NamedTuple):
     cuts: list[Cut]
     bytes: int
     id: Any = None
-    in_catalog: bool = False
 
 
 @dataclass(frozen=True)
@@ -323,11 +322,10 @@ def _entries(log: _Log, sides: Sides) -> Iterable[LogEntry]:
 
     def record(named: _Named, has_paths: bool) -> Record:
         (file, number), id_json = named
-        path = (paths[file] or None) if file is not None and has_paths else None
+        path = paths[file] if file is not None and has_paths else None
         return Record(path, number, id_json and json.loads(id_json))
 
     for named, reason, matched, cuts, size, is_stored in rows:
         own, side = record(named, sides.has_files), sides.theirs if reason == "leak" else sides.ours
         match = None if matched is None else record(matched, is_stored or isinstance(side, list))
-        cuts_made = [Cut(*it) for it in cuts]
-        yield LogEntry(own.path, own.record, reason, match, cuts_made, size, own.id, is_stored)
+        yield LogEntry(own.path, own.record, reason, match, [Cut(*it) for it in cuts], size, own.id)

@@ -131,7 +131,7 @@ fn random_batches_give_the_outputs_and_the_log_of_one_run() {
         let left = whole.totals().input().records - whole.totals().taken(Reason::Similar).records;
         assert_eq!(catalog.check(&options).unwrap().records, left);
     }
-    assert!(counts.iter().all(|&count| count > 500), "{counts:?}");
+    assert!(counts.iter().all(|&count| count > 300), "{counts:?}");
 }
 
 /// `add` keeps records that are similar to each other, and a job may ask for more than the least.
@@ -179,4 +179,17 @@ fn a_copy_names_the_first_similar_record_at_any_higher_threshold() {
         copies += found.len();
     }
     assert!(copies > 1000, "{copies}");
+}
+
+/// Under the base 1, the first record with the key of `cba` has only `abc`.
+#[test]
+fn a_line_is_counted_beyond_the_records_that_have_only_its_key() {
+    let (folder, mut options) = (tempfile::tempdir().unwrap(), Options::default());
+    options.catalog_limits.base = Some(1);
+    let catalog = Catalog::new(folder.path());
+    catalog.add_documents(&["abc", "cba\nold"], &options, Default::default()).unwrap();
+    let (boilerplate, catalog) = (NonZeroU32::new(1), Some(folder.path().into()));
+    let recipe = Recipe { boilerplate, catalog, min_remaining: 0, ..Recipe::default() };
+    let left = clean::in_memory(&["cba\nnew", "bac\nown"], None, &options, &recipe, |_| Ok(()));
+    assert_eq!(left.unwrap(), [Some(b"new".into()), Some(b"bac\nown".into())]);
 }

@@ -13,7 +13,7 @@ use crate::options::Options;
 fn options(rng: &mut Rng) -> Options {
     let mut pick = |choices: &[usize]| *rng.choice(choices).unwrap();
     let catalog_limits = Limits {
-        base: Some([1, MODULUS - 1, 0x1234_5678_9abc_def][pick(&[0, 1, 2])]),
+        base: Some([1, MODULUS - 1, 0x0123_4567_89ab_cdef][pick(&[0, 1, 2])]),
         block_len: pick(&[7, 64, 300, 16 << 10]),
         chunk_len: pick(&[1, 1000, 1 << 20]),
         rare_count: pick(&[0, 2, 8]) as u8,
