@@ -20,6 +20,9 @@ use super::snapshot::{Snapshot, shape};
 /// The caller's cancelling is looked for after each so many postings.
 const STRETCH: u64 = 1 << 16;
 
+/// Indexing a record takes about so many times its bytes.
+const RECORD_COST: usize = 8;
+
 /// About the postings of a page.
 const PAGE_POSTINGS: u64 = 240;
 
@@ -73,12 +76,14 @@ struct Indexer<'a> {
     buffers: &'a mut Buffers,
     /// By kind.
     inputs: [SorterInput<'a>; 3],
+    /// A record of more bytes takes so much memory that the threads take turns at such, by this lock.
+    large_record: (usize, &'a Mutex<()>),
 }
 
 impl Indexer<'_> {
     /// Returns the records' sizes, as the table of shingles stores them.
     fn run(&mut self, blocks: Range<u64>) -> Result<Vec<u8>, Error> {
-        let mut next = blocks.start;
+        let (mut next, mut turn) = (blocks.start, None);
         while next < blocks.end {
             let block = self.reader.block(next)?;
             let starts = block.pieces.iter().enumerate().filter(|it| it.1.starts_record());
@@ -86,10 +91,18 @@ impl Indexer<'_> {
             for (index, _) in starts {
                 let record = &mut self.buffers.record;
                 next = next.max(self.reader.record_from(block.clone(), index, record)?);
+                let (most, turns) = self.large_record;
+                if record.strings().map(|it| it.1.len()).sum::<usize>() > most {
+                    turn.get_or_insert_with(|| lock(turns));
+                }
                 self.add_record()?;
             }
         }
-        self.store_shingles()
+        let sizes = self.store_shingles();
+        if turn.is_some() {
+            (self.buffers.record, self.buffers.shingles) = Default::default();
+        }
+        sizes
     }
 
     fn add_record(&mut self) -> Result<(), Error> {
@@ -185,11 +198,13 @@ pub(super) fn build(
     snapshot.mode(batches.clone())?;
     let step = limits.chunk_len.div_ceil(parameters.block_len);
     let chunks = blocks.clone().step_by(step).map(|it| it..blocks.end.min(it + step as u64));
-    let shares = [budget::TABLES, budget::FURTHER_RESULTS, budget::RESULTS];
+    let shares = [budget::RESULTS, budget::FURTHER_RESULTS, budget::FURTHER_RESULTS];
     let (sorters, store) =
         (shares.map(|it| Sorter::new(context, it)), context.store(budget::LABELS));
     let (spares, bytes) =
         (Spares::<Buffers>::default(), (blocks.end - blocks.start) * parameters.block_len as u64);
+    let most = context.budget.of(budget::RECORDS_AT_HAND) / context.lanes.count() / RECORD_COST;
+    let large_record = (most, &Mutex::new(()));
     context.meter.start(blocks.end - blocks.start);
     let sizes: Vec<Blob> = context.lanes.map(&Vec::from_iter(chunks), |chunk| {
         context.meter.check()?;
@@ -197,7 +212,7 @@ pub(super) fn build(
             let slots = bytes.next_power_of_two().min(Frequencies::MOST_SLOTS);
             buffers.frequencies.0.resize(slots as usize, [0; 2]);
             let (reader, inputs) = (snapshot.reader(), sorters.each_ref().map(Sorter::input));
-            Indexer { reader, parameters, limits, buffers, inputs }.run(chunk.clone())
+            Indexer { reader, parameters, limits, buffers, inputs, large_record }.run(chunk.clone())
         })?;
         context.meter.advance(Stage::Counting, chunk.end - chunk.start);
         store.put(&sizes)

@@ -40,7 +40,7 @@ pub(crate) struct Limits {
     pub(crate) rare_count: u8,
     /// A longer list of postings is read only as far as each record or query needs.
     pub(crate) short_list: usize,
-    /// A query reads blocks this many times as often as its anchors have any, and then sweeps them.
+    /// A query may read so many blocks for each of its anchors and their blocks, before it sweeps them.
     pub(crate) patience: u64,
     /// An index with fewer pages is always merged with the next.
     pub(crate) small_index: u64,

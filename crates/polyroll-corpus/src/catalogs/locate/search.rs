@@ -22,6 +22,9 @@ const FEW_BLOCKS: u64 = 2;
 /// So many anchors are tried at each edge of a part, and as many between.
 const TRIED_ANCHORS: usize = 24;
 
+/// Times the patience, the blocks that any query may read before all its anchors are looked up.
+const FIRST_READS: u64 = 64;
+
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Edge {
     Start,
@@ -97,7 +100,7 @@ impl<'a> Search<'a> {
         let mut anchors = Vec::new();
         reader.buffers().anchorer.for_each(query, |anchor, _| anchors.push(anchor));
         let (absent, buffer, reads) = Default::default();
-        let most_reads = patience * (anchors.len() as u64 / 16 + 64);
+        let most_reads = patience * FIRST_READS;
         Self {
             reader,
             contexts,
@@ -124,16 +127,17 @@ impl<'a> Search<'a> {
         })
     }
 
-    /// Reads a block. It gives up with an error once it has read far more than all its anchors have.
+    /// Reads a block. It gives up with an error once it has read far more than it has distinct
+    /// anchors, and than all of those have blocks.
     fn block(&mut self, number: u64) -> Result<Arc<Block>, Error> {
         if self.reads == self.most_reads {
-            let (manifest, mut listed) = (&self.reader.snapshot.manifest, 0);
+            let (manifest, mut anchors, mut listed) = (&self.reader.snapshot.manifest, 0, 0);
             self.for_each_list(|_, list| {
-                listed += list.count;
+                (anchors, listed) = (anchors + 1, listed + list.count);
                 Ok(())
             })?;
             let all = manifest.blocks(manifest.all_batches()).end;
-            self.most_reads = self.most_reads.max(self.patience * listed.min(all));
+            self.most_reads = self.most_reads.max(self.patience * (anchors + listed.min(all)));
         }
         self.reads += 1;
         if self.reads > self.most_reads {
