@@ -8,7 +8,7 @@ from pathlib import Path
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 PEERS = re.compile(
     r"dolma|libsais|gaoya|rensa|DuckDB|8-grams|grep|gawk|huniq|OpenCV|XXH3|polymur|compet|ac-lib"
-    r"|ropey"
+    r"|ropey|infini-gram"
 )
 LEFT, DECADE, ROW = 440, 110, 18
 

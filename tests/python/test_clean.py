@@ -277,8 +277,13 @@ def test_progress_names_the_steps_and_a_signal_ends_the_job():
     polyroll.clean("a.jsonl", "out", progress=lambda stage, *_: stages.append(stage))
     steps = list(dict.fromkeys(stage.split(": ")[0] for stage in stages))
     assert steps == ["similar", "boilerplate", "passage", "short", "write"]
-    with pytest.raises(KeyboardInterrupt):
-        polyroll.clean(Path("a.jsonl"), progress=lambda *_: os.kill(os.getpid(), signal.SIGINT))
+    # A shell has the jobs that it starts in the background ignore this signal.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            polyroll.clean(Path("a.jsonl"), progress=lambda *_: os.kill(os.getpid(), signal.SIGINT))
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 def test_lists_need_no_other_package():
