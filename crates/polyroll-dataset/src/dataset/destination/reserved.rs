@@ -20,7 +20,8 @@ impl Settings {
         let place = Place::of(path)?;
         let written = [output.and_then(Output::directory), self.removed.as_deref()];
         let written = written.into_iter().chain([self.log.as_deref()]).flatten();
-        let is_held = |it: &&Path| *it != "-" && Place::of(it).is_ok_and(|it| place.holds(&it));
+        let is_held =
+            |it: &&Path| *it != Path::new("-") && Place::of(it).is_ok_and(|it| place.holds(&it));
         let mut all = Vec::from_iter(written);
         inputs.for_each(|input| all.push(input));
         all.into_iter().find(is_held).map_or(Ok(()), |held| {
@@ -33,7 +34,7 @@ impl Settings {
 /// Fails unless a directory can be written or made. `flag` has named it.
 pub fn check_directory(path: &Path, flag: Flag) -> Result<(), Error> {
     refuse_url(path)?;
-    if path == "-" {
+    if path == Path::new("-") {
         return Err(Error::usage(message![flag, " needs a directory, not -"]));
     }
     Directory { flag, ..Directory::new(path, false) }.check()
