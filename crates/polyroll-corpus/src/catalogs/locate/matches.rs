@@ -7,9 +7,10 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::ops::Range;
 
+use polyroll::repeats::stages::common_prefix;
 use polyroll_dataset::runtime::Error;
 
-use super::search::{Edge, Occurrence, Search, common_prefix};
+use super::search::{Edge, Occurrence, Search};
 use super::{Found, Holder, Holders, whole_characters};
 
 /// After so many steps of one byte, each step of a growing match is twice as long as the last.

@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use memchr::memmem::Finder;
 use polyroll::catalog::Anchor;
+use polyroll::repeats::stages::common_prefix;
 use polyroll_dataset::runtime::{Error, ErrorKind, Meter};
 
 use super::contexts::Contexts;
@@ -81,12 +82,6 @@ pub(super) struct Search<'a> {
     reads: u64,
     most_reads: u64,
     patience: u64,
-}
-
-pub(super) fn common_prefix(a: &[u8], b: &[u8]) -> usize {
-    let chunks = a.as_chunks::<32>().0.iter().zip(b.as_chunks::<32>().0);
-    let len = 32 * chunks.take_while(|(a, b)| a == b).count();
-    len + a[len..].iter().zip(&b[len..]).take_while(|(a, b)| a == b).count()
 }
 
 impl<'a> Search<'a> {
