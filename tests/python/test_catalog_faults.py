@@ -27,12 +27,16 @@ def _in_a_directory_of_its_own(tmp_path, monkeypatch):
     polyroll("catalog", "add", "before", write("old.jsonl", *OLD))
 
 
+def fault_library(directory):
+    library, source = directory / "faults.so", Path(__file__).with_name("faults.c")
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source, "-ldl"], check=True)
+    return library
+
+
 @pytest.fixture(scope="module")
 def start(tmp_path_factory):
     """Returns what starts a command with a fault at one of its steps."""
-    library = tmp_path_factory.mktemp("faults") / "faults.so"
-    source = Path(__file__).with_name("faults.c")
-    subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source, "-ldl"], check=True)
+    library = fault_library(tmp_path_factory.mktemp("faults"))
 
     def with_fault(arguments, fault, step):
         faults = {"FAULT": fault, "FAULT_STEP": str(step), "FAULT_DIRECTORY": CATALOG}

@@ -144,7 +144,7 @@ def test_a_file_that_is_also_linked_under_temporary_is_kept():
 
 
 def test_a_url_is_refused_wherever_it_stands():
-    for arguments in [["s3://bucket/a"], ["quiz.jsonl", "--against", "hf://datasets/b"]]:
+    for arguments in [["gs://bucket/a"], ["quiz.jsonl", "--against", "hf://datasets/b"]]:
         assert "URLs are not supported" in refusal("similar", *arguments)
     assert "URLs are not supported" in refusal("similar", "quiz.jsonl", "--html", "s3://bucket/a")
     with pytest.raises(ValueError, match="URLs are not supported"):

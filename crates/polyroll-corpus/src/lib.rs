@@ -15,6 +15,9 @@
 //! is [`Options::min_len`] consecutive bytes of a document, and counts if they also occur
 //! elsewhere. A *span* is a maximal run of bytes that counting windows cover.
 //!
+//! With the feature `s3`, a path may be `s3://bucket/prefix`. The endpoint and the keys then come from
+//! where the AWS command line finds them.
+//!
 //! Each step of a job decodes the inputs once and decides on their records, within the memory
 //! budget. A last pass reads just the inputs that are written or quoted. All work runs on the current rayon pool.
 
@@ -74,7 +77,7 @@ pub use commands::tables;
 #[doc(hidden)]
 pub use polyroll_dataset::runtime::panics::silence_decoder_panics;
 
-/// The commands on several machines that share a file system, for `polyroll.ray`. Every machine must
+/// The commands on several machines that reach the same files, for `polyroll.ray`. Every machine must
 /// run the same version.
 #[doc(hidden)]
 pub mod distributed {
@@ -95,6 +98,6 @@ pub mod distributed {
 /// ```
 #[doc(hidden)]
 pub mod input {
+    pub use polyroll_dataset::io::storage::{is_in_bucket, refuse_url, sync};
     pub use polyroll_dataset::io::{Encoding, Input, Misreading, Reader, reached, walk};
-    pub use polyroll_dataset::refuse_url;
 }

@@ -92,6 +92,11 @@ pub struct Options {
     /// A file in which a job that writes lists each record that it drops or cuts, as a line of
     /// [JSON](crate::log::Entry::write_json).
     pub log: Option<PathBuf>,
+    /// Whether a job that writes to a directory keeps a hidden journal there. The same job then goes on
+    /// where it has stopped. Another is an error, unless the output's `force` has it start anew.
+    pub resume: bool,
+    /// Whether inputs in buckets are read without keys, as those of a public bucket can be.
+    pub anonymous: bool,
     /// A file or directory to pass over within directories, such as an earlier report.
     pub ignore: Option<PathBuf>,
     /// The memory to stay within, in bytes. By default it is half of what the process may have.
@@ -138,6 +143,8 @@ impl Default for Options {
             removed: None,
             force_with_stream: false,
             log: None,
+            resume: false,
+            anonymous: false,
             ignore: None,
             memory: None,
             temp_dir: None,
@@ -219,12 +226,12 @@ impl Options {
     }
 
     /// Returns the fields, if any were named.
-    fn our_fields(&self) -> Option<&[String]> {
+    pub(crate) fn our_fields(&self) -> Option<&[String]> {
         let one = (self.field != DEFAULT_FIELD).then_some(slice::from_ref(&self.field));
         Some(&self.fields[..]).filter(|fields| !fields.is_empty()).or(one)
     }
 
-    fn their_fields(&self) -> Option<&[String]> {
+    pub(crate) fn their_fields(&self) -> Option<&[String]> {
         let one = self.against_field.as_ref().map(slice::from_ref);
         Some(&self.against_fields[..]).filter(|fields| !fields.is_empty()).or(one)
     }
@@ -261,6 +268,7 @@ impl Options {
             removed: self.removed.clone(),
             force_with_stream: self.force_with_stream,
             log: self.log.clone(),
+            is_anonymous: self.anonymous,
             ..Settings::new(ours, theirs, rereading)
         }
     }

@@ -90,6 +90,8 @@ impl Keywords {
             "against_glob" | "benchmark_glob" => options.against_globs = one_or_more(value)?,
             "follow" => options.follow = value.extract()?,
             "skip_broken" => options.skip_broken = value.extract()?,
+            "anonymous" => options.anonymous = value.extract()?,
+            "resume" => options.resume = value.extract()?,
             "compress" => options.compress = Some(parse(value)?),
             "removed" => options.removed = Some(value.extract::<PathBuf>()?),
             "log" => options.log = Some(value.extract::<PathBuf>()?),

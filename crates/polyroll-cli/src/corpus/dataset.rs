@@ -15,7 +15,7 @@ use crate::{Global, inputs};
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading")]
 pub(crate) struct Dataset {
-    /// Files and directories, or - [default: standard input]
+    /// Files, directories and s3:// URLs, or - [default: standard input]
     #[arg(value_name = "PATH", default_value = "-", hide_default_value = true, help_heading = None)]
     pub(crate) paths: Vec<PathBuf>,
     /// Compare with these files, and not within the corpus; may be repeated
@@ -70,6 +70,9 @@ pub(crate) struct Reading {
     /// Leave out broken records, with a warning
     #[arg(long)]
     skip_broken: bool,
+    /// Read buckets without keys, as a public one can be
+    #[arg(long)]
+    anonymous: bool,
     #[command(flatten)]
     resources: Resources,
 }
@@ -106,6 +109,7 @@ impl Reading {
         options.encoding = self.encoding.unwrap_or_default();
         options.follow = self.follow;
         options.skip_broken = self.skip_broken;
+        options.anonymous = self.anonymous;
         options
     }
 }
@@ -172,6 +176,9 @@ pub(crate) struct Writing {
     /// Replace outputs that exist
     #[arg(long, requires = "output")]
     force: bool,
+    /// Keep a hidden journal among the outputs, so that the same command goes on where it stopped
+    #[arg(long, requires = "output")]
+    resume: bool,
     /// Write text as none, gzip[:LEVEL] or zstd[:LEVEL], and name it so [default: as it came]
     #[arg(long, value_name = "HOW", requires = "output")]
     compress: Option<Compress>,
@@ -190,6 +197,7 @@ impl Writing {
         options.removed = self.removed.clone();
         options.log = self.log.clone();
         options.force_with_stream = self.force;
+        options.resume = self.resume;
     }
 
     /// Returns the output at `path`, which is `stdout` if that is `-`.
@@ -200,6 +208,13 @@ impl Writing {
         dataset: &Dataset,
         progress: &Progress,
     ) -> Result<Output<'a>> {
+        if [Some(path), self.removed.as_deref(), self.log.as_deref()]
+            .into_iter()
+            .flatten()
+            .any(input::is_in_bucket)
+        {
+            progress.signals.defer()?;
+        }
         if path != Path::new("-") {
             return Ok(Output::Directory { path, force: self.force });
         } else if stdout.is_terminal() {

@@ -79,7 +79,7 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Status> {
     let streamed = matches!(output, Output::Stream(_));
     let summary =
         polyroll_corpus::dedup(&dataset.paths, dataset.against(), &options, cleaning, output);
-    progress.clear();
+    progress.end();
     let summary = summary.map_err(unwrap_closed_pipe)?;
 
     let text =

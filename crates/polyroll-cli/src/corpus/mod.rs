@@ -14,5 +14,6 @@ mod page;
 mod progress;
 pub(crate) mod repeats;
 mod search;
+mod signals;
 pub(crate) mod similar;
 mod summary;

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use polyroll_corpus::{Action, Error, Options, Output, Summary};
+use polyroll_corpus::{Action, Error, Options, Output, Summary, input};
 
 use super::dataset::{Dataset, Writing, one_of, unwrap_closed_pipe};
 use super::page::Page;
@@ -90,6 +90,7 @@ impl Destinations {
         let mut options = dataset.options(global, &progress);
         if let Some((page, output)) = self.html.as_ref().zip(self.output.as_ref())
             && let Some(parent) = page.parent().filter(|parent| parent.starts_with(output))
+            && input::refuse_url(parent).is_ok()
         {
             // The page says what is wrong if this fails.
             let _ = std::fs::create_dir_all(parent);
@@ -104,7 +105,7 @@ impl Destinations {
         let output = output.transpose()?;
         let is_streamed = matches!(output, Some(Output::Stream(_)));
         let result = job(&options, output);
-        progress.clear();
+        progress.end();
         let (found, summary) = result.map_err(unwrap_closed_pipe)?;
 
         let top = |usual| self.top.map_or(usual, usize::from);

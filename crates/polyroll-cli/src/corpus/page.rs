@@ -86,7 +86,7 @@ impl Page {
             }
             let mut draft = self.draft()?;
             draft.as_file_mut().write_all(html.as_bytes())?;
-            draft.as_file().sync_data()?;
+            polyroll_corpus::input::sync(draft.as_file())?;
             Ok(draft.persist(&self.path).map(drop)?)
         };
         write().with_context(|| format!("--html {}", self.path.display()))

@@ -6,11 +6,13 @@ use std::sync::{Arc, Mutex, PoisonError};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use polyroll_corpus::{Monitor, Stage};
 
+use super::signals::Signals;
 use crate::terminal;
 
 pub(crate) struct Progress {
     /// `None` if standard error is no terminal.
     shown: Option<Mutex<Shown>>,
+    pub(super) signals: Signals,
 }
 
 #[derive(Default)]
@@ -23,12 +25,19 @@ struct Shown {
 
 impl Progress {
     pub(crate) fn new() -> Arc<Self> {
-        Arc::new(Self { shown: io::stderr().is_terminal().then(Mutex::default) })
+        let shown = io::stderr().is_terminal().then(Mutex::default);
+        Arc::new(Self { shown, signals: Signals::default() })
     }
 
     /// Takes the bar off the screen for good.
     pub(crate) fn clear(&self) {
         self.with(|shown| *shown = Shown { cleared: true, ..Shown::default() });
+    }
+
+    /// Ends a job that writes. If a signal has stopped it, that ends the process.
+    pub(crate) fn end(&self) {
+        self.clear();
+        self.signals.deliver();
     }
 
     fn with(&self, work: impl FnOnce(&mut Shown)) {
@@ -86,5 +95,9 @@ impl Monitor for Progress {
     fn notice(&self, message: &str) {
         self.with(|shown| shown.bar = None);
         terminal::error(message);
+    }
+
+    fn cancelled(&self) -> bool {
+        self.signals.has_come()
     }
 }

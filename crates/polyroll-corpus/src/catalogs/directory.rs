@@ -10,12 +10,12 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use polyroll_dataset::check_directory;
+use polyroll_dataset::io::storage::{refuse_url, sync};
 use polyroll_dataset::runtime::{Error, Meter};
-use polyroll_dataset::{check_directory, refuse_url};
 
 use super::format::damaged;
 use super::format::manifest::{Manifest, SIGNATURE, TEXT};
-use super::format::pages::flush;
 use super::format::table::Kind;
 use crate::flags;
 
@@ -146,7 +146,7 @@ impl Writer {
         let (directory, draft) = (&self.directory, self.directory.join(DRAFT));
         let write = || {
             let mut file = File::create(&draft)?;
-            file.write_all(&manifest.encode()).and_then(|()| flush(&file))
+            file.write_all(&manifest.encode()).and_then(|()| sync(&file))
         };
         write().map_err(|error| Error::io(&draft, error))?;
         flush_directory(directory)?;
@@ -197,6 +197,6 @@ pub(super) fn flush_directory(path: &Path) -> Result<(), Error> {
     match File::open(path) {
         // One may have the right to write in a directory, and none to list it.
         Err(error) if error.kind() == io::ErrorKind::PermissionDenied => Ok(()),
-        file => file.and_then(|file| flush(&file)).map_err(|error| Error::io(path, error)),
+        file => file.and_then(|file| sync(&file)).map_err(|error| Error::io(path, error)),
     }
 }

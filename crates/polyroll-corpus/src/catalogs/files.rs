@@ -1,6 +1,6 @@
 //! Tells which of a job's files a catalog has taken before, so that no file is a copy of itself.
 
-use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -69,17 +69,20 @@ impl Places {
         mut self,
         new: impl Iterator<Item = PathBuf>,
         snapshot: &Snapshot,
+        dataset: &Dataset,
     ) -> Result<(), Error> {
         new.for_each(|place| _ = self.0.entry(place).and_modify(|it| it.has_other_file = true));
-        let replaced = self
-            .0
-            .iter()
-            .filter(|(place, it)| it.has_other_file && it.batch.is_some() && place.exists());
-        let Some((place, batch)) =
-            replaced.filter_map(|(place, it)| Some((place, it.batch?))).min()
-        else {
-            return Ok(());
-        };
+        let others = self.0.iter().filter(|(_, it)| it.has_other_file);
+        let mut replaced = None;
+        for (place, batch) in
+            BTreeSet::from_iter(others.filter_map(|(place, it)| Some((place, it.batch?))))
+        {
+            if dataset.storages.has_output(place)? {
+                replaced = Some((place, batch));
+                break;
+            }
+        }
+        let Some((place, batch)) = replaced else { return Ok(()) };
         let cause = format!(
             "batch {} of the catalog wrote this from other text, which would be lost and still count as \
              kept. Write to another directory, or start anew",
@@ -120,7 +123,7 @@ impl Lookalikes {
             let replaces = |own: &TakenFile| {
                 is_changed(own)
                     && !job.output.as_os_str().is_empty()
-                    && job.output.join(&own.written).exists()
+                    && dataset.storages.has_output(&job.output.join(&own.written)).unwrap_or(true)
             };
             match list(&replaces) {
                 Some(_) => meter.warn(format!(
@@ -191,7 +194,7 @@ impl Files {
                 }
             }
         }
-        places.check(new.values().map(|own| job.output.join(&own.written)), snapshot)?;
+        places.check(new.values().map(|own| job.output.join(&own.written)), snapshot, dataset)?;
         lookalikes.warn(dataset, &new, job);
         let records = snapshot.manifest.records(snapshot.manifest.all_batches()).end;
         Ok(Self { new: new.into_iter().collect(), known, records })

@@ -164,6 +164,11 @@ impl Session {
         &self.snapshot.directory
     }
 
+    /// Returns a random number for each of its batches, in order.
+    pub(crate) fn batch_ids(&self) -> Vec<u64> {
+        self.snapshot.manifest.batches.iter().map(|batch| batch.file.id).collect()
+    }
+
     /// Returns the shortest passage that it can find.
     pub(crate) fn min_len(&self) -> usize {
         self.snapshot.manifest.parameters.min_len
@@ -216,12 +221,14 @@ impl Session {
 
     /// Adds the records of the new `files` that the `drops` leave, and lets the next writer in. The
     /// outputs of `job` must be there. Returns `None` if there is nothing to add, or no right to.
+    /// `announce` hears of the batch and its id just before it is committed.
     pub(crate) fn add(
         &mut self,
         scanned: &Scanned,
         drops: &Decisions,
         files: &Files,
         mut job: Description,
+        announce: impl FnOnce(u64, Batch) -> Result<(), Error>,
     ) -> Result<Option<Batch>, Error> {
         let Some(mut writer) = self.writer.take().filter(|_| !files.new.is_empty()) else {
             return Ok(None);
@@ -243,10 +250,12 @@ impl Session {
         let new = batch::write(scanned, drops, files, job, directory, &manifest)?;
         let records = new.records.end - new.records.start;
         let added = Batch { files: files.new.len() as u64, records, bytes: new.bytes };
+        let id = new.file.id;
         manifest.batches.push(new);
         let last = manifest.batches.len() - 1..manifest.batches.len();
         let index = index::build(context, directory, &manifest, last, directory, self.limits)?;
         manifest.indexes.push(index);
+        announce(id, added)?;
         writer.commit(manifest.clone(), &context.meter)?;
 
         // The batch is there, whatever becomes of the merge.

@@ -47,7 +47,7 @@ pub struct Order {
 /// The files of a run, and how they are divided.
 #[derive(Clone, Copy, Debug)]
 pub struct Run<'a> {
-    /// Files and directories, which every machine has under the same absolute paths.
+    /// Files and directories, which every machine has under the same absolute paths or URLs.
     pub paths: &'a [PathBuf],
     /// Those of the other side.
     pub against: Option<&'a [PathBuf]>,
@@ -90,7 +90,7 @@ impl<A> Assignment<A> {
 
 /// The decisions of one step, which stay on the cluster.
 pub(super) struct StepDecisions {
-    channel: Filled,
+    pub(super) channel: Filled,
     /// By group of ours.
     pub(super) overviews: Vec<Overview>,
 }

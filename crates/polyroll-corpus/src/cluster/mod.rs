@@ -11,6 +11,7 @@
 mod channel;
 mod driver;
 mod groups;
+mod journal;
 mod task;
 mod write;
 

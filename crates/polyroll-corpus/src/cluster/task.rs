@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use polyroll_dataset::decisions::{Decisions, Overview};
+use polyroll_dataset::io::storage::Storages;
 use polyroll_dataset::runtime::exchange::{Buckets, Outbox};
 use polyroll_dataset::runtime::{Blob, Budget, Context, Error, Store, budget, wire};
 use polyroll_dataset::{Dataset, Portion, Settings};
@@ -122,6 +123,11 @@ impl<'a> Task<'a> {
 
     pub(crate) fn has_other_side(&self) -> bool {
         self.instructions.has_other_side
+    }
+
+    /// Returns storages for what it reads or writes besides a dataset.
+    pub(crate) fn storages(&self) -> Storages {
+        Storages::new(&self.context, self.settings.is_anonymous)
     }
 
     /// Finds some files on this machine, and fails if one has changed since they were listed.

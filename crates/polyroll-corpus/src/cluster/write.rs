@@ -1,13 +1,13 @@
 //! The last round of every job that writes. A file is written by one task, whoever has read it.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::ffi::OsString;
 use std::ops::Range;
-use std::path::Path;
 
 use polyroll_dataset::decisions::{Decisions, Overview};
 use polyroll_dataset::runtime::Error;
-use polyroll_dataset::{Learnt, Outcome, Pass, Portion, Rewriter, Scanned, Scope, Summary, Whole};
+use polyroll_dataset::{
+    Destination, Learnt, Outcome, Pass, Portion, Rewriter, Scanned, Scope, Summary, Whole,
+};
 use serde::{Deserialize, Serialize};
 
 use super::channel::DECISIONS;
@@ -28,8 +28,7 @@ struct Files {
 #[derive(Serialize, Deserialize)]
 struct Writing {
     files: Files,
-    directory: OsString,
-    removed: Option<OsString>,
+    destination: Destination,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -47,26 +46,24 @@ impl Driver<'_> {
     pub(crate) fn write(&mut self, name: &'static str) -> Result<Option<Summary>, Error> {
         let run = self.run;
         let (Some(path), Some(output)) = (run.output, run.output()) else { return Ok(None) };
-        let directory = std::path::absolute(path)?.into_os_string();
-        let removed = self.dataset.settings().removed.as_ref().map(std::path::absolute);
-        let removed = removed.transpose()?.map(OsString::from);
         // The slices of one file go to one task.
         let tasks = self.groups[self.ours()].chunk_by(|a, b| a.first.file == b.first.file);
         let tasks = Vec::from_iter(tasks.map(|it| it[0].number..it[0].number + it.len()));
         self.check_alignment(&tasks)?;
-        let (outcomes, []) = self.round(&Work(name, write), tasks.len(), [], |driver, task| {
-            let groups = tasks[task].clone();
-            Assignment::new(
-                Writing {
-                    files: driver.files(&groups),
-                    directory: directory.clone(),
-                    removed: removed.clone(),
-                },
-                driver.decisions_on(groups),
-            )
+        let (all, mut due) = (self.dataset.destination(path, run.force), Vec::new());
+        for groups in tasks {
+            let files = self.groups[groups.start].files();
+            if !self.dataset.outputs(files.clone()).all(|first| all.is_done(first)) {
+                due.push((groups, all.for_task(files)?));
+            }
+        }
+        let (outcomes, []) = self.round(&Work(name, write), due.len(), [], |driver, task| {
+            let (groups, destination) = due[task].clone();
+            let writing = Writing { files: driver.files(&groups), destination };
+            Assignment::new(writing, driver.decisions_on(groups))
         })?;
-        let outcomes = Vec::from_iter(outcomes.into_iter().flatten());
-        self.dataset.finish(&self.manifests, &outcomes, &output).map(Some)
+        let outcomes = outcomes.into_iter().flatten().collect();
+        self.dataset.finish(&self.manifests, outcomes, &output).map(Some)
     }
 
     /// Files whose lines belong together may lie with different tasks, of which none may have written
@@ -157,9 +154,7 @@ fn align(
 fn write(
     (): &(),
     task: &mut Task,
-    Writing { files, directory, removed }: Writing,
-) -> Result<Vec<Outcome>, Error> {
-    // Each output replaces what an earlier attempt at this task wrote, in one step.
-    let removed = removed.as_deref().map(Path::new);
-    files.open(task, |rewriter| rewriter.write_files(directory.as_ref(), removed, true))
+    Writing { files, destination }: Writing,
+) -> Result<Vec<(usize, Outcome)>, Error> {
+    files.open(task, |rewriter| rewriter.write_files(&destination))
 }

@@ -6,6 +6,7 @@ use polyroll_dataset::io::Rereading;
 use polyroll_dataset::runtime::{Error, Flag, message};
 use polyroll_dataset::{Output, Summary};
 
+use super::jobs::Job;
 use super::row::Row;
 use crate::flags;
 use crate::options::Options;
@@ -42,9 +43,10 @@ pub fn dedup(
     cleaning: Cleaning,
     output: Output,
 ) -> Result<Summary, Error> {
-    let row = row(options, cleaning)?;
-    let (scanned, decisions) = row.decide(&row.open(paths, against, Some(&output))?)?;
-    super::output::write(&scanned, &decisions, output)
+    let row = row(options, cleaning)?.resuming(&Job::Dedup(cleaning));
+    let dataset = row.open(paths, against, Some(&output))?;
+    let search = || row.decide(&dataset).map(|(scanned, decisions)| (scanned, decisions, ()));
+    super::output::search_and_write(&dataset, output, search, |_| Ok(())).map(|it| it.2)
 }
 
 pub(super) fn row(options: &Options, cleaning: Cleaning) -> Result<Row<'_>, Error> {

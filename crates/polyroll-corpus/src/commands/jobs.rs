@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use polyroll_dataset::io::Rereading;
+use polyroll_dataset::journal::Recalled;
 use polyroll_dataset::runtime::{Error, Side};
 use polyroll_dataset::{Scanned, Summary};
 
@@ -11,9 +12,9 @@ use super::clean::{self, CutLine, Recipe, Totals};
 use super::contamination::{Checking, Findings};
 use super::dedup;
 use super::row::Row;
-use crate::cluster::{Cluster, Group, Lent, Run, Sent};
+use crate::cluster::{Cluster, Driver, Filled, Group, Lent, Run, Sent};
 use crate::options::Options;
-use crate::steps::copies::Matching;
+use crate::steps::copies::{CopyStep, Matching};
 use crate::steps::passages::Cleaning;
 use crate::steps::settle::SettledOnCluster;
 use crate::steps::{Action, leaks};
@@ -56,6 +57,11 @@ impl Job {
         })
     }
 
+    /// Returns whether it takes a pass that sums up its decisions.
+    fn is_settled(&self, options: &Options) -> bool {
+        matches!(self, Self::Clean(_)) || options.log.is_some()
+    }
+
     /// Returns the name that a caller's progress has for the round that writes.
     fn write_round(&self) -> &'static str {
         match self {
@@ -96,8 +102,80 @@ pub fn drive(
     run: Run,
     cluster: &mut dyn Cluster,
 ) -> Result<Conclusion, Error> {
-    let row = job.row(options)?;
+    let row = Row { resuming: job.choices(options, true), ..job.row(options)? };
     drive_row(job, &row, run, cluster).map_err(|error| error.reworded(row.rewordings))
+}
+
+/// What the rounds before the writing have left, besides their decisions.
+#[derive(Default)]
+struct Searched {
+    /// The caller reads these, so they must stay open through the round that writes.
+    channels: Vec<Filled>,
+    /// The spans or the copies, and the bytes in the spans.
+    count: u64,
+    covered: u64,
+    leaks: Option<leaks::Found>,
+    settled: Option<SettledOnCluster>,
+}
+
+impl Searched {
+    /// The section of a journal.
+    const COUNT: &str = "count";
+
+    fn new(job: &Job, row: &Row, driver: &mut Driver) -> Result<Self, Error> {
+        let (options, mut this) = (row.options, Self::default());
+        match job {
+            Job::Repeats => {
+                let (totals, spans) = options.passages(None).list_spans(driver)?;
+                this.count = totals.iter().map(|it| it.spans).sum();
+                this.covered = totals.iter().map(|it| it.covered).sum();
+                this.channels.extend(spans);
+            }
+            Job::Clean(_) | Job::Dedup(_) => row.drive(driver)?,
+            Job::Similar(matching, action) => {
+                let (count, lines) =
+                    options.copies(matching, *action).find_on_cluster(driver, true)?;
+                (this.count, this.channels) = (count, vec![lines]);
+            }
+            Job::Contamination(checking, action) => {
+                this.leaks = Some(options.leaks(*checking, *action).find_on_cluster(driver)?);
+            }
+        }
+        this.settled = job.is_settled(options).then(|| row.settling.drive(driver)).transpose()?;
+        if let (Job::Clean(recipe), Some(settled)) = (job, &this.settled) {
+            clean::warn(recipe, &driver.dataset, &driver.manifests, &settled.sums);
+        }
+        Ok(this)
+    }
+
+    /// Saves it, if the job keeps a journal.
+    fn save(&self, driver: &mut Driver) -> Result<(), Error> {
+        let logs = self.settled.iter().map(|settled| &settled.logs);
+        driver.save(&Vec::from_iter(self.channels.iter().chain(logs)), |notes| {
+            notes.value(Self::COUNT, &self.count)?;
+            self.leaks.iter().try_for_each(|found| found.note(notes))?;
+            self.settled.iter().try_for_each(|settled| settled.sums.note(notes))
+        })
+    }
+
+    fn recall(
+        job: &Job,
+        options: &Options,
+        driver: &mut Driver,
+        notes: &mut Recalled,
+    ) -> Result<Self, Error> {
+        let mut this = Self { count: notes.value(Self::COUNT)?, ..Self::default() };
+        match job {
+            Job::Repeats | Job::Clean(_) | Job::Dedup(_) => {}
+            Job::Similar(..) => this.channels.push(CopyStep::recall_on_cluster(driver)?),
+            Job::Contamination(checking, action) => {
+                this.leaks =
+                    Some(options.leaks(*checking, *action).recall(&driver.dataset, notes)?);
+            }
+        }
+        let settled = job.is_settled(options).then(|| SettledOnCluster::recall(driver, notes));
+        Ok(Self { settled: settled.transpose()?, ..this })
+    }
 }
 
 fn drive_row(
@@ -106,35 +184,16 @@ fn drive_row(
     run: Run,
     cluster: &mut dyn Cluster,
 ) -> Result<Conclusion, Error> {
-    let (options, mut end) = (row.options, Conclusion::default());
-    let mut driver = row.driver(run, cluster)?;
-    // The caller reads these channels, so they must stay open through the round that writes.
-    let (mut channels, mut found) = (Vec::new(), None);
-    match job {
-        Job::Repeats => {
-            let (totals, spans) = options.passages(None).list_spans(&mut driver)?;
-            end.count = totals.iter().map(|it| it.spans).sum();
-            end.covered = totals.iter().map(|it| it.covered).sum();
-            channels.extend(spans);
+    let (options, mut driver) = (row.options, row.driver(run, cluster)?);
+    let Searched { channels, count, covered, leaks, settled } = match driver.recall()? {
+        Some(mut notes) => Searched::recall(job, options, &mut driver, &mut notes)?,
+        None => {
+            Searched::new(job, row, &mut driver).and_then(|it| it.save(&mut driver).map(|()| it))?
         }
-        Job::Clean(_) | Job::Dedup(_) => row.drive(&mut driver)?,
-        Job::Similar(matching, action) => {
-            let (count, lines) =
-                options.copies(matching, *action).find_on_cluster(&mut driver, true)?;
-            (end.count, channels) = (count, vec![lines]);
-        }
-        Job::Contamination(checking, action) => {
-            found = Some((
-                options.leaks(*checking, *action).find_on_cluster(&mut driver)?,
-                checking.rule,
-            ));
-        }
-    }
-    let is_settled = matches!(job, Job::Clean(_)) || options.log.is_some();
-    let settled = is_settled.then(|| row.settling.drive(&mut driver)).transpose()?;
-    if let (Job::Clean(recipe), Some(SettledOnCluster { tally, most_cut, .. })) = (job, &settled) {
-        clean::warn(recipe, &driver.dataset, &driver.manifests, tally, most_cut);
-        (end.totals, end.cut_lines) = (Some(Totals(*tally)), most_cut.lines().collect());
+    };
+    let mut end = Conclusion { count, covered, ..Conclusion::default() };
+    if let (Job::Clean(_), Some(SettledOnCluster { sums, .. })) = (job, &settled) {
+        (end.totals, end.cut_lines) = (Some(Totals(sums.tally)), sums.most_cut.lines().collect());
     }
     end.summary = driver.write(job.write_round())?;
     if let Some((settled, path)) = settled.as_ref().zip(options.log.as_ref()) {
@@ -146,10 +205,10 @@ fn drive_row(
     }
     let dataset = driver.dataset;
     end.paths = (0..dataset.of(Side::Ours).end).map(|file| dataset.path(file).into()).collect();
-    end.findings = found.map(|(found, rule)| {
-        let pass = leaks::pass(&dataset);
-        Findings { scanned: Scanned::new(dataset, pass, driver.manifests), found, rule }
-    });
+    if let (Job::Contamination(Checking { rule, .. }, _), Some(found)) = (job, leaks) {
+        let scanned = Scanned::new(dataset.clone(), leaks::pass(&dataset), driver.manifests);
+        end.findings = Some(Findings { scanned, found, rule: *rule });
+    }
     Ok(end)
 }
 

@@ -1,6 +1,7 @@
 //! What polyroll does with a dataset: steps put in a [`row`], and the reports on what they find.
 
 pub mod catalog;
+mod choices;
 pub mod clean;
 #[cfg(test)]
 mod cluster_tests;

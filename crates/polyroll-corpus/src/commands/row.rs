@@ -5,9 +5,11 @@ use std::sync::Arc;
 
 use polyroll_dataset::decisions::Decisions;
 use polyroll_dataset::io::Rereading;
+use polyroll_dataset::journal::Choices;
 use polyroll_dataset::runtime::{Error, Rewording};
 use polyroll_dataset::{Dataset, Output, Scanned, Settings};
 
+use super::jobs::Job;
 use crate::catalogs::session::Session;
 use crate::cluster::{Cluster, Driver, Lent, Run, Sent, Task};
 use crate::options::Options;
@@ -26,6 +28,8 @@ pub(crate) struct Row<'o> {
     pub(crate) prepare: fn(&mut Settings),
     /// The directory of its catalog, and whether that holds the scalars of records too.
     pub(crate) catalog: Option<(PathBuf, bool)>,
+    /// What its journal is begun for, if it keeps one.
+    pub(crate) resuming: Option<Choices>,
 }
 
 impl<'o> Row<'o> {
@@ -42,6 +46,7 @@ impl<'o> Row<'o> {
             rewordings: &[],
             prepare: |_| {},
             catalog: None,
+            resuming: None,
         }
     }
 
@@ -56,6 +61,11 @@ impl<'o> Row<'o> {
     /// Has the records read as a catalog is to hold them.
     pub(crate) fn with_catalog(self, session: Option<&Session>) -> Self {
         Self { catalog: session.map(|it| (it.directory().into(), it.takes_scalars())), ..self }
+    }
+
+    /// Has it keep the journal of this job on one machine, if the options ask for one.
+    pub(crate) fn resuming(self, job: &Job) -> Self {
+        Self { resuming: job.choices(self.options, false), ..self }
     }
 
     fn settings(&self, has_other_side: bool) -> Result<Settings, Error> {
@@ -77,8 +87,9 @@ impl<'o> Row<'o> {
         against: Option<&[PathBuf]>,
         output: Option<&Output>,
     ) -> Result<Dataset<'static>, Error> {
-        let (settings, paths) =
-            (self.settings(against.is_some())?, self.options.paths(paths, against));
+        let settings =
+            Settings { resuming: self.resuming.clone(), ..self.settings(against.is_some())? };
+        let paths = self.options.paths(paths, against);
         Dataset::list(self.options.reworded_context(self.rewordings)?, settings, paths, output)
     }
 
@@ -161,6 +172,7 @@ impl<'o> Row<'o> {
         let report = self.steps.iter().find_map(|step| step.perform(&mut task));
         let report = report.or_else(|| self.settling.perform(&mut task));
         let report = report.or_else(|| task.perform_write(write_round));
+        let report = report.or_else(|| task.perform_for_journal());
         let report = report.ok_or_else(|| Error::usage(format!("there is no round {round:?}")))?;
         Ok((report?, task.into_sent()?))
     }

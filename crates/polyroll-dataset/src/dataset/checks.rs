@@ -37,6 +37,7 @@ impl Dataset<'_> {
     /// Gives the warnings about our files, and works out what holds for each because of the others.
     /// It follows the last pass of a job.
     pub fn conclude(&self, scope: Scope, manifests: &mut [Manifest]) -> Result<(), Error> {
+        self.storages.check_unchanged()?;
         self.account_for_unsearched(Side::Ours, manifests)?;
         self.check_fields(manifests)?;
         self.warn_of_reading(Side::Ours, scope == Scope::CuttableStrings, manifests);

@@ -9,7 +9,7 @@ use super::sources::{self, warn_of_paths};
 use super::{Dataset, Examples, Output, Settings, counted};
 use crate::format::{self, Content, Format, Request, Selection};
 use crate::io::archive;
-use crate::io::storage::Identity;
+use crate::io::storage::{Identity, Storages, check_url, is_in_bucket};
 use crate::io::{InputFile, ListedFile, Rereading, Table, Walk};
 use crate::runtime::{Context, Error, Flag, Side, message};
 
@@ -74,11 +74,25 @@ impl Dataset<'_> {
     ) -> Result<Self, Error> {
         let directory = output.and_then(Output::directory);
         let named = paths.ours.iter().chain(paths.theirs.unwrap_or_default());
-        named.clone().map(PathBuf::as_path).chain(directory).try_for_each(sources::refuse_url)?;
-        settings.check_removed(named.clone(), output)?;
-        settings.check_log(named, output)?;
+        let others = [directory, settings.removed.as_deref(), settings.log.as_deref()];
+        named
+            .clone()
+            .map(PathBuf::as_path)
+            .chain(others.into_iter().flatten())
+            .try_for_each(check_url)?;
+        if settings.resuming.is_some() && directory.is_none() {
+            return Err(Error::usage(message![
+                Flag::Resume,
+                " needs a directory for ",
+                Flag::Output
+            ]));
+        }
+        let storages = Storages::new(&context, settings.is_anonymous);
+        settings.check_removed(&storages, named.clone(), output)?;
+        settings.check_log(&context, &storages, named, output)?;
         let is_output = |path: &PathBuf| {
-            path.is_dir() && Identity::at(path) == directory.and_then(Identity::at)
+            (is_in_bucket(path) || path.is_dir())
+                && Identity::at(path) == directory.and_then(Identity::at)
         };
         if let Some(directory) = directory
             && paths.theirs.unwrap_or_default().iter().any(is_output)
@@ -91,15 +105,27 @@ impl Dataset<'_> {
             return Err(Error::usage(cause).in_file(directory));
         }
         let paths = Paths { ignore: directory.or(paths.ignore), ..paths };
-        let dataset = Self::of_paths(context, settings, &paths)?;
-        output.map_or(Ok(()), |output| dataset.check_output(output, None)).map(|()| dataset)
+        let mut dataset = Self::of_paths(context, storages, settings, &paths)?;
+        let check = |it: &Self| output.map_or(Ok(()), |output| it.check_output(output, None));
+        match (dataset.settings.resuming.take(), output) {
+            (Some(choices), Some(&Output::Directory { path, force })) => {
+                dataset.keep_journal(&choices, path, force, check)?;
+            }
+            _ => check(&dataset)?,
+        }
+        Ok(dataset)
     }
 
-    fn of_paths(context: Context, mut settings: Settings, paths: &Paths) -> Result<Self, Error> {
-        let theirs = list(&context, &settings, Side::Theirs, paths, &HashSet::new());
+    fn of_paths(
+        context: Context,
+        storages: Storages,
+        mut settings: Settings,
+        paths: &Paths,
+    ) -> Result<Self, Error> {
+        let theirs = list(&context, &storages, &settings, Side::Theirs, paths, &HashSet::new());
         // An archive that belongs to the other side is one file to ours, which copies it.
         let taken = theirs.iter().flat_map(|it| &it.data).map(|file| file.identity).collect();
-        let ours = list(&context, &settings, Side::Ours, paths, &taken)?;
+        let ours = list(&context, &storages, &settings, Side::Ours, paths, &taken)?;
         let theirs = theirs.map_err(|error| error.on_side(Side::Theirs))?;
         settings.theirs.required |= paths.has_against_field && theirs.data.len() == 1;
 
@@ -169,13 +195,14 @@ impl Dataset<'_> {
         Ok(Self {
             extras,
             omitted: ours.omitted,
-            ..Self::new(context, settings, files, first_of_ours)
+            ..Self::new(context, storages, settings, files, first_of_ours)
         })
     }
 }
 
 fn list(
     context: &Context,
+    storages: &Storages,
     settings: &Settings,
     side: Side,
     paths: &Paths,
@@ -204,13 +231,13 @@ fn list(
                 .avoiding(settings.log.as_deref()),
         )
     };
-    let mut walked = walk(globs)?.run(roots);
+    let mut walked = walk(globs)?.run(storages, roots);
     let mut entries = walked.entries.into_iter().collect::<Result<Vec<_>, _>>()?;
     if settings.names_directories && side == Side::Ours {
-        name_directories(roots, entries.iter_mut().chain(&mut walked.twins))?;
+        name_directories(&walked.directories, entries.iter_mut().chain(&mut walked.twins))?;
     }
     if globs.is_empty() {
-        sources::refuse_tables_with_logs(&entries, Flag::Glob.on(selection.side))?;
+        sources::refuse_tables_with_logs(&entries, &walked.tables, Flag::Glob.on(selection.side))?;
     }
     let links = ["symbolic link is", "symbolic links are"];
     warn_of_paths(
@@ -255,7 +282,7 @@ fn list(
     let borrows_globs = selection.side == Side::Theirs && !has_own_globs;
     if !globs.is_empty() && (borrows_globs || !listed.side_files.is_empty()) {
         let seen: HashSet<_> = listed.data.iter().map(|entry| entry.identity).collect();
-        let all = walk(&[])?.run(roots).entries.into_iter().flatten();
+        let all = walk(&[])?.run(storages, roots).entries.into_iter().flatten();
         let hidden = all.filter(|it| {
             !seen.contains(&it.identity) && SideFile::by_name(it.input.path()).is_none()
         });
@@ -277,13 +304,11 @@ fn list(
     Ok(listed)
 }
 
-/// If `roots` has several directories, has the files of each written under its last name.
+/// If several `directories` are named, has the files of each written under its last name.
 fn name_directories<'f>(
-    roots: &[PathBuf],
+    directories: &[PathBuf],
     files: impl Iterator<Item = &'f mut ListedFile>,
 ) -> Result<(), Error> {
-    let directories =
-        Vec::from_iter(roots.iter().filter(|it| it.is_dir() && *it != Path::new("-")));
     if HashSet::<_>::from_iter(directories.iter().map(|it| Identity::at(it))).len() < 2 {
         return Ok(());
     }

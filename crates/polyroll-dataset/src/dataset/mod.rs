@@ -15,6 +15,7 @@
 mod checks;
 mod destination;
 mod edits;
+pub mod journal;
 mod kept;
 mod labels;
 mod listing;
@@ -35,7 +36,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-pub use destination::{Losses, Output, check_directory, publish_log};
+pub use destination::{Destination, Losses, Output, check_directory, publish_log};
 pub use labels::Label;
 pub use listing::Paths;
 pub use manifest::{Manifest, SideFacts};
@@ -45,12 +46,12 @@ pub use portable::{Learnt, Portion};
 pub use revisit::{Quotation, Revisited};
 pub use rewrite::{Outcome, Rewriter, Whole};
 pub use scan::{Receiver, Scanner, UNIT_BYTES};
-pub use sources::refuse_url;
 pub use summary::{Examples, Summary, counted};
 
 pub use crate::decisions::Amount;
 use crate::decisions::RecordId;
 use crate::format::{Layout, Record, Request, Selection};
+use crate::io::storage::Storages;
 use crate::io::{Compress, InputFile, ListedFile, Rereading};
 use crate::runtime::{Context, Error, Flag, Message, Side, Stage, Store, budget, message};
 
@@ -80,6 +81,10 @@ pub struct Settings {
     pub reserved: Option<std::path::PathBuf>,
     /// Whether records that are kept for later steps still know the paths of their strings.
     pub keeps_fields: bool,
+    /// Whether buckets are read without keys.
+    pub is_anonymous: bool,
+    /// If the job is to keep a journal, what it was asked to do.
+    pub resuming: Option<journal::Choices>,
 }
 
 impl Settings {
@@ -97,6 +102,8 @@ impl Settings {
             has_private_other_side: false,
             reserved: None,
             keeps_fields: false,
+            is_anonymous: false,
+            resuming: None,
         }
     }
 
@@ -128,6 +135,7 @@ impl Settings {
 /// The files of both sides. A *file* is an index into them, and the other side's come first.
 pub struct Dataset<'a> {
     pub context: Context,
+    pub storages: Storages,
     settings: Settings,
     files: Vec<InputFile<'a>>,
     first_of_ours: usize,
@@ -141,12 +149,14 @@ pub struct Dataset<'a> {
     /// For the labels of the documents.
     store: Store,
     keeping: Option<kept::Keeping>,
+    journal: Option<journal::Journal>,
 }
 
 impl<'a> Dataset<'a> {
     /// `first_of_ours` is `None` if there is no other side.
     fn new(
         context: Context,
+        storages: Storages,
         settings: Settings,
         files: Vec<InputFile<'a>>,
         first_of_ours: Option<usize>,
@@ -159,7 +169,9 @@ impl<'a> Dataset<'a> {
             omitted: Vec::new(),
             known: None,
             keeping: None,
+            journal: None,
             context,
+            storages,
             settings,
             files,
         }
@@ -179,7 +191,8 @@ impl<'a> Dataset<'a> {
         };
         let files = theirs.map(|it| file(Side::Theirs, it)).into_iter();
         let files = files.chain([file(Side::Ours, ours)]).collect();
-        Self::new(context, settings, files, theirs.map(|_| 1))
+        let storages = Storages::new(&context, settings.is_anonymous);
+        Self::new(context, storages, settings, files, theirs.map(|_| 1))
     }
 
     pub fn settings(&self) -> &Settings {
@@ -278,7 +291,7 @@ impl<'a> Dataset<'a> {
     }
 
     /// Returns the first of each run of these files that is written as one: a file, or an archive.
-    fn outputs(&self, files: Range<usize>) -> impl Iterator<Item = usize> {
+    pub fn outputs(&self, files: Range<usize>) -> impl Iterator<Item = usize> {
         files.filter(|&file| !self.continues_archive(file))
     }
 

@@ -11,8 +11,9 @@ use serde::{Deserialize, Serialize};
 use super::{Dataset, Manifest, Pass, Scope, Settings};
 use crate::format::{self, Layout};
 use crate::io::archive::{Archive, Contents, Decoders};
-use crate::io::{InputFile, ListedFile, Rereading, Slice, Walk};
-use crate::runtime::{Context, Error, Flag, Side};
+use crate::io::storage::{Stamp, Storages, absolute};
+use crate::io::{InputFile, ListedFile, Slice};
+use crate::runtime::{Context, Error, Side};
 
 /// Consecutive files of one side, or a slice of one file.
 #[derive(Clone, Serialize, Deserialize)]
@@ -25,36 +26,29 @@ pub struct Portion {
     requires_their_field: bool,
 }
 
-/// A file on a file system that all machines have. Device numbers are not the same on all of them.
+/// A file that all machines can reach. Device numbers are not the same on all of them.
 #[derive(Clone, Serialize, Deserialize)]
 struct SharedFile {
     absolute_path: OsString,
     /// How many of the path's last components name its output, or 0 if the path was given.
     depth: usize,
     output_directory: Option<OsString>,
-    size: u64,
-    modified: [i64; 2],
+    stamp: Stamp,
     unsearched: Option<Box<str>>,
     /// If it is an archive, what it holds, and the members that are files of the dataset.
     archive: Option<(Contents, Vec<usize>)>,
 }
 
 impl SharedFile {
-    /// Finds the file or its members on this machine, and fails if it has changed since it was listed.
-    fn find(&self, decoders: &Arc<Decoders>) -> Result<Vec<ListedFile>, Error> {
-        let path = Path::new(&self.absolute_path);
-        let found = Walk::new(&[], Flag::Glob)?.run(&[path.into()]).entries.into_iter().next();
-        let found = found.unwrap_or_else(|| Err(Error::data("it is gone").in_file(path)))?;
+    /// Returns the file or its members, given the file as this machine has `found` it.
+    fn listed(&self, found: ListedFile, decoders: &Arc<Decoders>) -> Vec<ListedFile> {
         let ListedFile { input, identity, origin, .. } = found;
         let mut entry = ListedFile::new(input, identity, origin, self.depth);
         entry.output_directory = self.output_directory.as_deref().map(Arc::from);
         entry.unsearched = self.unsearched.clone();
-        if entry.version().map(|it| (it.size, it.modified)) != Some((self.size, self.modified)) {
-            return Err(InputFile::new(entry, Rereading::Never).changed());
-        }
-        let Some((contents, members)) = &self.archive else { return Ok(vec![entry]) };
+        let Some((contents, members)) = &self.archive else { return vec![entry] };
         let archive = Archive::new(entry, contents.clone(), decoders);
-        Ok(members.iter().map(|&index| archive.member(index)).collect())
+        members.iter().map(|&index| archive.member(index)).collect()
     }
 }
 
@@ -82,19 +76,16 @@ impl Portion {
         mut settings: Settings,
     ) -> Result<Dataset<'static>, Error> {
         settings.theirs.required = self.requires_their_field;
-        let (mut files, decoders) = (Vec::new(), Arc::default());
-        for shared in &self.files {
-            files.extend(
-                shared
-                    .find(&decoders)?
-                    .into_iter()
-                    .map(|it| InputFile::new(it, settings.rereading)),
-            );
-        }
+        let (storages, decoders) = (Storages::new(&context, settings.is_anonymous), Arc::default());
+        let states = self.files.iter().map(|it| (Path::new(&it.absolute_path), it.stamp));
+        let found = self.files.iter().zip(storages.find_again(&Vec::from_iter(states))?);
+        let entries = found.flat_map(|(shared, found)| shared.listed(found, &decoders));
+        let mut files = Vec::from_iter(entries.map(|it| InputFile::new(it, settings.rereading)));
         let (layout, slice) = self.slice.clone().unzip();
         files.iter_mut().for_each(|file| file.slice = slice.clone());
         let theirs = if self.is_theirs { files.len() } else { 0 };
-        let dataset = Dataset::new(context, settings, files, self.has_other_side.then_some(theirs));
+        let first_of_ours = self.has_other_side.then_some(theirs);
+        let dataset = Dataset::new(context, storages, settings, files, first_of_ours);
         Dataset { known: layout, ..dataset }.make_room()
     }
 }
@@ -121,11 +112,10 @@ impl Dataset<'_> {
             let members =
                 members.filter_map(|it| Some(self.files[it].entry.member.as_ref()?.index));
             Ok::<_, Error>(SharedFile {
-                absolute_path: std::path::absolute(path)?.into(),
+                absolute_path: absolute(path)?.into(),
                 depth: if file.root().is_some() { file.depth } else { 0 },
                 output_directory: file.output_directory.as_deref().map(OsString::from),
-                size: version.size,
-                modified: version.modified,
+                stamp: version.stamp,
                 unsearched: file.unsearched.clone(),
                 archive: entry
                     .archive()

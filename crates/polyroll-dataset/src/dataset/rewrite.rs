@@ -62,7 +62,7 @@ pub(super) enum Loss {
 }
 
 /// What has become of one file.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Outcome {
     /// If it counts no file, the file is left out, and what was written is to be thrown away.
     #[serde(with = "summary::as_numbers")]
@@ -132,6 +132,11 @@ impl<'a> Rewriter<'a> {
         Self { whole: Some(whole), ..self }
     }
 
+    /// Returns the number that one of its files has in the whole dataset.
+    pub(super) fn number(&self, file: usize) -> usize {
+        file + self.whole.map_or(0, |whole| whole.first_file)
+    }
+
     fn check_cuts(&self, batch: &Range<usize>) -> Result<(), Error> {
         let mut decisions = self.decisions.read_from(RecordId::new(batch.start, 0));
         for file in batch.clone() {
@@ -167,8 +172,9 @@ impl<'a> Rewriter<'a> {
             Some(whole) => whole.paths[&file].as_str().into(),
             None => self.scanned.path(file).to_string_lossy(),
         };
-        let file = file + self.whole.map_or(0, |whole| whole.first_file);
-        annotation.value(file, record, decided, self.scanned.names_fields(), path).map(Some)
+        annotation
+            .value(self.number(file), record, decided, self.scanned.names_fields(), path)
+            .map(Some)
     }
 
     /// Returns what a file needs. `decisions` have been read up to this file at most, and none on this

@@ -91,7 +91,11 @@ impl Dataset<'_> {
         let tars = Vec::from_iter(
             tars.map(|it| InputFile::new(it.entry.outermost().clone(), Rereading::Never)),
         );
-        let others = self.files.iter().filter(|it| !is_sequential(it)).filter(may_be_large);
+        // What an earlier run has written is read again only for a directory of the job's own.
+        let written = self.journal.as_ref().filter(|_| self.settings.reserved.is_none());
+        let is_read = |file: &usize| written.is_none_or(|it| !it.outcomes.contains_key(file));
+        let others = (0..self.files.len()).filter(is_read).map(|file| &self.files[file]);
+        let others = others.filter(|it| !is_sequential(it)).filter(may_be_large);
         let files: Vec<_> = others.chain(&tars).collect();
         let sizes = context.lanes.map(&files, |file| {
             context.meter.check()?;

@@ -1,14 +1,15 @@
 //! From the paths of one side to its files: it refuses what no walk can read rightly, and opens
 //! archives.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::{Examples, counted};
 use crate::format::{Format, Selection, by_name};
 use crate::io::archive::{Archive, Decoders, Recognizer, Role};
-use crate::io::storage::{Identity, table_with_log};
+use crate::io::storage::{Identity, canonical, is_in_bucket};
+use crate::io::table_logs::{table_at, table_of};
 use crate::io::{ListedFile, Walk};
 use crate::runtime::{Context, Error, ErrorKind, Flag, Message, Spelling, message};
 
@@ -39,21 +40,6 @@ pub(super) fn warn_of_temporary(
     );
 }
 
-/// Fails if a path is a URL, which would be taken for a local directory such as `s3:`.
-pub fn refuse_url(path: &Path) -> Result<(), Error> {
-    let text = path.to_string_lossy();
-    let Some((scheme, rest)) = text.split_once(":/") else { return Ok(()) };
-    let is_scheme = scheme.starts_with(|first: char| first.is_ascii_alphabetic())
-        && scheme.chars().all(|it| it.is_ascii_alphanumeric() || "+.-".contains(it));
-    // Python's `Path` makes one slash of the two.
-    if is_scheme && (rest.starts_with('/') || Identity::at(format!("{scheme}:").as_ref()).is_none())
-    {
-        let error = Error::usage("URLs are not supported");
-        return Err(error.advise("copy the files to a disk, or mount their store").in_file(path));
-    }
-    Ok(())
-}
-
 fn has_dead_files(directory: &Path, kind: &str, glob: Flag) -> Error {
     let cause = format!(
         "this {kind} table keeps files that are no longer part of it, which would count as copies"
@@ -62,31 +48,30 @@ fn has_dead_files(directory: &Path, kind: &str, glob: Flag) -> Error {
     Error::usage(cause).advise(advice).in_file(directory)
 }
 
-/// Fails if a file was found in a table whose log says which of its files count.
-pub(super) fn refuse_tables_with_logs(files: &[ListedFile], glob: Flag) -> Result<(), Error> {
+/// Fails if a file was found in a table whose log says which of its files count. The walk has
+/// found those `in_buckets`.
+pub(super) fn refuse_tables_with_logs(
+    files: &[ListedFile],
+    in_buckets: &HashMap<PathBuf, &'static str>,
+    glob: Flag,
+) -> Result<(), Error> {
+    let table_with_log =
+        |it: &Path| if is_in_bucket(it) { in_buckets.get(it).copied() } else { table_at(it) };
     let mut seen = HashSet::new();
     for (file, root) in files.iter().filter_map(|file| Some((file.input.path(), file.root()?))) {
         let below = file.ancestors().skip(1).take_while(|it| it.starts_with(root));
         let mut new = Vec::from_iter(below.take_while(|it| seen.insert(*it)).map(PathBuf::from));
         // The named directory may be one partition of such a table.
         if new.last().is_some_and(|last| last == root) {
-            new.extend(root.canonicalize()?.ancestors().skip(1).map(PathBuf::from));
+            let root = canonical(root)?;
+            let above = root.ancestors().skip(1).filter(|it| it.is_absolute() || is_in_bucket(it));
+            new.extend(above.map(PathBuf::from));
         }
         if let Some((directory, kind)) = new.iter().find_map(|it| Some((it, table_with_log(it)?))) {
             return Err(has_dead_files(directory, kind, glob));
         }
     }
     Ok(())
-}
-
-/// Returns the kind of such a table, if a member of an archive with this name is part of its log.
-fn log_of_table(name: &Path) -> Option<&'static str> {
-    let has =
-        |directory: &str| name.parent().is_some_and(|it| it.iter().any(|part| part == directory));
-    let is_metadata = has("metadata") && name.to_string_lossy().ends_with(".metadata.json");
-    let kinds =
-        [(has("_delta_log"), "Delta Lake"), (has(".hoodie"), "Hudi"), (is_metadata, "Iceberg")];
-    kinds.into_iter().find_map(|(is_it, kind)| is_it.then_some(kind))
 }
 
 /// Puts the members of each archive in its place, but for the archives that are `kept_whole`.
@@ -124,8 +109,8 @@ pub(super) fn open_archives(
         };
         let archive = Archive::new(file, contents, &decoders);
         let (path, members) = (archive.file.input.path(), &archive.contents.members);
-        if let Some(kind) =
-            members.iter().find_map(|it| log_of_table(it.name())).filter(|_| !walk.has_globs())
+        if let Some((_, kind)) =
+            members.iter().find_map(|it| table_of(it.name())).filter(|_| !walk.has_globs())
         {
             return Err(has_dead_files(path, kind, Flag::Glob.on(selection.side)));
         }

@@ -221,6 +221,12 @@ impl Decisions {
             .collect())
     }
 
+    /// Lends what [`into_blobs`](Self::into_blobs) gives: the first blob, and the others.
+    pub(crate) fn as_blobs(&self) -> Result<(Blob, impl Iterator<Item = &Blob>), Error> {
+        let blocks = self.sections.iter().flat_map(|section| &section.blocks);
+        Ok((Blob::Heap(wire::encode(self)?), blocks.map(|block| &block.bytes)))
+    }
+
     /// Undoes [`into_blobs`](Self::into_blobs).
     pub fn from_blobs(blobs: Vec<Blob>) -> Result<Self, Error> {
         let mut blobs = blobs.into_iter();

@@ -97,6 +97,12 @@ impl Format {
         Self::NAMED.iter().map(|named| named.0)
     }
 
+    /// Returns it as `FromStr` takes it.
+    #[doc(hidden)]
+    pub fn label(self) -> &'static str {
+        Self::NAMED.iter().find(|named| named.1 == self).map_or("", |named| named.0)
+    }
+
     /// Returns whether it is binary, with a compression of its own.
     pub(crate) fn is_table(self) -> bool {
         matches!(self, Self::Parquet | Self::Arrow)

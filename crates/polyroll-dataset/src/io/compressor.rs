@@ -44,6 +44,15 @@ impl Compress {
         Self { members: if applies { Members::WarcRecords } else { self.members }, ..self }
     }
 
+    /// Returns it as `FromStr` takes it.
+    #[doc(hidden)]
+    pub fn label(self) -> String {
+        match self.kind {
+            None => "none".into(),
+            Some(kind) => format!("{kind:?}:{}", self.level).to_lowercase(),
+        }
+    }
+
     /// Returns the end of an output's name.
     pub(crate) fn suffix(self) -> &'static str {
         match self.kind {

@@ -46,6 +46,14 @@ impl Default for Encoding {
     }
 }
 
+impl Encoding {
+    /// Returns the name that the standard has for it.
+    #[doc(hidden)]
+    pub fn label(self) -> &'static str {
+        self.0.map_or("none", encoding_rs::Encoding::name)
+    }
+}
+
 impl FromStr for Encoding {
     type Err = Error;
 

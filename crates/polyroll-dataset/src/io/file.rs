@@ -69,6 +69,12 @@ struct Pipe {
     last: bool,
 }
 
+/// Returns the error for a file that is not what it was.
+pub(super) fn changed(path: &Path) -> Error {
+    let message = "the file changed while it was being read: run again when it is at rest";
+    Error::new(ErrorKind::Io, message).in_file(path)
+}
+
 impl InputFile<'_> {
     pub(crate) fn new(entry: ListedFile, rereading: Rereading) -> Self {
         let pipe = matches!(entry.origin, Origin::Pipe).then(Box::default);
@@ -82,7 +88,7 @@ impl InputFile<'_> {
     /// Returns the raw size, which a pipe does not have.
     pub(crate) fn size(&self) -> Option<u64> {
         let of_list = || Some(self.list?.iter().map(|text| text.len() as u64).sum());
-        self.entry.version().map(|it| it.size).or(self.table().map(Table::size)).or_else(of_list)
+        self.entry.version().map(|it| it.size()).or(self.table().map(Table::size)).or_else(of_list)
     }
 
     /// Guesses by its name how much text it holds, so that work can be shared out evenly.
@@ -164,8 +170,7 @@ impl InputFile<'_> {
     }
 
     pub(crate) fn changed(&self) -> Error {
-        let message = "the file changed while it was being read: run again when it is at rest";
-        Error::new(ErrorKind::Io, message).in_file(self.path())
+        changed(self.path())
     }
 
     /// Names this input in an error, and tells a broken file from one that changed under us.
@@ -256,7 +261,7 @@ impl Raw<'_> {
             context.meter.advance(stage, count as u64);
         }
         // A file that keeps growing would never end.
-        if self.ended || input.entry.version().is_some_and(|it| self.offset > it.size) {
+        if self.ended || input.entry.version().is_some_and(|it| self.offset > it.size()) {
             input.verify()?;
         }
         if let Some(stream) = &mut self.stream {

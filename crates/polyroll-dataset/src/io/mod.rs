@@ -19,9 +19,10 @@ mod misreading;
 mod peek;
 mod reader;
 mod sink;
-pub(crate) mod storage;
+pub mod storage;
 #[cfg(feature = "parquet")]
 mod table;
+pub(crate) mod table_logs;
 pub mod text;
 mod walk;
 pub(crate) mod warc;

@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
 
-use super::archive::{Archive, MemberOf};
-use super::storage::{self, Identity, StoredFile, Version};
+use super::archive::{self, Archive, MemberOf};
+use super::storage::{self, Identity, Storages, StoredFile, Version};
 use super::{Input, Table};
 use crate::runtime::{Error, Flag, Side, message};
 
@@ -24,13 +24,14 @@ use crate::runtime::{Error, Flag, Side, message};
 pub fn walk(paths: &[PathBuf], globs: &[String]) -> Result<Vec<Result<Input, Error>>, Error> {
     let stdin = [PathBuf::from("-")];
     let paths = if paths.is_empty() { &stdin } else { paths };
-    let entries = Walk::new(globs, Flag::Glob)?.run(paths).entries;
+    let entries = Walk::new(globs, Flag::Glob)?.run_on_disk(paths).entries;
     Ok(entries.into_iter().map(|entry| Ok(entry?.input)).collect())
 }
 
-/// Lists the files under `paths` that a job on datasets would reach, side files too.
+/// Lists the files on the disk under `paths` that a job on datasets would reach, side files too.
 pub fn reached(paths: &[PathBuf], globs: &[String], follow: bool) -> Result<Vec<Input>, Error> {
-    let entries = Walk::new(globs, Flag::Glob)?.for_datasets(follow, true).run(paths).entries;
+    let entries =
+        Walk::new(globs, Flag::Glob)?.for_datasets(follow, true).run_on_disk(paths).entries;
     Ok(entries.into_iter().flatten().map(|entry| entry.input).collect())
 }
 
@@ -164,6 +165,10 @@ pub(crate) struct Walk {
 pub(crate) struct Walked {
     /// What cannot be reached is an error in its place.
     pub(crate) entries: Vec<Result<ListedFile, Error>>,
+    /// The paths that have turned out to be directories.
+    pub(crate) directories: Vec<PathBuf>,
+    /// The directories in buckets that are tables with logs, each with its kind.
+    pub(crate) tables: HashMap<PathBuf, &'static str>,
     pub(crate) skipped_links: Vec<PathBuf>,
     /// The directories named [`TEMPORARY`].
     pub(crate) temporary: Vec<PathBuf>,
@@ -208,11 +213,16 @@ impl Walk {
         self
     }
 
-    pub(crate) fn run(&self, paths: &[PathBuf]) -> Walked {
+    pub(crate) fn run(&self, storages: &Storages, paths: &[PathBuf]) -> Walked {
         let mut walked = Walked::default();
-        paths.iter().for_each(|path| storage::of(path).list(path, self, &mut walked));
-        walked.keep_each_once();
-        walked
+        storages.list(paths, self, &mut walked);
+        walked.keep_each_once()
+    }
+
+    fn run_on_disk(&self, paths: &[PathBuf]) -> Walked {
+        let mut walked = Walked::default();
+        storage::list_on_disk(paths, self, &mut walked);
+        walked.keep_each_once()
     }
 
     pub(crate) fn has_globs(&self) -> bool {
@@ -246,8 +256,13 @@ impl Walk {
         is_hidden(path) || matches(&self.exclude, root, path)
     }
 
+    /// Returns whether a file below `root` that is not excluded is read.
+    pub(super) fn takes_file(&self, root: &Path, path: &Path) -> bool {
+        self.includes(root, path) || self.opens_archives && archive::is_named_so(path)
+    }
+
     /// Returns whether a file below `root` passes the globs that include.
-    pub(super) fn includes(&self, root: &Path, path: &Path) -> bool {
+    fn includes(&self, root: &Path, path: &Path) -> bool {
         self.include.is_empty() || matches(&self.include, root, path)
     }
 }
@@ -261,7 +276,7 @@ fn matches(globs: &GlobSet, root: &Path, path: &Path) -> bool {
 
 impl Walked {
     /// A file that is reached twice goes by its first name that is no link, or else by its first.
-    fn keep_each_once(&mut self) {
+    fn keep_each_once(mut self) -> Self {
         let real: HashSet<_> =
             self.entries.iter().flatten().filter(|it| !it.linked).map(|it| it.identity).collect();
         let named: HashSet<_> =
@@ -280,6 +295,7 @@ impl Walked {
             self.twins.extend((*first != name).then(|| entry.clone()));
             false
         });
+        self
     }
 }
 

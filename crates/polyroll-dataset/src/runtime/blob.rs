@@ -59,6 +59,16 @@ impl Blob {
         }
     }
 
+    /// Fills `buffer` from an offset on.
+    #[cfg(feature = "s3")]
+    pub(crate) fn read_at(&self, buffer: &mut [u8], start: usize) -> Result<(), Error> {
+        if let Self::Disk { file, offset, .. } = self {
+            return file.read_at(buffer, offset + start as u64);
+        }
+        buffer.copy_from_slice(self.part(start..start + buffer.len(), &mut Vec::new())?);
+        Ok(())
+    }
+
     /// As [`Self::part`], for the whole.
     pub fn load<'a>(&'a self, buffer: &'a mut Vec<u8>) -> Result<&'a [u8], Error> {
         self.part(0..self.len(), buffer)

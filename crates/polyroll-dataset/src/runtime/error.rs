@@ -108,6 +108,17 @@ impl Error {
         self
     }
 
+    /// Names the file in the place of any other.
+    #[cfg(feature = "s3")]
+    pub(crate) fn in_other_file(mut self, path: &Path) -> Self {
+        self.0.path = None;
+        self.in_file(path)
+    }
+
+    pub(crate) fn is_not_found(&self) -> bool {
+        self.io_error().is_some_and(|error| error.kind() == io::ErrorKind::NotFound)
+    }
+
     /// Names the line, counted from 1, unless one is named already.
     pub fn on_line(mut self, line: u64) -> Self {
         self.0.line.get_or_insert(line);

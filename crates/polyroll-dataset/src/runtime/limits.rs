@@ -6,7 +6,22 @@ use std::path::Path;
 /// Half of the least that the machine, the process's control group and its limits allow; or 2 GiB
 /// on a system that tells none of them.
 pub(super) fn default_memory() -> u64 {
-    limit(Path::new("/")).map_or(2 << 30, |bytes| bytes / 2)
+    limit(Path::new("/")).or_else(limit_without_proc).map_or(2 << 30, |bytes| bytes / 2)
+}
+
+#[cfg(target_os = "macos")]
+fn limit_without_proc() -> Option<u64> {
+    use rustix::process::{Resource, getrlimit};
+    use sysctl::{Ctl, Sysctl};
+
+    let machine = Ctl::new("hw.memsize").ok()?.value_string().ok()?.parse().ok()?;
+    let limits = [Resource::Data, Resource::As].map(|resource| getrlimit(resource).current);
+    limits.into_iter().flatten().chain([machine]).min()
+}
+
+#[cfg(not(target_os = "macos"))]
+fn limit_without_proc() -> Option<u64> {
+    None
 }
 
 /// Returns how many more files the process can open.

@@ -16,6 +16,7 @@ pub enum Flag {
     AgainstGlob,
     AgainstIdField,
     AgainstRecords,
+    Anonymous,
     Compress,
     Encoding,
     Field,
@@ -30,6 +31,7 @@ pub enum Flag {
     Output,
     Records,
     Removed,
+    Resume,
     SkipBroken,
     TempDir,
     /// An option of a layer above, by its long flag less the dashes. A message that is stored or
@@ -51,7 +53,7 @@ impl Flag {
         }
     }
 
-    pub(super) fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Action => "action",
             Self::Against => "against",
@@ -60,6 +62,7 @@ impl Flag {
             Self::AgainstGlob => "against-glob",
             Self::AgainstIdField => "against-id-field",
             Self::AgainstRecords => "against-records",
+            Self::Anonymous => "anonymous",
             Self::Compress => "compress",
             Self::Encoding => "encoding",
             Self::Field => "field",
@@ -74,6 +77,7 @@ impl Flag {
             Self::Output => "output",
             Self::Records => "records",
             Self::Removed => "removed",
+            Self::Resume => "resume",
             Self::SkipBroken => "skip-broken",
             Self::TempDir => "temp-dir",
             Self::Other(name) => name,

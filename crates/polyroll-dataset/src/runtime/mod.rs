@@ -33,6 +33,7 @@ pub use lanes::Lanes;
 pub use message::Spelling;
 pub use message::{Flag, Message, Rewording, choose};
 pub use monitor::Meter;
+pub(crate) use monitor::Said;
 pub use monitor::{Monitor, Stage};
 pub use polyroll::Side;
 pub(crate) use scratch::Spool;

@@ -1,10 +1,12 @@
 //! What the caller hears while a job runs, and how it stops one.
 
 use std::fmt;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
-use super::{Error, ErrorKind, Message, Rewording, Spelling};
+use serde::{Deserialize, Serialize};
+
+use super::{Error, ErrorKind, Message, Rewording, Spelling, lock};
 
 /// Watches a job. Its methods are called often and from any thread, so they should be quick.
 pub trait Monitor: Send + Sync {
@@ -62,6 +64,13 @@ pub enum Stage {
     Sifting,
 }
 
+/// What a monitor has been told.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Said {
+    Warning(String),
+    Notice(String),
+}
+
 /// Counts progress for the caller's monitor, if there is one, and speaks to it.
 #[derive(Default)]
 pub struct Meter {
@@ -69,6 +78,9 @@ pub struct Meter {
     rewordings: &'static [Rewording],
     done: AtomicU64,
     total: AtomicU64,
+    /// While it records.
+    said: Mutex<Option<Vec<Said>>>,
+    repeated: Mutex<Vec<Said>>,
 }
 
 impl Meter {
@@ -106,15 +118,43 @@ impl Meter {
     }
 
     pub fn warn(&self, message: impl Into<Message>) {
-        if let Some(monitor) = &self.monitor {
-            monitor.warning(&message.into().reworded(self.rewordings).spell(monitor.spelling()));
-        }
+        self.say(Said::Warning, message.into());
     }
 
     pub fn notify(&self, message: impl Into<Message>) {
-        if let Some(monitor) = &self.monitor {
-            monitor.notice(&message.into().reworded(self.rewordings).spell(monitor.spelling()));
+        self.say(Said::Notice, message.into());
+    }
+
+    fn say(&self, kind: fn(String) -> Said, message: Message) {
+        let spelling = self.monitor.as_ref().map(|it| it.spelling()).unwrap_or_default();
+        let said = kind(message.reworded(self.rewordings).spell(spelling));
+        if !lock(&self.repeated).contains(&said) {
+            self.tell(&said);
         }
+        lock(&self.said).iter_mut().for_each(|all| all.push(said.clone()));
+    }
+
+    /// Says what an earlier run has said, and from then on none of that again.
+    pub(crate) fn repeat(&self, all: Vec<Said>) {
+        all.iter().for_each(|said| self.tell(said));
+        *lock(&self.repeated) = all;
+    }
+
+    fn tell(&self, said: &Said) {
+        self.monitor.iter().for_each(|monitor| match said {
+            Said::Warning(message) => monitor.warning(message),
+            Said::Notice(message) => monitor.notice(message),
+        });
+    }
+
+    /// Starts to keep what it says.
+    pub(crate) fn record(&self) {
+        *lock(&self.said) = Some(Vec::new());
+    }
+
+    /// Stops that, and returns what it has said.
+    pub(crate) fn recorded(&self) -> Vec<Said> {
+        lock(&self.said).take().unwrap_or_default()
     }
 
     /// Fails if the caller wants the job to stop.

@@ -22,6 +22,12 @@ impl Scratch {
         Ok(ScratchFile { file, scratch: self.clone() })
     }
 
+    /// Returns the room that its file system has, or 0 if that does not tell.
+    #[cfg(feature = "s3")]
+    pub(crate) fn free_bytes(&self) -> u64 {
+        rustix::fs::statvfs(&*self.0).map_or(0, |it| it.f_bavail.saturating_mul(it.f_frsize))
+    }
+
     fn explain(&self, error: io::Error) -> Error {
         Error::io(&self.0, error).advise(message!["name another ", Flag::TempDir])
     }

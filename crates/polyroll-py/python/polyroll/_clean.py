@@ -201,6 +201,7 @@ def clean(
         aligned: In a list or a column, leaves a missing value where a document is dropped.
         compress: "none", "gzip[:LEVEL]" or "zstd[:LEVEL]", for outputs that are text.
         removed: With `output`, a directory for the records that are dropped, whole.
+        resume: With `output`, keeps a journal there, by which the same call goes on after a kill.
         force: Lets outputs be replaced. An input never is.
 
     Returns:

@@ -136,6 +136,7 @@ def repeats(source: Any, *, against: Any = None, **options: Any) -> list[Any]:
         against_glob: The filters for `against`, if they differ.
         encoding: For files without a byte-order mark, a label or "none".
         follow: Whether symbolic links within directories are followed.
+        anonymous: Whether `s3://` paths are read without keys, as those of a public bucket can be.
         skip_broken: Whether a broken record is left out with a warning, instead of being an error.
 
     Returns:
@@ -234,6 +235,7 @@ def dedup(
         aligned: In a list or a column, leaves a missing value where a document is left out.
         compress: "none", "gzip[:LEVEL]" or "zstd[:LEVEL]", for outputs that are text.
         removed: With `output`, a directory for the records that are left out, whole.
+        resume: With `output`, keeps a journal there, by which the same call goes on after a kill.
         log: With `output`, a file that gets a line of JSON for each record that is cut or left out.
         force: Lets outputs be replaced. An input never is.
 

@@ -145,6 +145,7 @@ def similar(
         keep: "first" (the default) or "longest"; for records also "max:FIELD" or "min:FIELD".
         action: With `output`, "drop" (the default), or "annotate" to set a field `similar`.
         removed: With `output`, a directory for the records that are left out, whole.
+        resume: With `output`, keeps a journal there, by which the same call goes on after a kill.
         log: With `output`, a file that gets a line of JSON for each record that is left out.
         force: Lets outputs be replaced. An input never is.
 
@@ -224,6 +225,7 @@ def contamination(
         separate: Whether each string of a record is an item.
         action: With `output`, "drop" (the default), or "annotate" to set a field `contamination`.
         removed: With `output`, a directory for the records that are left out, whole.
+        resume: With `output`, keeps a journal there, by which the same call goes on after a kill.
         log: With `output`, a file that gets a line of JSON for each record that is left out.
         force: Lets outputs be replaced. An input never is.
     """
@@ -277,7 +279,7 @@ def check_benchmarks(against: object) -> None:
 
 
 def check_writing(output: object, force: bool, options: dict[str, Any]) -> None:
-    names = ("action", "compress", "removed", "log")
+    names = ("action", "compress", "removed", "log", "resume")
     given = {"force": force, **{name: options.get(name) for name in names}}
     for name in (name for name, value in given.items() if value and output is None):
         raise TypeError(f"`{name}` needs `output`, the directory to write files under")

@@ -20,7 +20,7 @@ Input: TypeAlias = list[str] | _polyroll.Table
 
 # The options that only files have, and those that tables have too.
 _FILES = (
-    *("format", "encoding", "glob", "follow", "records"),
+    *("format", "encoding", "glob", "follow", "records", "anonymous"),
     *("against_format", "against_glob", "against_records"),
     *("benchmark_format", "benchmark_glob", "benchmark_records"),
 )
@@ -177,7 +177,8 @@ def _side(source: Any, name: str, strings_are_paths: bool) -> list[str] | Source
             return as_paths(source, name)
     if table:
         return table
-    if strings_are_paths or isinstance(source, PathLike):
+    is_url = isinstance(source, str) and source.lower().startswith("s3://")
+    if strings_are_paths or is_url or isinstance(source, PathLike):
         return as_paths(source, name)
     if isinstance(source, str | bytes | bytearray | memoryview):
         kind = type(source).__name__

@@ -53,6 +53,7 @@ class _ReadingOurs(TypedDict, total=False):
     glob: str | Sequence[str] | None
     follow: bool
     skip_broken: bool
+    anonymous: bool
 
 
 class _Reading(_ReadingOurs, total=False):
@@ -67,6 +68,7 @@ class _Writing(TypedDict, total=False):
     action: Literal["drop", "annotate"]
     compress: str | None
     removed: AnyPath | None
+    resume: bool
     log: AnyPath | None
 
 
@@ -115,6 +117,7 @@ class FileDedupOptions(FileOptions, _CutOptions, _CopiesFirst, total=False):
     action: Literal["cut", "drop", "annotate"]
     compress: str | None
     removed: AnyPath | None
+    resume: bool
     log: AnyPath | None
 
 
@@ -180,6 +183,7 @@ class FileCleanOptions(CleanOptions, total=False):
 
     compress: str | None
     removed: AnyPath | None
+    resume: bool
 
 
 class ResourceOptions(_Resources, total=False):

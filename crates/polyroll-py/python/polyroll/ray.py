@@ -1,4 +1,4 @@
-"""The jobs on datasets, on a Ray cluster whose nodes share a file system.
+"""The jobs on datasets, on a Ray cluster whose nodes share a file system or reach a bucket.
 
 The files are divided into groups, and rounds of tasks hand each other Ray objects. The driver holds
 the list of files and references, and any benchmarks. Scheduling, transfer and retries are Ray's: a
@@ -185,7 +185,8 @@ def repeats(
     """Finds the spans of files, as `polyroll.repeats` does.
 
     Args:
-        paths: Files and directories, which every node sees at the same absolute path.
+        paths: Files and directories, which every node sees at the same absolute path, or `s3://`
+            URLs. Each node then finds the endpoint and the keys by itself.
         against: Other paths. A window then counts only if it occurs in those.
         groups: About how many tasks a round has, up to 1024. By default there is one for each
             128 MiB of files, or more to occupy every CPU. Of a larger file, only uncompressed JSON
@@ -216,8 +217,9 @@ def dedup(
     """Writes each file under `output` without its spans, as `polyroll.dedup` does.
 
     Nothing is written before every file has been read, and a file appears whole or not at all.
-    So that a task can run twice, `force` is checked only at the start: a file that appears under
-    an output's name later is replaced. The other arguments are those of `repeats` here and of
+    So that a task can run twice, `force` is checked on a disk only at the start: a file that
+    appears under an output's name later is replaced.
+    The other arguments are those of `repeats` here and of
     `polyroll.dedup`.
     """
     check_options(options, FileDedupOptions)

@@ -200,7 +200,7 @@ fn a_log_replaces_only_an_earlier_log_and_is_never_read() {
         ("--log out", "beside"),
         ("--removed gone --log gone/log", "--removed"),
         ("--log -", "name of a file"),
-        ("--log s3://bucket/log", "URL"),
+        ("--log gs://bucket/log", "URL"),
     ] {
         run(flags).fails_with(&[words]);
     }

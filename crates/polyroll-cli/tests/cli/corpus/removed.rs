@@ -87,7 +87,7 @@ fn a_bad_directory_is_refused_before_anything_is_read() {
     let before = sandbox.names(".");
     for (flags, words) in [
         ("--removed gone", "--output"),
-        ("-o new --removed s3://bucket/gone", "URL"),
+        ("-o new --removed gs://bucket/gone", "URL"),
         ("-o new --removed -", "--removed needs a directory"),
         ("-o new --removed=", "--removed"),
         ("-o new --removed old/notes", "which --removed needs"),

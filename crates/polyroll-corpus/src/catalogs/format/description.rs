@@ -4,6 +4,7 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
+use polyroll_dataset::io::storage::{self, is_in_bucket};
 use polyroll_dataset::runtime::Error;
 
 use super::manifest::Batch;
@@ -15,7 +16,7 @@ pub(crate) type Digest = [u64; 3];
 
 /// Returns the one path of a directory, as far as it exists.
 pub(crate) fn canonical(path: &Path) -> Result<PathBuf, Error> {
-    path.canonicalize()
+    storage::canonical(path)
         .or_else(|_| std::path::absolute(path))
         .map_err(|error| Error::io(path, error))
 }
@@ -39,7 +40,8 @@ pub(crate) struct Description {
     pub benchmarks: Vec<PathBuf>,
     /// The canonical path of the outputs' directory. It is empty if there is none.
     pub output: PathBuf,
-    /// The way to that from the catalog, which still holds if both have been moved together.
+    /// The way to that from the catalog, which still holds if both have been moved together. It is
+    /// empty for a URL.
     pub relative_output: PathBuf,
     /// In the order of their records.
     pub(in crate::catalogs) files: Vec<TakenFile>,
@@ -57,6 +59,9 @@ impl Description {
 
     /// Notes where the outputs are, now that they are there.
     pub(in crate::catalogs) fn settle_output(&mut self, catalog: &Path) -> Result<(), Error> {
+        if is_in_bucket(&self.output) {
+            return Ok(());
+        }
         let (output, catalog) = (canonical(&self.output)?, canonical(catalog)?);
         let shared = output.iter().zip(&catalog).take_while(|(a, b)| a == b).count();
         let upwards = catalog.iter().skip(shared).map(|_| OsStr::new(".."));
@@ -67,9 +72,10 @@ impl Description {
 
     /// Returns the canonical paths at which its outputs' directory may be today.
     pub(in crate::catalogs) fn outputs(&self, catalog: &Path) -> Vec<PathBuf> {
-        let places = [self.output.clone(), catalog.join(&self.relative_output)].into_iter();
+        let moved = (!is_in_bucket(&self.output)).then(|| catalog.join(&self.relative_output));
+        let places = [self.output.clone()].into_iter().chain(moved);
         let places = places.filter(|_| !self.output.as_os_str().is_empty());
-        let mut places = Vec::from_iter(places.filter_map(|place| place.canonicalize().ok()));
+        let mut places = Vec::from_iter(places.filter_map(|place| storage::canonical(&place).ok()));
         places.dedup();
         places
     }

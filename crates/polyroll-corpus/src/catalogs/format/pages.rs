@@ -9,6 +9,7 @@ use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use polyroll::Scheme;
+use polyroll_dataset::io::storage::sync;
 use polyroll_dataset::runtime::Error;
 
 use super::damaged;
@@ -45,16 +46,6 @@ fn checksum(id: u64, page: u64, content: &[u8]) -> [u8; 4] {
     hasher.update([id, page].map(u64::to_le_bytes).as_flattened());
     hasher.update(content);
     hasher.finalize().to_le_bytes()
-}
-
-/// Waits until the disk has a file's bytes, or a directory's names.
-pub(in crate::catalogs) fn flush(file: &File) -> io::Result<()> {
-    use io::ErrorKind::{InvalidInput, Unsupported};
-    match file.sync_all() {
-        // Some file systems have no way to flush.
-        Err(error) if matches!(error.kind(), InvalidInput | Unsupported) => Ok(()),
-        flushed => flushed,
-    }
 }
 
 pub(in crate::catalogs) struct PagedFile {
@@ -209,6 +200,6 @@ impl PageWriter {
     /// Returns once the disk has all of it.
     pub(in crate::catalogs) fn finish(mut self) -> Result<FileEntry, Error> {
         self.end_page().and_then(|()| self.drain(0))?;
-        flush(&self.file).map(|()| self.entry).map_err(|error| Error::io(&self.path, error))
+        sync(&self.file).map(|()| self.entry).map_err(|error| Error::io(&self.path, error))
     }
 }

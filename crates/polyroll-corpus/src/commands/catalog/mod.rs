@@ -198,5 +198,7 @@ fn add(mut session: Session, dataset: &Arc<Dataset>) -> Result<Batch, Error> {
     let scanned =
         Records::all(dataset).conclude(Pass::new(dataset.settings(), Scope::Records), manifests)?;
     files.notify(dataset, "and not added again");
-    Ok(session.add(&scanned, &Decisions::default(), &files, job)?.unwrap_or_default())
+    Ok(session
+        .add(&scanned, &Decisions::default(), &files, job, |_, _| Ok(()))?
+        .unwrap_or_default())
 }

@@ -6,17 +6,17 @@ use polyroll::words::Splitter;
 use polyroll_dataset::Scanned;
 use polyroll_dataset::runtime::{Blob, Error};
 
+use super::Recipe;
 use crate::catalogs::session::{Batch, Session};
 use crate::commands::output::with_log;
 use crate::steps::settle::log::{Entry, Reason};
-use crate::steps::settle::{CutLine, MostCut, Totals};
+use crate::steps::settle::{CutLine, Sums, Totals};
 
 /// What goes, and why. It holds the decoded records, within the budget or in temporary files.
 pub struct Cleaned<'a> {
     pub(crate) scanned: Scanned<'a>,
-    pub(super) totals: Totals,
+    pub(super) sums: Sums,
     pub(super) log: Vec<Blob>,
-    pub(super) most_cut: MostCut,
     pub(super) trials: Vec<Trial>,
     /// For the words of the examples.
     pub(super) splitter: Splitter,
@@ -38,10 +38,26 @@ pub struct Trial {
     pub totals: Totals,
 }
 
-impl Cleaned<'_> {
+impl<'a> Cleaned<'a> {
+    /// Returns one without trials, and with no batch added.
+    pub(super) fn new(
+        scanned: Scanned<'a>,
+        sums: Sums,
+        log: Vec<Blob>,
+        recipe: &Recipe,
+        catalog: Option<Session>,
+    ) -> Self {
+        let punctuation = recipe
+            .similar
+            .as_ref()
+            .map_or(recipe.checking.rule.punctuation, |it| it.rule.punctuation);
+        let splitter = Splitter::new().with_punctuation(punctuation);
+        Self { scanned, sums, log, trials: Vec::new(), splitter, catalog, batch: None }
+    }
+
     /// Returns what each step takes.
     pub fn totals(&self) -> Totals {
-        self.totals
+        Totals(self.sums.tally)
     }
 
     /// Hands `each` the log: an entry for each record that is dropped or cut, in corpus order.
@@ -51,7 +67,7 @@ impl Cleaned<'_> {
 
     /// Returns up to 1,000 lines, with the one first that is cut from the most records.
     pub fn cut_lines(&self) -> impl Iterator<Item = CutLine> {
-        self.most_cut.lines()
+        self.sums.most_cut.lines()
     }
 
     /// Returns the trials in order of step and value, if [`tries_others`](super::Recipe::tries_others)
@@ -73,6 +89,6 @@ impl Cleaned<'_> {
 
 impl fmt::Debug for Cleaned<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Cleaned").field("totals", &self.totals).finish_non_exhaustive()
+        f.debug_struct("Cleaned").field("totals", &self.totals()).finish_non_exhaustive()
     }
 }

@@ -23,6 +23,7 @@
 mod catalog;
 mod cleaned;
 mod examples;
+mod journal;
 #[cfg(test)]
 mod oracle;
 mod recipe;
@@ -95,11 +96,12 @@ pub fn write(
         decide_on_files(paths, benchmarks, options, recipe, Some(&output))?;
     let (scanned, meter) = (&cleaned.scanned, &cleaned.scanned.context().meter);
     meter.step("write");
-    let summary =
-        output::write_with_log(scanned, &decisions, &cleaned.log, output).map_err(reword)?;
+    let summary = output::write(scanned, &decisions, &cleaned.log, output).map_err(reword)?;
     if let Some((session, batch)) = cleaned.catalog.as_mut().zip(batch) {
         meter.step("catalog");
-        cleaned.batch = session.add(scanned, &batch.drops, &batch.files, batch.description)?;
+        let note = |id, added| journal::note_batch(&scanned.dataset, id, added);
+        cleaned.batch =
+            session.add(scanned, &batch.drops, &batch.files, batch.description, note)?;
     }
     Ok((cleaned, summary))
 }

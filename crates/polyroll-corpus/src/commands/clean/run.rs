@@ -3,7 +3,6 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use polyroll::words::Splitter;
 use polyroll_dataset::decisions::Decisions;
 use polyroll_dataset::format::Field;
 use polyroll_dataset::runtime::exchange::Outboxes;
@@ -16,10 +15,11 @@ use super::recipe::{Recipe, Steps, reword};
 use super::turn::{Findings, Turn};
 use crate::catalogs::files::{Description, Files};
 use crate::catalogs::session::Session;
+use crate::commands::jobs::Job;
 use crate::flags;
 use crate::options::Options;
 use crate::steps::settle::log::Reason;
-use crate::steps::settle::{Case, MostCut, Settled, Tally, Totals};
+use crate::steps::settle::{Case, MostCut, Settled, Sums, Totals};
 use crate::steps::{Records, Step};
 
 /// Among fewer records, a line can be cut from most by chance.
@@ -38,8 +38,17 @@ pub(crate) fn decide_on_files(
     let decide = || {
         let session = catalog::open(paths, benchmarks, options, recipe, output)?;
         let row = steps.row(options).with_catalog(session.as_ref());
+        let mut row = row.resuming(&Job::Clean(recipe.clone()));
+        if let Some((choices, session)) = row.resuming.as_mut().zip(session.as_ref()) {
+            choices.batches = session.batch_ids();
+        }
         let dataset = row.list(paths, benchmarks, output)?.make_room()?.keeping_records(order);
-        decide(&Arc::new(dataset), &steps, recipe, session, output.and_then(Output::directory))
+        let (dataset, directory) = (Arc::new(dataset), output.and_then(Output::directory));
+        if let Some(searched) = dataset.recall() {
+            return Decided::recall(&dataset, searched, recipe, session, directory);
+        }
+        let decided = decide(&dataset, &steps, recipe, session, directory)?;
+        decided.save().map(|()| decided)
     };
     let mut decided = decide().map_err(reword)?;
     if output.is_none() {
@@ -55,7 +64,7 @@ pub(crate) struct Decided<'a> {
     pub(crate) decisions: Decisions,
     /// `None` if there is no catalog.
     pub(super) batch: Option<NextBatch>,
-    losses: Losses,
+    pub(super) losses: Losses,
 }
 
 /// What is to be added to the catalog once the outputs are there.
@@ -128,13 +137,9 @@ pub(super) fn decide<'a>(
 
     theirs.extend(ours);
     let scanned = Records::all(dataset).conclude(pass, theirs)?;
-    warn(recipe, dataset, &scanned.manifests, &tally, &most_cut);
-    let punctuation =
-        recipe.similar.as_ref().map_or(recipe.checking.rule.punctuation, |it| it.rule.punctuation);
-    let splitter = Splitter::new().with_punctuation(punctuation);
-    let totals = Totals(tally);
-    let cleaned =
-        Cleaned { scanned, totals, log, most_cut, trials, splitter, catalog, batch: None };
+    let sums = Sums { tally, most_cut };
+    warn(recipe, dataset, &scanned.manifests, &sums);
+    let cleaned = Cleaned { trials, ..Cleaned::new(scanned, sums, log, recipe, catalog) };
     let batch = batch.map(|(files, description)| NextBatch { files, description, drops });
     Ok(Decided { cleaned, decisions, batch, losses })
 }
@@ -144,8 +149,7 @@ pub(crate) fn warn(
     recipe: &Recipe,
     dataset: &Dataset,
     manifests: &[Manifest],
-    tally: &Tally,
-    most_cut: &MostCut,
+    Sums { tally, most_cut }: &Sums,
 ) {
     if recipe.boilerplate.is_none() && recipe.min_len.is_none() {
         return;

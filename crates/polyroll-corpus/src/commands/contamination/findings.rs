@@ -68,7 +68,7 @@ fn unless_empty(text: &str) -> Option<&str> {
 
 impl Findings {
     pub(super) fn all(&self) -> impl Iterator<Item = Finding<'_, MatchName>> {
-        self.found.benchmarks.items.findings(&self.found.searched.tally)
+        self.found.findings()
     }
 
     /// Returns a stored id, or `null` for a record that lacks its side's field for ids.

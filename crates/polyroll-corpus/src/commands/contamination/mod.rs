@@ -24,8 +24,9 @@ use polyroll_dataset::runtime::{Error, Side, message};
 use polyroll_dataset::{Dataset, Output, Summary};
 pub use report::{Benchmark, Counts, Evidence, FileLeaks, Report};
 
-use super::as_bytes;
+use super::jobs::Job;
 use super::row::Row;
+use super::{as_bytes, output};
 use crate::options::Options;
 pub use crate::steps::leaks::Checking;
 use crate::steps::leaks::search::Searcher;
@@ -80,11 +81,15 @@ pub fn write(
     output: Output,
 ) -> Result<(Findings, Summary), Error> {
     let step = options.leaks(checking, Some(action));
-    let row = Row::of(options, step.clone(), Rereading::ToRewrite);
-    let (scanned, found) =
-        step.search(Records::all(&row.open(paths, Some(against), Some(&output))?))?;
-    let decisions = step.decisions(scanned.context(), &found)?;
-    let summary = super::output::write(&scanned, &decisions, output)?;
+    let job = Job::Contamination(checking, Some(action));
+    let row = Row::of(options, step.clone(), Rereading::ToRewrite).resuming(&job);
+    let dataset = row.open(paths, Some(against), Some(&output))?;
+    let search = || {
+        let (scanned, found) = step.search(Records::all(&dataset))?;
+        Ok((scanned, step.decisions(&dataset.context, &found)?, found))
+    };
+    let recall = |notes: &mut _| step.recall(&dataset, notes);
+    let (scanned, found, summary) = output::search_and_write(&dataset, output, search, recall)?;
     Ok((Findings { scanned, found, rule: checking.rule }, summary))
 }
 

@@ -125,7 +125,7 @@ pub struct Evidence {
 }
 
 pub(super) fn build(findings: &Findings, most: usize) -> Result<Report, Error> {
-    let Findings { scanned, found: Found { benchmarks, searched }, .. } = findings;
+    let Findings { scanned, found: Found { benchmarks, searched, .. }, .. } = findings;
     let (mut total, mut coverage, mut touched) = (Counts::default(), vec![0; 101], Vec::new());
     let (mut all, mut listed, mut dirty_coverage) = (findings.all(), Vec::new(), vec![0; 101]);
     for (file, items) in benchmarks.files() {

@@ -29,8 +29,9 @@ use polyroll_dataset::runtime::{Error, message};
 use polyroll_dataset::{Output, Summary};
 pub use report::{FileShare, Group, Report, Share};
 
-use super::as_bytes;
+use super::jobs::Job;
 use super::row::Row;
+use super::{as_bytes, output};
 use crate::flags;
 use crate::options::Options;
 use crate::steps::copies::findings::{Finding, Overlap};
@@ -79,11 +80,15 @@ pub fn write(
     output: Output,
 ) -> Result<(Copies, Summary), Error> {
     let step = options.copies(matching, Some(action));
-    let row = Row::of(options, step.clone(), Rereading::ToRewrite);
-    let (scanned, found) =
-        step.search(Records::all(&row.open(paths, against, Some(&output))?))?;
-    let decisions = step.decisions(scanned.context(), &found)?;
-    let summary = super::output::write(&scanned, &decisions, output)?;
+    let job = Job::Similar(matching.clone(), Some(action));
+    let row = Row::of(options, step.clone(), Rereading::ToRewrite).resuming(&job);
+    let dataset = row.open(paths, against, Some(&output))?;
+    let search = || {
+        let (scanned, found) = step.search(Records::all(&dataset))?;
+        Ok((scanned, step.decisions(&dataset.context, &found)?, found))
+    };
+    let recall = |notes: &mut _| step.recall(&dataset.context, notes);
+    let (scanned, found, summary) = output::search_and_write(&dataset, output, search, recall)?;
     Ok((Copies { scanned, found }, summary))
 }
 

@@ -171,7 +171,7 @@ fn sort(
 }
 
 /// All findings, in the corpus order of the records that they are about.
-pub(crate) struct Findings(Vec<Blob>);
+pub(crate) struct Findings(pub(super) Vec<Blob>);
 
 impl Findings {
     pub(crate) fn for_each(

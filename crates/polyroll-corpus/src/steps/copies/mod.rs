@@ -7,6 +7,7 @@
 mod cluster;
 mod equal;
 pub(crate) mod findings;
+mod journal;
 mod keep;
 mod large;
 mod member;

@@ -89,7 +89,7 @@ impl LeakStep {
         let mut tally = benchmarks.items.search().finish();
         sums.into_iter().flatten().for_each(|sum| tally.merge(sum.unpack()));
         let searched = Searched { tally, files: Default::default(), leaking: Vec::new() };
-        let found = Found { benchmarks, searched };
+        let found = Found::new(benchmarks, searched);
         self.warn_of_quotations(&driver.dataset, &found);
         Ok(found)
     }
@@ -104,7 +104,8 @@ fn search(
     let searcher = Searcher::new(&benchmarks.items, step.action.is_some(), MatchName::new);
     let (dataset, earlier) = (task.open(&sides.group)?, task.earlier_decisions()?);
     let manifests = dataset.scan(Side::Ours, &pass(&dataset), &earlier, &searcher)?;
-    let found = Found { searched: searcher.finish(), benchmarks };
+    let searched = searcher.finish();
+    let found = Found::new(benchmarks, searched);
     let overview = task.decide(step.decisions(&dataset.context, &found)?)?;
     task.send(TALLIES, 0, &PackedTally::new(found.searched.tally))?;
     Ok((learnt(&dataset, &manifests), overview))

@@ -6,7 +6,10 @@
 pub(crate) mod benchmarks;
 mod choices;
 mod cluster;
+mod journal;
 pub(crate) mod search;
+
+use std::collections::BTreeMap;
 
 use polyroll::contamination::Rule;
 use polyroll_dataset::decisions::{
@@ -58,6 +61,14 @@ pub(crate) struct LeakStep {
 pub(crate) struct Found {
     pub(crate) benchmarks: Benchmarks,
     pub(crate) searched: Searched<MatchName>,
+    /// By item, the words that are covered, if they come from a journal and not from the tally.
+    recalled_words: BTreeMap<usize, u64>,
+}
+
+impl Found {
+    fn new(benchmarks: Benchmarks, searched: Searched<MatchName>) -> Self {
+        Self { benchmarks, searched, recalled_words: BTreeMap::new() }
+    }
 }
 
 impl LeakStep {
@@ -82,7 +93,8 @@ impl LeakStep {
         let searcher = Searcher::new(&benchmarks.items, self.action.is_some(), MatchName::new);
         manifests.extend(records.scan(Side::Ours, &pass(dataset), &searcher)?);
         warn_of_no_text(dataset, &manifests);
-        let found = Found { searched: searcher.finish(), benchmarks };
+        let searched = searcher.finish();
+        let found = Found::new(benchmarks, searched);
         let scanned = records.conclude(pass(dataset), manifests)?;
         self.warn_of_quotations(dataset, &found);
         Ok((scanned, found))
@@ -109,7 +121,7 @@ impl LeakStep {
         recorder.finish()
     }
 
-    fn warn_of_quotations(&self, dataset: &Dataset, Found { benchmarks, searched }: &Found) {
+    fn warn_of_quotations(&self, dataset: &Dataset, Found { benchmarks, searched, .. }: &Found) {
         if self.action != Some(Action::Drop) {
             return;
         }

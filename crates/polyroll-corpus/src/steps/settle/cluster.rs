@@ -10,12 +10,14 @@ use std::ffi::OsString;
 use std::path::Path;
 
 use polyroll_dataset::decisions::{Overview, RecordId};
+use polyroll_dataset::io::storage::absolute;
+use polyroll_dataset::journal::Recalled;
 use polyroll_dataset::runtime::{Error, Side};
 use polyroll_dataset::{Learnt, Losses, Pass, Portion, Scope, publish_log};
 use serde::{Deserialize, Serialize};
 
 use super::log::Log;
-use super::{Case, MostCut, Purpose, Settling, Tally, uncuttable};
+use super::{Case, MostCut, Purpose, Settling, Sums, Tally, uncuttable};
 use crate::cluster::{Assignment, Channel, Driver, Filled, Raw, Task, Work, learnt};
 
 const SETTLE: Work<Settling, GroupCase, GroupReport> = Work("tally", settle);
@@ -50,9 +52,8 @@ struct LogFile {
 }
 
 pub(crate) struct SettledOnCluster {
-    pub(crate) tally: Tally,
-    pub(crate) most_cut: MostCut,
-    logs: Filled,
+    pub(crate) sums: Sums,
+    pub(crate) logs: Filled,
 }
 
 impl Settling {
@@ -71,9 +72,8 @@ impl Settling {
                 let case = GroupCase { portion: group.portion.clone(), scope, uncuttable };
                 Assignment::new(case, driver.decisions_on(group.number..group.number + 1))
             })?;
-        let mut settled =
-            SettledOnCluster { tally: Tally::default(), most_cut: MostCut::default(), logs };
-        reports.iter().for_each(|report| settled.tally += report.tally);
+        let mut settled = SettledOnCluster { sums: Sums::default(), logs };
+        reports.iter().for_each(|report| settled.sums.tally += report.tally);
         if is_clean {
             let (mut learnt, mut overviews, mut losses) = (vec![], vec![], Losses::default());
             for (report, group) in reports.into_iter().zip(&driver.groups) {
@@ -90,7 +90,7 @@ impl Settling {
             driver.add_decisions(decisions, overviews);
             let rank = move |_: &Driver, it| Assignment::new((), [lines.column(it)]);
             let (ranked, []) = driver.round(&RANK, driver.buckets(), [], rank)?;
-            ranked.into_iter().for_each(|most| settled.most_cut.merge(most));
+            ranked.into_iter().for_each(|most| settled.sums.most_cut.merge(most));
         }
         Ok(settled)
     }
@@ -102,8 +102,13 @@ impl Settling {
 }
 
 impl SettledOnCluster {
+    /// Returns what an earlier run has saved.
+    pub(crate) fn recall(driver: &mut Driver, notes: &mut Recalled) -> Result<Self, Error> {
+        Ok(Self { sums: Sums::recall(notes)?, logs: driver.recall_channel(LOGS)? })
+    }
+
     pub(crate) fn write_log(&self, driver: &mut Driver, path: &Path) -> Result<(), Error> {
-        let path = std::path::absolute(path)?.into_os_string();
+        let path = absolute(path)?.into_os_string();
         let assign = |driver: &Driver, _| {
             let dataset = &driver.dataset;
             let file = LogFile {
@@ -143,7 +148,7 @@ fn write_log(_: &Settling, task: &mut Task, file: LogFile) -> Result<(), Error> 
     let (logs, has_ids) = (task.receive(LOGS)?, file.has_ids);
     let path = &|number: usize| Path::new(&file.paths[number]);
     // It replaces what an earlier attempt at this task wrote.
-    publish_log(file.path.as_ref(), true, |out| {
+    publish_log(&task.storages(), file.path.as_ref(), true, |out| {
         let mut groups = logs.parcels.iter().zip(&file.firsts);
         groups.try_for_each(|(blocks, &first)| Log { blocks, first, path, has_ids }.write(out))
     })

@@ -13,9 +13,11 @@ use polyroll_dataset::decisions::{
     Change, Decision, Decisions, Fate, Fates, RecordId, Recorder, Sparing, Stretch, Terms,
 };
 use polyroll_dataset::format::Record;
+use polyroll_dataset::journal::{Notes as JournalNotes, Recalled};
 use polyroll_dataset::runtime::exchange::{Buckets, Outboxes};
 use polyroll_dataset::runtime::{Blob, Error, Side, Spares, Store, budget, lock, wire};
 use polyroll_dataset::{Dataset, Losses, Manifest, Pass, Receiver, Scanner, Unit};
+use serde::{Deserialize, Serialize};
 
 pub(crate) use cluster::SettledOnCluster;
 pub use cut_lines::CutLine;
@@ -57,6 +59,26 @@ pub(crate) struct Settled {
     pub(crate) losses: Losses,
     /// For [`MostCut::of_bucket`].
     pub(crate) cut_lines: Buckets,
+}
+
+/// What is reported of all records, besides their log.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Sums {
+    pub(crate) tally: Tally,
+    pub(crate) most_cut: MostCut,
+}
+
+impl Sums {
+    /// Theirs in a journal.
+    const SECTION: &str = "sums";
+
+    pub(crate) fn note(&self, notes: &mut JournalNotes) -> Result<(), Error> {
+        notes.value(Self::SECTION, self)
+    }
+
+    pub(crate) fn recall(notes: &mut Recalled) -> Result<Self, Error> {
+        notes.value(Self::SECTION)
+    }
 }
 
 /// The records that are settled, and all that has been decided on them.

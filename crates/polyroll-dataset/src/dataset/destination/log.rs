@@ -1,31 +1,45 @@
 //! The file that takes the log of a job.
 
-use std::fs::{self, File};
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
 use super::Output;
-use crate::dataset::Settings;
-use crate::dataset::sources::refuse_url;
-use crate::io::storage::{Directory, Identity, Place, Publisher};
-use crate::runtime::{Error, Flag, Message, message};
+use crate::dataset::{Dataset, Settings};
+use crate::io::storage::{Directory, Identity, NewFile, Place, Storages, is_in_bucket};
+use crate::io::{InputFile, Rereading};
+use crate::runtime::{Context, Error, Flag, Message, message};
+
+/// No log is larger.
+const MOST_BYTES: u64 = 100 << 30;
 
 /// Returns the directory of a log, and its name there.
-fn split(path: &Path, force: bool) -> Result<(Directory<'_>, &Path), Error> {
+fn split<'p>(storages: &Storages, path: &'p Path) -> Result<(Directory<'p>, &'p Path), Error> {
     let is_file = path != Path::new("-") && !path.as_os_str().as_encoded_bytes().ends_with(b"/");
-    let Some((parent, name)) = path.parent().zip(path.file_name()).filter(|_| is_file) else {
+    let is_bucket = |parent: &Path| is_in_bucket(path) && !is_in_bucket(parent);
+    let parts = path.parent().zip(path.file_name()).filter(|it| is_file && !is_bucket(it.0));
+    let Some((parent, name)) = parts else {
         return Err(Error::usage(message![Flag::Log, " takes the name of a file"]));
     };
     let parent = if parent.as_os_str().is_empty() { Path::new(".") } else { parent };
-    Ok((Directory { flag: Flag::Log, ..Directory::new(parent, force) }, name.as_ref()))
+    Ok((storages.directory(parent, Flag::Log), name.as_ref()))
 }
 
 /// Returns whether a regular file is empty, or starts as a log does.
-fn is_log(path: &Path) -> bool {
+fn is_log(context: &Context, directory: &Directory, name: &Path) -> bool {
     let mut head = Vec::new();
     let has = |head: &[u8], key: &[u8]| memchr::memmem::find(head, key).is_some();
-    fs::symlink_metadata(path).is_ok_and(|it| it.is_file())
-        && File::open(path).and_then(|it| it.take(1 << 16).read_to_end(&mut head)).is_ok()
+    let file = directory.list(name).ok().and_then(|mut files| files.pop());
+    let file =
+        file.filter(|it| it.named && it.version().is_some() && !it.input.path().is_symlink());
+    let read = |file| {
+        Ok::<_, Error>(
+            InputFile::new(file, Rereading::Never)
+                .raw(context, None)?
+                .take(1 << 16)
+                .read_to_end(&mut head)?,
+        )
+    };
+    file.map(read).is_some_and(|read| read.is_ok())
         && (head.is_empty()
             || head.starts_with(b"{\"path\":")
                 && has(&head, b",\"match\":")
@@ -37,6 +51,8 @@ impl Settings {
     /// that makes it safe to pass over within directories.
     pub(in crate::dataset) fn check_log<'p>(
         &self,
+        context: &Context,
+        storages: &Storages,
         mut inputs: impl Iterator<Item = &'p PathBuf>,
         output: Option<&Output>,
     ) -> Result<(), Error> {
@@ -45,8 +61,7 @@ impl Settings {
             return Err(Error::usage(message![Flag::Log, " needs ", Flag::Output]));
         };
         let refuse = |cause: Message| Err(Error::usage(cause).in_file(path));
-        refuse_url(path)?;
-        let (directory, name) = split(path, self.may_replace(output))?;
+        let (directory, name) = split(storages, path)?;
         directory.check()?;
         for (flag, other) in
             [(Flag::Output, output.directory()), (Flag::Removed, self.removed.as_deref())]
@@ -64,21 +79,32 @@ impl Settings {
         }
         if Identity::at(path).is_some_and(|old| inputs.any(|it| Identity::at(it) == Some(old))) {
             return refuse(message![Flag::Log, " would overwrite an input"]);
-        } else if fs::symlink_metadata(path).is_ok() && !is_log(path) {
+        } else if directory.versions(&[name.into()])?[0].is_some()
+            && !is_log(context, &directory, name)
+        {
             return refuse(message![Flag::Log, " replaces nothing but an earlier log"]);
         }
-        directory.check_names(&[name.into()], std::iter::empty())
+        Ok(())
     }
+}
+
+/// Fails if there is a log already that may not be replaced.
+pub(super) fn check(dataset: &Dataset, output: &Output) -> Result<(), Error> {
+    let Some(path) = &dataset.settings.log else { return Ok(()) };
+    let (directory, name) = split(&dataset.storages, path)?;
+    directory.check_names(&[name.into()], std::iter::empty(), dataset.may_replace(output))
 }
 
 /// Makes the file at `path`, whole or not at all.
 pub fn publish_log(
+    storages: &Storages,
     path: &Path,
-    force: bool,
+    replaces: bool,
     mut write: impl FnMut(&mut dyn Write) -> Result<(), Error>,
 ) -> Result<(), Error> {
-    let (directory, name) = split(path, force)?;
+    let (directory, name) = split(storages, path)?;
     let mut publisher = directory.publisher();
-    publisher.add(name, 0o666, &mut |out| write(out).map(|()| true))?;
+    let file = NewFile::new(name, 0o666, MOST_BYTES, replaces);
+    publisher.add(file, &mut |out| write(out).map(|()| true))?;
     publisher.flush()
 }

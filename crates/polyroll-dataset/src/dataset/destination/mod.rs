@@ -2,10 +2,11 @@
 
 mod aligned;
 mod archive;
+mod directory;
 mod indexes;
 mod log;
 mod losses;
-mod names;
+pub(super) mod names;
 mod removed;
 mod reserved;
 
@@ -14,17 +15,19 @@ use std::io::{self, Read, Seek, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+pub use directory::Destination;
 pub use log::publish_log;
 pub use losses::Losses;
 pub use reserved::check_directory;
 
+use super::journal::Written;
 use super::listing::{Extra, Role};
 use super::rewrite::copy;
 use super::side_files::{Changes, Treatment};
 use super::{Dataset, Manifest, Outcome, Rewriter, Scanned, Summary};
 use crate::decisions::RecordId;
 use crate::format::{Format, Structure};
-use crate::io::storage::{Directory, Publisher};
+use crate::io::storage::NewFile;
 use crate::io::{Compress, InputFile, Labelled};
 use crate::runtime::{Error, Flag, Side, Stage, message};
 
@@ -65,11 +68,30 @@ impl Output<'_> {
 }
 
 /// An output is as private as its input, and its owner can always replace it.
-fn mode(file: &InputFile) -> u32 {
+pub(super) fn mode(file: &InputFile) -> u32 {
     file.entry.outermost().version().map_or(0o666, |version| version.mode & 0o777 | 0o600)
 }
 
+/// Describes the output of an input.
+fn new_file<'n>(
+    input: &InputFile,
+    name: &'n Path,
+    compress: Option<Compress>,
+    replaces: bool,
+) -> NewFile<'n> {
+    // Annotations can outweigh short records, and another compression can be far worse.
+    let growth = if compress.is_some() { 32 } else { 8 };
+    let size = input.entry.outermost().version().map_or(0, |version| version.size());
+    NewFile::new(name, mode(input), size.saturating_mul(growth), replaces)
+}
+
 impl Dataset<'_> {
+    /// Returns whether files under the names of the outputs are no obstacle. The journal of a resumed
+    /// run has told its own from others already.
+    pub fn may_replace(&self, output: &Output) -> bool {
+        self.settings.may_replace(output) || self.is_resumed()
+    }
+
     /// Fails unless all can be written to `output` at no cost to another file. Before the scan
     /// there are no `manifests`, and names tell which files are text.
     pub fn check_output(
@@ -79,8 +101,9 @@ impl Dataset<'_> {
     ) -> Result<(), Error> {
         match (output, self.outputs(self.of(Side::Ours)).count()) {
             _ if manifests.is_some() && self.settings.compress.is_none() => return Ok(()),
-            (&Output::Directory { path, force }, _) => {
-                names::check(self, manifests, Directory::new(path, force))?;
+            (Output::Directory { path, .. }, _) => {
+                let directory = self.storages.directory(path, Flag::Output);
+                names::check(self, manifests, &directory, self.may_replace(output))?;
             }
             (Output::Stream(_), 1) => {}
             (Output::Stream(_), count) => {
@@ -88,7 +111,7 @@ impl Dataset<'_> {
                 return Err(Error::usage(message![Flag::Output, cause]));
             }
         }
-        removed::check(self, manifests, output)
+        removed::check(self, manifests, output).and_then(|()| log::check(self, output))
     }
 
     /// Returns the compression that was chosen for a file, if it is text outside an archive.
@@ -101,40 +124,67 @@ impl Dataset<'_> {
     }
 
     /// Writes the files that were not searched, once all the others are there, and gives the
-    /// warnings. `outcomes` are those of our files.
+    /// warnings. It takes the outcome of each of our files that this run has written.
     pub fn finish(
         &self,
         manifests: &[Manifest],
-        outcomes: &[Outcome],
+        written: Vec<(usize, Outcome)>,
         output: &Output,
     ) -> Result<Summary, Error> {
-        let mut total = Summary::default();
+        let mut by_file = self.journal.as_ref().map(|it| it.outcomes.clone()).unwrap_or_default();
+        by_file.extend(written);
+        let (outcomes, mut total) = (&Vec::from_iter(by_file.into_values()), Summary::default());
         outcomes.iter().for_each(|outcome| total += outcome.summary);
-        removed::finish(self, manifests, output)?;
-        if let &Output::Directory { path, force } = output {
-            let (directory, changes) = (
-                Directory::new(path, force),
-                self.changes(&self.extras, &self.omitted, self.of(Side::Ours), manifests, outcomes),
-            );
-            directory.create()?;
-            for extras in self.extras.chunks(self.context.lanes.open_outputs()) {
-                let mut publisher = directory.publisher();
-                let written = extras.iter().try_for_each(|extra| {
-                    let name = names::of(&extra.file, self.compress_extra(extra, Some(manifests)));
-                    publisher.add(&name, mode(&extra.file), &mut |out| {
-                        self.write_extra(extra, manifests, &changes, out)
-                            .inspect(|&stays| total.files += u64::from(stays))
-                            .map_err(|error| extra.file.blame(error))
-                    })
-                });
-                written.and(publisher.flush())?;
-            }
+        if let Some(removed) = &self.settings.removed {
+            self.storages.directory(removed, Flag::Removed).create()?;
         }
+        if let &Output::Directory { path, force } = output {
+            self.storages.directory(path, Flag::Output).create()?;
+            total.files +=
+                self.write_extras(&self.destination(path, force), manifests, outcomes)?;
+        }
+        self.storages.check_unchanged()?;
         if self.files[self.of(Side::Ours)].iter().all(|file| file.table().is_none()) {
             losses::warn(self, manifests, outcomes);
             indexes::warn(self, manifests, outcomes)?;
         }
         Ok(total)
+    }
+
+    /// Returns how many stay.
+    fn write_extras(
+        &self,
+        destination: &Destination,
+        manifests: &[Manifest],
+        outcomes: &[Outcome],
+    ) -> Result<u64, Error> {
+        let ours = self.of(Side::Ours);
+        let changes = self.changes(&self.extras, &self.omitted, ours, manifests, outcomes);
+        let (extras, mut count) = (Vec::from_iter((self.files.len()..).zip(&self.extras)), 0);
+        for extras in extras.chunks(self.context.lanes.open_outputs()) {
+            let mut waiting = destination.waiting(&self.storages);
+            let added = extras.iter().try_for_each(|&(number, extra)| {
+                let compress = self.compress_extra(extra, Some(manifests));
+                let name = names::of(&extra.file, compress);
+                let file = new_file(&extra.file, &name, compress, destination.replaces(number));
+                // A file that is only copied loses no records.
+                let mut removed = waiting.removed.iter_mut().filter(|_| !extra.is_side_file());
+                removed.try_for_each(|removed| removed.omit(file))?;
+                let receipt = waiting.kept.add(file, &mut |out| {
+                    self.write_extra(extra, manifests, &changes, out)
+                        .map_err(|it| extra.file.blame(it))
+                })?;
+                count += u64::from(receipt.is_some());
+                waiting.written.push(Written {
+                    number,
+                    receipts: [receipt, None],
+                    outcomes: Vec::new(),
+                });
+                Ok(())
+            });
+            added.and(waiting.flush(&self.storages, destination))?;
+        }
+        Ok(count)
     }
 
     fn compress_extra(&self, extra: &Extra, manifests: Option<&[Manifest]>) -> Option<Compress> {
@@ -228,70 +278,23 @@ impl Rewriter<'_> {
         dataset.check_alignment(&dataset.aligned_files(manifests), |it| {
             self.dropped(it, usize::MAX)
         })?;
-        let removed = dataset.settings.removed_directory(&output);
+        let replaces = dataset.may_replace(&output);
         let outcomes = match &mut output {
             Output::Directory { path, force } => {
-                self.write_files(path, removed.map(|it| it.path), *force)?
+                self.write_files(&dataset.destination(path, *force))?
             }
-            Output::Stream(stream) => self.write_stream(*stream, removed)?,
+            Output::Stream(stream) => {
+                dataset.of(Side::Ours).zip(self.write_stream(*stream, replaces)?).collect()
+            }
         };
-        dataset.finish(manifests, &outcomes, &output)
+        dataset.finish(manifests, outcomes, &output)
     }
 
-    /// Writes our files into the directory at `path`, but not the side files, and the records that
-    /// they lose into the one at `removed`.
-    pub fn write_files(
-        &self,
-        path: &Path,
-        removed: Option<&Path>,
-        force: bool,
-    ) -> Result<Vec<Outcome>, Error> {
-        let (Scanned { dataset, manifests, batches, .. }, context) =
-            (self.scanned, self.scanned.context());
-        context.meter.start(dataset.size(dataset.of(Side::Ours)));
-        let at_once = context.lanes.open_outputs().div_ceil(1 + usize::from(removed.is_some()));
-        let write = |batches: &&[Range<usize>]| {
-            let files = batches[0].start..batches[batches.len() - 1].end;
-            let mut decisions = self.decisions.read_from(RecordId::new(files.start, 0));
-            let mut outcomes = Vec::new();
-            for some in Vec::from_iter(dataset.outputs(files.clone())).chunks(at_once) {
-                let mut kept = Directory::new(path, force).publisher();
-                let mut removed = removed.map(|it| removed::directory(it, force).publisher());
-                let written = some.iter().try_for_each(|&file| {
-                    context.meter.check()?;
-                    let (input, first) = (&dataset.files[file], outcomes.len());
-                    let name = names::of(input, dataset.compress(file, &manifests[file]));
-                    kept.add(&name, mode(input), &mut |out| {
-                        match input.entry.archive() {
-                            Some(archive) => {
-                                outcomes = self.write_archive(archive, files.clone(), out)?
-                            }
-                            None => outcomes.push(self.write_file(file, &mut decisions, out)?),
-                        }
-                        if let Some(removed) = &mut removed {
-                            self.add_removed(file, &outcomes[first..], removed)?;
-                        }
-                        Ok(outcomes[first].summary.files > 0)
-                    })
-                });
-                // Those that are whole get their names, whatever became of the next. But no output
-                // appears before the records that it lacks.
-                let flushed =
-                    removed.map_or(Ok(()), |mut it| it.flush()).and_then(|()| kept.flush());
-                written.and(flushed)?;
-            }
-            Ok(outcomes)
-        };
-        // A lane takes one batch, or all the batches of one archive.
-        let runs =
-            Vec::from_iter(batches.chunk_by(|_, next| dataset.continues_archive(next.start)));
-        Ok(context.lanes.map(&runs, write)?.into_iter().flatten().collect())
-    }
-
+    /// Any file of the removed records `replaces` an earlier one, if that is set.
     fn write_stream(
         &self,
         stream: &mut (dyn Write + Send),
-        removed: Option<Directory>,
+        replaces: bool,
     ) -> Result<Vec<Outcome>, Error> {
         let (dataset, context) = (&self.scanned.dataset, self.scanned.context());
         let file = dataset.first_of_ours;
@@ -312,8 +315,18 @@ impl Rewriter<'_> {
         } else {
             vec![self.write_file(file, decisions, &mut stream)?]
         };
-        if let Some(mut removed) = removed.map(Directory::publisher) {
-            self.add_removed(file, &outcomes, &mut removed).and_then(|()| removed.flush())?;
+        if let Some(removed) = &dataset.settings.removed {
+            let mut publisher = dataset.storages.directory(removed, Flag::Removed).publisher();
+            let (input, compress) =
+                (&dataset.files[file], dataset.compress(file, &self.scanned.manifests[file]));
+            let name = names::of(input, compress);
+            self.add_removed(
+                file,
+                &outcomes,
+                new_file(input, &name, compress, replaces),
+                &mut *publisher,
+            )?;
+            publisher.flush()?;
         }
         stream.flush()?;
         Ok(outcomes)

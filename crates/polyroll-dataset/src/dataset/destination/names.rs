@@ -50,23 +50,47 @@ pub(super) fn compress(
     }
 }
 
+/// One output of a job.
+pub(in crate::dataset) struct Named<'d> {
+    /// That of its first file. The files that are not searched count on after all others.
+    pub number: usize,
+    pub name: PathBuf,
+    input: &'d InputFile<'d>,
+    is_side_file: bool,
+}
+
+/// Returns all outputs in order. Before the scan there are no `manifests`.
+pub(in crate::dataset) fn all<'d>(
+    dataset: &'d Dataset,
+    manifests: Option<&'d [Manifest]>,
+) -> impl Iterator<Item = Named<'d>> {
+    let named = |number, input, compress, is_side_file| Named {
+        number,
+        name: of(input, compress),
+        input,
+        is_side_file,
+    };
+    let ours = dataset.outputs(dataset.of(Side::Ours));
+    let ours =
+        ours.map(move |it| named(it, &dataset.files[it], compress(dataset, it, manifests), false));
+    ours.chain((dataset.files.len()..).zip(&dataset.extras).map(move |(number, extra)| {
+        named(number, &extra.file, dataset.compress_extra(extra, manifests), extra.is_side_file())
+    }))
+}
+
 /// Fails unless every input can be written under `directory` at no cost to another file, and
-/// returns the names.
+/// returns the names. With `force`, earlier outputs do not count.
 pub(super) fn check(
     dataset: &Dataset,
     manifests: Option<&[Manifest]>,
-    directory: Directory,
+    directory: &Directory,
+    force: bool,
 ) -> Result<Vec<PathBuf>, Error> {
     directory.check()?;
     let is_for_removed = directory.flag == Flag::Removed;
-    let ours = dataset
-        .outputs(dataset.of(Side::Ours))
-        .map(|file| (&dataset.files[file], compress(dataset, file, manifests)));
-    let extras = dataset.extras.iter().filter(|extra| !(is_for_removed && extra.is_side_file()));
-    let extras = extras.map(|extra| (&extra.file, dataset.compress_extra(extra, manifests)));
-    let outputs: Vec<_> =
-        ours.chain(extras).map(|(file, compress)| (file, of(file, compress))).collect();
-    if outputs.iter().any(|(file, _)| file.entry.input.is_stdin()) {
+    let outputs = all(dataset, manifests).filter(|it| !(is_for_removed && it.is_side_file));
+    let (inputs, names): (Vec<_>, Vec<_>) = outputs.map(|it| (it.input, it.name)).unzip();
+    if inputs.iter().any(|file| file.entry.input.is_stdin()) {
         let remedy = match dataset.settings.removed {
             Some(_) => message![Flag::Removed, " needs a file"],
             None => message!["use ", Flag::Output, " -"],
@@ -76,13 +100,12 @@ pub(super) fn check(
             remedy
         ]));
     }
-    let names: Vec<_> = outputs.iter().map(|output| output.1.clone()).collect();
     if let Some((first, second, is_by_case)) = clash(&names, || directory.ignores_case()) {
         let [a, b] =
-            [first, second].map(|index| outputs[index].0.entry.outermost().input.path().display());
+            [first, second].map(|index| inputs[index].entry.outermost().input.path().display());
         let advice = match is_by_case {
             true => "this file system does not tell upper from lower case",
-            false if outputs[second].0.entry.outermost().output_directory.is_some() => {
+            false if inputs[second].entry.outermost().output_directory.is_some() => {
                 "each directory goes under its last name: rename one, or name a link to it"
             }
             false => "name a directory above both",
@@ -91,7 +114,7 @@ pub(super) fn check(
         return Err(error.in_file(&directory.path.join(&names[first])));
     }
     let inputs = dataset.files.iter().chain(dataset.extras.iter().map(|extra| &extra.file));
-    directory.check_names(&names, inputs.map(|file| file.entry.identity)).map(|()| names)
+    directory.check_names(&names, inputs.map(|file| file.entry.identity), force).map(|()| names)
 }
 
 /// Returns two names that would be one file, and whether that is by their case alone.

@@ -10,26 +10,20 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{Output, mode, names};
+use super::{Output, names};
 use crate::dataset::edits::FileEdits;
 use crate::dataset::rewrite::{Loss, copy};
-use crate::dataset::sources::refuse_url;
 use crate::dataset::{Dataset, Manifest, Outcome, Rewriter, Settings};
 use crate::decisions::RecordId;
 use crate::format::{self, Column, Content, Editor, Edits, Relabelling};
 use crate::io::archive::Archive;
-use crate::io::storage::{Directory, Place, Publisher};
+use crate::io::storage::{NewFile, Place, Publisher, Receipt, Storages};
 use crate::io::{InputFile, Rereading};
 use crate::runtime::{Error, Flag, Spool, message};
 
 impl Settings {
-    /// Returns the directory for the records that `output` will lack, if they are wanted.
-    pub(super) fn removed_directory(&self, output: &Output) -> Option<Directory<'_>> {
-        self.removed.as_deref().map(|path| directory(path, self.may_replace(output)))
-    }
-
     /// Returns whether the files that go with `output` may replace earlier ones.
-    pub fn may_replace(&self, output: &Output) -> bool {
+    pub(super) fn may_replace(&self, output: &Output) -> bool {
         match output {
             Output::Directory { force, .. } => *force,
             Output::Stream(_) => self.force_with_stream,
@@ -39,6 +33,7 @@ impl Settings {
     /// Refuses a directory for the removed records that overlaps the output, or holds one of `inputs`.
     pub(in crate::dataset) fn check_removed<'p>(
         &self,
+        storages: &Storages,
         mut inputs: impl Iterator<Item = &'p PathBuf>,
         output: Option<&Output>,
     ) -> Result<(), Error> {
@@ -46,14 +41,13 @@ impl Settings {
         let Some(output) = output else {
             return Err(Error::usage(message![Flag::Removed, " needs ", Flag::Output]));
         };
-        refuse_url(path)?;
         if path == Path::new("-") {
             return Err(Error::usage(message![Flag::Removed, " needs a directory, not -"]));
         }
-        directory(path, false).check()?;
+        storages.directory(path, Flag::Removed).check()?;
         let place = Place::of(path)?;
         if let Some(kept) = output.directory() {
-            Directory::new(kept, false).check()?;
+            storages.directory(kept, Flag::Output).check()?;
             let kept = Place::of(kept)?;
             if kept.holds(&place) || place.holds(&kept) {
                 return Err(overlap(path));
@@ -67,10 +61,6 @@ impl Settings {
             Err(Error::usage(cause).advise("name one that holds no input").in_file(input))
         })
     }
-}
-
-pub(super) fn directory(path: &Path, force: bool) -> Directory<'_> {
-    Directory { flag: Flag::Removed, ..Directory::new(path, force) }
 }
 
 fn overlap(path: &Path) -> Error {
@@ -89,8 +79,9 @@ pub(super) fn check(
     manifests: Option<&[Manifest]>,
     output: &Output,
 ) -> Result<(), Error> {
-    let Some(removed) = dataset.settings.removed_directory(output) else { return Ok(()) };
-    let names = names::check(dataset, manifests, removed)?;
+    let Some(removed) = &dataset.settings.removed else { return Ok(()) };
+    let removed = dataset.storages.directory(removed, Flag::Removed);
+    let names = names::check(dataset, manifests, &removed, dataset.may_replace(output))?;
     let Some(kept) = output.directory() else { return Ok(()) };
     // A link within either directory can lead into the other.
     let parents = BTreeSet::from_iter(names.iter().filter_map(|name| name.parent()));
@@ -105,36 +96,22 @@ pub(super) fn check(
     Ok(())
 }
 
-/// Makes the directory, and clears it of the names of files that were only copied.
-pub(super) fn finish(
-    dataset: &Dataset,
-    manifests: &[Manifest],
-    output: &Output,
-) -> Result<(), Error> {
-    let Some(removed) = dataset.settings.removed_directory(output) else { return Ok(()) };
-    removed.create()?;
-    let mut publisher = removed.publisher();
-    dataset.extras.iter().filter(|extra| !extra.is_side_file()).try_for_each(|extra| {
-        publisher.omit(&names::of(&extra.file, dataset.compress_extra(extra, Some(manifests))))
-    })
-}
-
 impl Rewriter<'_> {
-    /// Adds what one output has lost. `outcomes` are those of the file `first`, or of all the files of
+    /// Adds what one output has lost as this `file`, and returns its receipt if there is any. `outcomes` are those of the file `first`, or of all the files of
     /// the archive that starts with it.
     pub(super) fn add_removed(
         &self,
         first: usize,
         outcomes: &[Outcome],
+        file: NewFile,
         publisher: &mut dyn Publisher,
-    ) -> Result<(), Error> {
+    ) -> Result<Option<Receipt>, Error> {
         let (dataset, manifest) = (&self.scanned.dataset, &self.scanned.manifests[first]);
         let (input, compress) = (&dataset.files[first], dataset.compress(first, manifest));
-        let name = names::of(input, compress);
         if outcomes.iter().all(|outcome| outcome.loss == Loss::Nothing) {
-            return publisher.omit(&name);
+            return publisher.omit(file).map(|()| None);
         }
-        publisher.add(&name, mode(input), &mut |out| {
+        publisher.add(file, &mut |out| {
             match input.entry.archive() {
                 Some(archive) => self.repack(archive, out, |out| {
                     let files = first..first + outcomes.len();

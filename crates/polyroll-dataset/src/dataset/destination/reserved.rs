@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use super::{Output, mode, names};
-use crate::dataset::{Dataset, Manifest, Settings, refuse_url};
-use crate::io::storage::{Directory, Place};
+use crate::dataset::{Dataset, Manifest, Settings};
+use crate::io::storage::{Place, check_directory_on_disk, refuse_url};
 use crate::runtime::{Error, Flag, message};
 
 impl Settings {
@@ -31,13 +31,13 @@ impl Settings {
     }
 }
 
-/// Fails unless a directory can be written or made. `flag` has named it.
+/// Fails unless a directory on the disk can be written or made. `flag` has named it.
 pub fn check_directory(path: &Path, flag: Flag) -> Result<(), Error> {
     refuse_url(path)?;
     if path == Path::new("-") {
         return Err(Error::usage(message![flag, " needs a directory, not -"]));
     }
-    Directory { flag, ..Directory::new(path, false) }.check()
+    check_directory_on_disk(path, flag)
 }
 
 impl Dataset<'_> {

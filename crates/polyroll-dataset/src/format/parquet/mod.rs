@@ -62,6 +62,7 @@ const SMALL_FOOTER: usize = 8 << 20;
 pub(super) fn open<'a>(request: Request<'a>, bytes: Unpacked<'a>) -> Result<Attempt<'a>, Error> {
     let form = Form { compression: bytes.compression, ..Form::default() };
     let bytes = request.file.seekable(request.context, bytes)?;
+    bytes.will_need(std::iter::empty());
     if !bytes.ends_with(MAGIC)? {
         return match request.is_certain() || by_name(request.file.path()) == Format::Parquet {
             true if bytes.ends_with(b"PARE")? => Err(encrypted()),
@@ -84,6 +85,8 @@ pub(super) fn open<'a>(request: Request<'a>, bytes: Unpacked<'a>) -> Result<Atte
             *rows = rows.start.saturating_sub(*before)..rows.end.saturating_sub(*before);
         }
     }
+    let chunks = file.groups.iter().flat_map(|group| group.chunks(|leaf| file.needs.read[leaf]));
+    file.bytes.will_need(chunks.map(|chunk| chunk.bytes));
     Ok(Attempt::records(Format::Parquet, form, GroupReader { file: Arc::new(file), next: 0 }))
 }
 

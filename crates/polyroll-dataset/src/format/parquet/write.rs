@@ -34,6 +34,7 @@ pub(super) fn rewrite(
     edits: &mut dyn Edits<'_>,
     out: &mut (dyn Write + Send),
 ) -> Result<Written, Error> {
+    file.bytes.will_need(std::iter::once(0..file.bytes.len()));
     let labels = table::row_labels(file.metadata(table::PANDAS).as_deref());
     let mut additions = Additions::new(edits, labels, &file.shape);
     let (elements, leaves) = schema::extend(file, &additions.columns)?;

@@ -105,15 +105,14 @@ impl Archive {
         recognizer: Recognizer,
         context: &Context,
     ) -> Result<Option<Contents>, Error> {
-        let Origin::Stored(stored, Version { size: size @ 1.., .. }) = &file.origin else {
-            return Ok(None);
-        };
+        let Origin::Stored(stored, version) = &file.origin else { return Ok(None) };
+        let size @ 1.. = version.size() else { return Ok(None) };
         let (path, is_named) = (file.input.path(), is_named_so(file.input.path()));
         let name = path.file_name().unwrap_or_default().as_bytes();
         // Opening every small file of a source tree once more would cost a tenth of some runs. A
         // tar that this passes over is refused when it is read.
         let is_likely = path.extension().is_none() || without_compression(name).len() < name.len();
-        if !(is_named || is_likely || size.is_multiple_of(512) || *size >= LARGE) {
+        if !(is_named || is_likely || size.is_multiple_of(512) || size >= LARGE) {
             return Ok(None);
         }
         let open = || stored.open()?.ok_or_else(|| Error::data("it cannot be read by position"));

@@ -1,29 +1,160 @@
-//! Where files are kept. All above this module reaches them through a [`Storage`] to list them,
-//! a [`StoredFile`] to read one, and a [`Publisher`] to write.
+//! Where files are kept: on the disk, or in a bucket. All above this module reaches them through a
+//! job's [`Storages`] to list them, a [`StoredFile`] to read one, and a [`Publisher`] to write.
 
+#[cfg(feature = "s3")]
+mod bucket;
+mod directory;
 mod disk;
-mod outputs;
-mod pending;
+mod flusher;
 mod place;
+mod seekable;
+mod url;
 
-use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::collections::HashSet;
+use std::hash::{BuildHasher, RandomState};
+use std::io::{self, Read, Write};
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-pub(crate) use disk::table_with_log;
-pub(crate) use outputs::Directory;
-pub(crate) use place::Place;
+use serde::{Deserialize, Serialize};
 
-use super::walk::{Walk, Walked};
-use crate::runtime::Error;
+pub(crate) use directory::{Directory, exists};
+pub(crate) use disk::check_directory as check_directory_on_disk;
+pub use disk::sync;
+pub(crate) use flusher::Flushes;
+pub(crate) use place::Place;
+pub(crate) use seekable::{ReadAt, Seekable};
+pub(crate) use url::check_url;
+pub use url::{absolute, canonical, is_in_bucket, refuse_url};
+
+use super::walk::{ListedFile, Walk, Walked};
+use crate::runtime::{Budget, Context, Error, Flag, Meter, Scratch};
+
+/// The path of an output, and why nothing may be written there.
+type Obstacle = (PathBuf, &'static str);
 
 /// A place that keeps files under paths.
-pub(crate) trait Storage: Send + Sync {
-    /// Adds the file at `path`, or those under it that `walk` wants, in byte order of path.
-    fn list(&self, path: &Path, walk: &Walk, walked: &mut Walked);
+trait Storage: Send + Sync {
+    /// Adds the file at each path, or those under it that `walk` wants, in byte order of path.
+    fn list(&self, paths: &[PathBuf], walk: &Walk, walked: &mut Walked);
+
+    /// Returns files that another machine has listed. One that has changed since is an error, now or
+    /// when it is read.
+    fn find_again(&self, files: &[(&Path, Stamp)]) -> Result<Vec<ListedFile>, Error>;
+
+    /// Fails unless a directory can be written or made. `flag` has named it.
+    fn check_directory(&self, path: &Path, flag: Flag) -> Result<(), Error>;
+
+    /// Returns whether names in a directory that differ in case are one file.
+    fn ignores_case(&self, _directory: &Path) -> bool {
+        false
+    }
+
+    /// Returns the first of these names that no output may have, though it may replace a file.
+    fn obstacle(
+        &self,
+        directory: &Path,
+        names: &[PathBuf],
+        inputs: &HashSet<Identity>,
+    ) -> Result<Option<Obstacle>, Error>;
+
+    /// Returns the version of the file under each of these names, where there is one.
+    fn versions(&self, directory: &Path, names: &[PathBuf]) -> Result<Vec<Option<Version>>, Error>;
+
+    /// Returns the receipt of the file under each of these names, where one can be made out.
+    fn receipts(&self, directory: &Path, names: &[PathBuf]) -> Result<Vec<Option<Receipt>>, Error>;
+
+    /// Makes a directory, if this storage has empty ones.
+    fn create(&self, _directory: &Path) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn publisher(&self, directory: &Path) -> Box<dyn Publisher>;
+}
+
+/// What a job lends to its buckets.
+#[cfg_attr(not(feature = "s3"), expect(dead_code, reason = "only buckets ask"))]
+struct Resources {
+    meter: Arc<Meter>,
+    scratch: Scratch,
+    budget: Budget,
+    is_anonymous: bool,
+}
+
+/// The storages of one job. Nothing is set up for buckets until a path names one.
+#[derive(Clone)]
+pub struct Storages {
+    #[cfg_attr(not(feature = "s3"), expect(dead_code, reason = "only buckets ask"))]
+    resources: Arc<Resources>,
+    #[cfg(feature = "s3")]
+    session: Arc<std::sync::Mutex<Option<Arc<bucket::Session>>>>,
+}
+
+impl Storages {
+    /// If it `is_anonymous`, inputs are read without keys.
+    pub fn new(context: &Context, is_anonymous: bool) -> Self {
+        let (meter, scratch) = (Arc::clone(&context.meter), context.scratch.clone());
+        Self {
+            resources: Arc::new(Resources { meter, scratch, budget: context.budget, is_anonymous }),
+            #[cfg(feature = "s3")]
+            session: Arc::default(),
+        }
+    }
+
+    #[cfg_attr(not(feature = "s3"), expect(unused_variables, reason = "only buckets ask"))]
+    fn of(&self, path: &Path, is_for_outputs: bool) -> Arc<dyn Storage> {
+        #[cfg(feature = "s3")]
+        if is_in_bucket(path) {
+            return Arc::new(bucket::Bucket { storages: self.clone(), is_for_outputs });
+        }
+        Arc::new(disk::Disk)
+    }
+
+    #[cfg(feature = "s3")]
+    fn session(&self) -> Result<Arc<bucket::Session>, Error> {
+        let mut session = crate::runtime::lock(&self.session);
+        let new = || bucket::Session::new(&self.resources).map(Arc::new);
+        let known = session.clone().map_or_else(new, Ok)?;
+        Ok(Arc::clone(session.insert(known)))
+    }
+
+    /// Adds the files under `paths` that `walk` wants.
+    pub(super) fn list(&self, paths: &[PathBuf], walk: &Walk, walked: &mut Walked) {
+        for paths in paths.chunk_by(|a, b| is_in_bucket(a) == is_in_bucket(b)) {
+            self.of(&paths[0], false).list(paths, walk, walked);
+        }
+    }
+
+    /// Returns files that another machine has listed, as if each were named.
+    pub(crate) fn find_again(&self, files: &[(&Path, Stamp)]) -> Result<Vec<ListedFile>, Error> {
+        let mut found = Vec::new();
+        for files in files.chunk_by(|a, b| is_in_bucket(a.0) == is_in_bucket(b.0)) {
+            found.extend(self.of(files[0].0, false).find_again(files)?);
+        }
+        Ok(found)
+    }
+
+    /// Fails if an object has changed since it was read. A file on the disk is watched each time that it
+    /// is read, but an object may be read from a copy.
+    pub(crate) fn check_unchanged(&self) -> Result<(), Error> {
+        #[cfg(feature = "s3")]
+        if let Some(session) = { crate::runtime::lock(&self.session).clone() } {
+            return session.check_unchanged();
+        }
+        Ok(())
+    }
+
+    /// Returns whether there is a file at the path of an output.
+    pub fn has_output(&self, path: &Path) -> Result<bool, Error> {
+        let Some((directory, name)) = path.parent().zip(path.file_name()) else { return Ok(false) };
+        Ok(self.of(path, true).versions(directory, &[name.into()])?[0].is_some())
+    }
+}
+
+/// Adds the files on the disk under `paths` that `walk` wants.
+pub(super) fn list_on_disk(paths: &[PathBuf], walk: &Walk, walked: &mut Walked) {
+    disk::Disk.list(paths, walk, walked);
 }
 
 /// A file that a storage has listed, or a member of an archive.
@@ -38,21 +169,52 @@ pub(crate) trait StoredFile: Send + Sync {
     fn version(&self) -> io::Result<Version>;
 }
 
-/// Returns the storage of a path that a user has named.
-pub(crate) fn of(_path: &Path) -> &'static dyn Storage {
-    &disk::Disk
-}
-
 /// Writes an output's bytes, and returns whether the output stays.
 pub(crate) type Content<'a> = &'a mut dyn FnMut(&mut (dyn Write + Send)) -> Result<bool, Error>;
 
-/// Makes outputs that appear whole or not at all. Each stays open until the next flush.
-pub(crate) trait Publisher {
-    /// Writes the output of this name, with the permissions in `mode`.
-    fn add(&mut self, name: &Path, mode: u32, content: Content) -> Result<(), Error>;
+/// An output that is to be written.
+#[derive(Clone, Copy)]
+pub(crate) struct NewFile<'a> {
+    /// Below the publisher's directory.
+    pub(crate) name: &'a Path,
+    /// Its permissions.
+    pub(crate) mode: u32,
+    /// It will hardly be larger. A bucket must choose the size of its parts before the first.
+    #[cfg_attr(not(feature = "s3"), expect(dead_code, reason = "only buckets ask"))]
+    pub(crate) most_bytes: u64,
+    /// Whether it may take the place of a file.
+    pub(crate) replaces: bool,
+    /// If a task makes it, which may run twice: a random number that all attempts share. A bucket tells
+    /// an earlier attempt's output by that. A disk cannot, and replaces any file.
+    pub(crate) run: Option<u64>,
+}
 
-    /// Leaves out the output of this name. If it could be replaced, an earlier one is removed.
-    fn omit(&mut self, name: &Path) -> Result<(), Error>;
+impl<'a> NewFile<'a> {
+    pub(crate) fn new(name: &'a Path, mode: u32, most_bytes: u64, replaces: bool) -> Self {
+        Self { name, mode, most_bytes, replaces, run: None }
+    }
+}
+
+/// What tells an output from any other file that may come to have its name. Journals store it.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Receipt {
+    size: u64,
+    /// On a disk, the nanosecond of its last write. An object has a random number in its metadata.
+    mark: u64,
+}
+
+/// Makes outputs that appear whole or not at all. Each waits until the next flush.
+pub(crate) trait Publisher: Send {
+    /// Writes an output, and returns what it will be known by if it stays.
+    fn add(&mut self, file: NewFile, content: Content) -> Result<Option<Receipt>, Error>;
+
+    /// Leaves an output out. If it may replace a file, that is removed.
+    fn omit(&mut self, file: NewFile) -> Result<(), Error>;
+
+    /// Returns the memory that the waiting outputs take.
+    fn held_bytes(&self) -> usize {
+        0
+    }
 
     /// Returns once all that were added have their names.
     fn flush(&mut self) -> Result<(), Error>;
@@ -62,105 +224,42 @@ pub(crate) trait Publisher {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Identity(pub(super) u64, pub(super) u64);
 
-/// What tells a file from a later state of it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Version {
+impl Identity {
+    /// Returns that of the file or the directory at a path, if there is one. Any URL has one.
+    pub(crate) fn at(path: &Path) -> Option<Self> {
+        url::Url::of(path).map(|url| url.identity()).or_else(|| disk::identity(path))
+    }
+}
+
+/// What tells a file from a later state of it, on any machine. Journals store it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Stamp {
     pub(crate) size: u64,
-    pub(crate) mode: u32,
-    identity: Identity,
-    /// In seconds and nanoseconds. A program can set this time back, but not the next.
-    pub(crate) modified: [i64; 2],
+    /// In seconds and nanoseconds. A program can set this time back, but not the next. An object has
+    /// two fingerprints of its ETag here, and 0 there.
+    modified: [i64; 2],
     changed: [i64; 2],
 }
 
+/// One state of one file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Version {
+    pub(crate) stamp: Stamp,
+    pub(crate) mode: u32,
+    identity: Identity,
+}
+
 impl Version {
+    pub(crate) fn size(&self) -> u64 {
+        self.stamp.size
+    }
+
     /// Returns that of a member of this size, which changes with its archive.
     pub(super) fn with_size(self, size: u64) -> Self {
-        Self { size, ..self }
+        Self { stamp: Stamp { size, ..self.stamp }, ..self }
     }
 }
 
-/// Bytes that several threads can read at once.
-pub(crate) trait ReadAt: Send + Sync {
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize>;
-}
-
-impl ReadAt for File {
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        FileExt::read_at(self, buffer, offset)
-    }
-}
-
-/// A file that is read by position, so that threads can share it. Each clone has its own cursor.
-#[derive(Clone)]
-pub(crate) struct Seekable {
-    file: Arc<dyn ReadAt>,
-    /// Where in `file` it starts.
-    start: u64,
-    len: u64,
-    offset: u64,
-}
-
-impl Seekable {
-    pub(crate) fn of_file(file: File) -> io::Result<Self> {
-        Ok(Self { len: file.metadata()?.len(), file: Arc::new(file), start: 0, offset: 0 })
-    }
-
-    /// Returns a range of it as a file of its own.
-    pub(super) fn window(self, range: Range<u64>) -> Self {
-        Self { start: self.start + range.start, len: range.end - range.start, offset: 0, ..self }
-    }
-}
-
-#[cfg(feature = "parquet")]
-impl Seekable {
-    pub(crate) fn len(&self) -> u64 {
-        self.len
-    }
-
-    /// Returns a reader from `offset` on.
-    pub(crate) fn at(&self, offset: u64) -> Self {
-        Self { offset, ..self.clone() }
-    }
-
-    /// Returns `len` bytes from `offset`, or `None` if they lie outside the file.
-    pub(crate) fn load(&self, offset: u64, len: u64) -> Result<Option<Vec<u8>>, Error> {
-        if offset.saturating_add(len) > self.len {
-            return Ok(None);
-        }
-        polyroll::memory::probe(len)
-            .map_err(|it| Error::new(crate::runtime::ErrorKind::Memory, it.to_string()))?;
-        let mut bytes = vec![0; len as usize];
-        self.at(offset).read_exact(&mut bytes)?;
-        Ok(Some(bytes))
-    }
-
-    pub(crate) fn ends_with(&self, magic: &[u8]) -> Result<bool, Error> {
-        let len = magic.len() as u64;
-        Ok(self.len >= 2 * len && self.load(self.len - len, len)?.as_deref() == Some(magic))
-    }
-}
-
-impl Read for Seekable {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let len = self.len.saturating_sub(self.offset).min(buffer.len() as u64) as usize;
-        if len == 0 {
-            return Ok(0);
-        }
-        let count = self.file.read_at(&mut buffer[..len], self.start + self.offset)?;
-        self.offset += count as u64;
-        Ok(count)
-    }
-}
-
-impl Seek for Seekable {
-    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        let offset = match to {
-            SeekFrom::Start(offset) => Some(offset),
-            SeekFrom::Current(ahead) => self.offset.checked_add_signed(ahead),
-            SeekFrom::End(ahead) => self.len.checked_add_signed(ahead),
-        };
-        self.offset = offset.ok_or(io::ErrorKind::InvalidInput)?;
-        Ok(self.offset)
-    }
+pub(crate) fn random() -> u64 {
+    RandomState::new().hash_one(0)
 }

@@ -40,7 +40,8 @@ use crate::cluster::{Assignment, Driver, Filled, Selected, Task};
 use compare::{COMPARE, LISTS, PAIRS, REQUEST, REQUESTS, SIMILAR, SUPPLIES, SUPPLY};
 use decide::{DECIDE, RANK};
 use list::{CANDIDATES, LIST, Listing};
-use settle::{COPIES, KEPT, LINES, RECORD, SETTLE, Settling};
+pub(super) use settle::LINES;
+use settle::{COPIES, KEPT, RECORD, SETTLE, Settling};
 use sift::{COUNT, KEYS, LEVELS, ORDER, SKETCH, SPELL, SPELLINGS, SUBPREFIXES, Sketching};
 use survivors::{InGroup, RANKS, STATES, SURVIVORS, SurvivorNumbers};
 

@@ -21,7 +21,7 @@ pub(super) const RECORD: Work<CopyStep, RecordId, Overview> = Work("record", rec
 
 /// For the caller, a line of JSON for each copy: its file, record and id, the same of its kept
 /// record, and their similarity.
-pub(super) const LINES: Channel<Raw> = Channel::new("lines");
+pub(in crate::steps::copies) const LINES: Channel<Raw> = Channel::new("lines");
 pub(super) const COPIES: Channel<CopyOf> = Channel::new("copies");
 /// Each copy's kept record, by the group that has that record.
 pub(super) const KEPT: Channel<RecordId> = Channel::new("kept");

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
-use super::{Content, Directory, Publisher};
-use crate::runtime::{Error, Flag, message};
+use crate::io::storage::{Content, NewFile, Publisher, Receipt, exists};
+use crate::runtime::Error;
 
 /// The disk is asked to start on an output after each so many bytes, while the rest is made.
 const WRITE_BACK: u64 = 4 << 20;
@@ -18,31 +18,32 @@ const WRITE_BACK: u64 = 4 << 20;
 /// A network file system or a quota may refuse bytes long after they were written, and says so only
 /// when the file is flushed. Flushing small files one by one would wait for the disk each time, so
 /// several are started and then waited for together.
-pub(super) struct Batch<'a> {
-    directory: Directory<'a>,
+pub(super) struct Batch {
+    directory: PathBuf,
     waiting: Vec<Pending>,
 }
 
-impl<'a> Batch<'a> {
-    pub(super) fn new(directory: Directory<'a>) -> Self {
-        Self { directory, waiting: Vec::new() }
+impl Batch {
+    pub(super) fn new(directory: &Path) -> Self {
+        Self { directory: directory.into(), waiting: Vec::new() }
     }
 }
 
-impl Publisher for Batch<'_> {
-    fn add(&mut self, name: &Path, mode: u32, content: Content) -> Result<(), Error> {
-        let mut output = Pending::create(self.directory.path.join(name), mode)?;
+impl Publisher for Batch {
+    fn add(&mut self, file: NewFile, content: Content) -> Result<Option<Receipt>, Error> {
+        let mut output = Pending::create(self.directory.join(file.name), file)?;
         if !content(&mut output)? {
-            return self.omit(name);
+            return self.omit(file).map(|()| None);
         }
         output.write_back();
+        let metadata = output.file.metadata().map_err(|error| Error::io(&output.path, error))?;
         self.waiting.push(output);
-        Ok(())
+        Ok(Some(super::receipt(super::version(&metadata))))
     }
 
-    fn omit(&mut self, name: &Path) -> Result<(), Error> {
-        let path = self.directory.path.join(name);
-        match self.directory.force.then(|| fs::remove_file(&path)) {
+    fn omit(&mut self, file: NewFile) -> Result<(), Error> {
+        let path = self.directory.join(file.name);
+        match file.replaces.then(|| fs::remove_file(&path)) {
             Some(Err(error)) if error.kind() != io::ErrorKind::NotFound => {
                 Err(Error::io(path, error))
             }
@@ -55,7 +56,7 @@ impl Publisher for Batch<'_> {
         waiting
             .iter()
             .try_for_each(|it| sync(&it.file).map_err(|error| Error::io(&it.path, error)))?;
-        waiting.into_iter().try_for_each(|output| output.name(self.directory.force))
+        waiting.into_iter().try_for_each(Pending::name)
     }
 }
 
@@ -67,13 +68,15 @@ struct Pending {
     file: File,
     hidden: Option<TempPath>,
     path: PathBuf,
+    replaces: bool,
     /// The bytes that were written, and those of them that the disk has been asked to take.
     written: u64,
     started: u64,
 }
 
 impl Pending {
-    fn create(path: PathBuf, mode: u32) -> Result<Self, Error> {
+    fn create(path: PathBuf, file: NewFile) -> Result<Self, Error> {
+        let (mode, replaces) = (file.mode, file.replaces || file.run.is_some());
         let directory = parent(&path);
         let create = || {
             let mut file = unnamed::create(directory, mode);
@@ -88,7 +91,7 @@ impl Pending {
             })
         };
         let (file, hidden) = create().map_err(|error| Error::io(&path, error))?;
-        Ok(Self { file, hidden, path, written: 0, started: 0 })
+        Ok(Self { file, hidden, path, replaces, written: 0, started: 0 })
     }
 
     /// Has the disk start on the latest bytes, and does not wait for it.
@@ -104,8 +107,8 @@ impl Pending {
     }
 
     /// Gives the file its name in one step.
-    fn name(self, force: bool) -> Result<(), Error> {
-        let Self { mut file, hidden: name, path, .. } = self;
+    fn name(self) -> Result<(), Error> {
+        let Self { mut file, hidden: name, path, replaces: force, .. } = self;
         let taken = |error: &io::Error| error.kind() == io::ErrorKind::AlreadyExists;
         let named = match name {
             Some(name) => rename(name, &path, force),
@@ -166,27 +169,29 @@ fn rename(hidden: TempPath, path: &Path, force: bool) -> io::Result<()> {
 fn copy_to_hidden(file: &mut File, directory: &Path) -> io::Result<TempPath> {
     let mut copy = hidden().permissions(file.metadata()?.permissions()).tempfile_in(directory)?;
     file.rewind().and_then(|()| io::copy(file, copy.as_file_mut()))?;
+    // Only a journal needs this, to know the file for its own.
+    drop(copy.as_file().set_modified(file.metadata()?.modified()?));
     sync(copy.as_file()).map(|()| copy.into_temp_path())
 }
 
-fn sync(file: &File) -> io::Result<()> {
-    match file.sync_data() {
-        // Some file systems in user space have no way to flush.
-        Err(error)
-            if matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported) =>
-        {
-            Ok(())
+/// Waits until the disk has a file or a directory, as far as its file system can tell.
+pub fn sync(file: &File) -> io::Result<()> {
+    use rustix::io::Errno;
+    let is_refusal = |error: &io::Error| {
+        let refusals = [Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOSYS, Errno::INVAL, Errno::NOTTY];
+        Errno::from_io_error(error).is_some_and(|errno| refusals.contains(&errno))
+    };
+    // On macOS this asks the drive itself, which an SMB share refuses though it takes a plain `fsync`.
+    // Some file systems in user space have no way to flush at all.
+    match file.sync_all() {
+        Err(error) if is_refusal(&error) => {
+            match rustix::fs::fsync(file).map_err(io::Error::from) {
+                Err(error) if is_refusal(&error) => Ok(()),
+                flushed => flushed,
+            }
         }
         flushed => flushed,
     }
-}
-
-pub(super) fn exists(path: &Path) -> Error {
-    Error::io(path, rustix::io::Errno::EXIST.into()).reword(message![
-        "the output exists: use ",
-        Flag::Force,
-        " to replace it"
-    ])
 }
 
 fn parent(path: &Path) -> &Path {

@@ -1,5 +1,9 @@
 //! The files that the operating system has mounted.
 
+mod outputs;
+mod pending;
+
+use std::collections::HashSet;
 use std::fs::{self, File, Metadata};
 use std::io::{self, Read, Seek};
 use std::ops::Range;
@@ -9,31 +13,86 @@ use std::sync::Arc;
 
 use walkdir::WalkDir;
 
-use super::{Identity, Seekable, Storage, StoredFile, Version};
+pub(crate) use outputs::check_directory;
+pub(super) use outputs::ignores_case;
+pub use pending::sync;
+
+use super::{
+    Identity, Obstacle, Publisher, Receipt, Seekable, Stamp, Storage, StoredFile, Version,
+};
+use crate::io::Input;
+use crate::io::file::changed;
 use crate::io::walk::{Links, ListedFile, Origin, TEMPORARY, Walk, Walked, is_hidden};
-use crate::io::{Input, archive};
-use crate::runtime::Error;
+use crate::runtime::{Error, Flag};
 
 pub(super) struct Disk;
 
 impl Storage for Disk {
-    fn list(&self, path: &Path, walk: &Walk, walked: &mut Walked) {
-        let input = Input::new(path);
-        // A named pipe must not be opened yet: that would wait for its writer, and then hang up.
-        let metadata = if input.is_stdin() {
-            input.file().and_then(|file| Ok(file.metadata()?))
-        } else {
-            fs::metadata(path).map_err(Error::from)
+    fn list(&self, paths: &[PathBuf], walk: &Walk, walked: &mut Walked) {
+        paths.iter().for_each(|path| list(path, walk, walked));
+    }
+
+    fn find_again(&self, files: &[(&Path, Stamp)]) -> Result<Vec<ListedFile>, Error> {
+        let find = |&(path, then): &(&Path, Stamp)| {
+            let metadata = fs::metadata(path).map_err(|error| Error::io(path, error))?;
+            let now = version(&metadata).stamp;
+            let is_same = metadata.is_file() && Stamp { changed: now.changed, ..then } == now;
+            if is_same { Ok(listed(Input::new(path), &metadata, 0)) } else { Err(changed(path)) }
         };
-        match metadata {
-            Ok(metadata) if metadata.is_dir() && !input.is_stdin() => {
-                let follow = walk.links == Links::Follow
-                    || walk.links == Links::FollowIfAll && has_only_links(walk, path);
-                list_directory(walk, path, follow, walked);
-            }
-            Ok(metadata) => walked.entries.push(Ok(listed(input, &metadata, 0))),
-            Err(error) => walked.entries.push(Err(error.in_file(path))),
+        files.iter().map(find).collect()
+    }
+
+    fn check_directory(&self, path: &Path, flag: Flag) -> Result<(), Error> {
+        check_directory(path, flag)
+    }
+
+    fn ignores_case(&self, directory: &Path) -> bool {
+        ignores_case(directory)
+    }
+
+    fn obstacle(
+        &self,
+        directory: &Path,
+        names: &[PathBuf],
+        inputs: &HashSet<Identity>,
+    ) -> Result<Option<Obstacle>, Error> {
+        outputs::obstacle(directory, names, inputs)
+    }
+
+    fn versions(&self, directory: &Path, names: &[PathBuf]) -> Result<Vec<Option<Version>>, Error> {
+        outputs::versions(directory, names)
+    }
+
+    fn receipts(&self, directory: &Path, names: &[PathBuf]) -> Result<Vec<Option<Receipt>>, Error> {
+        Ok(outputs::versions(directory, names)?.into_iter().map(|it| it.map(receipt)).collect())
+    }
+
+    fn create(&self, directory: &Path) -> Result<(), Error> {
+        fs::create_dir_all(directory).map_err(|error| Error::io(directory, error))
+    }
+
+    fn publisher(&self, directory: &Path) -> Box<dyn Publisher> {
+        Box::new(pending::Batch::new(directory))
+    }
+}
+
+fn list(path: &Path, walk: &Walk, walked: &mut Walked) {
+    let input = Input::new(path);
+    // A named pipe must not be opened yet: that would wait for its writer, and then hang up.
+    let metadata = if input.is_stdin() {
+        input.file().and_then(|file| Ok(file.metadata()?))
+    } else {
+        fs::metadata(path).map_err(Error::from)
+    };
+    match metadata {
+        Ok(metadata) if metadata.is_dir() && !input.is_stdin() => {
+            let follow = walk.links == Links::Follow
+                || walk.links == Links::FollowIfAll && has_only_links(walk, path);
+            walked.directories.push(path.into());
+            list_directory(walk, path, follow, walked);
         }
+        Ok(metadata) => walked.entries.push(Ok(listed(input, &metadata, 0))),
+        Err(error) => walked.entries.push(Err(error.in_file(path))),
     }
 }
 
@@ -57,32 +116,24 @@ impl StoredFile for DiskFile {
     }
 }
 
-impl Identity {
-    /// Returns that of the file or the directory at a path on the disk, if there is one.
-    pub(crate) fn at(path: &Path) -> Option<Self> {
-        fs::metadata(path).ok().map(|metadata| version(&metadata).identity)
-    }
-}
-
-/// Returns the kind of table, if a directory is one whose log says which of its files count.
-pub(crate) fn table_with_log(directory: &Path) -> Option<&'static str> {
-    let is_iceberg = || {
-        let mut metadata = fs::read_dir(directory.join("metadata")).into_iter().flatten().flatten();
-        metadata.any(|it| it.file_name().to_string_lossy().ends_with(".metadata.json"))
-    };
-    let logs = [("_delta_log", "Delta Lake"), (".hoodie", "Hudi")];
-    let by_log = logs.into_iter().find(|(log, _)| directory.join(log).is_dir());
-    by_log.map(|(_, kind)| kind).or_else(|| is_iceberg().then_some("Iceberg"))
+/// Returns that of the file or the directory at a path, if there is one.
+pub(super) fn identity(path: &Path) -> Option<Identity> {
+    fs::metadata(path).ok().map(|metadata| version(&metadata).identity)
 }
 
 fn version(file: &Metadata) -> Version {
-    Version {
+    let stamp = Stamp {
         size: file.len(),
-        mode: file.mode(),
-        identity: Identity(file.dev(), file.ino()),
         modified: [file.mtime(), file.mtime_nsec()],
         changed: [file.ctime(), file.ctime_nsec()],
-    }
+    };
+    Version { stamp, mode: file.mode(), identity: Identity(file.dev(), file.ino()) }
+}
+
+fn receipt(
+    Version { stamp: Stamp { size, modified: [seconds, nanoseconds], .. }, .. }: Version,
+) -> Receipt {
+    Receipt { size, mark: seconds.wrapping_mul(1_000_000_000).wrapping_add(nanoseconds) as u64 }
 }
 
 fn listed(input: Input, metadata: &Metadata, depth: usize) -> ListedFile {
@@ -115,9 +166,7 @@ fn has_only_links(walk: &Walk, root: &Path) -> bool {
 
 fn list_directory(walk: &Walk, root: &Path, follow: bool, walked: &mut Walked) {
     let is_excluded = |path: &Path| walk.excludes(root, path);
-    let is_included = |path: &Path| {
-        walk.includes(root, path) || walk.opens_archives && archive::is_named_so(path)
-    };
+    let is_included = |path: &Path| walk.takes_file(root, path);
     // A link can lead into the middle of what is avoided. So can the named directory lie there.
     let avoided_by_links =
         Vec::from_iter(walk.avoided.iter().copied().filter(|&it| !is_within(&[it], root)));
