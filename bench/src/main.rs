@@ -1,5 +1,6 @@
 //! Runs polyroll beside its peers, compares the answers and prints the ratios.
 
+mod buckets;
 mod catalog;
 mod clean;
 mod contamination;
@@ -27,7 +28,7 @@ use harness::Bench;
 
 type Group = fn(&Bench) -> Result<()>;
 
-const GROUPS: [(&str, Group); 17] = [
+const GROUPS: [(&str, Group); 18] = [
     ("fingerprints", fingerprints::run),
     ("repeats", repeats::run),
     ("corpus", corpus::run),
@@ -36,6 +37,7 @@ const GROUPS: [(&str, Group); 17] = [
     ("contamination", contamination::run),
     ("clean", clean::run),
     ("catalog", catalog::run),
+    ("buckets", buckets::run),
     ("shapes", shapes::run),
     ("gains", gains::run),
     ("threads", threads::run),
