@@ -18,7 +18,7 @@ from pathlib import Path
 sys.path.append(str(Path(__file__).parents[1] / "tests/python"))
 import local_store
 
-SHARDS, THREADS, DELAY, RUNS = 200, 16, 0.05, 5
+SHARDS, THREADS, DELAY, RUNS = 200, 16, 0.05, 3
 POLYROLL, RECORDS, SCRATCH = sys.argv[1], Path(sys.argv[2]), Path(sys.argv[3])
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 

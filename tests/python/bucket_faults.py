@@ -203,3 +203,26 @@ def test_a_batch_from_a_bucket_is_added_once(store, bucket):
         assert run(words) == said and package.Catalog(f"seen{due}").info().batches == 1
         assert store.tree(f"{bucket}/{due}") == {"a.jsonl": jsonl(1, 2)}
     assert due > 8 and '"batch"' in said[1][-1]
+
+
+def test_an_upload_that_fails_after_its_status_is_ended_again(store, bucket):
+    store.put(f"{bucket}/in/a.jsonl", LARGE)
+    faults = [error(200, "ServiceUnavailable")]
+    store.proxy.fault = lambda it: faults.pop() if it.publishes and faults else None
+    polyroll("similar", f"{bucket}/in", "-o", f"{bucket}/out", SMALL)
+    assert store.tree(f"{bucket}/out") == {"a.jsonl": LARGE} and not faults
+
+
+@pytest.mark.parametrize("size", [0, 1])
+def test_an_object_with_the_name_of_a_directory_hides_nothing_in_silence(store, bucket, size):
+    """S3 can have both, and MinIO cannot."""
+    store.put(f"{bucket}/in/a.jsonl", jsonl(1, 1))
+    headers = [("content-length", str(size)), ("etag", '"0"'), ("content-range", "bytes 0-0/1")]
+
+    def answer(request):
+        status = 206 if request.method == "GET" else 200
+        return (status, headers, b"a"[: status - 200]) if request.path.endswith("/in") else None
+
+    store.proxy.fault = answer
+    copies, messages = polyroll("similar", f"{bucket}/in", "--json")
+    assert (len(copies.splitlines()), "add a slash" in str(messages)) == (1 - size, size == 1)

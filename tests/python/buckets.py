@@ -6,6 +6,7 @@ import json
 import os
 import random
 import subprocess
+import sys
 from pathlib import Path
 
 import local_store
@@ -21,6 +22,13 @@ from test_parquet import BINARY
 import polyroll as package
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+# Runs a command from a small process, whose own memory would count for the child until that starts.
+PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=open("peak", "w"))
+"""
 
 
 def polyroll(*arguments, status=0):
@@ -258,3 +266,26 @@ def test_a_catalog_on_the_disk_takes_batches_from_a_bucket(store, bucket):
     (entry,) = map(json.loads, polyroll(*again, f"{bucket}/out2")[0].splitlines())
     assert entry["match"] == {"path": f"{bucket}/week1/a.jsonl", "record": 1}
     assert store.tree(f"{bucket}/out2") == {"a.jsonl": jsonl(3)}
+
+
+def test_copied_files_keep_within_the_budget_and_are_sent_once(store, bucket):
+    Path("set/test").mkdir(parents=True)
+    Path("set/a.jsonl").write_bytes(jsonl(1))
+    for number in range(30):
+        row = {"text": prose(number + 2), "image": "a" * (4 << 20)}
+        Path(f"set/test/{number}.jsonl").write_text(json.dumps(row))
+    words = [
+        BINARY,
+        "similar",
+        "set",
+        "--against=set/test",
+        "-o",
+        bucket,
+        "--resume",
+        "--memory=32M",
+    ]
+    run([sys.executable, "-c", PEAK, *words])
+    assert int(Path("peak").read_text()) << 10 < 90 << 20 and len(store.tree(bucket)) == 31
+    store.proxy.reset()
+    run(words)
+    assert not any(it.publishes for it in store.proxy.requests)

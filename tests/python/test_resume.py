@@ -322,3 +322,35 @@ def test_a_journal_of_version_1_is_resumed(job):
     assert f"the search has ended, and {int(job != 'dedup')} of".encode() in done.stderr
     assert (done.stdout.decode(), tree(WRITTEN)) == (said[0], wanted)
     assert set(said[1]) <= set(done.stderr.decode().splitlines())
+
+
+def test_a_resumed_batch_does_not_take_its_outputs_for_an_earlier_batchs():
+    words = [BINARY, "clean", "--catalog=seen", "-o", "out", "--resume", "--json"]
+    run([*words, "test/a.jsonl"])
+    os.rename("out", "moved")
+    said = run([*words, "in/a.jsonl"])
+    run([BINARY, "catalog", "undo", "seen"])
+    assert run([*words, "in/a.jsonl"]) == said and package.Catalog("seen").info().batches == 2
+
+
+def test_a_loop_of_batches_can_be_run_again_though_one_adds_nothing():
+    parts = enumerate(["in/a.jsonl", "in/a.jsonl", "in/d"])
+    loop = [[BINARY, "clean", it, "--catalog=seen", "-o", f"out{n}", "--resume"] for n, it in parts]
+    assert [run(words) for words in loop] == [run(words) for words in loop]
+    assert package.Catalog("seen").info().batches == 2
+
+
+def test_the_log_of_another_job_is_not_replaced():
+    stop_halfway("clean")
+    run([BINARY, "similar", "in", "-o", "other", "--log", f"{WRITTEN}/log"])
+    log = Path(WRITTEN, "log").read_bytes()
+    assert "log: the output exists" in run(arguments("clean", "--resume"), status=2)[1][-1]
+    assert Path(WRITTEN, "log").read_bytes() == log
+
+
+def test_a_warning_of_the_writing_is_repeated_and_a_page_is_no_input():
+    Path("in/latin.txt").write_bytes(b"caf\xe9 " * 30)
+    words = [BINARY, "dedup", "in/latin.txt", "-o", "out", "--min-remaining=1", "--resume"]
+    assert "may split a character" in (said := run(words))[1][0] and run(words) == said
+    words = arguments("clean", "--resume", "--html=in/page.html")
+    assert run(words) == run(words)

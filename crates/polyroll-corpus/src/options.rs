@@ -221,6 +221,7 @@ impl Options {
             against_globs: &self.against_globs,
             follow: self.follow,
             ignore: self.ignore.as_deref(),
+            output: None,
             has_against_field: self.their_fields().is_some(),
         }
     }

@@ -194,10 +194,21 @@ impl Files {
                 }
             }
         }
-        places.check(new.values().map(|own| job.output.join(&own.written)), snapshot, dataset)?;
-        lookalikes.warn(dataset, &new, job);
+        // The first run has done this, and the outputs that it has written are no earlier batch's.
+        if !dataset.is_resumed() {
+            places.check(
+                new.values().map(|own| job.output.join(&own.written)),
+                snapshot,
+                dataset,
+            )?;
+            lookalikes.warn(dataset, &new, job);
+        }
         let records = snapshot.manifest.records(snapshot.manifest.all_batches()).end;
         Ok(Self { new: new.into_iter().collect(), known, records })
+    }
+
+    pub(crate) fn has_new(&self) -> bool {
+        !self.new.is_empty()
     }
 
     pub(crate) fn known(&self) -> impl Iterator<Item = usize> {

@@ -230,7 +230,7 @@ impl Session {
         mut job: Description,
         announce: impl FnOnce(u64, Batch) -> Result<(), Error>,
     ) -> Result<Option<Batch>, Error> {
-        let Some(mut writer) = self.writer.take().filter(|_| !files.new.is_empty()) else {
+        let Some(mut writer) = self.writer.take().filter(|_| files.has_new()) else {
             return Ok(None);
         };
         let (context, directory) = (scanned.context(), &self.snapshot.directory);

@@ -99,7 +99,7 @@ pub(crate) struct Driver<'a> {
     cluster: &'a mut dyn Cluster,
     /// By number. A channel is open while a [`Filled`] holds its number.
     channels: Vec<Weak<usize>>,
-    pub(super) run: Run<'a>,
+    pub(crate) run: Run<'a>,
     pub(crate) dataset: Arc<Dataset<'static>>,
     /// In corpus order, once the files have been divided.
     pub(crate) groups: Vec<Group>,

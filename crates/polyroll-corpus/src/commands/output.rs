@@ -105,10 +105,10 @@ pub(super) fn write(
     log: &[Blob],
     output: Output,
 ) -> Result<Summary, Error> {
-    let (dataset, replaces) = (&scanned.dataset, scanned.dataset.may_replace(&output));
+    let (dataset, replaces) = (&scanned.dataset, scanned.dataset.settings().may_replace(&output));
     let summary = Rewriter::new(scanned, decisions)?.write(output)?;
     if let Some(path) = &dataset.settings().log {
-        publish_log(&dataset.storages, path, replaces, |out| {
+        publish_log(&dataset.context, &dataset.storages, path, replaces, |out| {
             with_log(scanned, log, |log| log.write(out))
         })?;
     }

@@ -23,8 +23,10 @@ pub struct Paths<'a> {
     /// If there are none, `globs` apply to the other side too.
     pub against_globs: &'a [String],
     pub follow: bool,
-    /// A file or directory that is passed over within directories, such as the output.
+    /// A file or directory that is passed over within directories, such as a report.
     pub ignore: Option<&'a Path>,
+    /// So is the output's directory, which listing enters here.
+    pub output: Option<&'a Path>,
     /// Whether the other side's field was named for it.
     pub has_against_field: bool,
 }
@@ -104,7 +106,7 @@ impl Dataset<'_> {
             ];
             return Err(Error::usage(cause).in_file(directory));
         }
-        let paths = Paths { ignore: directory.or(paths.ignore), ..paths };
+        let paths = Paths { output: directory, ..paths };
         let mut dataset = Self::of_paths(context, storages, settings, &paths)?;
         let check = |it: &Self| output.map_or(Ok(()), |output| it.check_output(output, None));
         match (dataset.settings.resuming.take(), output) {
@@ -226,6 +228,7 @@ fn list(
         let walk = Walk::new(globs, flag)?.for_datasets(paths.follow, selection.reads_archives());
         Ok::<_, Error>(
             walk.avoiding(paths.ignore)
+                .avoiding(paths.output)
                 .avoiding(settings.removed.as_deref())
                 .avoiding(settings.reserved.as_deref())
                 .avoiding(settings.log.as_deref()),

@@ -140,6 +140,7 @@ impl Scanned<'_> {
             Ok(texts)
         };
         let files = Vec::from_iter(order.chunk_by(|a, b| a.1.record.file == b.1.record.file));
+        files.iter().for_each(|it| self.dataset.files[it[0].1.record.file].entry.fetch_ahead());
         let mut texts = vec![Vec::new(); quotations.len()];
         for (index, text) in self.context().lanes.map(&files, of_file)?.into_iter().flatten() {
             texts[index] = text;

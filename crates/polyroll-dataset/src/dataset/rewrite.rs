@@ -77,6 +77,8 @@ pub struct Outcome {
     pub(super) columns: Vec<Column>,
     /// Whether the annotation has replaced a field of its name that had another shape.
     pub(super) replaced_other: bool,
+    /// Whether it is a plain file that is not the UTF-8 which it was taken for.
+    pub(super) may_split_characters: bool,
 }
 
 impl Outcome {
@@ -300,22 +302,20 @@ impl<'a> Rewriter<'a> {
             });
             steps.push((fitting, Box::new(ranges) as Ranges));
         }
-        let (mut is_trusted, mut left) =
-            (self.scanned.dataset.settings.ours.encoding != Encoding::NONE, 0);
+        let is_text = self.scanned.dataset.settings.ours.encoding != Encoding::NONE;
+        let (mut outcome, mut left) = (Outcome::default(), 0);
         let wanted = self.min_remaining.max(1);
         let missing = self.scanned.with_plain(file, Some(Stage::Writing), |form, document| {
             let mut sink = self.sink(file, form, out)?;
             let missing = cut_text(document, steps, wanted, |_, piece| {
-                if is_trusted && encoding_rs::Encoding::utf8_valid_up_to(piece) < piece.len() {
-                    is_trusted = false;
-                    self.warn_of_splitting(file);
-                }
+                outcome.may_split_characters |=
+                    is_text && encoding_rs::Encoding::utf8_valid_up_to(piece) < piece.len();
                 left += piece.len() as u64;
                 Ok(sink.write_all(piece)?)
             })?;
             sink.finish().map(|()| missing)
         })?;
-        let (mut outcome, input) = (Outcome::default(), self.scanned.input(file));
+        let input = self.scanned.input(file);
         let (stays, bytes) =
             (wanted - missing >= self.min_remaining, input.bytes.saturating_sub(left));
         if !stays {
@@ -378,13 +378,6 @@ impl<'a> Rewriter<'a> {
             .by_warc_record(manifest.layout.format == format::Format::Wet);
         let compress = self.scanned.dataset.compress(file, manifest).unwrap_or(own);
         Sink::new(out, compress, form.charset, &self.scanned.context().lanes)
-    }
-
-    fn warn_of_splitting(&self, file: usize) {
-        let cause = "not valid UTF-8, so a cut may split a character: name the ";
-        self.scanned
-            .dataset
-            .warn_about(file, message![cause, Flag::Encoding, ", or none for raw bytes"]);
     }
 
     /// Decides what becomes of a table's row labels, which is needed before its first row is written.

@@ -97,6 +97,13 @@ impl ListedFile {
         if let Origin::Stored(_, version) = self.origin { Some(version) } else { None }
     }
 
+    /// Says that it will soon be opened, so that a bucket can be asked for several files at once.
+    pub(crate) fn fetch_ahead(&self) {
+        if let Origin::Stored(file, _) = &self.origin {
+            file.fetch_ahead();
+        }
+    }
+
     /// Returns whether it is the text of a WebDataset sample.
     pub(crate) fn is_sample(&self) -> bool {
         self.member.as_ref().is_some_and(|it| it.get().role == super::archive::Role::SampleText)

@@ -28,6 +28,9 @@ impl<'a> Decided<'a> {
     /// Saves it, if the job keeps a journal.
     pub(super) fn save(&self) -> Result<(), Error> {
         let Self { cleaned, decisions, batch, .. } = self;
+        if batch.as_ref().is_some_and(|batch| !batch.files.has_new()) {
+            cleaned.scanned.dataset.note_no_batch()?;
+        }
         output::save(&cleaned.scanned, decisions, &cleaned.log, |notes| {
             cleaned.sums.note(notes)?;
             batch.iter().try_for_each(|batch| notes.decisions(DROPS, &batch.drops))

@@ -49,6 +49,7 @@ struct LogFile {
     paths: Vec<OsString>,
     firsts: Vec<RecordId>,
     has_ids: bool,
+    force: bool,
 }
 
 pub(crate) struct SettledOnCluster {
@@ -116,6 +117,7 @@ impl SettledOnCluster {
                 paths: (0..dataset.of(Side::Ours).end).map(|it| dataset.path(it).into()).collect(),
                 firsts: driver.groups[driver.ours()].iter().map(|group| group.first).collect(),
                 has_ids: dataset.selection(Side::Ours).id.is_some(),
+                force: driver.run.force,
             };
             Assignment::new(file, [self.logs.column(0)])
         };
@@ -147,8 +149,7 @@ fn rank(_: &Settling, task: &mut Task, (): ()) -> Result<MostCut, Error> {
 fn write_log(_: &Settling, task: &mut Task, file: LogFile) -> Result<(), Error> {
     let (logs, has_ids) = (task.receive(LOGS)?, file.has_ids);
     let path = &|number: usize| Path::new(&file.paths[number]);
-    // It replaces what an earlier attempt at this task wrote.
-    publish_log(&task.storages(), file.path.as_ref(), true, |out| {
+    publish_log(&task.context, &task.storages(), file.path.as_ref(), file.force, |out| {
         let mut groups = logs.parcels.iter().zip(&file.firsts);
         groups.try_for_each(|(blocks, &first)| Log { blocks, first, path, has_ids }.write(out))
     })

@@ -7,7 +7,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::{names, new_file};
-use crate::dataset::journal::{Progress, Written};
+use crate::dataset::journal::{Noting, Progress, Written};
 use crate::dataset::{Dataset, Outcome, Rewriter, Scanned};
 use crate::decisions::{DecisionReader, RecordId};
 use crate::io::storage::{Flushes, NewFile, Publisher, Storages, absolute, is_in_bucket, random};
@@ -81,7 +81,7 @@ pub(super) struct Waiting {
 }
 
 impl Waiting {
-    fn held_bytes(&self) -> usize {
+    pub(super) fn held_bytes(&self) -> usize {
         self.kept.held_bytes() + self.removed.as_ref().map_or(0, |it| it.held_bytes())
     }
 
@@ -90,8 +90,11 @@ impl Waiting {
         mut self,
         storages: &Storages,
         destination: &Destination,
+        noting: &Noting,
     ) -> Result<(), Error> {
-        destination.progress.iter().try_for_each(|it| it.note(storages, &self.written))?;
+        if let Some(progress) = &destination.progress {
+            noting.note(&progress.folder, storages, self.written)?;
+        }
         self.removed.iter_mut().chain([&mut self.kept]).try_for_each(|it| it.flush())
     }
 }
@@ -113,6 +116,7 @@ impl Rewriter<'_> {
         let runs =
             Vec::from_iter(batches.chunk_by(|_, next| dataset.continues_archive(next.start)));
         let window = (remote > 0).then(|| context.budget.of(budget::TRANSFERS));
+        let noting = Noting::default();
         let outcomes = Flushes::default().during(window, |flusher| {
             context.lanes.map(&runs, |batches| {
                 let files = batches[0].start..batches[batches.len() - 1].end;
@@ -132,7 +136,9 @@ impl Rewriter<'_> {
                     // Those that are whole get their names, whatever became of the next.
                     let bytes = waiting.held_bytes();
                     added.and(
-                        flusher.start(bytes, || waiting.flush(&dataset.storages, destination)),
+                        flusher.start(bytes, || {
+                            waiting.flush(&dataset.storages, destination, &noting)
+                        }),
                     )?;
                 }
                 Ok(outcomes)

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::Output;
 use crate::dataset::{Dataset, Settings};
-use crate::io::storage::{Directory, Identity, NewFile, Place, Storages, is_in_bucket};
+use crate::io::storage::{Directory, Identity, NewFile, Place, Storages, exists, is_in_bucket};
 use crate::io::{InputFile, Rereading};
 use crate::runtime::{Context, Error, Flag, Message, message};
 
@@ -95,14 +95,42 @@ pub(super) fn check(dataset: &Dataset, output: &Output) -> Result<(), Error> {
     directory.check_names(&[name.into()], std::iter::empty(), dataset.may_replace(output))
 }
 
-/// Makes the file at `path`, whole or not at all.
+/// Takes bytes, and notes whether they are the next ones of a file.
+struct Comparison<R> {
+    file: R,
+    is_equal: bool,
+}
+
+impl<R: Read> Write for Comparison<R> {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        let mut next = Vec::with_capacity(bytes.len());
+        (&mut self.file).take(bytes.len() as u64).read_to_end(&mut next)?;
+        self.is_equal &= next == bytes;
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Makes the file at `path`, whole or not at all. If it `replaces` nothing, the very same log may still
+/// be there, from an earlier run or an earlier attempt at a task.
 pub fn publish_log(
+    context: &Context,
     storages: &Storages,
     path: &Path,
     replaces: bool,
     mut write: impl FnMut(&mut dyn Write) -> Result<(), Error>,
 ) -> Result<(), Error> {
     let (directory, name) = split(storages, path)?;
+    if !replaces && let Some(there) = directory.list(name)?.pop() {
+        let there = InputFile::new(there, Rereading::Never);
+        let mut comparison = Comparison { file: there.raw(context, None)?, is_equal: true };
+        write(&mut comparison)?;
+        let is_same = comparison.is_equal && comparison.file.read(&mut [0])? == 0;
+        return if is_same { Ok(()) } else { Err(exists(path)) };
+    }
     let mut publisher = directory.publisher();
     let file = NewFile::new(name, 0o666, MOST_BYTES, replaces);
     publisher.add(file, &mut |out| write(out).map(|()| true))?;

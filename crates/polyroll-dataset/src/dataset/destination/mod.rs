@@ -20,16 +20,17 @@ pub use log::publish_log;
 pub use losses::Losses;
 pub use reserved::check_directory;
 
-use super::journal::Written;
+use self::directory::Waiting;
+use super::journal::{Noting, Written};
 use super::listing::{Extra, Role};
 use super::rewrite::copy;
 use super::side_files::{Changes, Treatment};
 use super::{Dataset, Manifest, Outcome, Rewriter, Scanned, Summary};
 use crate::decisions::RecordId;
 use crate::format::{Format, Structure};
-use crate::io::storage::NewFile;
+use crate::io::storage::{Content, NewFile};
 use crate::io::{Compress, InputFile, Labelled};
-use crate::runtime::{Error, Flag, Side, Stage, message};
+use crate::runtime::{Error, Flag, Side, Stage, budget, message};
 
 /// No true description of a dataset is longer, and one that is must not be read into memory.
 const MAX_SIDE_FILE: u64 = 64 << 20;
@@ -88,7 +89,7 @@ fn new_file<'n>(
 impl Dataset<'_> {
     /// Returns whether files under the names of the outputs are no obstacle. The journal of a resumed
     /// run has told its own from others already.
-    pub fn may_replace(&self, output: &Output) -> bool {
+    fn may_replace(&self, output: &Output) -> bool {
         self.settings.may_replace(output) || self.is_resumed()
     }
 
@@ -133,6 +134,7 @@ impl Dataset<'_> {
     ) -> Result<Summary, Error> {
         let mut by_file = self.journal.as_ref().map(|it| it.outcomes.clone()).unwrap_or_default();
         by_file.extend(written);
+        by_file.retain(|&number, _| number < self.files.len());
         let (outcomes, mut total) = (&Vec::from_iter(by_file.into_values()), Summary::default());
         outcomes.iter().for_each(|outcome| total += outcome.summary);
         if let Some(removed) = &self.settings.removed {
@@ -144,6 +146,10 @@ impl Dataset<'_> {
                 self.write_extras(&self.destination(path, force), manifests, outcomes)?;
         }
         self.storages.check_unchanged()?;
+        for (file, _) in self.of(Side::Ours).zip(outcomes).filter(|it| it.1.may_split_characters) {
+            let cause = "not valid UTF-8, so a cut may split a character: name the ";
+            self.warn_about(file, message![cause, Flag::Encoding, ", or none for raw bytes"]);
+        }
         if self.files[self.of(Side::Ours)].iter().all(|file| file.table().is_none()) {
             losses::warn(self, manifests, outcomes);
             indexes::warn(self, manifests, outcomes)?;
@@ -160,31 +166,55 @@ impl Dataset<'_> {
     ) -> Result<u64, Error> {
         let ours = self.of(Side::Ours);
         let changes = self.changes(&self.extras, &self.omitted, ours, manifests, outcomes);
-        let (extras, mut count) = (Vec::from_iter((self.files.len()..).zip(&self.extras)), 0);
-        for extras in extras.chunks(self.context.lanes.open_outputs()) {
-            let mut waiting = destination.waiting(&self.storages);
-            let added = extras.iter().try_for_each(|&(number, extra)| {
-                let compress = self.compress_extra(extra, Some(manifests));
-                let name = names::of(&extra.file, compress);
-                let file = new_file(&extra.file, &name, compress, destination.replaces(number));
-                // A file that is only copied loses no records.
-                let mut removed = waiting.removed.iter_mut().filter(|_| !extra.is_side_file());
-                removed.try_for_each(|removed| removed.omit(file))?;
-                let receipt = waiting.kept.add(file, &mut |out| {
+        let (mut extras, mut count) = ((self.files.len()..).zip(&self.extras).peekable(), 0);
+        let (most_outputs, most_bytes) =
+            (self.context.lanes.open_outputs(), self.context.budget.of(budget::TRANSFERS));
+        while extras.peek().is_some() {
+            let (mut waiting, mut added) = (destination.waiting(&self.storages), Ok(()));
+            while added.is_ok()
+                && waiting.written.len() < most_outputs
+                && waiting.held_bytes() <= most_bytes
+                && let Some((number, extra)) = extras.next()
+            {
+                let write = &mut |out: &mut (dyn Write + Send)| {
                     self.write_extra(extra, manifests, &changes, out)
                         .map_err(|it| extra.file.blame(it))
-                })?;
-                count += u64::from(receipt.is_some());
-                waiting.written.push(Written {
-                    number,
-                    receipts: [receipt, None],
-                    outcomes: Vec::new(),
-                });
-                Ok(())
-            });
-            added.and(waiting.flush(&self.storages, destination))?;
+                };
+                let stays = self.add_extra(number, manifests, destination, &mut waiting, write);
+                added = stays.map(|stays| count += u64::from(stays));
+            }
+            added.and(waiting.flush(&self.storages, destination, &Noting::default()))?;
         }
         Ok(count)
+    }
+
+    /// Makes the output of this number, which is not searched, and returns whether it stays.
+    fn add_extra(
+        &self,
+        number: usize,
+        manifests: &[Manifest],
+        destination: &Destination,
+        waiting: &mut Waiting,
+        content: Content,
+    ) -> Result<bool, Error> {
+        if destination.is_done(number) {
+            return Ok(true);
+        }
+        let extra = &self.extras[number - self.files.len()];
+        let compress = self.compress_extra(extra, Some(manifests));
+        let name = names::of(&extra.file, compress);
+        let file = new_file(&extra.file, &name, compress, destination.replaces(number));
+        let is_copy = !extra.is_side_file();
+        // A file that is only copied loses no records.
+        waiting
+            .removed
+            .iter_mut()
+            .filter(|_| is_copy)
+            .try_for_each(|removed| removed.omit(file))?;
+        let receipt = waiting.kept.add(file, content)?;
+        let outcomes = Vec::from_iter(is_copy.then(Outcome::default));
+        waiting.written.push(Written { number, receipts: [receipt, None], outcomes });
+        Ok(receipt.is_some())
     }
 
     fn compress_extra(&self, extra: &Extra, manifests: Option<&[Manifest]>) -> Option<Compress> {

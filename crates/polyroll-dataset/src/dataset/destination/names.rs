@@ -86,7 +86,9 @@ pub(super) fn check(
     directory: &Directory,
     force: bool,
 ) -> Result<Vec<PathBuf>, Error> {
-    directory.check()?;
+    if !dataset.is_resumed() {
+        directory.check()?;
+    }
     let is_for_removed = directory.flag == Flag::Removed;
     let outputs = all(dataset, manifests).filter(|it| !(is_for_removed && it.is_side_file));
     let (inputs, names): (Vec<_>, Vec<_>) = outputs.map(|it| (it.input, it.name)).unzip();

@@ -23,7 +23,7 @@ use crate::runtime::{Error, Flag, Spool, message};
 
 impl Settings {
     /// Returns whether the files that go with `output` may replace earlier ones.
-    pub(super) fn may_replace(&self, output: &Output) -> bool {
+    pub fn may_replace(&self, output: &Output) -> bool {
         match output {
             Output::Directory { force, .. } => *force,
             Output::Stream(_) => self.force_with_stream,

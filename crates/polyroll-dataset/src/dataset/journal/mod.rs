@@ -23,7 +23,7 @@ use serde::{Deserialize, Serialize};
 
 pub use folder::{Folder, Notes, Recalled};
 pub use job::{Choices, differs, spelt};
-pub(super) use progress::{Progress, Written};
+pub(super) use progress::{Noting, Progress, Written};
 
 use super::destination::mode;
 use super::{Dataset, Manifest, Outcome, Scope};
@@ -35,6 +35,7 @@ use progress::{Present, Survey, WRITTEN};
 
 const JOB: &str = "job.json";
 const DECIDED: &str = "decided";
+const NO_BATCH: &str = "no-batch";
 
 fn random() -> String {
     format!("{:016x}", storage::random())
@@ -94,6 +95,7 @@ impl Journal {
     ) -> Result<(), Error> {
         let (context, mut bytes) = (&dataset.context, Vec::new());
         let Some(file) = files.get(Path::new(JOB)) else { return Ok(()) };
+        [file].into_iter().chain(files.values()).for_each(ListedFile::fetch_ahead);
         InputFile::new(file.clone(), Rereading::Never)
             .raw(context, None)?
             .read_to_end(&mut bytes)?;
@@ -106,6 +108,7 @@ impl Journal {
         let batch =
             match added.map(|id| id.map(|&id| files.get(&folder.name_of(&batch_name(id))))) {
                 Some(None) => None,
+                Some(_) if files.contains_key(&folder.name_of(NO_BATCH)) => None,
                 Some(Some(Some(note))) => Some(Recalled::read(context, note, &Store::in_memory())?),
                 _ => {
                     let error = differs("the catalog has other batches now");
@@ -131,6 +134,7 @@ impl Journal {
         let mut progress = Progress { folder, ..self.progress.clone() };
         let written = written.into_iter().flatten().collect();
         let survey = Survey::new(dataset, &manifests, &self.directory)?;
+        survey.absent().flat_map(|it| dataset.files.get(it)).for_each(|it| it.entry.fetch_ahead());
         self.outcomes = survey.settle(self, written, &before, &mut progress)?;
         (self.progress, self.is_resumed) = (progress, true);
         *lock(&self.searched) = Some(Searched { scope, manifests, notes, batch, said });
@@ -172,7 +176,10 @@ impl Dataset<'_> {
     ) -> Result<(), Error> {
         let (job, outputs) =
             (Job::of(self, choices, random())?, self.storages.directory(directory, Flag::Output));
-        outputs.check()?;
+        // Listing a bucket fails as clearly, and a run that is resumed is spared two requests.
+        if !is_in_bucket(directory) {
+            outputs.check()?;
+        }
         let files = outputs.list(&Path::new(folder::NAME).join(""))?;
         let files = Files::from_iter(files.into_iter().map(|file| (file.name(), file)));
         let mode = self.files.iter().fold(0o666, |all, file| all & mode(file));
@@ -210,7 +217,7 @@ impl Dataset<'_> {
     }
 
     /// Returns whether an earlier run had ended the search.
-    pub(super) fn is_resumed(&self) -> bool {
+    pub fn is_resumed(&self) -> bool {
         self.journal.as_ref().is_some_and(|journal| journal.is_resumed)
     }
 
@@ -227,7 +234,10 @@ impl Dataset<'_> {
             meter.record();
             return None;
         };
-        let (done, all) = (journal.progress.done.len(), self.outputs(self.of(Side::Ours)).count());
+        let (done, all) = (
+            journal.progress.done.range(..self.files.len()).count(),
+            self.outputs(self.of(Side::Ours)).count(),
+        );
         meter.notify(format!(
             "resuming: the search has ended, and {done} of {all} files are written"
         ));
@@ -243,6 +253,11 @@ impl Dataset<'_> {
         note: impl FnMut(&mut Notes) -> Result<(), Error>,
     ) -> Result<(), Error> {
         self.journal().map_or(Ok(()), |folder| folder.write(&self.storages, &batch_name(id), note))
+    }
+
+    /// If the job keeps a journal, notes that it has no batch to add, so that later ones do not matter.
+    pub fn note_no_batch(&self) -> Result<(), Error> {
+        self.journal().map_or(Ok(()), |folder| folder.write(&self.storages, NO_BATCH, |_| Ok(())))
     }
 
     /// If the job keeps a journal, saves a search whose last pass had this scope and these manifests,

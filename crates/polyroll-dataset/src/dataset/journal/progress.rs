@@ -5,6 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use serde::{Deserialize, Serialize};
 
@@ -13,7 +14,7 @@ use super::folder::Folder;
 use crate::dataset::destination::names;
 use crate::dataset::{Dataset, Manifest, Outcome};
 use crate::io::storage::{Receipt, Stamp, Storages, exists};
-use crate::runtime::{Error, Flag};
+use crate::runtime::{Error, ErrorKind, Flag, Message, lock};
 
 /// How the names of the files with such notes start.
 pub(super) const WRITTEN: &str = "written";
@@ -25,7 +26,7 @@ pub(in crate::dataset) struct Written {
     pub number: usize,
     /// Of the output and of its removed records, each unless it is left out.
     pub receipts: [Option<Receipt>; 2],
-    /// Of its files. One that is not searched has none, and is written again by every run.
+    /// Of its files. A side file has none, and is written again by every run.
     pub outcomes: Vec<Outcome>,
 }
 
@@ -41,14 +42,34 @@ pub(in crate::dataset) struct Progress {
     pub replacing: BTreeSet<usize>,
 }
 
-impl Progress {
-    /// Notes some outputs. None of them may have appeared yet.
-    pub(in crate::dataset) fn note(&self, to: &Storages, outputs: &[Written]) -> Result<(), Error> {
-        if outputs.is_empty() {
+/// Notes outputs for any number of threads. Those that come while a note is being written share the next.
+#[derive(Default)]
+pub(in crate::dataset) struct Noting {
+    waiting: Mutex<Vec<Written>>,
+    /// It is held while a note is written, and has the error of one that has failed.
+    failure: Mutex<Option<Message>>,
+}
+
+impl Noting {
+    /// Returns once these outputs are noted. None of them may have appeared yet.
+    pub(in crate::dataset) fn note(
+        &self,
+        folder: &Folder,
+        to: &Storages,
+        outputs: Vec<Written>,
+    ) -> Result<(), Error> {
+        lock(&self.waiting).extend(outputs);
+        let mut failure = lock(&self.failure);
+        let due = std::mem::take(&mut *lock(&self.waiting));
+        if let Some(message) = failure.clone() {
+            return Err(Error::new(ErrorKind::Io, message));
+        } else if due.is_empty() {
             return Ok(());
         }
         let name = format!("{WRITTEN}-{}", super::random());
-        self.folder.write(to, &name, |notes| notes.value(WRITTEN, &outputs))
+        folder
+            .write(to, &name, |notes| notes.value(WRITTEN, &due))
+            .inspect_err(|error| *failure = Some(error.message()))
     }
 }
 
@@ -90,6 +111,11 @@ impl<'a> Survey<'a> {
             .zip(found)
             .map(|((number, name), present)| Output { number, name, present });
         Ok(Self { directories, outputs: outputs.collect() })
+    }
+
+    /// Returns the numbers of the outputs that are not there.
+    pub(super) fn absent(&self) -> impl Iterator<Item = usize> {
+        self.outputs.iter().filter(|it| it.present == Present::default()).map(|it| it.number)
     }
 
     pub(super) fn present(&self) -> BTreeMap<usize, Present> {

@@ -8,7 +8,7 @@ use std::thread::{self, Scope};
 
 use crate::runtime::{Error, lock};
 
-const MOST_AT_ONCE: usize = 32;
+const MOST_AT_ONCE: usize = 96;
 
 #[derive(Default)]
 struct State {

@@ -165,6 +165,9 @@ pub(crate) trait StoredFile: Send + Sync {
     /// Opens the file to be read by position, unless it can only be read in order.
     fn open(&self) -> io::Result<Option<Seekable>>;
 
+    /// Hears that the file will soon be opened.
+    fn fetch_ahead(&self) {}
+
     /// Returns the version that the file has now.
     fn version(&self) -> io::Result<Version>;
 }

@@ -23,7 +23,8 @@ const RETRIES: RetryConfig = RetryConfig {
         base: 3.0,
     },
     max_retries: 12,
-    retry_timeout: Duration::from_secs(180),
+    // The count ends them. One attempt at a large part may take minutes.
+    retry_timeout: Duration::from_secs(24 * 3600),
 };
 
 /// What all buckets of a job are reached by.

@@ -24,7 +24,8 @@ pub(super) enum Source {
     /// A service hands them out, which these options of `object_store` describe. It is the machine's
     /// metadata service if they describe no other.
     Service(Vec<(&'static str, String)>),
-    Nowhere,
+    /// There are none, for this cause.
+    Nowhere(&'static str),
 }
 
 pub(super) struct Config {
@@ -160,6 +161,11 @@ fn keys(variables: Variables, profile: &Profile) -> Result<Source, Error> {
     let container = service(&["aws_container_credentials_relative_uri"]).or_else(|| {
         service(&["aws_container_credentials_full_uri", "aws_container_authorization_token_file"])
     });
+    if container.is_none() && variables("AWS_CONTAINER_CREDENTIALS_FULL_URI").is_some() {
+        let cause =
+            "AWS_CONTAINER_CREDENTIALS_FULL_URI needs AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE here";
+        return Ok(Source::Nowhere(cause));
+    }
     let machine = || {
         let address = variables("AWS_EC2_METADATA_SERVICE_ENDPOINT")
             .or_else(|| profile.get("ec2_metadata_service_endpoint"))
@@ -167,7 +173,7 @@ fn keys(variables: Variables, profile: &Profile) -> Result<Source, Error> {
         let is_disabled = is_true(variables("AWS_EC2_METADATA_DISABLED"));
         (!is_disabled).then(|| Source::Service(address.into_iter().collect()))
     };
-    Ok(container.or_else(machine).unwrap_or(Source::Nowhere))
+    Ok(container.or_else(machine).unwrap_or(Source::Nowhere("no keys are set")))
 }
 
 fn endpoint(text: &str) -> Result<reqwest::Url, Error> {
@@ -268,7 +274,12 @@ mod tests {
         let usual = config(&[]).unwrap();
         assert!(usual.region == "eu-north-1" && usual.endpoint.is_none());
         assert!(usual.keys == Source::Service(Vec::new()));
-        assert!(config(&[("AWS_EC2_METADATA_DISABLED", "True")]).unwrap().keys == Source::Nowhere);
+        assert!(matches!(
+            config(&[("AWS_EC2_METADATA_DISABLED", "True")]).unwrap().keys,
+            Source::Nowhere(_)
+        ));
+        let container = config(&[("AWS_CONTAINER_CREDENTIALS_FULL_URI", "http://127.0.0.1")]);
+        assert!(matches!(container.unwrap().keys, Source::Nowhere(_)));
         let Source::Process { arguments, .. } = config(&[("AWS_PROFILE", "role")]).unwrap().keys
         else {
             panic!("a role needs the command line");

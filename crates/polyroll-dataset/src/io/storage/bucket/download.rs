@@ -30,6 +30,9 @@ use crate::runtime::{Error, lock};
 /// Asking for less would take as long. It is also the head and the tail of a Parquet file.
 const LEAST_BYTES: u64 = 64 << 10;
 
+/// Up to this size, fetching the columns that are not needed is quicker than another request.
+const SMALL_TABLE: u64 = 512 << 10;
+
 /// A reader is taken to want so many times what it has read.
 const GROWTH: u64 = 32;
 
@@ -124,7 +127,7 @@ impl Object {
 
     fn ask_for_head(&self, session: &Session) -> bool {
         let (size, most) = (self.stamp.size, session.cache.piece_len().min(2 << 20));
-        if self.is_parquet() && size > 2 * LEAST_BYTES {
+        if self.is_parquet() && size > SMALL_TABLE {
             self.ask_ahead(session, 0..LEAST_BYTES)
                 && self.ask_ahead(session, size - LEAST_BYTES..size)
         } else {
@@ -186,7 +189,12 @@ impl ObjectFile {
         match (ahead, needed) {
             (Ahead::Needed, Some(ranges)) => {
                 let later = &ranges[ranges.partition_point(|it| it.end <= offset)..];
-                later.iter().all(|it| ask(object, it.start.max(offset)..it.end.min(size)));
+                let has_room =
+                    later.iter().all(|it| ask(object, it.start.max(offset)..it.end.min(size)));
+                // A table that is needed whole is being written, and so will the next ones be.
+                if has_room && ranges.first() == Some(&(0..size)) {
+                    self.next_objects().all(|it| ask(it, 0..it.stamp.size));
+                }
             }
             (Ahead::Needed, None) => _ = ask(object, offset..size),
             (Ahead::InOrder { end, .. }, _) => {
@@ -233,6 +241,10 @@ impl StoredFile for ObjectFile {
     fn open(&self) -> io::Result<Option<Seekable>> {
         self.note_opening();
         Ok(Some(Seekable::new(Arc::new(self.clone()), self.object().stamp.size)))
+    }
+
+    fn fetch_ahead(&self) {
+        self.object().ask_for_head(&self.listing.session);
     }
 
     /// Every answer is checked against this, and the session lists again for what has been kept.

@@ -2,7 +2,7 @@
 
 use std::process::{Command, Stdio};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use chrono::{DateTime, TimeDelta, Utc};
 use object_store::aws::{AmazonS3Builder, AwsCredential, AwsCredentialProvider};
@@ -14,6 +14,9 @@ use super::failure::Failure;
 
 /// Keys are renewed when they have less than this left.
 const MARGIN: TimeDelta = TimeDelta::minutes(5);
+
+/// A program may give the same keys until they expire, and is not to be run for every request.
+const LEAST_USE: Duration = Duration::from_secs(20);
 
 /// The keys of one source. No error of it has a secret in it.
 pub(super) struct Keys {
@@ -31,12 +34,15 @@ struct Printed {
     secret_access_key: String,
     session_token: Option<String>,
     expiration: Option<String>,
+    #[serde(skip, default = "Instant::now")]
+    fetched: Instant,
 }
 
 impl Printed {
     fn is_fresh(&self) -> bool {
         let end = self.expiration.as_deref().map(DateTime::parse_from_rfc3339);
-        end.is_none_or(|end| end.is_ok_and(|end| Utc::now() + MARGIN < end))
+        self.fetched.elapsed() < LEAST_USE
+            || end.is_none_or(|end| end.is_ok_and(|end| Utc::now() + MARGIN < end))
     }
 
     fn by(name: &str, arguments: &[String]) -> Result<Self, String> {
@@ -100,7 +106,7 @@ impl Keys {
                     Failure::NoKeys(format!("no keys are set, and {role} gives no role"))
                 })
             }
-            Source::Nowhere => Err(Failure::NoKeys("no keys are set".into())),
+            Source::Nowhere(cause) => Err(Failure::NoKeys((*cause).into())),
         }
     }
 }

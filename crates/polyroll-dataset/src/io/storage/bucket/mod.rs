@@ -33,6 +33,7 @@ use crate::io::walk::{ListedFile, TEMPORARY, Walk, Walked};
 use crate::runtime::{Error, Flag, lock};
 use client::Client;
 use download::{Listing, Object, ObjectFile};
+use failure::Failure;
 use objects::{Found, Named};
 use session::MOST_REQUESTS;
 use upload::Uploads;
@@ -79,7 +80,13 @@ impl Bucket {
             (Listing { session, roots: Vec::new(), objects: Vec::new() }, Vec::new());
         for ((client, root), named) in roots.into_iter().zip(answers) {
             let found = match named? {
-                Named::File(stamp) => vec![(root.key.clone(), stamp)],
+                Named::File(stamp, is_directory_too) => {
+                    if is_directory_too {
+                        let cause = "only this object is read: for those under it, add a slash";
+                        listing.session.meter.warn(format!("{}: {cause}", root.path().display()));
+                    }
+                    vec![(root.key.clone(), stamp)]
+                }
                 Named::Directory(mut found) => {
                     if walk.is_for_datasets && !walk.has_globs() {
                         walked.tables.extend(self.tables_around(&client, &root, &found)?);
@@ -174,7 +181,8 @@ impl Storage for Bucket {
         let writing = Uploads::new(self.clone(), &url.path()).try_writing()?;
         // A key that may not look cannot have made such an object an input either.
         let is_object = session.run(async move {
-            Ok(!url.key.is_empty() && client.head(&url).await.is_ok_and(|it| it.is_some()))
+            Ok(!url.key.is_empty()
+                && client.head(&url).await.is_ok_and(|it| it.is_some_and(|it| it.size > 0)))
         })?;
         writing.wait(&session.meter)??;
         if is_object { Err(not_a_directory(path, flag)) } else { Ok(()) }
@@ -205,8 +213,11 @@ impl Storage for Bucket {
             if asked.len() <= MOST_REQUESTS {
                 return client.heads(asked).await;
             }
-            let mut keys =
-                client.keys(&root, true).await.map_err(|it| client.explain(&it, &root))?;
+            let mut keys = match client.keys(&root, true).await {
+                // Some other key there is one that the crate cannot list.
+                Err(Failure::Other(_)) => return client.heads(asked).await,
+                keys => keys.map_err(|failure| client.explain(&failure, &root))?,
+            };
             let wanted = HashSet::<_>::from_iter(asked.iter().map(|url| &url.key));
             keys.retain(|it| wanted.contains(&it.0));
             let found = HashMap::<_, _>::from_iter(client.without_markers(&root, keys).await?);
@@ -242,7 +253,7 @@ impl Session {
             let mut now = HashMap::new();
             for ((root, _), named) in roots.iter().zip(all(self, requests.collect())?) {
                 let found = match named {
-                    Ok(Named::File(stamp)) => vec![(root.key.clone(), stamp)],
+                    Ok(Named::File(stamp, _)) => vec![(root.key.clone(), stamp)],
                     Ok(Named::Directory(found)) => found,
                     Err(error) if error.is_not_found() => Vec::new(),
                     Err(error) => return Err(error),

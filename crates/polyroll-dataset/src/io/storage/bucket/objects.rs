@@ -19,7 +19,8 @@ pub(super) type Found = (String, Stamp);
 
 /// What a URL stands for.
 pub(super) enum Named {
-    File(Stamp),
+    /// With whether there are objects under it too.
+    File(Stamp, bool),
     /// All objects under it, in byte order of key.
     Directory(Vec<Found>),
 }
@@ -70,7 +71,8 @@ impl Client {
     /// Leaves the objects among a directory's `keys`, and sorts them.
     ///
     /// A folder is marked by an empty object whose key ends in a slash. The crate drops that slash, so
-    /// only asking for the key without it tells a marker from an empty file.
+    /// only asking for the key without it tells a marker from an empty file. Some tools leave the slash
+    /// out, so an empty object with others under it is a marker too.
     pub(super) async fn without_markers(
         &self,
         directory: &Url,
@@ -79,6 +81,15 @@ impl Client {
         keys.retain(|it| it.0.len() > directory.key.len());
         keys.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(b.1.size.cmp(&a.1.size)));
         keys.dedup_by(|next, first| next.0 == first.0);
+        let has_any_below = |key: &str| {
+            let folder = format!("{key}/");
+            keys.get(keys.partition_point(|it| it.0 < folder))
+                .is_some_and(|it| it.0.starts_with(&folder))
+        };
+        let mut is_marker =
+            Vec::from_iter(keys.iter().map(|it| it.1.size == 0 && has_any_below(&it.0)))
+                .into_iter();
+        keys.retain(|_| is_marker.next() == Some(false));
         let empty = keys.iter().filter(|it| it.1.size == 0).map(|it| directory.with_key(&it.0));
         let mut files = self.heads(empty.collect()).await?.into_iter();
         keys.retain_mut(|(_, stamp)| {
@@ -95,9 +106,13 @@ impl Client {
     ) -> Result<Named, Error> {
         let is_directory = is_directory || url.key.is_empty();
         let head = async { if is_directory { Ok(None) } else { self.head(&url).await } };
+        let is_any_below = |keys: &[Found]| keys.iter().any(|it| it.0.len() > url.key.len());
         // Only the listing says why it has failed. A key may have the right to one and not the other.
         let keys = match future::join(head, self.keys(&url, true)).await {
-            (Ok(Some(stamp)), _) => return Ok(Named::File(stamp)),
+            (Ok(Some(stamp)), Ok(keys)) if stamp.size == 0 && is_any_below(&keys) => Ok(keys),
+            (Ok(Some(stamp)), keys) => {
+                return Ok(Named::File(stamp, keys.is_ok_and(|it| is_any_below(&it))));
+            }
             (_, Err(failure)) => Err(failure),
             (Err(failure), Ok(keys)) if keys.is_empty() || !failure.has_status(403) => Err(failure),
             (_, Ok(keys)) if keys.is_empty() && !url.key.is_empty() => {

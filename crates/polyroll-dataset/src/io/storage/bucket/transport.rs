@@ -50,7 +50,7 @@ impl Transport {
         let silent = |_| Failure::Unanswered("the request has timed out".into());
         let sending = request.body().content_length() as u64 / LEAST_BYTES_A_SECOND;
         let patience = if self.has_answered.load(Relaxed) { PATIENCE } else { FIRST_PATIENCE };
-        let is_head = request.method() == "HEAD";
+        let [is_head, is_post] = ["HEAD", "POST"].map(|method| request.method() == method);
         let answer =
             timeout(patience + Duration::from_secs(sending), self.network.execute(request));
         let (head, body) = answer.await.map_err(silent)?.map_err(lost)?.into_parts();
@@ -63,7 +63,11 @@ impl Transport {
         while let Some(piece) = timeout(PATIENCE, pieces.next()).await.map_err(silent)? {
             bytes.extend_from_slice(&piece.map_err(lost)?);
         }
-        if !head.status.is_success() {
+        // The end of an upload can fail after its status has been sent.
+        if is_post && head.status.is_success() && memchr::memmem::find(&bytes, b"<Error>").is_some()
+        {
+            return Err(Failure::refusal(500, None, &bytes));
+        } else if !head.status.is_success() {
             return Err(Failure::refusal(
                 head.status.as_u16(),
                 header("x-amz-bucket-region"),
