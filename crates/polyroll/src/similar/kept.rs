@@ -4,12 +4,12 @@
 //! the prefixes, what its two postings allow, the outlines, all tokens, and the words.
 
 use alloc::vec::Vec;
-use core::iter;
+use core::{iter, slice};
 
 use super::TooLarge;
 use super::compare::{Comparer, Original, Survivors};
 use super::plan::Plan;
-use super::postings::{Posting, Postings, prefix, range_of};
+use super::postings::{Posting, Postings, posting_by_index, prefix, range_of};
 use super::sketch::{Outline, Sketch};
 use crate::kernel::prefetch;
 
@@ -84,6 +84,19 @@ impl Addition {
     pub fn number(&self) -> usize {
         self.number
     }
+
+    /// Gives `own` the tokens of the prefix that are in one of so many ranges, each after its index.
+    fn tokens_in(&self, range: usize, ranges: usize, own: &mut Vec<(u32, u32)>) {
+        own.resize(self.prefix.len(), (0, 0));
+        let mut count = 0;
+        // A branch on each would be mispredicted.
+        for (index, &token) in (0..).zip(&self.prefix) {
+            let token = u32::from_le_bytes(token);
+            own[count] = (index, token);
+            count += usize::from(range_of(token, ranges) == range);
+        }
+        own.truncate(count);
+    }
 }
 
 impl Kept {
@@ -113,7 +126,10 @@ impl Kept {
 
     /// Adds a record.
     pub fn push(&mut self, plan: &Plan, record: Addition) -> Result<(), TooLarge> {
-        self.extend(plan, &[record])?.try_for_each(|fill| fill())
+        let (place, ranges) = (self.list(slice::from_ref(&record))?, self.postings.len());
+        prefix(plan, &record.outline, &record.prefix, place).try_for_each(|(token, posting)| {
+            self.postings[range_of(token, ranges)].push(token, posting)
+        })
     }
 
     /// Adds records, once all the tasks that it returns are done. Those may run at the same time.
@@ -122,20 +138,30 @@ impl Kept {
         plan: &'a Plan,
         records: &'a [Addition],
     ) -> Result<impl Iterator<Item = impl FnOnce() -> Result<(), TooLarge> + Send>, TooLarge> {
-        u32::try_from(self.count() + records.len()).map_err(|_| TooLarge::Memory)?;
-        let (first, ranges) = (self.count() as u32, self.postings.len());
-        self.numbers.try_reserve(records.len()).and(self.outlines.try_reserve(records.len()))?;
-        self.numbers.extend(records.iter().map(|it| it.number));
-        self.outlines.extend(records.iter().map(|it| it.outline));
+        let (first, ranges) = (self.list(records)?, self.postings.len());
         Ok(self.postings.iter_mut().enumerate().map(move |(range, postings)| {
             move || {
+                let mut own = Vec::new();
                 records.iter().zip(first..).try_for_each(|(record, place)| {
-                    prefix(plan, &record.outline, &record.prefix, place)
-                        .filter(|&(token, _)| range_of(token, ranges) == range)
-                        .try_for_each(|(token, posting)| postings.push(token, posting))
+                    record.tokens_in(range, ranges, &mut own);
+                    // The cache misses overlap in a loop that does nothing else.
+                    own.iter().for_each(|&(_, token)| postings.prefetch(token));
+                    let posting = posting_by_index(plan, &record.outline, place);
+                    own.iter()
+                        .try_for_each(|&(at, token)| postings.push(token, posting(at as usize)))
                 })
             }
         }))
+    }
+
+    /// Adds all of some records but their postings, and returns the place of the first.
+    fn list(&mut self, records: &[Addition]) -> Result<u32, TooLarge> {
+        u32::try_from(self.count() + records.len()).map_err(|_| TooLarge::Memory)?;
+        let first = self.count() as u32;
+        self.numbers.try_reserve(records.len()).and(self.outlines.try_reserve(records.len()))?;
+        self.numbers.extend(records.iter().map(|it| it.number));
+        self.outlines.extend(records.iter().map(|it| it.outline));
+        Ok(first)
     }
 
     /// Returns the first record that survivor `number` is similar to. Only the first `among` records

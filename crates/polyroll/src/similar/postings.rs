@@ -42,20 +42,30 @@ pub(super) fn prefix(
     tokens: &[[u8; 4]],
     kept: u32,
 ) -> impl Iterator<Item = (u32, Posting)> {
+    let posting = posting_by_index(plan, outline, kept);
+    tokens.iter().enumerate().map(move |(index, &it)| (u32::from_le_bytes(it), posting(index)))
+}
+
+/// Returns what gives the posting of the token at an index of a record's prefix.
+#[inline(always)]
+pub(super) fn posting_by_index(
+    plan: &Plan,
+    outline: &Outline,
+    kept: u32,
+) -> impl Fn(usize) -> Posting + use<> {
     let (reach, posting) = (plan.rule.threshold.reach(), Posting::new(plan, outline, kept));
     let Outline { size, unique, .. } = *outline;
-    tokens.iter().enumerate().map(move |(index, &token)| {
+    move |index| {
         let rest = size - unique - index as u32;
-        let partner = Rough::new((f64::from(rest) * reach - f64::from(size)) as u32);
-        (u32::from_le_bytes(token), posting.with_partner(partner))
-    })
+        posting.with_partner(Rough::new((f64::from(rest) * reach - f64::from(size)) as u32))
+    }
 }
 
 /// Returns which of so many equal ranges a token is in.
 #[inline(always)]
 pub(super) fn range_of(token: u32, ranges: usize) -> usize {
-    // The highest bits are the level, which most tokens agree in.
-    ((u64::from(token << 4) * ranges as u64) >> 32) as usize
+    // A prefix has a record's least tokens, so their highest bits are far from even.
+    ((u64::from(token.wrapping_mul(0x85eb_ca6b)) * ranges as u64) >> 32) as usize
 }
 
 impl Posting {
