@@ -120,9 +120,12 @@ impl Kernel {
         let all = [
             (Isa::Portable, true),
             #[cfg(target_arch = "x86_64")]
-            (Isa::Avx2, has!("avx2", "bmi1", "popcnt")),
+            (Isa::Avx2, has!("avx2", "bmi1", "bmi2", "lzcnt", "popcnt")),
             #[cfg(target_arch = "x86_64")]
-            (Isa::Avx512, has!("avx512f", "avx512bw", "avx512vnni", "bmi1", "popcnt")),
+            (
+                Isa::Avx512,
+                has!("avx512f", "avx512bw", "avx512vnni", "bmi1", "bmi2", "lzcnt", "popcnt"),
+            ),
             #[cfg(all(
                 target_arch = "aarch64",
                 target_endian = "little",

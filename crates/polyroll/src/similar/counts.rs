@@ -13,6 +13,7 @@ use super::plan::Plan;
 use super::shingles::Shingler;
 use crate::field::place;
 use crate::kernel::{advise_huge_pages, prefetch};
+use crate::seed::mix;
 
 /// The level of a shingle that occurs just once.
 pub(super) const UNIQUE: u8 = 1;
@@ -112,6 +113,13 @@ impl Counts {
         Ok(Self { pairs, range_bits: range_bits.max(LEAST_RANGE_BITS) })
     }
 
+    /// Returns the bytes that suit some records with so many shingles in all. At a high threshold a
+    /// small share of unique shingles rules a long record out, so fewer counters do, and are quicker.
+    pub fn bytes_for(plan: &Plan, records: u64, shingles: u64) -> u64 {
+        let needs_fewer = shingles / 100 >= records && !plan.rule.threshold.is_met(3, 4);
+        if needs_fewer { shingles - shingles / 4 } else { shingles }
+    }
+
     /// Returns its bytes.
     pub fn memory_usage(&self) -> usize {
         self.pairs.len()
@@ -152,14 +160,13 @@ impl Counts {
         });
     }
 
-    /// Counts all that is pending, with a `lock` as for [`add`](Self::add).
-    pub fn finish<G>(&self, mut pending: Pending, lock: impl Fn(usize) -> G) {
-        // Threads that all began at the first range would queue for each.
-        let (ranges, first) = (self.ranges(), (pending.counter.random >> 40) as usize);
-        for range in (0..ranges).map(|it| (first + it) % ranges) {
-            let keys = &pending.keys[range * pending.room..pending.cursors[range].next as usize];
-            let _guard = lock(range);
-            self.add_keys(range, keys, &mut pending.counter.random);
+    /// Counts the keys that all threads have left pending for a range. Different ranges may be
+    /// finished at once.
+    pub fn finish(&self, range: usize, pending: &[Pending]) {
+        for Pending { counter, keys, room, cursors } in pending {
+            let keys = &keys[range * room..cursors[range].next as usize];
+            // The state of the random numbers must stay even.
+            self.add_keys(range, keys, &mut (counter.random ^ mix(range as u64) << 1));
         }
     }
 

@@ -184,7 +184,8 @@ fn find<'t>(
     counts.page_tasks().for_each(|task| task());
     let mut pending = Pending::new(&counts, usize::MAX)?;
     records().filter(|it| it.1 > 0).for_each(|it| counts.add(plan, it.0, &mut pending, drop));
-    counts.finish(pending, drop);
+    (0..counts.ranges()).for_each(|range| counts.finish(range, core::slice::from_ref(&pending)));
+    drop(pending);
     let mut sketcher = Sketcher::default();
     for (spelling, shingles) in records() {
         let mut sketch = Vec::new();

@@ -102,7 +102,7 @@ impl Runs {
     /// Takes in the words that end within a stretch of the spelling. Returns the fingerprints of
     /// the new runs, and the offsets of the bounds from the first's start to the last's end. `soon`
     /// hears of each fingerprint early, so that it can ask for memory while the others are worked out.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn advance(
         &mut self,
         scheme: &Scheme,

@@ -6,6 +6,7 @@ use super::TooLarge;
 use super::plan::Plan;
 use super::shingles::{Shingler, high_bits};
 use crate::kernel::prefetch;
+use crate::scan::common_prefix;
 
 /// A slot is asked for so many members before its turn.
 const AHEAD: usize = 12;
@@ -44,9 +45,11 @@ fn find(
     shingle: Member,
     other: &[u8],
 ) -> Result<usize, usize> {
-    #[inline(never)]
+    #[inline(always)]
     fn are_equal(member: Member, spelling: &[u8], shingle: Member, other: &[u8]) -> bool {
-        member.bytes(spelling) == shingle.bytes(other)
+        let (ours, theirs) = (member.bytes(spelling), shingle.bytes(other));
+        // For so few bytes a call of `memcmp` takes longer.
+        ours.len() == theirs.len() && common_prefix(ours, theirs) == ours.len()
     }
     let mask = slots.len() - 1;
     let mut slot = shingle.token as usize & mask;

@@ -88,7 +88,10 @@ impl Shingler {
                     .step_by(64)
                     .for_each(|at| prefetch(spelling, at));
                 let (fingerprints, bounds) = match plan.run_hasher {
-                    Some(hasher) => runs.advance(&plan.scheme, hasher, spelling, stretch, soon),
+                    Some(hasher) => plan.kernel().run(
+                        #[inline(always)]
+                        || runs.advance(&plan.scheme, hasher, spelling, stretch, soon),
+                    ),
                     None => {
                         roll.forget(ngram);
                         let new = roll.advance(plan.bases, plan.width, spelling, stretch, soon);

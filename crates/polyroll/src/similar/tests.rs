@@ -201,7 +201,7 @@ fn no_count_is_lost_however_often_the_pending_keys_are_counted() {
                 at_once.add_fingerprints(it, &mut Counter::default());
             });
         }
-        pending.into_iter().for_each(|it| counts.finish(it, drop));
+        (0..counts.ranges()).for_each(|range| counts.finish(range, &pending));
         for counts in [counts, at_once] {
             let mut proven = 0;
             for (&fingerprint, &count) in &occurrences {

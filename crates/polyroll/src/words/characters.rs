@@ -70,6 +70,18 @@ impl Character {
     #[cold]
     fn compute(code: u32) -> Self {
         let Some(character) = char::from_u32(code) else { return Self::SURROGATE };
+        // Chinese and Korean have over a hundred pages, in which all characters are alike.
+        let kind = match character {
+            '\u{4e00}'..='\u{9fff}' => Kind::Unspaced,
+            '\u{ac00}'..='\u{d7a3}' => Kind::Letter,
+            _ => return Self::look_up(character),
+        };
+        let mut bytes = [0; 4];
+        let len = character.encode_utf8(&mut bytes).len() as u8;
+        Self { bytes, len, kind, is_simple: true }
+    }
+
+    fn look_up(character: char) -> Self {
         let is_stable = |&it: &char| {
             canonical_combining_class(it) == 0 && is_nfkc_quick(iter::once(it)) == IsNormalized::Yes
         };
@@ -166,5 +178,19 @@ pub(super) fn first(text: &[u8]) -> (Character, usize) {
         (Some((code, len)), _) => (Character::of(code), len),
         (None, [byte, ..]) => (Character::stray(*byte), 1),
         (None, []) => (Character::SURROGATE, 0),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_ranges_that_are_not_looked_up_agree_with_the_tables_of_unicode() {
+        let parts = |it: Character| (it.bytes, it.len, it.kind, it.is_simple);
+        for character in '\u{4000}'..='\u{e000}' {
+            let (ours, theirs) = (Character::of(character.into()), Character::look_up(character));
+            assert!(parts(ours) == parts(theirs), "{character:?}");
+        }
     }
 }

@@ -141,7 +141,8 @@ fn count(
     remaining: &Remaining,
     allowance: usize,
 ) -> Result<Counts, Error> {
-    let counts = Counts::new(remaining.shingles, allowance)?;
+    let wanted = Counts::bytes_for(&spellings.plan, remaining.records, remaining.shingles);
+    let counts = Counts::new(remaining.shingles, wanted.min(allowance as u64) as usize)?;
     context.lanes.map(&Vec::from_iter(counts.page_tasks()), |task| {
         task();
         Ok(())
@@ -161,10 +162,9 @@ fn count(
         spares.give_back(Some(pending));
         Ok(())
     })?;
-    context.lanes.map(&vec![(); threads], |()| {
-        while let Some(pending) = spares.take() {
-            counts.finish(pending, lock_range);
-        }
+    let pending = Vec::from_iter(spares.into_iter().flatten());
+    context.lanes.map(&Vec::from_iter(0..counts.ranges()), |&range| {
+        counts.finish(range, &pending);
         Ok(())
     })?;
     Ok(counts)

@@ -23,7 +23,7 @@ struct InBlock {
 /// The records that may still be similar to another.
 pub(super) struct Remaining {
     blocks: Vec<InBlock>,
-    records: u64,
+    pub(super) records: u64,
     pub(super) shingles: u64,
 }
 

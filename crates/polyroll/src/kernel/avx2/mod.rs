@@ -32,7 +32,7 @@ pub(super) fn word_ends(text: &[u8], offset: u32, out: &mut [u32]) -> usize {
     super::text::word_ends(Avx2::new(), text, offset, out)
 }
 
-#[target_feature(enable = "avx2,bmi1,popcnt")]
+#[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
 pub(super) fn run<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
