@@ -1,5 +1,6 @@
 //! How far two texts agree, by looking at them or by comparing fingerprints.
 
+use core::hint::select_unpredictable;
 use core::ops::Range;
 
 use crate::Symbol;
@@ -43,6 +44,24 @@ pub(crate) fn bracket(
         if same(low, middle) { low = middle } else { high = middle }
     }
     low..high
+}
+
+/// As [`agreement`], for many texts of one length whose differences fall at random. From 64 to 128
+/// bytes it compares them all, which is quicker than a branch that cannot be foreseen.
+#[inline(always)]
+pub(crate) fn window_agreement<const END: bool>(a: &[u8], b: &[u8]) -> usize {
+    const BLOCK: usize = 64;
+    let Some(last @ ..=BLOCK) = a.len().checked_sub(BLOCK) else { return agreement::<END>(a, b) };
+    let half = |at: usize| {
+        let [a, b] = [a, b].map(|it| it[at..].first_chunk::<32>().expect("it is within a block"));
+        u64::from(differing(a, b))
+    };
+    let (head, tail) = (half(0) | half(32) << 32, half(last) | half(last + 32) << 32);
+    let (nearer, further) = match END {
+        true => (tail.leading_zeros() as usize, head.leading_zeros() as usize),
+        false => (head.trailing_zeros() as usize, tail.trailing_zeros() as usize),
+    };
+    select_unpredictable(nearer < BLOCK, nearer, last + further)
 }
 
 /// How many bytes of two texts of one length agree, from the start or from the `END`.
@@ -93,6 +112,21 @@ fn by_blocks<const END: bool, const N: usize>(
 mod tests {
     use super::*;
     use alloc::vec;
+
+    #[test]
+    fn windows_agree_up_to_the_nearer_of_two_differences() {
+        for len in [1, 63, 64, 65, 100, 127, 128, 129] {
+            let plain = vec![1; len];
+            assert_eq!(window_agreement::<false>(&plain, &plain), len);
+            assert_eq!(window_agreement::<true>(&plain, &plain), len);
+            for (first, last) in (0..len).flat_map(|last| (0..=last).map(move |it| (it, last))) {
+                let mut other = plain.clone();
+                (other[first], other[last]) = (0, 0);
+                assert_eq!(window_agreement::<false>(&plain, &other), first);
+                assert_eq!(window_agreement::<true>(&plain, &other), len - 1 - last);
+            }
+        }
+    }
 
     #[test]
     fn a_difference_is_found_at_every_place_from_both_ends() {

@@ -14,8 +14,8 @@ use crate::Side;
 use crate::kernel::prefetch;
 use crate::scan::{common_prefix, common_suffix};
 
-/// The most anchors remembered. The table stays in the second cache.
-const MAX_ENTRIES: usize = 1 << 14;
+/// The most anchors remembered. It is about half of a shard's, and the table stays in the cache.
+const MAX_ENTRIES: usize = 1 << 16;
 
 #[derive(Clone, Copy, Debug, Default)]
 struct SeenAnchors {

@@ -143,20 +143,22 @@ fn drop_within(plan: &Plan, len: usize, ranges: &[Range<usize>], segments: &mut 
     if ranges.iter().map(Range::len).sum::<usize>() <= len / 16 {
         return;
     }
-    // For each block of windows, how many whole blocks from there on are in a range. A segment has
-    // windows in at most nine, so the count can stop there.
-    const MOST_BLOCKS: u8 = 9;
+    // A bit for each block of windows that lies within a range. So few stay in the first cache.
     let bits = plan.offset_bits.saturating_sub(3).max(3);
-    let mut ahead = vec![0_u8; (len >> bits) + 1];
+    let mut within = vec![0_u8; (len >> bits) / 8 + 2];
     for range in ranges {
-        let whole = ahead.get_mut(range.start.div_ceil(1 << bits)..range.end >> bits);
-        let whole = whole.unwrap_or_default();
-        whole.fill(MOST_BLOCKS);
-        whole.iter_mut().rev().zip(1..MOST_BLOCKS).for_each(|(count, blocks)| *count = blocks);
+        let (mut block, end) = (range.start.div_ceil(1 << bits), range.end >> bits);
+        while block < end {
+            let count = (8 - block % 8).min(end - block);
+            within[block / 8] |= (u8::MAX >> (8 - count)) << (block % 8);
+            block += count;
+        }
     }
-    segments.retain(|segment| {
+    segments.retain(FIRST_PARTITIONS, |segment| {
         let (near, far) = segment.offsets(plan);
-        let [first, last] = [far, near].map(|offset| (segment.anchor - offset) >> bits);
-        u32::from(ahead[first as usize]) <= last - first
+        let [first, last] = [far, near].map(|offset| (segment.anchor - offset) as usize >> bits);
+        // A segment has windows in at most nine blocks, whose bits are in two bytes.
+        let pair = within[first / 8..].first_chunk().map_or(0, |&it| u16::from_le_bytes(it));
+        (pair >> (first % 8)).trailing_ones() as usize <= last - first
     });
 }

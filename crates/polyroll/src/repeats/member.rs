@@ -7,7 +7,7 @@ use core::ops::Range;
 use super::plan::Plan;
 use super::sample::Segment;
 use crate::kernel::prefetch;
-use crate::scan::{common_prefix, common_suffix};
+use crate::scan::window_agreement;
 use crate::seed::mix;
 
 /// Some windows of a segment, named by the *offset* of the anchor in them.
@@ -57,19 +57,15 @@ impl<'a> Member<'a> {
     /// takes in the anchor.
     #[inline(always)]
     pub(super) fn shared(&self, other: &Self, plan: &Plan) -> Option<Range<u32>> {
-        let near = self.near.max(other.near);
-        if near > self.far.min(other.far) {
-            return None;
-        }
-        // Both comparisons take in the anchor, which makes them long enough for whole blocks.
-        let (a, b) = (self.far as usize, other.far as usize);
-        let behind = common_suffix(&self.text[..a + plan.gram], &other.text[..b + plan.gram]);
-        let behind = behind.checked_sub(plan.gram)? as u32;
-        if behind < near {
-            return None;
-        }
-        let near = (plan.min_len - common_prefix(&self.text[a..], &other.text[b..])) as u32;
-        (near <= behind).then_some(near..behind + 1)
+        let (near, far, len) = (self.near.max(other.near), self.far.min(other.far), plan.min_len);
+        let last = far.checked_sub(near)? as usize;
+        let [ours, theirs] = [self, other].map(|it| &it.text[(it.far - far) as usize..]);
+        // The first and the last of the windows that both have overlap. So an equal window starts
+        // after every difference in the first, and ends before every difference in the last.
+        let behind = window_agreement::<true>(&ours[..len], &theirs[..len]);
+        let ahead = window_agreement::<false>(&ours[last..][..len], &theirs[last..][..len]);
+        let shared = near + (len - ahead) as u32..(far + 1).saturating_sub((len - behind) as u32);
+        (!shared.is_empty()).then_some(shared)
     }
 
     /// Narrows a member from `offsets` to one of their [`halves`], if it has windows there.

@@ -99,11 +99,12 @@ impl Partitioned {
         segment(self.words[index], self.anchors.get(index))
     }
 
-    /// Drops the segments that fail `test`.
-    pub(super) fn retain(&mut self, test: impl Fn(Segment) -> bool) {
+    /// Drops the partitions before the `first`, and the other segments that fail `test`.
+    pub(super) fn retain(&mut self, first: usize, test: impl Fn(Segment) -> bool) {
         let (words, anchors, mut kept) = (&mut *self.words, &mut *self.anchors, 0);
         for partition in 0..PARTITIONS {
             let start = mem::replace(&mut self.starts[partition], kept as u32);
+            let start = if partition < first { self.starts[partition + 1] } else { start };
             // A branch on each would be mispredicted.
             for index in start as usize..self.starts[partition + 1] as usize {
                 let segment = segment(words[index], anchors.get(index));

@@ -19,6 +19,9 @@ const ALLOWANCE: (i64, i64) = (6 * COMPARISON, 96 * COMPARISON);
 /// The work of comparing two members' bytes.
 const COMPARISON: i64 = 32;
 
+/// A larger group is split at once, since it would nearly always use its allowance up.
+const CROWDED: usize = 1000;
+
 /// The smallest group for which outlines pay.
 const OUTLINED: usize = 5;
 
@@ -79,6 +82,14 @@ impl<'p> Resolver<'p> {
     }
 
     fn resolve_within(&mut self, members: &[Member<'_>], offsets: Range<u32>) {
+        self.plan.scheme.kernel().run(
+            #[inline(always)]
+            || self.resolve_groups(members, offsets),
+        );
+    }
+
+    #[inline(always)]
+    fn resolve_groups(&mut self, members: &[Member<'_>], offsets: Range<u32>) {
         let mut groups = self.spare_groups.pop().unwrap_or_default();
         groups.fill(members.len(), |index| members[index].key, 2);
         let (whole, order) = (offsets.len() == self.plan.offsets() as usize, &mut groups.order);
@@ -100,10 +111,12 @@ impl<'p> Resolver<'p> {
                 }
                 members[order[at] as usize]
             });
-            if self.compare(&mut group, classes.as_ref(), &mut open) {
+            open.clear();
+            let is_crowded = group.len() > CROWDED && classes.is_some();
+            if !is_crowded && self.compare(&mut group, classes.as_ref(), &mut open) {
                 continue;
             }
-            // The group was too much work. What is left of it is split by offset, which puts more
+            // The group is too much work. What is left of it is split by offset, which puts more
             // bytes into each key and so makes smaller groups.
             open.extend(group);
             let open = if whole { &self.drop_identical(&open) } else { &open };
@@ -120,8 +133,8 @@ impl<'p> Resolver<'p> {
     }
 
     /// Resolves a group in order, and returns true; or false if it has `classes`, and so can be
-    /// split, and the work grows too fast. `open` gets the members taken so far that have a window
-    /// seen nowhere before.
+    /// split, and the work grows too fast. `open` is empty, and gets the members taken so far that
+    /// have a window seen nowhere before.
     #[inline(always)]
     fn compare<'a>(
         &mut self,
@@ -129,7 +142,6 @@ impl<'p> Resolver<'p> {
         classes: Option<&Classes>,
         open: &mut Vec<Member<'a>>,
     ) -> bool {
-        open.clear();
         self.marked.clear();
         self.outlines.clear();
         let outlining = classes.filter(|_| group.len() >= OUTLINED);
