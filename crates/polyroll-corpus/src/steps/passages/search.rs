@@ -110,8 +110,8 @@ impl Receiver for Feeding<'_> {
                 self.read(&mut text)?
             } else {
                 if fold.any() {
-                    Folder::new(fold).fold(text, &mut self.folded)?;
-                    text = &self.folded;
+                    let len = Folder::new(fold).fold_into(text, &mut self.folded)?;
+                    text = &self.folded[..len];
                 }
                 self.feed.push(text).map(|()| text.len() as u64)?
             };

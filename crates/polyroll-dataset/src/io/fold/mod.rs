@@ -120,7 +120,13 @@ impl Folder {
     }
 
     /// Replaces `folded` with the folded form of the next piece, which splits no character.
-    pub fn fold(&mut self, mut piece: &[u8], folded: &mut Vec<u8>) -> Result<(), Error> {
+    pub fn fold(&mut self, piece: &[u8], folded: &mut Vec<u8>) -> Result<(), Error> {
+        self.fold_into(piece, folded).map(|len| folded.truncate(len))
+    }
+
+    /// Puts that at the start of `folded`, and returns its length. The buffer never shrinks, so it is
+    /// zeroed only once.
+    pub fn fold_into(&mut self, mut piece: &[u8], folded: &mut Vec<u8>) -> Result<usize, Error> {
         let (mut padded, mut written) = ([0; BLOCK], 0);
         Squeezer::run(
             #[inline(always)]
@@ -132,8 +138,15 @@ impl Folder {
                     }
                     let block = first_block(piece, &mut padded);
                     let Simple { len, kept } = self.simple(squeezer, block, piece);
-                    let room = folded[written..].first_chunk_mut().expect("there is room");
-                    written += squeezer.squeeze(&self.fold_ascii(*block), kept, room);
+                    let room: &mut [u8; 2 * BLOCK] =
+                        folded[written..].first_chunk_mut().expect("there is room");
+                    // Most blocks have no run of white space, and lose nothing before their end.
+                    if kept & kept.wrapping_add(1) == 0 {
+                        room[..BLOCK].copy_from_slice(&self.fold_ascii(*block));
+                        written += kept.count_ones() as usize;
+                    } else {
+                        written += squeezer.squeeze(&self.fold_ascii(*block), kept, room);
+                    }
                     piece = &piece[len..];
                     if len < BLOCK && !piece.is_empty() {
                         let len = self.character(piece, |bytes| {
@@ -143,8 +156,7 @@ impl Folder {
                         piece = &piece[len..];
                     }
                 }
-                folded.truncate(written);
-                Ok(())
+                Ok(written)
             },
         )
     }
