@@ -184,7 +184,7 @@ fn print_log(cleaned: &Cleaned, out: &mut impl Write) -> Result<(), polyroll_cor
     cleaned.for_each(|entry| {
         line.clear();
         entry.write_json(&mut line);
-        terminal::json(out, &String::from_utf8_lossy(&line))?;
+        terminal::json(out, str::from_utf8(&line).map_err(std::io::Error::other)?)?;
         Ok(out.write_all(b"\n")?)
     })
 }

@@ -107,7 +107,7 @@ impl<'a> Entry<'a> {
         // Writing to a vector cannot fail.
         let open = |record: Record, id: Option<&str>, out: &mut Vec<u8>| {
             out.extend(b"{\"path\":");
-            write_string(record.path.to_string_lossy().as_bytes(), out);
+            write_string(record.path.as_os_str().as_encoded_bytes(), out);
             let _ = write!(out, ",\"record\":{}", record.record);
             out.extend(id.into_iter().flat_map(|id| [",\"id\":", id]).flat_map(str::bytes));
         };
@@ -124,7 +124,14 @@ impl<'a> Entry<'a> {
                 write_string(field.as_bytes(), out);
                 out.push(b',');
             }
-            let _ = write!(out, "\"start\":{start},\"end\":{end},\"reason\":\"{reason}\"}}");
+            // There can be millions of cuts, and `write!` is slow.
+            for (name, number) in [("\"start\":", start), (",\"end\":", end)] {
+                out.extend(name.as_bytes());
+                out.extend(itoa::Buffer::new().format(number).as_bytes());
+            }
+            [",\"reason\":\"", reason.name(), "\"}"]
+                .iter()
+                .for_each(|it| out.extend(it.as_bytes()));
         }
         out.extend(b"]}");
     }

@@ -29,6 +29,12 @@ pub fn is_json(text: &[u8]) -> bool {
 /// Appends a JSON string, with U+FFFD for what is not UTF-8.
 pub fn write_string(text: &[u8], out: &mut Vec<u8>) {
     out.push(b'"');
+    // Most names need no escape. A test of all bytes with no early exit becomes vector code.
+    let is_plain = |byte: u8| (b' '..0x80).contains(&byte) & (byte != b'"') & (byte != b'\\');
+    if text.iter().fold(true, |all, &byte| all & is_plain(byte)) {
+        out.extend_from_slice(text);
+        return out.push(b'"');
+    }
     for &byte in String::from_utf8_lossy(text).as_bytes() {
         match byte {
             b'"' | b'\\' => out.extend([b'\\', byte]),
