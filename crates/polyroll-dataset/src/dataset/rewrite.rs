@@ -377,6 +377,7 @@ impl<'a> Rewriter<'a> {
         let own = Compress::like_file(form.compression, self.scanned.path(file))
             .by_warc_record(manifest.layout.format == format::Format::Wet);
         let compress = self.scanned.dataset.compress(file, manifest).unwrap_or(own);
+        let compress = compress.for_input(manifest.bytes);
         Sink::new(out, compress, form.charset, &self.scanned.context().lanes)
     }
 

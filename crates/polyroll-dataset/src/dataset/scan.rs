@@ -13,9 +13,18 @@ use crate::runtime::{Error, Flag, Side, Spares, Stage, message, pipeline};
 /// About the bytes of a unit.
 pub const UNIT_BYTES: usize = 4 << 20;
 
+/// The same for a scanner that likes them small. Threads then wait less for the first unit and for
+/// the last.
+const SMALL_UNIT_BYTES: usize = 512 << 10;
+
 /// A step's look at its records. Units come on any thread and in any order.
 pub trait Scanner: Sync {
     fn open(&self, unit: Unit) -> Box<dyn Receiver + '_>;
+
+    /// Returns whether a unit costs it next to nothing, so that a file may be cut into more of them.
+    fn likes_small_units(&self) -> bool {
+        false
+    }
 }
 
 /// Takes the records of one unit, in order.
@@ -334,11 +343,12 @@ impl<'a> BatchScan<'a> {
             }
             Route::Own(scanner) => {
                 let mut numbers = 0..;
+                let size = if scanner.likes_small_units() { SMALL_UNIT_BYTES } else { UNIT_BYTES };
                 pipeline::run(
                     || dataset.context.lanes.allowance(),
                     &mut |slot: &mut Slot| {
                         slot.buffers = spares.take();
-                        slot.part = numbers.next().zip(reader.next(UNIT_BYTES, &mut slot.buffers)?);
+                        slot.part = numbers.next().zip(reader.next(size, &mut slot.buffers)?);
                         let Some((_, part)) = &slot.part else {
                             give_back(&mut slot.buffers);
                             return Ok(None);

@@ -18,6 +18,8 @@ pub struct Compress {
     /// Whether it is an input's, which nobody has asked for by name.
     is_inherited: bool,
     members: Members,
+    /// Whether the output is known to be too short to be worth threads of zstd's own.
+    is_short: bool,
 }
 
 impl Compress {
@@ -29,7 +31,7 @@ impl Compress {
             Some(Compression::Zstd) => 3,
             Some(Compression::Bzip2) => 9,
         };
-        Self { kind, level, is_inherited: true, members: Members::One }
+        Self { kind, level, is_inherited: true, members: Members::One, is_short: false }
     }
 
     /// Returns the compression of a file with this name, at the default level.
@@ -51,6 +53,12 @@ impl Compress {
             None => "none".into(),
             Some(kind) => format!("{kind:?}:{}", self.level).to_lowercase(),
         }
+    }
+
+    /// Takes the bytes of text in the input. Starting a thread for each of many short outputs, and
+    /// waiting for it, leaves cores idle.
+    pub(crate) fn for_input(self, bytes: u64) -> Self {
+        Self { is_short: bytes <= 16 << 20, ..self }
     }
 
     /// Returns the end of an output's name.
@@ -122,7 +130,7 @@ impl<'a> Compressor<'a> {
                 let gzip = Gzip::new(out, level, compress.members, lanes)?;
                 Self::Gzip(if compress.is_inherited { gzip.quicker() } else { gzip })
             }
-            Some(Compression::Zstd) => Self::Zstd(Zstd::new(out, level, lanes)?),
+            Some(Compression::Zstd) => Self::Zstd(Zstd::new(out, compress, lanes)?),
             Some(Compression::Xz) => {
                 let stream =
                     liblzma::stream::Stream::new_easy_encoder(level, liblzma::stream::Check::Crc64)
@@ -163,7 +171,7 @@ impl Write for Compressor<'_> {
 }
 
 /// Has zstd's own threads compress a long output at a quick level. Which outputs those are depends
-/// on their length alone, and the bytes do not depend on the number of threads.
+/// on their length and their input's alone, and the bytes do not depend on the number of threads.
 pub(super) struct Zstd<'a> {
     encoder: zstd::Encoder<'static, Out<'a>>,
     lanes: &'a Lanes,
@@ -175,11 +183,12 @@ impl<'a> Zstd<'a> {
     /// What one thread takes at a time. It holds that much twice, and its tables.
     const BLOCK: usize = 2 << 20;
 
-    fn new(out: Out<'a>, level: u32, lanes: &'a Lanes) -> io::Result<Self> {
+    fn new(out: Out<'a>, compress: Compress, lanes: &'a Lanes) -> io::Result<Self> {
+        let Compress { level, is_short, .. } = compress;
         let mut encoder = zstd::Encoder::new(out, level as i32)?;
         encoder.include_checksum(true)?;
         // At the higher levels each thread would need tens of megabytes.
-        Ok(Self { encoder, lanes, waiting: (level <= 8).then(Vec::new) })
+        Ok(Self { encoder, lanes, waiting: (level <= 8 && !is_short).then(Vec::new) })
     }
 
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {

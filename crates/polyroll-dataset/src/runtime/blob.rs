@@ -112,12 +112,34 @@ pub fn huge_pages(len: usize) -> Result<MmapMut, Error> {
     Ok(pages)
 }
 
+/// Makes [`huge_pages`] of one length, several at a time. Linux joins a new mapping to its
+/// neighbour, and for that waits until no other thread is clearing a page of the neighbour.
+#[derive(Default)]
+pub struct PageSupply(Mutex<(Vec<MmapMut>, usize)>);
+
+impl PageSupply {
+    /// The most mappings that are made ahead. They take no memory until they are touched.
+    const MOST_AHEAD: usize = 32;
+
+    /// Returns `len` bytes, which must be the same at each call.
+    pub fn take(&self, len: usize) -> Result<MmapMut, Error> {
+        let (ahead, taken) = &mut *lock(&self.0);
+        *taken += 1;
+        if ahead.is_empty() {
+            // They count towards a limit on the address space, so they are at most as many as are in use.
+            ahead.extend((0..Self::MOST_AHEAD.min(*taken)).map_while(|_| huge_pages(len).ok()));
+        }
+        ahead.pop().map_or_else(|| huge_pages(len), Ok)
+    }
+}
+
 /// Makes blobs: in memory while its allowance lasts, and then in a file of its own.
 #[derive(Default)]
 pub struct Store {
     /// `None` if the allowance has no end.
     scratch: Option<Scratch>,
     state: Mutex<State>,
+    pages: PageSupply,
 }
 
 #[derive(Default)]
@@ -130,7 +152,7 @@ struct State {
 impl Store {
     pub fn new(scratch: &Scratch, allowance: usize) -> Self {
         let state = Mutex::new(State { allowance, file: None, end: 0 });
-        Self { scratch: Some(scratch.clone()), state }
+        Self { scratch: Some(scratch.clone()), state, pages: PageSupply::default() }
     }
 
     pub fn in_memory() -> Self {
@@ -145,8 +167,10 @@ impl Store {
         let Some(scratch) = self.scratch.as_ref().filter(|_| cost > state.allowance) else {
             state.allowance = state.allowance.saturating_sub(cost);
             drop(state);
-            let Some(mut pages) = paged.map(huge_pages).transpose()? else {
-                return Ok(Blob::Heap(bytes.to_vec()));
+            let mut pages = match paged {
+                None => return Ok(Blob::Heap(bytes.to_vec())),
+                Some(HUGE_PAGE) => self.pages.take(HUGE_PAGE)?,
+                Some(len) => huge_pages(len)?,
             };
             pages[..bytes.len()].copy_from_slice(bytes);
             return Ok(Blob::Pages(pages, bytes.len()));

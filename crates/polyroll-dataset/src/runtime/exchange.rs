@@ -129,7 +129,9 @@ impl Outboxes {
     /// Returns the records of all outboxes that were given back, in no particular order.
     pub fn finish(self) -> Result<Buckets, Error> {
         let none = Vec::from_iter((0..self.buckets).map(|_| Vec::new()));
-        lock(&self.idle).iter_mut().try_fold(none, |all, outbox| Ok(join(all, outbox.finish()?)))
+        let mut outboxes = std::mem::take(&mut *lock(&self.idle));
+        let each = outboxes.par_iter_mut().with_max_len(1).map(Outbox::finish);
+        Ok(each.collect::<Result<Vec<_>, _>>()?.into_iter().fold(none, join))
     }
 }
 

@@ -24,7 +24,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use crate::message;
 pub(crate) use blob::HUGE_PAGE;
-pub use blob::{Blob, Numbers, Store, huge_pages};
+pub use blob::{Blob, Numbers, PageSupply, Store, huge_pages};
 pub use budget::Budget;
 pub use context::Context;
 pub(crate) use error::Fault;

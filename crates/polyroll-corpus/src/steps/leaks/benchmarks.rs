@@ -58,6 +58,10 @@ impl Scanner for Collector {
     fn open(&self, unit: Unit) -> Box<dyn Receiver + '_> {
         Box::new(Collecting { collector: self, unit, texts: Texts::default() })
     }
+
+    fn likes_small_units(&self) -> bool {
+        true
+    }
 }
 
 struct Collecting<'a> {

@@ -92,6 +92,10 @@ impl<R: Ord + Clone + Send> Scanner for Searcher<'_, R> {
         });
         Box::new(Searching { searcher: self, worker })
     }
+
+    fn likes_small_units(&self) -> bool {
+        true
+    }
 }
 
 struct Searching<'s, 'a, R> {

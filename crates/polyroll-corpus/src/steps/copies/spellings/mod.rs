@@ -180,6 +180,10 @@ impl Scanner for Speller<'_> {
         let outbox = self.buckets.map(Outboxes::take);
         Box::new(Spelling { speller: self, unit, slab, outbox, totals })
     }
+
+    fn likes_small_units(&self) -> bool {
+        true
+    }
 }
 
 struct Spelling<'a> {

@@ -11,7 +11,7 @@ use polyroll::repeats::stages::{
     Arena, Layout, Marks, Matches, PARTITIONS, Partitioned, Plan, Sampler, Segment, Shard,
 };
 use polyroll_dataset::runtime::exchange::{Buckets, Outbox};
-use polyroll_dataset::runtime::{Blob, Store, huge_pages};
+use polyroll_dataset::runtime::{Blob, PageSupply, Store};
 
 use super::lookup::{Lookup, MAX_SEGMENTS};
 use super::stored::{self, Held, StoredShard};
@@ -48,6 +48,7 @@ pub(super) struct Intake {
     /// Theirs, if ours are resolved as they come.
     lookup: RwLock<Option<(Lookup, Vec<StoredShard>)>>,
     looks_up: AtomicBool,
+    fresh_pages: PageSupply,
     spare_pages: Mutex<Vec<MmapMut>>,
     spare_samplers: Mutex<Vec<Sampler>>,
     /// For the tables of long shards that are held.
@@ -66,6 +67,7 @@ impl Intake {
             keys: Mutex::new((setup.exchange().outbox(setup.limits.buckets()), 0)),
             lookup: RwLock::default(),
             looks_up: AtomicBool::new(false),
+            fresh_pages: PageSupply::default(),
             spare_pages: Mutex::default(),
             spare_samplers: Mutex::default(),
             spare_arenas: Mutex::default(),
@@ -80,8 +82,8 @@ impl Intake {
         if let Some(pages) = lock(&self.spare_pages).pop() {
             return Ok(pages);
         }
-        huge_pages(self.setup.plan.stride() + self.setup.plan.margins())
-            .map_err(|_| super::out_of_memory())
+        let len = self.setup.plan.stride() + self.setup.plan.margins();
+        self.fresh_pages.take(len).map_err(|_| super::out_of_memory())
     }
 
     /// Leaves the shard to another thread, unless they have enough to do.
