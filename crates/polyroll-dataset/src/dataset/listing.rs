@@ -69,7 +69,7 @@ fn named(paths: &Examples<impl AsRef<Path>>) -> Option<String> {
 impl Dataset<'_> {
     /// Lists the files of both sides, and checks that ours can be written to any `output`.
     pub fn list(
-        context: Context,
+        mut context: Context,
         settings: Settings,
         paths: Paths,
         output: Option<&Output>,
@@ -77,11 +77,8 @@ impl Dataset<'_> {
         let directory = output.and_then(Output::directory);
         let named = paths.ours.iter().chain(paths.theirs.unwrap_or_default());
         let others = [directory, settings.removed.as_deref(), settings.log.as_deref()];
-        named
-            .clone()
-            .map(PathBuf::as_path)
-            .chain(others.into_iter().flatten())
-            .try_for_each(check_url)?;
+        let all = || named.clone().map(PathBuf::as_path).chain(others.into_iter().flatten());
+        all().try_for_each(check_url)?;
         if settings.resuming.is_some() && directory.is_none() {
             return Err(Error::usage(message![
                 Flag::Resume,
@@ -90,6 +87,9 @@ impl Dataset<'_> {
             ]));
         }
         let storages = Storages::new(&context, settings.is_anonymous);
+        if all().any(is_in_bucket) {
+            context.set_aside_for_buckets();
+        }
         settings.check_removed(&storages, named.clone(), output)?;
         settings.check_log(&context, &storages, named, output)?;
         let is_output = |path: &PathBuf| {

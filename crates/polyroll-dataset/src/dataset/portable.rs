@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::{Dataset, Manifest, Pass, Scope, Settings};
 use crate::format::{self, Layout};
 use crate::io::archive::{Archive, Contents, Decoders};
-use crate::io::storage::{Stamp, Storages, absolute};
+use crate::io::storage::{Stamp, Storages, absolute, is_in_bucket};
 use crate::io::{InputFile, ListedFile, Slice};
 use crate::runtime::{Context, Error, Side};
 
@@ -72,12 +72,15 @@ impl Portion {
     /// Returns it as a dataset of its own, whose files and records are numbered from 0.
     pub fn open(
         &self,
-        context: Context,
+        mut context: Context,
         mut settings: Settings,
     ) -> Result<Dataset<'static>, Error> {
         settings.theirs.required = self.requires_their_field;
         let (storages, decoders) = (Storages::new(&context, settings.is_anonymous), Arc::default());
         let states = self.files.iter().map(|it| (Path::new(&it.absolute_path), it.stamp));
+        if states.clone().any(|it| is_in_bucket(it.0)) {
+            context.set_aside_for_buckets();
+        }
         let found = self.files.iter().zip(storages.find_again(&Vec::from_iter(states))?);
         let entries = found.flat_map(|(shared, found)| shared.listed(found, &decoders));
         let mut files = Vec::from_iter(entries.map(|it| InputFile::new(it, settings.rereading)));

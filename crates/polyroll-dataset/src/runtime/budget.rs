@@ -28,9 +28,9 @@ pub const DECISIONS: Share = Share::of(1, 32);
 /// The decoded records, in a job that keeps them for its later steps.
 pub(crate) const KEPT_RECORDS: Share = Share::of(1, 8);
 /// What has been downloaded from buckets, and is kept so that it need not be again.
-#[cfg(feature = "s3")]
 pub(crate) const DOWNLOADS: Share = Share::of(1, 32);
-/// What is on its way from buckets, and as much again for what is on its way to them.
+/// What is on its way from buckets, and as much again for what is on its way to them. A job
+/// that uses buckets deducts these and its downloads from the budget.
 pub(crate) const TRANSFERS: Share = Share::of(1, 16);
 
 /// Text that is searched in memory, with its index.

@@ -53,6 +53,12 @@ impl Context {
         Store::new(&self.scratch, self.budget.of(share))
     }
 
+    /// Deducts what is held for buckets. Their storage must have taken its shares of the whole before.
+    pub(crate) fn set_aside_for_buckets(&mut self) {
+        let held = 2 * self.budget.of(budget::TRANSFERS) + self.budget.of(budget::DOWNLOADS);
+        self.budget = Budget(self.budget.0 - held as u64);
+    }
+
     /// Makes room for a decoder and an encoder that take `bytes` for each open file, by opening
     /// fewer files at once and by shrinking the budget. Returns whether even one of them fits.
     pub(crate) fn set_aside(&mut self, bytes: u64) -> bool {

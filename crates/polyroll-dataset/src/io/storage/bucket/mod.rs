@@ -74,7 +74,14 @@ impl Bucket {
             let is_directory = path.as_os_str().as_encoded_bytes().ends_with(b"/");
             Arc::clone(client).look_up(url.clone(), is_directory)
         });
+        let seeks_tables = walk.is_for_datasets && !walk.has_globs();
+        let above = seeks_tables.then(|| session.start(tables_above(roots.clone())));
         let answers = all(&session, requests.collect())?;
+        if let Some(above) =
+            above.filter(|_| answers.iter().any(|it| matches!(it, Ok(Named::Directory(_)))))
+        {
+            walked.tables.extend(above.wait(&session.meter)?);
+        }
 
         let (mut listing, mut depths) =
             (Listing { session, roots: Vec::new(), objects: Vec::new() }, Vec::new());
@@ -88,9 +95,7 @@ impl Bucket {
                     vec![(root.key.clone(), stamp)]
                 }
                 Named::Directory(mut found) => {
-                    if walk.is_for_datasets && !walk.has_globs() {
-                        walked.tables.extend(self.tables_around(&client, &root, &found)?);
-                    }
+                    walked.tables.extend(tables(&root, &found));
                     walked.directories.push(root.path());
                     found.retain(|(key, _)| is_wanted(&root, key, walk, walked));
                     found
@@ -116,28 +121,33 @@ impl Bucket {
         walked.entries.extend(depths.into_iter().enumerate().map(file));
         Ok(())
     }
+}
 
-    /// Returns the tables with logs among the objects `found` under a directory, and above it.
-    fn tables_around(
-        &self,
-        client: &Arc<Client>,
-        root: &Url,
-        found: &[Found],
-    ) -> Result<Vec<(PathBuf, &'static str)>, Error> {
+/// Returns the tables with logs that these objects of a bucket are part of.
+fn tables<'a>(
+    bucket: &'a Url,
+    found: &'a [Found],
+) -> impl Iterator<Item = (PathBuf, &'static str)> {
+    let tables = found.iter().filter_map(|it| table_logs::table_of(it.0.as_ref()));
+    tables.map(|(table, kind)| (bucket.with_key(table.to_string_lossy()).path(), kind))
+}
+
+/// Returns the tables with logs that any of these URLs lies within.
+async fn tables_above(roots: Vec<(Arc<Client>, Url)>) -> Vec<(PathBuf, &'static str)> {
+    let mut logs = HashMap::new();
+    for (client, root) in roots {
         let above = Path::new(&root.key).ancestors().skip(1);
-        let logs = above.flat_map(|up| LOG_DIRECTORIES.map(|log| up.join(log)));
-        let requests = logs.map(|log| {
-            let (client, log) = (Arc::clone(client), root.with_key(log.to_string_lossy()));
-            // A key may have no right to look above its own directory.
-            async move { client.keys(&log, false).await.unwrap_or_default() }
-        });
-        let logs = all(&*self.session()?, requests.collect())?;
-        let tables =
-            logs.iter().flatten().chain(found).filter_map(|it| table_logs::table_of(it.0.as_ref()));
-        Ok(tables
-            .map(|(table, kind)| (root.with_key(table.to_string_lossy()).path(), kind))
-            .collect())
+        for log in above.flat_map(|up| LOG_DIRECTORIES.map(|log| up.join(log))) {
+            let log = root.with_key(log.to_string_lossy());
+            logs.insert(log.path(), (Arc::clone(&client), log));
+        }
     }
+    let requests = logs.into_values().map(|(client, log)| async move {
+        // A key may have no right to look above its own directory.
+        let found = client.keys(&log, false).await.unwrap_or_default();
+        Vec::from_iter(tables(&log, &found))
+    });
+    stream::iter(Vec::from_iter(requests)).buffered(MOST_REQUESTS).concat().await
 }
 
 /// Returns whether a walk takes an object under `root`, as it would take the same file on a disk.
