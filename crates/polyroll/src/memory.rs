@@ -9,6 +9,7 @@ use core::fmt;
 use core::hint::black_box;
 
 use crate::index::DENSE_LIMIT;
+pub use crate::kernel::release_free_pages;
 
 /// Why texts cannot be compared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

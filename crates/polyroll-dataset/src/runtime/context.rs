@@ -11,6 +11,9 @@ use super::{Budget, Error, Flag, Lanes, Meter, Scratch, Store, limits, message};
 /// A decoder or an encoder up to this size fits in the buffers that a lane is allowed anyway.
 const SMALL_CODEC: u64 = 8 << 20;
 
+/// Under a smaller budget, what the allocator keeps of freed memory is a large share.
+const TIGHT_BUDGET: u64 = 1 << 30;
+
 /// The threads, memory, scratch space and progress of one job.
 pub struct Context {
     pub lanes: Lanes,
@@ -51,6 +54,14 @@ impl Context {
     /// Returns a store that keeps a share of the budget in memory.
     pub fn store(&self, share: Share) -> Store {
         Store::new(&self.scratch, self.budget.of(share))
+    }
+
+    /// Gives back what earlier steps have freed, before one that maps pages of its own. Under a large
+    /// budget that is not worth the time of fetching the pages again.
+    pub fn release_freed(&self) {
+        if self.budget.0 < TIGHT_BUDGET {
+            polyroll::memory::release_free_pages();
+        }
     }
 
     /// Deducts what is held for buckets. Their storage must have taken its shares of the whole before.

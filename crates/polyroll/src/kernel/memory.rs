@@ -51,6 +51,19 @@ pub(crate) fn populate<T>(table: &mut [T]) {
     advise(table, 64 << 10, MADV_POPULATE_WRITE);
 }
 
+/// Hands the system the heap's free pages, which glibc keeps for as long as any above them are in use.
+pub fn release_free_pages() {
+    #[cfg(all(feature = "std", target_os = "linux", target_env = "gnu", not(miri)))]
+    {
+        // SAFETY: this is its signature in `malloc.h`. It touches only what has been freed, under the
+        // allocator's own locks.
+        unsafe extern "C" {
+            safe fn malloc_trim(spare: usize) -> c_int;
+        }
+        malloc_trim(0);
+    }
+}
+
 /// Gives Linux advice that changes no contents, on the whole pages of this size in a table.
 fn advise<T>(table: &[T], page: usize, advice: c_int) {
     #[cfg(all(feature = "std", target_os = "linux", not(miri)))]

@@ -45,6 +45,7 @@ pub(crate) use arena::ArenaSlice;
 pub(crate) use base::Base;
 pub(crate) use compare::differing;
 pub(crate) use dot::row_len;
+pub use memory::release_free_pages;
 use memory::zeroed_table;
 pub(crate) use memory::{advise_huge_pages, as_bytes, populate, prefetch};
 pub(crate) use minimize::{MAX_MINIMIZED_LEN, MIN_GRAM_LEN, Minimizer};

@@ -56,6 +56,7 @@ impl Turn<'_, '_> {
         }
         if let Some(step) = &steps.passages {
             meter.step("passage");
+            self.records.dataset.context.release_freed();
             left.find_passages(step, &mut found.passages)?;
         }
         Ok(())
