@@ -1,5 +1,5 @@
 //! Where files are kept: on the disk, or in a bucket. All above this module reaches them through a
-//! job's [`Storages`] to list them, a [`StoredFile`] to read one, and a [`Publisher`] to write.
+//! job's [`Storages`] to list them, a `StoredFile` to read one, and a `Publisher` to write.
 
 #[cfg(feature = "s3")]
 mod bucket;
@@ -24,7 +24,7 @@ pub(crate) use disk::check_directory as check_directory_on_disk;
 pub use disk::sync;
 pub(crate) use flusher::Flushes;
 pub(crate) use place::Place;
-pub(crate) use seekable::{ReadAt, Seekable};
+pub(crate) use seekable::Seekable;
 pub(crate) use url::check_url;
 pub use url::{absolute, canonical, is_in_bucket, refuse_url};
 

@@ -22,8 +22,9 @@ use super::client::Client;
 use super::objects::stamp;
 use super::session::{MOST_REQUESTS, Session};
 use crate::io::file::changed;
+use crate::io::storage::seekable::ReadAt;
 use crate::io::storage::url::Url;
-use crate::io::storage::{ReadAt, Seekable, Stamp, StoredFile, Version};
+use crate::io::storage::{Seekable, Stamp, StoredFile, Version};
 use crate::io::{Input, ListedFile, archive, walk::Origin};
 use crate::runtime::{Error, lock};
 
