@@ -467,6 +467,16 @@ def test_no_task_outlives_a_failure(pages, tmp_path, monkeypatch):
     assert (tmp_path / "ended").exists()
 
 
+def test_tasks_may_be_stopped_just_as_they_are_handed_to_ray():
+    """A bare `ray.cancel` would abort this process."""
+    task, run = ray.remote(lambda *_: None), object.__new__(_cluster.Run)
+    for _ in range(100):
+        ray.get(small := [task.remote() for _ in range(5)])
+        run._running = [[last := task.remote(*small)]]
+        run._stop()
+        assert ray.wait([last], timeout=0)[0] == [last]
+
+
 def test_output_names_are_checked_before_any_task(pages, tmp_path):
     (tmp_path / "a.jsonl").touch()
     for job in [polyroll.ray.dedup, polyroll.ray.similar, polyroll.ray.contamination]:

@@ -39,6 +39,8 @@ OVERHEAD = 128 << 20
 MOST_OBJECTS = 64 * 64
 # The seconds for which a task holds an `OSError` back, so that Ray does not try again at once.
 BACKOFF = 1.0
+# The most seconds that Ray is given to take in a round's tasks, before they are cancelled.
+INTAKE = 5.0
 # Ray hands a result under 100 KiB to the driver instead of storing it. Most parcels of a large run
 # are that small, so the driver would end up with much of the corpus. But an error must stay under
 # the limit: once it is stored, it stands even if the next attempt succeeds.
@@ -122,6 +124,17 @@ def _has_failed(ref: Ref) -> bool:
     except ray.exceptions.RayError:
         return True
     return False
+
+
+def _await_intake() -> None:
+    """Waits until Ray has taken in all tasks so far, which it does in order on a thread of its own.
+
+    Cancelling one before that can abort this process, if the task has a small object for an input.
+    """
+    marker = ray.remote(lambda: None).options(num_cpus=0, max_retries=0).remote()
+    if not ray.wait([marker], timeout=INTAKE)[0]:
+        ray.cancel(marker)
+    _has_failed(marker)
 
 
 @dataclass
@@ -221,6 +234,8 @@ class Run:
             driver.close()
 
     def _stop(self) -> None:
+        if self._running:
+            _await_intake()
         for refs in self._running:
             ray.cancel(refs[0])
         for receipt, *rest in self._running:
