@@ -61,7 +61,6 @@ impl Frequencies {
 struct Buffers {
     record: StoredRecord,
     shingles: Shingles,
-    lines: Vec<u64>,
     frequencies: Frequencies,
     /// The keys of the chunk's shingles, and each record's number and size.
     keys: Vec<u64>,
@@ -107,8 +106,8 @@ impl Indexer<'_> {
 
     fn add_record(&mut self) -> Result<(), Error> {
         let Parameters { scheme, block_len, rule, .. } = self.parameters;
-        let Buffers { record, shingles, lines, frequencies, keys, records } = self.buffers;
-        let [anchors, line_input, _] = &mut self.inputs;
+        let Buffers { record, shingles, frequencies, keys, records } = self.buffers;
+        let [anchors, lines, _] = &mut self.inputs;
         // Periodic text has an anchor at nearly every byte, and few distinct ones.
         let (mut recent, mut pushed) = ([u128::MAX; 16], Ok(()));
         for (address, text) in record.strings() {
@@ -123,11 +122,9 @@ impl Indexer<'_> {
             });
         }
         pushed?;
-        lines.clear();
-        lines.extend(counted_lines(record.cuttable_text()).map(|line| key(scheme, line)));
-        lines
-            .iter()
-            .try_for_each(|&key| line_input.push(Posting::new(key, record.number).pack()))?;
+        counted_lines(record.cuttable_text()).try_for_each(|line| {
+            lines.push(Posting::new(key(scheme, line), record.number).pack())
+        })?;
         shingles.fill(scheme, *rule, record.values())?;
         shingles.keys().for_each(|key| frequencies.add(key));
         keys.try_reserve(shingles.keys().len())?;
