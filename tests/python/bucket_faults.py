@@ -191,6 +191,20 @@ def test_a_resumed_run_reads_only_what_it_writes_and_knows_objects_by_their_etag
     assert state["modified"] == [package.Scheme(seed=it).hash(tag).value for it in (1, 2)]
 
 
+def test_a_resumed_run_asks_only_for_outputs_whose_etags_are_no_md5(store, bucket):
+    for number in range(50):
+        store.put(f"{bucket}/in/{number}.jsonl", jsonl(number, 99))
+    store.put(f"{bucket}/in/in-parts.jsonl", LARGE)
+    places = ["-o", f"{bucket}/out", "--removed", f"{bucket}/gone"]
+    words = ["similar", f"{bucket}/in", *places, SMALL, "--resume", "--json"]
+    said, wanted = polyroll(*words), store.tree(f"{bucket}/out")
+    store.proxy.reset()
+    assert (polyroll(*words), store.tree(f"{bucket}/out")) == (said, wanted)
+    assert not any(it.publishes for it in store.proxy.requests)
+    asked = {it.path for it in store.proxy.requests if it.method == "HEAD"}
+    assert {it.split("/out/")[1] for it in asked if "/out/" in it} == {"in-parts.jsonl"}
+
+
 def test_a_batch_from_a_bucket_is_added_once(store, bucket):
     store.put(f"{bucket}/in/a.jsonl", jsonl(1, 2, 1))
     said = None

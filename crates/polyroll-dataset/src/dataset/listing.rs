@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::side_files::{self, SideFile};
 use super::sources::{self, warn_of_paths};
-use super::{Dataset, Examples, Output, Settings, counted};
+use super::{Dataset, Examples, Output, Settings, counted, journal};
 use crate::format::{self, Content, Format, Request, Selection};
 use crate::io::archive;
 use crate::io::storage::{Identity, Storages, check_url, is_in_bucket};
@@ -70,7 +70,7 @@ impl Dataset<'_> {
     /// Lists the files of both sides, and checks that ours can be written to any `output`.
     pub fn list(
         mut context: Context,
-        settings: Settings,
+        mut settings: Settings,
         paths: Paths,
         output: Option<&Output>,
     ) -> Result<Self, Error> {
@@ -107,15 +107,19 @@ impl Dataset<'_> {
             return Err(Error::usage(cause).in_file(directory));
         }
         let paths = Paths { output: directory, ..paths };
-        let mut dataset = Self::of_paths(context, storages, settings, &paths)?;
         let check = |it: &Self| output.map_or(Ok(()), |output| it.check_output(output, None));
-        match (dataset.settings.resuming.take(), output) {
-            (Some(choices), Some(&Output::Directory { path, force })) => {
-                dataset.keep_journal(&choices, path, force, check)?;
-            }
-            _ => check(&dataset)?,
-        }
-        Ok(dataset)
+        let Some((choices, &Output::Directory { path, force })) =
+            settings.resuming.take().zip(output)
+        else {
+            let dataset = Self::of_paths(context, storages, settings, &paths)?;
+            return check(&dataset).map(|()| dataset);
+        };
+        let (dataset, journal) = rayon::join(
+            || Self::of_paths(context, storages.clone(), settings, &paths),
+            || journal::list(&storages, path),
+        );
+        let mut dataset = dataset?;
+        dataset.keep_journal(&choices, path, journal, force, check).map(|()| dataset)
     }
 
     fn of_paths(

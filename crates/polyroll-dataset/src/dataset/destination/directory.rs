@@ -165,7 +165,8 @@ impl Rewriter<'_> {
         let compress = dataset.compress(first, &manifests[first]);
         let name = names::of(input, compress);
         let file = new_file(input, &name, compress, destination.replaces(number));
-        let file = NewFile { run: destination.run, ..file };
+        let file =
+            NewFile { run: destination.run, is_noted: destination.progress.is_some(), ..file };
         let (mut outcomes, mut removed) = (Vec::new(), None);
         let kept = waiting.kept.add(file, &mut |out| {
             outcomes = match input.entry.archive() {

@@ -84,6 +84,17 @@ pub(super) struct Journal {
 /// The files in a journal's folder, by name.
 type Files = BTreeMap<PathBuf, ListedFile>;
 
+/// Returns the files of any journal in the outputs' `directory`.
+pub(super) fn list(storages: &Storages, directory: &Path) -> Result<Files, Error> {
+    let outputs = storages.directory(directory, Flag::Output);
+    // Listing a bucket fails as clearly, and a run that is resumed is spared two requests.
+    if !is_in_bucket(directory) {
+        outputs.check()?;
+    }
+    let files = outputs.list(&Path::new(folder::NAME).join(""))?;
+    Ok(files.into_iter().map(|file| (file.name(), file)).collect())
+}
+
 impl Journal {
     /// Takes in what an earlier run of the same `job` has left, if that had ended its search.
     fn resume(
@@ -165,23 +176,18 @@ impl Drop for Journal {
 }
 
 impl Dataset<'_> {
-    /// Opens the journal in the outputs' `directory`, or begins one once the outputs have passed the
-    /// `check`.
+    /// Opens the journal in the outputs' `directory`, which has these `files`, or begins one once the
+    /// outputs have passed the `check`.
     pub(super) fn keep_journal(
         &mut self,
         choices: &Choices,
         directory: &Path,
+        files: Result<Files, Error>,
         force: bool,
         check: impl Fn(&Self) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let (job, outputs) =
-            (Job::of(self, choices, random())?, self.storages.directory(directory, Flag::Output));
-        // Listing a bucket fails as clearly, and a run that is resumed is spared two requests.
-        if !is_in_bucket(directory) {
-            outputs.check()?;
-        }
-        let files = outputs.list(&Path::new(folder::NAME).join(""))?;
-        let files = Files::from_iter(files.into_iter().map(|file| (file.name(), file)));
+        let job = Job::of(self, choices, random())?;
+        let files = files?;
         let mode = self.files.iter().fold(0o666, |all, file| all & mode(file));
         let folder = Folder { path: directory.join(folder::NAME).into(), id: job.id.clone(), mode };
         let (done, replacing, outcomes, searched, is_empty) = Default::default();

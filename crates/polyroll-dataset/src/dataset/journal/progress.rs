@@ -30,6 +30,12 @@ pub(in crate::dataset) struct Written {
     pub outcomes: Vec<Outcome>,
 }
 
+impl Written {
+    fn has_foreseen(&self, present: Present) -> bool {
+        self.receipts.map(|it| it.map(|it| it.foreseen)) == present.map(|it| it.map(Some))
+    }
+}
+
 /// What is under an output's name in the directory, and in that of the removed records.
 pub(super) type Present = [Option<Stamp>; 2];
 
@@ -123,11 +129,28 @@ impl<'a> Survey<'a> {
         present.map(|it| (it.number, it.present)).collect()
     }
 
-    /// Returns the receipts of what is there, by the outputs' numbers.
-    fn receipts(&self, storages: &Storages) -> Result<[HashMap<usize, Receipt>; 2], Error> {
+    /// Returns the receipts of what is there, by the outputs' numbers. It asks the storage only for those
+    /// that the `notes` have not foreseen.
+    fn receipts(
+        &self,
+        storages: &Storages,
+        notes: &HashMap<usize, Vec<Written>>,
+    ) -> Result<[HashMap<usize, Receipt>; 2], Error> {
         let mut all = <[HashMap<_, _>; 2]>::default();
+        let mut unknown = Vec::new();
+        for output in &self.outputs {
+            let mut own = notes.get(&output.number).into_iter().flatten();
+            match own.find(|note| note.has_foreseen(output.present)) {
+                Some(note) => {
+                    for (all, receipt) in all.iter_mut().zip(note.receipts) {
+                        all.extend(receipt.map(|it| (output.number, it)));
+                    }
+                }
+                None => unknown.push(output),
+            }
+        }
         for (at, directory) in self.directories.into_iter().flatten().enumerate() {
-            let present = self.outputs.iter().filter(|it| it.present[at].is_some());
+            let present = unknown.iter().filter(|it| it.present[at].is_some());
             let (numbers, names): (Vec<_>, Vec<_>) =
                 present.map(|it| (it.number, it.name.clone())).unzip();
             let receipts = storages.directory(directory, Flag::Output).receipts(&names)?;
@@ -147,7 +170,7 @@ impl<'a> Survey<'a> {
     ) -> Result<BTreeMap<usize, Outcome>, Error> {
         let (mut by_number, mut outcomes) = (HashMap::<_, Vec<_>>::new(), BTreeMap::new());
         notes.into_iter().for_each(|note| by_number.entry(note.number).or_default().push(note));
-        let receipts = self.receipts(&journal.storages)?;
+        let receipts = self.receipts(&journal.storages, &by_number)?;
         for Output { number, name, present } in self.outputs {
             let notes = by_number.remove(&number).unwrap_or_default();
             let now = receipts.each_ref().map(|all| all.get(&number).copied());

@@ -190,20 +190,32 @@ pub(crate) struct NewFile<'a> {
     /// If a task makes it, which may run twice: a random number that all attempts share. A bucket tells
     /// an earlier attempt's output by that. A disk cannot, and replaces any file.
     pub(crate) run: Option<u64>,
+    /// Whether its receipt goes into a journal.
+    #[cfg_attr(not(feature = "s3"), expect(dead_code, reason = "only buckets ask"))]
+    pub(crate) is_noted: bool,
 }
 
 impl<'a> NewFile<'a> {
     pub(crate) fn new(name: &'a Path, mode: u32, most_bytes: u64, replaces: bool) -> Self {
-        Self { name, mode, most_bytes, replaces, run: None }
+        Self { name, mode, most_bytes, replaces, run: None, is_noted: false }
     }
 }
 
 /// What tells an output from any other file that may come to have its name. Journals store it.
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Receipt {
     size: u64,
     /// On a disk, the nanosecond of its last write. An object has a random number in its metadata.
     mark: u64,
+    /// If a listing shows this, the file has the output's bytes, and need not be asked for its mark.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) foreseen: Option<Stamp>,
+}
+
+impl PartialEq for Receipt {
+    fn eq(&self, other: &Self) -> bool {
+        (self.size, self.mark) == (other.size, other.mark)
+    }
 }
 
 /// Makes outputs that appear whole or not at all. Each waits until the next flush.

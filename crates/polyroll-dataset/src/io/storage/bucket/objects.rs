@@ -3,6 +3,7 @@
 use std::sync::{Arc, LazyLock};
 
 use futures_util::{StreamExt, TryStreamExt, future, stream};
+use md5::{Digest, Md5};
 use object_store::list::{PaginatedListOptions, PaginatedListStore};
 use object_store::{ObjectMeta, ObjectStoreExt};
 use polyroll::Scheme;
@@ -25,14 +26,29 @@ pub(super) enum Named {
     Directory(Vec<Found>),
 }
 
-/// Journals store this, so it is the same in every release.
 pub(super) fn stamp(object: &ObjectMeta) -> Stamp {
-    static SCHEMES: LazyLock<[Scheme; 2]> = LazyLock::new(|| [1, 2].map(Scheme::from_seed));
     // Some stores quote it in one kind of answer and not in another, and a proxy may mark it as weak.
-    let tag = object.e_tag.as_deref().map(|it| it.trim_start_matches("W/").trim_matches('"'));
-    let of_tag = |tag: &str| SCHEMES.each_ref().map(|it| it.hash(tag.as_bytes()).value() as i64);
-    let modified = tag.map_or([object.last_modified.timestamp(), 0], of_tag);
-    Stamp { size: object.size, modified, changed: [0; 2] }
+    match object.e_tag.as_deref().map(|it| it.trim_start_matches("W/").trim_matches('"')) {
+        Some(tag) => stamp_of_tag(object.size, tag),
+        None => {
+            let modified = [object.last_modified.timestamp(), 0];
+            Stamp { size: object.size, modified, changed: [0; 2] }
+        }
+    }
+}
+
+/// Journals store this, so it is the same in every release.
+fn stamp_of_tag(size: u64, tag: &str) -> Stamp {
+    static SCHEMES: LazyLock<[Scheme; 2]> = LazyLock::new(|| [1, 2].map(Scheme::from_seed));
+    let modified = SCHEMES.each_ref().map(|it| it.hash(tag.as_bytes()).value() as i64);
+    Stamp { size, modified, changed: [0; 2] }
+}
+
+/// Returns that of an object which is sent by one request. Its ETag is the MD5 of its bytes, except in
+/// some stores and under some kinds of encryption.
+pub(super) fn usual_stamp(bytes: &[u8]) -> Stamp {
+    let tag = format!("{:032x}", u128::from_be_bytes(Md5::digest(bytes).into()));
+    stamp_of_tag(bytes.len() as u64, &tag)
 }
 
 impl Client {

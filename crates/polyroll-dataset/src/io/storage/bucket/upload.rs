@@ -20,6 +20,7 @@ use tokio::sync::Semaphore;
 use super::Bucket;
 use super::client::Client;
 use super::failure::Failure;
+use super::objects::usual_stamp;
 use super::session::{Running, Session};
 use crate::io::storage::directory::exists;
 use crate::io::storage::url::Url;
@@ -61,7 +62,7 @@ impl Client {
             found => found?,
         };
         let mark = object.attributes.get(&MARK).and_then(|it| it.parse().ok());
-        Ok(Some(Receipt { size: object.meta.size, mark: mark.unwrap_or(0) }))
+        Ok(Some(Receipt { size: object.meta.size, mark: mark.unwrap_or(0), foreseen: None }))
     }
 }
 
@@ -312,7 +313,8 @@ impl Publisher for Uploads {
             upload.send_part()?;
         }
         upload.buffer.shrink_to_fit();
-        let receipt = Receipt { size: upload.len, mark: upload.target.mark };
+        let foreseen = (file.is_noted && upload.id.is_none()).then(|| usual_stamp(&upload.buffer));
+        let receipt = Receipt { size: upload.len, mark: upload.target.mark, foreseen };
         self.waiting.push(upload);
         Ok(Some(receipt))
     }

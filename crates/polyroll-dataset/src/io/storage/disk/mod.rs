@@ -133,7 +133,8 @@ fn version(file: &Metadata) -> Version {
 fn receipt(
     Version { stamp: Stamp { size, modified: [seconds, nanoseconds], .. }, .. }: Version,
 ) -> Receipt {
-    Receipt { size, mark: seconds.wrapping_mul(1_000_000_000).wrapping_add(nanoseconds) as u64 }
+    let mark = seconds.wrapping_mul(1_000_000_000).wrapping_add(nanoseconds) as u64;
+    Receipt { size, mark, foreseen: None }
 }
 
 fn listed(input: Input, metadata: &Metadata, depth: usize) -> ListedFile {
